@@ -1,0 +1,1 @@
+"""Bayesian estimates of fiscal multipliers, compared across identification schemes."""

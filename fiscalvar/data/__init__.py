@@ -1,0 +1,1 @@
+"""Files and named data sets, turned into an aligned and transformed sample."""
