@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Tests that need the papers' files look in FISCALVAR_DATA, then beside the checkout.
+PUBLISHED = Path(
+    os.environ.get("FISCALVAR_DATA") or Path(__file__).parents[2] / "shared" / "data" / "published"
+).resolve()
+
+
+def _folder(path):
+    if not path.is_dir():
+        pytest.skip(f"the papers' data files are absent from {path}: set FISCALVAR_DATA")
+    return path
+
+
+@pytest.fixture(scope="session")
+def published():
+    """The folder of files as their authors publish them."""
+    return _folder(PUBLISHED)
+
+
+@pytest.fixture(scope="session")
+def tidy():
+    """The folder of the same values as plain CSV files with one `date` column."""
+    return _folder(PUBLISHED.parent / "tidy")
