@@ -1,0 +1,81 @@
+"""The one VAR recursion. Responses, simulations, bootstraps and decompositions all run on it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+Feedback = Callable[[int, np.ndarray], np.ndarray]
+
+
+def lag_block(coefficients: np.ndarray, lags: int) -> np.ndarray:
+    """The rows of B (..., r, n) that multiply lags: (..., n * lags, n)."""
+    return coefficients[..., : lags * coefficients.shape[-1], :]
+
+
+def propagate(
+    lagged: np.ndarray,
+    inputs: np.ndarray,
+    steps: int | None = None,
+    *,
+    initial: np.ndarray | None = None,
+    feedback: Feedback | None = None,
+) -> np.ndarray:
+    """Run `y_t = lagged' [y_{t-1}; ...; y_{t-p}] + input_t` for k paths at once.
+
+    lagged    (..., n p, n), from `lag_block`
+    inputs    (..., m, n, k); steps beyond the m given have no input
+    initial   (..., p, n, k), the values before step 0, oldest first; default zero
+    feedback  for non-linear models: called with t and the stacked lags (..., n p, k), newest
+              first, it returns a further input (..., n, k)
+
+    Returns (..., steps, n, k). Leading dimensions broadcast.
+    """
+    given, n, k = inputs.shape[-3:]
+    steps = given if steps is None else steps
+    p = lagged.shape[-2] // n
+    batch = np.broadcast_shapes(
+        lagged.shape[:-2], inputs.shape[:-3], () if initial is None else initial.shape[:-3]
+    )
+    # Time runs backwards in the buffer, so that the stacked lags are one contiguous slice.
+    buffer = np.zeros((*batch, (steps + p) * n, k))
+    if initial is not None:
+        stacked = initial[..., ::-1, :, :]
+        buffer[..., steps * n :, :] = stacked.reshape(*initial.shape[:-3], p * n, k)
+    weights = lagged.swapaxes(-1, -2)
+    for t in range(steps):
+        start = (steps - t) * n
+        window, now = buffer[..., start : start + p * n, :], buffer[..., start - n : start, :]
+        known = p * n if initial is not None else min(t, p) * n
+        if known:
+            np.matmul(weights[..., :known], window[..., :known, :], out=now)
+        if t < given:
+            now += inputs[..., t, :, :]
+        if feedback is not None:
+            now += feedback(t, window)
+    return buffer[..., : steps * n, :].reshape(*batch, steps, n, k)[..., ::-1, :, :]
+
+
+def simulate_values(
+    coefficients: np.ndarray, initial: np.ndarray, fixed: np.ndarray, residuals: np.ndarray
+) -> np.ndarray:
+    """The data (..., p + T, n) that B (..., r, n) makes of residuals (..., T, n).
+
+    `initial` (p, n) are the first values, and `fixed` (..., T, r - n p) the other regressors.
+    """
+    p, n = initial.shape
+    inputs = fixed @ coefficients[..., n * p :, :] + residuals
+    path = propagate(lag_block(coefficients, p), inputs[..., None], initial=initial[..., None])
+    return np.concatenate([np.broadcast_to(initial, (*path.shape[:-3], p, n)), path[..., 0]], -2)
+
+
+def explosive(lagged: np.ndarray) -> np.ndarray:
+    """For each draw of (..., n p, n), whether the companion matrix has a root outside 1."""
+    size, n = lagged.shape[-2:]
+    if not size:
+        return np.zeros(lagged.shape[:-2], bool)
+    companion = np.eye(size, k=-n)
+    radii = []
+    for draw in lagged.reshape(-1, size, n):
+        companion[:n] = draw.T
+        radii.append(np.abs(np.linalg.eigvals(companion)).max())
+    return np.reshape(radii, lagged.shape[:-2]) > 1
