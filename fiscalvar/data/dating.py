@@ -1,0 +1,123 @@
+"""Finding which columns of a table hold its dates."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fiscalvar.data.cells import clean, fold, is_blank, is_number
+from fiscalvar.data.labels import MONTHS, ROMAN, meanings
+from fiscalvar.data.periods import readings
+
+_YEAR_WORDS = {"year", "yr", "yyyy", "fiscal year", "jahr", "année", "annee", "año", "ano", "anno"}
+_QUARTER_WORDS = {"quarter", "qtr", "q", "qq", "quartal", "trimestre"}
+_MONTH_WORDS = {"month", "mon", "mth", "mm", "m", "monat", "mois", "mes", "mese"}
+_DATE_WORDS = (
+    {"date", "dates", "period", "time", "time_period", "time period", "observation_date", "obs"}
+    | {"sasdate", "daten", "datum", "fecha", "période", "periode", "periodo", "yq", "qdate"}
+    | _YEAR_WORDS
+    | (_QUARTER_WORDS | _MONTH_WORDS) - {"q", "m"}
+)
+
+
+class Dates(NamedTuple):
+    """The one or two columns that hold dates, and one label for each row."""
+
+    columns: tuple[int, ...]
+    labels: Sequence[object]
+
+
+def is_date_word(cell: object) -> bool:
+    """Whether a heading announces dates."""
+    return fold(cell) in _DATE_WORDS
+
+
+def _is_year(cell: object) -> bool:
+    return bool(re.fullmatch(r"(1[6-9]|2[0-9])[0-9][0-9](\.0+)?", clean(cell)))
+
+
+def _part(cell: object) -> str | None:
+    """A cell as the part of a label that follows the year: Q1, M01, I, Jan or :1."""
+    text = fold(cell).rstrip(".")
+    if text in MONTHS or text in ROMAN or re.fullmatch(r"[qt] ?0?[1-4]|m ?[01]?[0-9]", text):
+        return f" {text}"
+    if re.fullmatch(r"[1-4] ?q|(qtr|quarter) ?[1-4]|[1-4](st|nd|rd|th) (qtr|quarter)", text):
+        return f" q{re.sub(r'[^1-4]', '', text)}"
+    number = re.fullmatch(r"(0?[1-9]|1[0-2])(\.0+)?", text)
+    return f":{number[1]}" if number else None
+
+
+def paired(years: Sequence[object], parts: Sequence[object]) -> list[object]:
+    """Labels from separate years and quarters or months. A blank year repeats the one before."""
+    labels: list[object] = []
+    year = None
+    for cell, other in zip(years, parts, strict=True):
+        part = _part(other)
+        if not is_blank(cell):
+            year = clean(cell)[:4] if _is_year(cell) else None
+        labels.append(f"{year}{part}" if year and part else f"{clean(cell)} {clean(other)}".strip())
+    return labels
+
+
+def regularity(labels: Sequence[object]) -> float:
+    """How far the labels that are dates follow one another, from 0 to 1. Judged on 60 of them."""
+    filled = [label for label in labels if not is_blank(label)]
+    dated = [each for each in map(meanings, filled) if each]
+    if len(dated) < 2 or len(dated) < sum(map(is_number, filled)) / 2:
+        return 0.0
+    # A stray date in a title or a note must not hide the others, so the parts are judged too.
+    middle = max(len(dated) // 2 - 30, 0)
+    parts = [dated[middle : middle + 60], dated[:12], dated[-12:]]
+    if len(dated) > 4:
+        parts.append(dated[1:-1][:12])
+    return max((found[0].regularity for part in parts if (found := readings(part))), default=0.0)
+
+
+def _could_be_dates(cells: Sequence[object]) -> bool:
+    """A quick look at a few cells, which rules out nearly every column of data."""
+    filled = [cell for cell in cells if cell != "" and cell is not None] if cells else []
+    some = filled[:: max(len(filled) // 24, 1)]
+    dated = sum(bool(meanings(cell)) for cell in some)
+    return dated > 0 and dated >= sum(map(is_number, some)) / 2
+
+
+def find_dates(columns: Sequence[Sequence[object]]) -> list[Dates]:
+    """Every column, or pair of columns, that runs through time, from left to right.
+
+    Failing those, the first column that is plainly meant as dates, so that its fault is named.
+    The columns may include their headings.
+    """
+    likely = [i for i, cells in enumerate(columns) if _could_be_dates(cells)]
+    found = []
+    for i in likely:
+        cells = columns[i]
+        years = [clean(cell) for cell in cells if _is_year(cell)]
+        pair = _best_pair(columns, i) if years else None
+        # Annual data may hold a column that happens to look like quarters.
+        if pair and sum(bool(meanings(label)) for label in pair.labels) > len(set(years)):
+            found.append(pair)
+        elif regularity(cells) > (0.5 if _announced(cells) else 0.8):
+            found.append(Dates((i,), cells))
+    if found:
+        return found
+    for i in likely:
+        dated = [cell for cell in columns[i] if meanings(cell)]
+        if _announced(columns[i]) or sum(not is_number(cell) for cell in dated) > 2:
+            return [Dates((i,), columns[i])]
+    return []
+
+
+def _announced(cells: Sequence[object]) -> bool:
+    return any(is_date_word(cell) for cell in cells[:50] if isinstance(cell, str))
+
+
+def _best_pair(columns: Sequence[Sequence[object]], year: int) -> Dates | None:
+    def headed(i: int) -> bool:
+        names = _QUARTER_WORDS | _MONTH_WORDS | {"period"}
+        return any(fold(cell) in names for cell in columns[i][:50] if isinstance(cell, str))
+
+    others = [i for i in range(len(columns)) if i != year and (abs(i - year) <= 2 or headed(i))]
+    pairs = [Dates((year, i), paired(columns[year], columns[i])) for i in others]
+    scores = [
+        regularity([label for label in pair.labels if not _is_year(label)]) for pair in pairs
+    ]
+    return pairs[scores.index(max(scores))] if scores and max(scores) > 0.5 else None

@@ -1,0 +1,246 @@
+"""The one shape that data take, and the one way to look a column up.
+
+A frame has float columns with text names, on an ascending PeriodIndex with no gaps. What could
+not be read is remembered in `frame.attrs`, and is an error only when `column` is asked for it:
+
+    unreadable  {name: {period: message}}   cells that were left missing
+    refused     {name: message}             names that give no series, such as a column of text
+    aliases     {other name: name}          such as a BEA table's line numbers
+"""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fiscalvar._spec import unknown
+from fiscalvar.data.cells import Numbers, clean, fold, to_numbers
+from fiscalvar.data.dating import Dates, find_dates, paired, regularity
+from fiscalvar.data.labels import meanings
+from fiscalvar.data.periods import (
+    FORMS,
+    is_calendar,
+    parse_periods,
+    readings,
+    require_consecutive,
+)
+from fiscalvar.errors import DataWarning, InputError
+
+
+def column(frame: pd.DataFrame, name: str) -> pd.Series:
+    """The series that a user means by `name`: exactly, or up to stray spaces and letter case."""
+    series = frame[resolve(frame, name)]
+    for period, message in frame.attrs.get("unreadable", {}).get(series.name, {}).items():
+        # The fault is gone once its row is cut off or its cell is filled in.
+        if period in series.index[series.isna()].astype(str):
+            raise InputError(message)
+    infinite = np.isinf(series.to_numpy())
+    if infinite.any():
+        raise InputError(
+            f"the column {series.name!r} is infinite in {series.index[infinite][0]}. "
+            "Correct the value, or leave it missing."
+        )
+    return series
+
+
+def resolve(frame: pd.DataFrame, name: str) -> str:
+    """The frame's own spelling of a column's name."""
+    if name in frame.columns:
+        return name
+    refused = frame.attrs.get("refused", {})
+    aliases = frame.attrs.get("aliases", {})
+    known = {
+        **{alias: own for alias, own in aliases.items() if own in frame.columns or own in refused},
+        **{own: own for own in (*refused, *frame.columns)},
+    }
+    matches = [known[name]] if name in known else list(
+        dict.fromkeys(own for each, own in known.items() if fold(each) == fold(name))
+    )
+    if not matches:
+        raise unknown("column", name, frame.columns)
+    if len(matches) > 1:
+        choices = " or ".join(map(repr, matches))
+        raise InputError(f"the column {name!r} could be {choices}. Write one of them exactly.")
+    if matches[0] not in frame.columns:
+        raise InputError(refused[matches[0]])
+    return matches[0]
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """Any DataFrame with dates in its index or in its columns, as a frame. The input is kept."""
+    if (
+        isinstance(data, pd.DataFrame)
+        and is_calendar(data.index)
+        and len(data)
+        and (np.diff(data.index.asi8) == 1).all()
+        and data.columns.is_unique
+        and all(isinstance(name, str) for name in data.columns)
+        and all(dtype == np.float64 for dtype in data.dtypes)
+    ):
+        return data.rename_axis("period")
+    return convert(data)
+
+
+def convert(
+    data: Any,
+    *,
+    origin: str = "the data",
+    date: Sequence[str] = (),
+    decimal: str | None = None,
+    missing: Iterable[object] = (),
+) -> pd.DataFrame:
+    """`as_frame`, with a reader's options. Messages about cells begin with `origin`."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame()
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(
+            f"data must be a pandas DataFrame, not {type(data).__name__}. "
+            "Read a file with fiscalvar.read, or a named data set with fiscalvar.load."
+        )
+    if not len(data):
+        raise InputError("the data have no rows")
+    names = [
+        " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name)
+        for name in data.columns
+    ]
+    cells = [data.iloc[:, i].tolist() for i in range(len(names))]
+    index, used = _periods(data.index, names, cells, date)
+    kept = [i for i in range(len(names)) if i not in used]
+    frame = assemble(
+        index,
+        [names[i] for i in kept],
+        to_numbers([cells[i] for i in kept], decimal=decimal, missing=missing),
+        places=[f"column {i + 1}" for i in kept],
+        cell=lambda i, j: f"{origin}, row {i + 1}",
+        origin=origin,
+    )
+    for key, value in data.attrs.items():
+        frame.attrs[key] = value | frame.attrs[key] if key in frame.attrs else value
+    return frame
+
+
+def _row(i: int) -> str:
+    return f"row {i + 1}"
+
+
+def _periods(
+    index: pd.Index, names: list[str], cells: list[list[object]], date: Sequence[str]
+) -> tuple[pd.PeriodIndex, tuple[int, ...]]:
+    """The periods of a DataFrame's rows, and the columns that they came from."""
+    if date:
+        dates = named_dates(names, cells, date)
+        return parse_periods(dates.labels, _row), dates.columns
+    if is_calendar(index) and not index.hasnans:
+        require_consecutive(index, _row)
+        return index, ()
+    if isinstance(index, pd.PeriodIndex) and index.freqstr[0] == "Q" and not index.hasnans:
+        raise InputError(
+            f"the index holds fiscal quarters ({index.freqstr}). "
+            'Turn them into calendar quarters with data.asfreq("Q-DEC").'
+        )
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return parse_periods(index.tolist(), _row), ()
+    levels = [[name, *index.get_level_values(i)] for i, name in enumerate(index.names)]
+    headed = [[name, *each] for name, each in zip(names, cells, strict=True)]
+    # Row numbers that were left over from a longer table can look like years.
+    numbered = index.names == [None] and index.dtype.kind in "iu"
+    found = (numbered and find_dates(headed)) or []
+    offset = 0 if found else len(levels)
+    found = found or find_dates(levels + headed)
+    if not found:
+        raise InputError(
+            f"the data have no dates. Give them a date index or a date column. {FORMS}."
+        )
+    found = [Dates(tuple(i - offset for i in each.columns), each.labels[1:]) for each in found]
+    if max(found[0].columns) < 0:
+        return parse_periods(found[0].labels, _row), ()
+    chosen = one_calendar(found, lambda i: repr(names[i]) if i >= 0 else "the index")
+    return parse_periods(chosen.labels, _row), chosen.columns
+
+
+def named_dates(names: Sequence[str], cells: Sequence[Sequence[object]], date: Sequence[str]) -> Dates:
+    """The dates in the column, or the year and quarter or month columns, that a user named."""
+    folded = [fold(name) for name in names]
+    for name in date:
+        if fold(name) not in folded:
+            raise unknown("date column", name, filter(None, names))
+    at = tuple(folded.index(fold(name)) for name in date)
+    return Dates(at, cells[at[0]] if len(at) == 1 else paired(cells[at[0]], cells[at[1]]))
+
+
+def one_calendar(found: Sequence[Dates], name: Callable[[int], str]) -> Dates:
+    """The dates of a table in which several columns hold some: they must tell the same time."""
+    finest = max(found, key=lambda dates: round(regularity(dates.labels), 1))
+    for other in found:
+        if other is not finest and not same_time(finest, other):
+            raise InputError(
+                f"{name(finest.columns[0])} and {name(other.columns[0])} hold different dates. "
+                "Name the one that dates every series with `date`, or give each series its own file."
+            )
+    return Dates(tuple(i for each in found for i in each.columns), finest.labels)
+
+
+def same_time(first: Dates, second: Dates) -> bool:
+    """Whether two columns of dates agree wherever both have one, at the coarser frequency."""
+    pairs = [
+        (a, b)
+        for a, b in zip(map(meanings, first.labels), map(meanings, second.labels), strict=True)
+        if a and b
+    ]
+    if not pairs:
+        return False
+    for a in readings([pair[0] for pair in pairs]):
+        for b in readings([pair[1] for pair in pairs]):
+            coarse = min(a.per_year, b.per_year)
+            if (a.counts * coarse // a.per_year == b.counts * coarse // b.per_year).all():
+                return True
+    return False
+
+
+def assemble(
+    index: pd.PeriodIndex,
+    names: Sequence[str],
+    columns: Sequence[Numbers],
+    *,
+    places: Sequence[str],
+    cell: Callable[[int, int], str],
+    origin: str,
+) -> pd.DataFrame:
+    """A frame from read columns. `places[j]` tells column j from a namesake; `cell(i, j)` says
+    where its value for `index[i]` stands."""
+    times = Counter(names)
+    series: dict[str, np.ndarray] = {}
+    unreadable: dict[str, dict[str, str]] = {}
+    refused: dict[str, str] = {}
+    aliases: dict[str, str] = {}
+    for j, (name, (values, faults)) in enumerate(zip(names, columns, strict=True)):
+        if times[name] > 1:
+            twins = [k for k, other in enumerate(names) if other == name]
+            if all(np.array_equal(values, columns[k].values, equal_nan=True) for k in twins):
+                aliases[f"{name} ({places[j]})"] = name
+            else:
+                choices = " or ".join(repr(f"{name} ({places[k]})") for k in twins)
+                refused[name] = f"{origin}: several series are named {name!r}. Write {choices}."
+                name = f"{name} ({places[j]})"
+        messages = {
+            str(index[i]): f"{cell(i, j)} ({clean(name)!r} in {index[i]}): {reason}"
+            for i, reason in faults.items()
+        }
+        if messages and np.isnan(values).all():
+            refused[name] = next(iter(messages.values()))
+            continue
+        series[name] = values
+        if messages:
+            unreadable[name] = messages
+    if unreadable:
+        first = next(iter(next(iter(unreadable.values())).values()))
+        more = sum(map(len, unreadable.values())) - 1
+        others = f" Unreadable cells besides this one: {more}." if more else ""
+        warnings.warn(f"{first}{others}", DataWarning, stacklevel=2)
+    frame = pd.DataFrame(series, index=index.rename("period"), dtype=float).sort_index()
+    notes = {"unreadable": unreadable, "refused": refused, "aliases": aliases}
+    frame.attrs = {key: value for key, value in notes.items() if value}
+    return frame

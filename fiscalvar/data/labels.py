@@ -1,0 +1,188 @@
+"""The ways in which one date may be written, and every period that each could mean."""
+
+import datetime
+import numbers
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+import pandas as pd
+
+DAY, MONTH, QUARTER, YEAR = 0, 1, 3, 12
+ANY = "any"
+
+
+class Point(NamedTuple):
+    """A stretch of time: where it starts, and its length in months (0 for a single day).
+
+    A year below 100 was written with two digits.
+    """
+
+    year: int
+    month: int
+    span: int
+    day: int | None = None
+
+
+# What a label means under each convention. The meaning under ANY holds for all the others.
+Meanings = dict[str, Point]
+
+_MONTH_NAMES = (
+    "january janvier janv januar enero ene",
+    "february fevrier fevr februar febrero",
+    "march mars marz mrz marzo",
+    "april avril avr abril abr",
+    "may mai mayo",
+    "june juin juni junio",
+    "july juillet juil juli julio",
+    "august aout agosto ago",
+    "september sept septembre septiembre",
+    "october octobre oktober okt octubre",
+    "november novembre noviembre",
+    "december decembre dezember dez diciembre dic",
+)
+MONTHS = {
+    name: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in (names[:3], *names.split())
+}
+ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+_QUARTER_WORDS = {"q", "qtr", "quarter", "quartal", "t", "trim", "trimestre", "k"}
+_TIME = re.compile(r"[t ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$")
+_PUNCTUATION = re.compile(r"[\s:./,_'’\-‐‑–]*")
+_SERIAL_ORIGIN = datetime.date(1899, 12, 30)
+
+
+def meanings(label: object) -> Meanings:
+    """Every reading of a cell as a date; empty if there is none."""
+    if isinstance(label, str):
+        return _of_text(label) if len(label) <= 48 else {}
+    if label is None or label is pd.NaT or isinstance(label, bool):
+        return {}
+    if isinstance(label, datetime.date):
+        return {ANY: Point(label.year, label.month, DAY, label.day)}
+    if isinstance(label, pd.Period):
+        return _of_text(str(label))
+    if isinstance(label, numbers.Real):
+        return _of_number(float(label))
+    return {}
+
+
+def _day(year: int, month: int, day: int) -> Point | None:
+    try:
+        datetime.date(year if year >= 100 else 2000, month, day)
+    except ValueError:
+        return None
+    return Point(year, month, DAY, day)
+
+
+def _quarter(year: int, quarter: int) -> Point | None:
+    return Point(year, 3 * quarter - 2, QUARTER) if 1 <= quarter <= 4 else None
+
+
+def _month(year: int, month: int) -> Point | None:
+    return Point(year, month, MONTH) if 1 <= month <= 12 else None
+
+
+def _valid(**points: Point | None) -> Meanings:
+    return {
+        convention: point
+        for convention, point in points.items()
+        if point and (point.year < 100 or 1600 <= point.year <= 2999)
+    }
+
+
+def _of_number(value: float) -> Meanings:
+    """1950, 1950.25, 1950.1, 1950.01, 19501, 195001, 19500101 or a spreadsheet's serial day."""
+    if not 1 <= value < 3e7:
+        return {}
+    whole, fraction = int(value), value % 1
+    found: dict[str, Point | None] = {}
+    if 1600 <= whole <= 2999:
+        if fraction == 0:
+            found[ANY] = Point(whole, 1, YEAR)
+        # The start or the middle of a month, perhaps rounded to two decimals.
+        if abs(24 * fraction - round(24 * fraction)) < 0.13 and fraction < 0.97:
+            found["fraction"] = Point(whole, int(12 * fraction + 0.1) + 1, DAY)
+        if abs(10 * fraction - round(10 * fraction)) < 2e-3:
+            found["quarter"] = _quarter(whole, round(10 * fraction))
+        if abs(100 * fraction - round(100 * fraction)) < 2e-2:
+            found["month"] = _month(whole, round(100 * fraction))
+    if fraction == 0:
+        if 10_000 <= whole < 100_000:
+            found["quarter"] = _quarter(*divmod(whole, 10))
+        elif 100_000 <= whole < 1_000_000:
+            found["quarter"] = _quarter(*divmod(whole, 100))
+            found["month"] = _month(*divmod(whole, 100))
+        elif whole >= 10_000_000:
+            found[ANY] = _day(whole // 10_000, whole // 100 % 100, whole % 100)
+        if 366 < whole < 100_000:
+            date = _SERIAL_ORIGIN + datetime.timedelta(whole)
+            found["serial"] = Point(date.year, date.month, DAY, date.day)
+    return _valid(**found)
+
+
+@lru_cache(maxsize=8192)
+def _of_text(label: str) -> Meanings:
+    plain = unicodedata.normalize("NFKD", label).casefold()
+    text = "".join(c for c in plain if unicodedata.category(c) not in ("Mn", "Cf")).strip()
+    text = text.removeprefix("'")
+    if re.fullmatch(r"[0-9]+([.,][0-9]+)?", text) and not re.fullmatch(r"\d\d?\.\d{4}", text):
+        return _of_number(float(text.replace(",", ".")))
+    if len(text) > 10:
+        text = _TIME.sub("", text)
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\s*\[yr\d{4}\]$", "", text)
+    if not _PUNCTUATION.fullmatch(re.sub(r"[a-z0-9]", "", text)):
+        return {}
+    words = re.findall(r"[a-z]+", text)
+    digits = re.findall(r"[0-9]+", text)
+    if not digits or len(words) > 2 or any(len(each) not in (1, 2, 4) for each in digits):
+        return {}
+    return _with_words(words, digits, text) if words else _digits_only(digits)
+
+
+def _digits_only(digits: list[str]) -> Meanings:
+    values = [int(each) for each in digits]
+    widths = [len(each) for each in digits]
+    if len(values) == 2 and widths.count(4) == 1:
+        year, part = values if widths[0] == 4 else values[::-1]
+        return _valid(quarter=_quarter(year, part), month=_month(year, part))
+    if len(values) != 3:
+        return {}
+    first, second, third = values
+    if widths[0] == 4:
+        return _valid(any=_day(first, second, third))
+    if widths[2] == 1:
+        return {}
+    return _valid(month_first=_day(third, first, second), day_first=_day(third, second, first))
+
+
+def _with_words(words: list[str], digits: list[str], text: str) -> Meanings:
+    if len(words) == 2:  # "IV quarter 1950"
+        words = [word for word in words if word not in _QUARTER_WORDS]
+    if len(words) != 1 or len(digits) > 2:
+        return {}
+    word = words[0]
+    if len(digits) == 1:
+        year = int(digits[0])
+        if len(digits[0]) == 1:
+            return {}
+        if word in ROMAN:
+            return _valid(any=_quarter(year, ROMAN[word]))
+        if word in MONTHS:
+            return _valid(any=_month(year, MONTHS[word]))
+        whole_year = word in ("fy", "cy", "y", "yr") and year >= 100
+        return _valid(any=Point(year, 1, YEAR)) if whole_year else {}
+    year_first = len(digits[0]) == 4 or (
+        word not in MONTHS and len(digits[0]) == 2 and len(digits[1]) < 4 and text[0].isdigit()
+    )
+    year_text, part_text = digits if year_first else digits[::-1]
+    year, part = int(year_text), int(part_text)
+    if len(year_text) == 1:
+        return {}
+    if word in _QUARTER_WORDS:
+        return _valid(any=_quarter(year, part))
+    if word == "m":
+        return _valid(any=_month(year, part))
+    return _valid(any=_day(year, MONTHS[word], part)) if word in MONTHS else {}

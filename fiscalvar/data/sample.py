@@ -1,0 +1,173 @@
+"""The aligned, transformed arrays on which a scheme is fitted."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from fiscalvar._spec import Span, within
+from fiscalvar.data.design import Design
+from fiscalvar.data.frames import column
+from fiscalvar.data.periods import parse_period
+from fiscalvar.data.variables import (
+    Variable,
+    check_transformable,
+    level,
+    require_complete,
+    transform,
+)
+from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`Y = X B + U` for T periods, n variables and r regressors, with the data behind it.
+
+    The first `n * lags` regressors are the lags: every variable at lag 1, then at lag 2, and
+    so on. The rest are called fixed: trends, dummies, exogenous columns and a scheme's own.
+    """
+
+    variables: Mapping[str, Variable]
+    frame: pd.DataFrame  # the source columns that are used, over all periods of the data
+    values: pd.DataFrame  # the transformed variables, initial lags included: (lags + T, n)
+    fixed: pd.DataFrame  # (T, r - n * lags)
+    flags: tuple[FiscalvarWarning, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.values.columns)
+
+    @property
+    def lags(self) -> int:
+        return len(self.values) - len(self.fixed)
+
+    @property
+    def periods(self) -> pd.PeriodIndex:
+        """The T dates of the dependent variables."""
+        return self.fixed.index
+
+    @property
+    def regressors(self) -> list[str]:
+        lagged = [f"{name}.L{lag}" for lag in range(1, self.lags + 1) for name in self.names]
+        return [*lagged, *self.fixed.columns]
+
+    @property
+    def y(self) -> np.ndarray:
+        return self.values.to_numpy(float)[self.lags :]
+
+    @property
+    def x(self) -> np.ndarray:
+        return regressor_matrix(self.values.to_numpy(float), self.fixed.to_numpy(float))
+
+    def series(self, name: str, lag: int = 0) -> pd.Series:
+        """A source column dated t - lag for each of the T periods, by date; NaN where absent."""
+        return column(self.frame, name).reindex(self.periods - lag).set_axis(self.periods)
+
+    def level(self, name: str) -> pd.Series:
+        """A variable over the sample, before `difference` and `scale`."""
+        return level(name, self.variables[name], self.frame).reindex(self.values.index)
+
+    def with_fixed(self, more: pd.DataFrame) -> Self:
+        """The sample with further regressors, which must be complete over its periods."""
+        more = more.reindex(self.periods)
+        for name in more:
+            require_complete(more[name], f"regressor {name!r}")
+        return replace(self, fixed=pd.concat([self.fixed, more], axis=1))
+
+    def with_flags(self, flags: Iterable[FiscalvarWarning]) -> Self:
+        return replace(self, flags=(*self.flags, *flags))
+
+
+def regressor_matrix(values: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    """X (..., T, r) from values (..., lags + T, n) and fixed regressors (..., T, f)."""
+    rows, periods = values.shape[-2], fixed.shape[-2]
+    lags = rows - periods
+    lagged = [values[..., lags - lag : rows - lag, :] for lag in range(1, lags + 1)]
+    fixed = np.broadcast_to(fixed, values.shape[:-2] + fixed.shape[-2:])
+    return np.concatenate([*lagged, fixed], axis=-1)
+
+
+def trend_terms(trend: str, periods: pd.PeriodIndex, origin: pd.Period) -> pd.DataFrame:
+    """Constant and trends at any dates. Time is 0 at `origin`, and counts hundreds of periods."""
+    time = (periods.asi8 - origin.ordinal) / 100
+    count = ["none", "constant", "linear", "quadratic"].index(trend)
+    names = ["constant", "trend", "trend squared"][:count]
+    return pd.DataFrame({name: time**power for power, name in enumerate(names)}, index=periods)
+
+
+def parse_span(span: Span, frame: pd.DataFrame, what: str) -> tuple[pd.Period, pd.Period]:
+    """A user's first and last period, which must lie inside the data."""
+    with within(what):
+        first, last = (parse_period(text, frame.index.freqstr) for text in span)
+    if first > last:
+        raise InputError(f"{what} starts in {first}, after its end in {last}: swap the two.")
+    if first < frame.index[0] or last > frame.index[-1]:
+        raise InputError(
+            f"{what} {first} to {last} reaches outside the data, which run from "
+            f"{frame.index[0]} to {frame.index[-1]}. Choose periods inside them."
+        )
+    return first, last
+
+
+def build_sample(
+    design: Design, frame: pd.DataFrame, lags: int, columns: Iterable[str] = ()
+) -> Sample:
+    """Align and transform `frame`. `columns` are further source columns that a scheme reads."""
+    used: dict[str, pd.Series] = {}
+    for name, variable in design.variables.items():
+        with within(f"variable {name!r}"):
+            used |= {(s := column(frame, each)).name: s for each in variable._columns(name)}
+    used |= {(s := column(frame, each)).name: s for each in (*design.exogenous, *columns)}
+    frame = pd.DataFrame(used)
+
+    first, last, flags = _window(design, frame)
+    values = pd.DataFrame(
+        {name: transform(name, variable, frame) for name, variable in design.variables.items()}
+    ).loc[first:last]
+    if len(values) <= lags:
+        raise InputError(
+            f"too few observations: {first} to {last} is {len(values)} periods, for {lags} lags. "
+            "Use a longer sample or fewer lags."
+        )
+    periods = values.index[lags:]
+    fixed = trend_terms(design.trend, periods, periods[0])
+    for text in design.dummies:
+        period, _ = parse_span((text, text), frame, "the dummy for")
+        if period in periods:
+            fixed[f"dummy {period}"] = (periods == period).astype(float)
+        else:
+            span = f"{periods[0]} to {periods[-1]}"
+            flags.append(DataWarning(f"The dummy for {period} is outside {span} and is not used."))
+    exogenous = pd.DataFrame({name: column(frame, name) for name in design.exogenous})
+    return Sample(design.variables, frame, values, fixed, tuple(flags)).with_fixed(exogenous)
+
+
+def _window(
+    design: Design, frame: pd.DataFrame
+) -> tuple[pd.Period, pd.Period, list[FiscalvarWarning]]:
+    """The first and last period of the transformed variables, once their sources are checked."""
+    if design.sample:
+        first, last = parse_span(design.sample, frame, "the sample")
+    else:
+        sources = [c for name, each in design.variables.items() for c in each._columns(name)]
+        complete = pd.concat([column(frame, c) for c in sources], axis=1).dropna().index
+        if not len(complete):
+            raise InputError(f"no period has a value in each of {', '.join(sources)}.")
+        first, last = complete[0], complete[-1]
+    lost = []
+    for name, variable in design.variables.items():
+        with within(f"variable {name!r}"):
+            check_transformable(name, variable, frame.loc[first:last])
+        if variable.difference and not np.isfinite(transform(name, variable, frame)[first]):
+            lost.append(name)
+    flags: list[FiscalvarWarning] = []
+    if lost and design.sample:
+        flags.append(
+            DataWarning(
+                f"The data have no value before {first} from which to difference "
+                f"{', '.join(lost)}, so the differences start in {first + 1}."
+            )
+        )
+    return first + bool(lost), last, flags

@@ -1,0 +1,113 @@
+"""How a column of the data becomes a variable of a VAR."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from fiscalvar._spec import Names, Number, Spec
+from fiscalvar.data.frames import column
+from fiscalvar.errors import InputError
+
+
+class Variable(Spec):
+    """A column and its transforms, applied in this order: divide, log, difference, scale."""
+
+    column: str | None = Field(default=None, kw_only=False)
+    """The column of the data. Default: the variable's name."""
+    divide_by: Names = ()
+    """Columns to divide by, such as a deflator and population."""
+    transform: Literal["none", "log", "logged"] = "none"
+    """`log` gives 100 ln x; `logged` is for a column that holds ln x already, and gives 100 x."""
+    scale: Number = 1.0
+    """A factor, applied last."""
+    difference: bool = False
+    """Enter the VAR as a first difference."""
+    cumulate: bool | None = None
+    """Report responses summed back to levels. Default: the value of `difference`."""
+    unit: str | None = None
+    """The unit, for the axes of figures. Default: percent for a log."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.scale == 0:
+            raise ValueError("scale must not be 0")
+        if self.divide_by and self.transform == "logged":
+            raise ValueError(
+                'divide_by cannot apply to a column of logs: give levels and transform = "log"'
+            )
+        return self
+
+    @property
+    def _is_log(self) -> bool:
+        return self.transform != "none"
+
+    @property
+    def _cumulates(self) -> bool:
+        return self.difference if self.cumulate is None else self.cumulate
+
+    def _columns(self, name: str) -> tuple[str, ...]:
+        return (name if self.column is None else self.column, *self.divide_by)
+
+
+def log(column: str, **keys: Any) -> Variable:
+    """100 times the natural log of a column, so that responses are in percent."""
+    return Variable(column, transform="log", **keys)
+
+
+def level(name: str, variable: Variable, frame: pd.DataFrame) -> pd.Series:
+    """The variable before `difference` and `scale`. Impossible values are missing."""
+    source, *divisors = (column(frame, each) for each in variable._columns(name))
+    for divisor in divisors:
+        source = source / divisor.where(divisor != 0)
+    if variable.transform == "log":
+        source = np.log(source.where(source > 0))
+    return (100 * source if variable._is_log else source).rename(name)
+
+
+def transform(name: str, variable: Variable, frame: pd.DataFrame) -> pd.Series:
+    """The variable as it enters the VAR, over all periods of `frame`."""
+    series = level(name, variable, frame)
+    return variable.scale * (series.diff() if variable.difference else series)
+
+
+def check_transformable(name: str, variable: Variable, frame: pd.DataFrame) -> None:
+    """Refuse the first value of `frame` that is missing or that the transforms cannot take."""
+    for position, label in enumerate(variable._columns(name)):
+        values = column(frame, label)
+        require_complete(values, f"column {label!r}")
+        if variable.transform == "log" and (values <= 0).any():
+            bad = values[values <= 0]
+            raise InputError(
+                f"cannot take the log of column {label!r}: it is {bad.iloc[0]:g} in "
+                f'{bad.index[0]}. If it holds logs already, set transform = "logged".'
+            )
+        if position and (values == 0).any():
+            raise InputError(
+                f"cannot divide by column {label!r}: it is 0 in {values.index[values == 0][0]}."
+            )
+
+
+def require_complete(values: pd.Series, what: str) -> None:
+    """Refuse a series with holes, naming them."""
+    holes = values.index[~np.isfinite(values)]
+    if len(holes):
+        more = f" and {len(holes) - 1} more periods, the last {holes[-1]}" if len(holes) > 1 else ""
+        raise InputError(
+            f"{what} has no value in {holes[0]}{more}, inside the sample. "
+            "Fill the values in, or choose a sample that leaves them out."
+        )
+
+
+def untransform(name: str, variable: Variable, values: pd.Series) -> dict[str, pd.Series]:
+    """Columns from which `transform` gives `values` back. Divisors are set to one."""
+    series = values / variable.scale
+    if variable.difference:
+        series = series.cumsum()
+    if variable._is_log:
+        series = series / 100
+    if variable.transform == "log":
+        series = np.exp(series)
+    source, *divisors = variable._columns(name)
+    return {divisor: pd.Series(1.0, values.index) for divisor in divisors} | {source: series}
