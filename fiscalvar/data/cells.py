@@ -148,8 +148,11 @@ def to_numbers(
 
 def _vote(pairs: list[tuple[float | None, float | None]]) -> str | None:
     """The decimal mark that most of a column's unambiguous cells use."""
-    marks = Counter("." if comma is None else "," for point, comma in pairs
-                    if (point is None) != (comma is None))
+    marks = Counter(
+        "." if comma is None else ","
+        for point, comma in pairs
+        if (point is None) != (comma is None)
+    )
     return marks.most_common(1)[0][0] if marks else None
 
 

@@ -98,12 +98,40 @@ def find_dates(columns: Sequence[Sequence[object]]) -> list[Dates]:
         elif regularity(cells) > (0.5 if _announced(cells) else 0.8):
             found.append(Dates((i,), cells))
     if found:
-        return found
+        return _without_lookalikes(found, columns)
     for i in likely:
         dated = [cell for cell in columns[i] if meanings(cell)]
         if _announced(columns[i]) or sum(not is_number(cell) for cell in dated) > 2:
             return [Dates((i,), columns[i])]
     return []
+
+
+def same_time(first: Dates, second: Dates) -> bool:
+    """Whether two columns of dates agree wherever both have one, at the coarser frequency."""
+    pairs = [
+        (a, b)
+        for a, b in zip(map(meanings, first.labels), map(meanings, second.labels), strict=True)
+        if a and b
+    ]
+    if not pairs:
+        return False
+    for a in readings([pair[0] for pair in pairs]):
+        for b in readings([pair[1] for pair in pairs]):
+            coarse = min(a.per_year, b.per_year)
+            if (a.counts * coarse // a.per_year == b.counts * coarse // b.per_year).all():
+                return True
+    return False
+
+
+def _without_lookalikes(found: list[Dates], columns: Sequence[Sequence[object]]) -> list[Dates]:
+    """Bare numbers under another name may be a series that grows as steadily as time does."""
+    sure = [
+        dates
+        for dates in found
+        if _announced(columns[dates.columns[0]])
+        or sum(bool(meanings(label)) and not is_number(label) for label in dates.labels) > 1
+    ] or found[:1]
+    return [dates for dates in found if dates in sure or same_time(sure[0], dates)]
 
 
 def _announced(cells: Sequence[object]) -> bool:
@@ -117,7 +145,5 @@ def _best_pair(columns: Sequence[Sequence[object]], year: int) -> Dates | None:
 
     others = [i for i in range(len(columns)) if i != year and (abs(i - year) <= 2 or headed(i))]
     pairs = [Dates((year, i), paired(columns[year], columns[i])) for i in others]
-    scores = [
-        regularity([label for label in pair.labels if not _is_year(label)]) for pair in pairs
-    ]
+    scores = [regularity([label for label in pair.labels if not _is_year(label)]) for pair in pairs]
     return pairs[scores.index(max(scores))] if scores and max(scores) > 0.5 else None

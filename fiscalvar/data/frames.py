@@ -6,6 +6,9 @@ not be read is remembered in `frame.attrs`, and is an error only when `column` i
     unreadable  {name: {period: message}}   cells that were left missing
     refused     {name: message}             names that give no series, such as a column of text
     aliases     {other name: name}          such as a BEA table's line numbers
+
+Two more entries are for the reader of a report: `source`, a line of credit, and `notes`, a list
+of sentences on what was done to the data.
 """
 
 import warnings
@@ -18,13 +21,11 @@ import pandas as pd
 
 from fiscalvar._spec import unknown
 from fiscalvar.data.cells import Numbers, clean, fold, to_numbers
-from fiscalvar.data.dating import Dates, find_dates, paired, regularity
-from fiscalvar.data.labels import meanings
+from fiscalvar.data.dating import Dates, find_dates, paired, regularity, same_time
 from fiscalvar.data.periods import (
     FORMS,
     is_calendar,
     parse_periods,
-    readings,
     require_consecutive,
 )
 from fiscalvar.errors import DataWarning, InputError
@@ -56,8 +57,10 @@ def resolve(frame: pd.DataFrame, name: str) -> str:
         **{alias: own for alias, own in aliases.items() if own in frame.columns or own in refused},
         **{own: own for own in (*refused, *frame.columns)},
     }
-    matches = [known[name]] if name in known else list(
-        dict.fromkeys(own for each, own in known.items() if fold(each) == fold(name))
+    matches = (
+        [known[name]]
+        if name in known
+        else list(dict.fromkeys(own for each, own in known.items() if fold(each) == fold(name)))
     )
     if not matches:
         raise unknown("column", name, frame.columns)
@@ -67,6 +70,11 @@ def resolve(frame: pd.DataFrame, name: str) -> str:
     if matches[0] not in frame.columns:
         raise InputError(refused[matches[0]])
     return matches[0]
+
+
+def noted(frame: pd.DataFrame, note: str) -> None:
+    """Record what was done to the data."""
+    frame.attrs["notes"] = [*frame.attrs.get("notes", ()), note]
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -161,7 +169,9 @@ def _periods(
     return parse_periods(chosen.labels, _row), chosen.columns
 
 
-def named_dates(names: Sequence[str], cells: Sequence[Sequence[object]], date: Sequence[str]) -> Dates:
+def named_dates(
+    names: Sequence[str], cells: Sequence[Sequence[object]], date: Sequence[str]
+) -> Dates:
     """The dates in the column, or the year and quarter or month columns, that a user named."""
     folded = [fold(name) for name in names]
     for name in date:
@@ -181,23 +191,6 @@ def one_calendar(found: Sequence[Dates], name: Callable[[int], str]) -> Dates:
                 "Name the one that dates every series with `date`, or give each series its own file."
             )
     return Dates(tuple(i for each in found for i in each.columns), finest.labels)
-
-
-def same_time(first: Dates, second: Dates) -> bool:
-    """Whether two columns of dates agree wherever both have one, at the coarser frequency."""
-    pairs = [
-        (a, b)
-        for a, b in zip(map(meanings, first.labels), map(meanings, second.labels), strict=True)
-        if a and b
-    ]
-    if not pairs:
-        return False
-    for a in readings([pair[0] for pair in pairs]):
-        for b in readings([pair[1] for pair in pairs]):
-            coarse = min(a.per_year, b.per_year)
-            if (a.counts * coarse // a.per_year == b.counts * coarse // b.per_year).all():
-                return True
-    return False
 
 
 def assemble(

@@ -118,8 +118,10 @@ def _with_centuries(points: list[Point]) -> list[Point]:
     previous = anchor or points[0].year + 1900
     years = []
     for point in points:
-        previous = point.year if point.year >= 100 else previous + (
-            (point.year - previous + 50) % 100 - 50
+        previous = (
+            point.year
+            if point.year >= 100
+            else previous + ((point.year - previous + 50) % 100 - 50)
         )
         years.append(previous)
     shift = 0 if anchor else (datetime.date.today().year + 20 - max(years)) // 100 * 100

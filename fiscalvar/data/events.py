@@ -1,0 +1,242 @@
+"""A list of dated tax measures turned into a proxy."""
+
+import datetime
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator, model_validator
+
+from fiscalvar._spec import Number, Span, Spec, Whole, unknown, within
+from fiscalvar.data.cells import clean, fold, is_blank, is_number, to_numbers
+from fiscalvar.data.frames import column, noted
+from fiscalvar.data.grids import Grid, choose_sheets, frame_grid
+from fiscalvar.data.labels import DAY, MONTH, Point, meanings
+from fiscalvar.data.options import PathText, Texts
+from fiscalvar.data.periods import FORMS, UNITS, conventions, parse_period, per_year, shown
+from fiscalvar.data.tables import find_row, keep_rows
+from fiscalvar.errors import DataWarning, InputError
+
+Count = Annotated[Whole, Field(ge=0)]
+
+
+class Events(Spec):
+    """Dated measures, summed by period into a column that is zero where there are none."""
+
+    source: PathText | tuple[dict[str, str | Number | None], ...] = Field(kw_only=False)
+    """A file with one row for each measure, or the rows themselves as a list of tables."""
+    date: str = "date"
+    """The column with the date on which a measure took effect."""
+    amount: str = "amount"
+    """The column with its effect on revenue, in the units of `scale_by`."""
+    enacted: str | None = None
+    """The column with the date of the law. A retroactive measure is moved to that date."""
+    max_lag_days: Count | None = None
+    """Leave out measures that took effect more than this many days after the law."""
+    max_lag_periods: Count | None = None
+    """Leave out measures that took effect more than this many periods after the law."""
+    timing: Literal["within", "nearest"] = "within"
+    """`nearest` moves a measure from the second half of a period to the next period."""
+    scale_by: str | None = None
+    """A column of the data, such as nominal GDP. The proxy is then in percent of it."""
+    scale_lag: Count = 1
+    """How many periods earlier `scale_by` is taken."""
+    span: Span | None = None
+    """The periods that the list covers; outside them the proxy is missing. Default: all."""
+    where: dict[str, Texts] = Field(default_factory=dict)
+    """Keep only the rows with these values, such as `{ motive = "exogenous" }`."""
+    sheet: Texts = ()
+    """The sheet of a workbook."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the numbers do not show it."""
+    encoding: str | None = None
+    """The code page of a text file that is not Unicode or Windows-1252."""
+
+    @field_validator("source", mode="before")
+    @classmethod
+    def _accept_rows(cls, value: Any) -> Any:
+        if isinstance(value, pd.DataFrame):
+            names, *rows = frame_grid("", value).rows
+            value = [dict(zip(names, row, strict=True)) for row in rows]
+        if isinstance(value, list | tuple) and all(isinstance(row, dict) for row in value):
+            return [
+                {
+                    key: cell if isinstance(cell, int | float) and is_number(cell) else clean(cell)
+                    for key, cell in row.items()
+                }
+                for row in value
+            ]
+        return value
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.enacted is None and (self.max_lag_days, self.max_lag_periods) != (None, None):
+            raise ValueError("a limit on the lag needs `enacted`, the column with the law's date")
+        return self
+
+
+class _Measure(NamedTuple):
+    place: str
+    effect: Point
+    law: Point | None
+    amount: float
+
+
+def event_series(name: str, events: Events, frame: pd.DataFrame) -> pd.Series:
+    """100 * (sum of the amounts dated t) / scale_by[t - scale_lag]. Adds a note to `frame`."""
+    index = frame.index
+    first, last = index[0], index[-1]
+    if events.span:
+        with within("span"):
+            first, last = (parse_period(text, index.freqstr) for text in events.span)
+        if first > last:
+            raise InputError(f"the span starts in {first}, after its end in {last}: swap the two.")
+    covered = (index >= first) & (index <= last)
+    totals = pd.Series(np.where(covered, 0.0, np.nan), index=index)
+    grid = _grid(events)
+    anticipated, outside, moved = 0, [], []
+    with within(grid.origin):
+        measures = _measures(grid, events)
+        for measure in measures:
+            with within(measure.place):
+                if _is_anticipated(measure, events, index):
+                    anticipated += 1
+                    continue
+                period = _period(measure.effect, index, events.timing)
+                if measure.law and (enacted := _period(measure.law, index, events.timing)) > period:
+                    period = enacted
+                    moved.append(measure.place)
+            if period in index[covered]:
+                totals[period] += measure.amount
+            else:
+                outside.append(measure.place)
+    used = len(measures) - anticipated - len(outside)
+    account = (
+        f"{used} of {len(measures)} measures are used; {anticipated} took effect too long after "
+        f"the law, and {len(outside)} fall outside {first} to {last}"
+    )
+    if not used:
+        raise InputError(f"{account}. Check the dates, the span and the limit on the lag.")
+    noted(frame, f"{name!r}: {account}.")
+    for places, what in (
+        (moved, "dated by the law, being retroactive"),
+        (outside, "left out, being outside the data"),
+    ):
+        if places:
+            message = f"{grid.origin}: measures {what}: {', '.join(places[:8])}."
+            warnings.warn(message, DataWarning, stacklevel=2)
+    return _scaled(totals, events, frame) if events.scale_by else totals
+
+
+def _scaled(totals: pd.Series, events: Events, frame: pd.DataFrame) -> pd.Series:
+    base = column(frame, events.scale_by or "").shift(events.scale_lag)
+    happened = totals.fillna(0) != 0
+    for period in totals.index[happened & ~(base > 0)][:1]:
+        raise InputError(
+            f"the measure of {period} is scaled by {events.scale_by!r} in "
+            f"{period - events.scale_lag}, which is missing or not positive. Give that series in "
+            "levels for that period, or leave the measure out with `span`."
+        )
+    return totals.mask(happened, 100 * totals / base)
+
+
+def _grid(events: Events) -> Grid:
+    if not isinstance(events.source, str):
+        names = list(dict.fromkeys(key for row in events.source for key in row))
+        rows = [names, *([row.get(key) for key in names] for row in events.source)]
+        return Grid("the list", rows, range(len(rows)))
+    if len(events.sheet) > 1:
+        raise InputError("a list of measures stands on one sheet. Name only that one.")
+    return choose_sheets(
+        Path(events.source).expanduser(),
+        events.sheet,
+        events.encoding,
+        lambda grid: any(fold(events.amount) in map(fold, row) for row in grid.rows[:100]),
+    )[0]
+
+
+def _measures(grid: Grid, events: Events) -> list[_Measure]:
+    grid = keep_rows(grid, events.where)
+    header = find_row(grid, events.amount, "column of amounts")
+    names = [clean(cell) for cell in grid.rows[header]]
+
+    def cells(name: str) -> Sequence[object]:
+        at = [j for j, each in enumerate(names) if fold(each) == fold(name)]
+        if len(at) > 1:
+            raise InputError(f"several columns are named {name!r}. Rename all but one.")
+        if not at:
+            raise unknown("column", name, filter(None, names))
+        return grid.columns[at[0]]
+
+    dates, amounts = cells(events.date), cells(events.amount)
+    rows = [
+        i for i in range(header + 1, len(grid.rows)) if meanings(dates[i]) or is_number(amounts[i])
+    ]
+    places = [grid.row_name(i) for i in rows]
+    values, faults = to_numbers(
+        [[amounts[i] for i in rows]], decimal=events.decimal, point_is_usual=grid.delimiter != ";"
+    )[0]
+    for k, i in enumerate(rows):
+        if grid.delimiter and not all(map(is_blank, grid.rows[i][len(names) :])):
+            raise InputError(f"{places[k]} has more cells than there are names. Quote its text.")
+        if np.isnan(values[k]):
+            raise InputError(f"{places[k]}: {faults.get(k, 'the amount is missing. Fill it in.')}")
+    labels = [dates[i] for i in rows]
+    if events.enacted:
+        labels += [cells(events.enacted)[i] for i in rows]
+    points = _points(labels, places * 2) if rows else []
+    return [
+        _Measure(place, points[k], points[len(rows) + k] if events.enacted else None, values[k])
+        for k, place in enumerate(places)
+    ]
+
+
+def _points(labels: list[object], places: list[str]) -> list[Point]:
+    """Dates in no order. With no calendar to follow, they must have only one reading."""
+    column = [meanings(label) for label in labels]
+    for label, each, place in zip(labels, column, places, strict=False):
+        if not each:
+            raise InputError(f"{place}: cannot read {shown(label)} as a date. {FORMS}.")
+        if min(point.year for point in each.values()) < 100:
+            raise InputError(f"{place}: write the year of {shown(label)} with four digits.")
+    found = list(conventions(column))
+    if not found:
+        raise InputError(f"the dates are written in several ways. {FORMS}.")
+    for other in found[1:]:
+        for label, one, another, place in zip(labels, found[0], other, places, strict=False):
+            if one != another:
+                raise InputError(f"{place}: the date {shown(label)} has two readings. {FORMS}.")
+    return found[0]
+
+
+def _day(point: Point, need: str) -> datetime.date:
+    if point.span != DAY or point.day is None:
+        raise InputError(f"{need} needs dates to the day, such as 1964-02-26.")
+    return datetime.date(point.year, point.month, point.day)
+
+
+def _period(point: Point, index: pd.PeriodIndex, timing: str = "within") -> pd.Period:
+    months = 12 // per_year(index)
+    if max(point.span, MONTH) > months:
+        unit = UNITS[per_year(index)]
+        raise InputError(f"the date does not tell the {unit}. Give the {unit} or the day.")
+    period = pd.Period(year=point.year, month=point.month, freq="M").asfreq(index.freq)
+    if timing == "nearest" and point.span != months:
+        day = _day(point, 'timing = "nearest"')
+        # The middle of a quarter is the 15th of its second month.
+        return period + int((day.month - 1) % months + (day.day > 15) / 2 >= months / 2)
+    return period
+
+
+def _is_anticipated(measure: _Measure, events: Events, index: pd.PeriodIndex) -> bool:
+    if measure.law is None:
+        return False
+    if events.max_lag_days is not None:
+        lag = _day(measure.effect, "max_lag_days") - _day(measure.law, "max_lag_days")
+        if lag.days > events.max_lag_days:
+            return True
+    periods = _period(measure.effect, index).ordinal - _period(measure.law, index).ordinal
+    return events.max_lag_periods is not None and periods > events.max_lag_periods

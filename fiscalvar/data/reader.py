@@ -1,0 +1,171 @@
+"""The one reader: files and DataFrames, joined by period, with the columns derived from them."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import Field
+
+from fiscalvar._spec import within
+from fiscalvar.data.events import Events, event_series
+from fiscalvar.data.formulas import evaluate
+from fiscalvar.data.frames import as_frame, convert
+from fiscalvar.data.grids import choose_sheets, frame_grid
+from fiscalvar.data.joining import Part, join
+from fiscalvar.data.layout import holds_dates
+from fiscalvar.data.options import File, Frequency, Options, Rule
+from fiscalvar.data.tables import read_grid
+from fiscalvar.errors import InputError
+
+Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any] | File
+
+
+class Preparation(Options):
+    """How to read sources, bring them to one frequency, and derive columns from them."""
+
+    frequency: Frequency | None = None
+    """The frequency to bring the data to. Default: their own; quarterly if only some are monthly."""
+    aggregate: Rule | dict[str, Rule] = Field(default_factory=dict)
+    """How months make a quarter, for all columns or by name. Default: `mean`, but `sum` for a
+    column that is mostly zero."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """New columns by formula, such as `net = "receipts - transfers"`, computed in order."""
+    events: dict[str, Events] = Field(default_factory=dict)
+    """New columns from lists of dated tax measures."""
+
+
+def read(
+    source: Source | Sequence[Source],
+    *,
+    sheet: str | Sequence[str] | None = None,
+    date: str | Sequence[str] | None = None,
+    header: int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    missing: object = None,
+    where: Mapping[str, object] | None = None,
+    frequency: str | None = None,
+    aggregate: str | Mapping[str, str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    events: Mapping[str, Mapping[str, Any]] | None = None,
+) -> pd.DataFrame:
+    """Read CSV, TSV, xlsx, xls, ods, Stata or Parquet files as they are, and join them by period.
+
+    Returns float columns on an annual, quarterly or monthly PeriodIndex with no gaps.
+    `attrs["notes"]` says what was done to the data. What is ambiguous raises an InputError.
+
+    Args:
+        source: A path, a DataFrame, or a list of them. A file with options of its own is a
+            dictionary, such as `{"path": "a.xlsx", "sheet": "Q", "prefix": "a_"}`.
+        sheet: The name of a workbook's sheet, or several to join.
+        date: The column of dates, or the year and the quarter or month columns.
+        header: The number of the row of names, counted from 1.
+        decimal: "." or ",", where the numbers do not show it.
+        encoding: The code page of a text file that is not Unicode or Windows-1252.
+        missing: Further codes for a missing value, such as -999.
+        where: Keep only the rows with these values, such as `{"country": "US"}`.
+        frequency: "annual", "quarterly" or "monthly". Data are never interpolated.
+        aggregate: "mean", "sum", "first" or "last", for all columns or by name.
+        columns: New columns by formula, such as `{"net": "receipts - transfers"}`.
+        events: New columns from lists of dated measures, with the keys of `[data.events.NAME]`.
+    """
+    given = {key: value for key, value in locals().items() if value is not None}
+    given.pop("source", None)
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    return prepare(sources, Preparation(**given))
+
+
+def prepare(sources: Sequence[Any], plan: Preparation) -> pd.DataFrame:
+    """Read, join, and add the plan's columns and events."""
+    if not sources:
+        raise InputError("there is nothing to read: name at least one file.")
+    shared = {
+        key: getattr(plan, key) for key in plan.model_fields_set if key in Options.model_fields
+    }
+    parts: list[Part] = []
+    for number, source in enumerate(sources, 1):
+        if isinstance(source, pd.DataFrame | pd.Series):
+            label = "the data" if len(sources) == 1 else f"source {number}"
+            parts += _from_frame(label, source, plan)
+            continue
+        if isinstance(source, str | os.PathLike):
+            source = File(source)
+        elif isinstance(source, Mapping):
+            source = File(**source)
+        elif not isinstance(source, File):
+            raise InputError(f"cannot read a {type(source).__name__}. Give a path or a DataFrame.")
+        own = {key: getattr(source, key) for key in source.model_fields_set}
+        if len(sources) > 1 and Path(source.path).suffix.lower() in (
+            ".csv",
+            ".tsv",
+            ".txt",
+            ".dta",
+            ".parquet",
+        ):
+            own.setdefault("sheet", ())  # A sheet named for all files is meant for the workbooks.
+        parts += _from_file(File(**shared | own))
+    return _derive(join(parts, plan.frequency, plan.aggregate), plan)
+
+
+def _from_frame(label: str, data: pd.DataFrame | pd.Series, options: Options) -> list[Part]:
+    if options.where:
+        return [(label, each) for each in read_grid(frame_grid(label, pd.DataFrame(data)), options)]
+    if options.date or options.decimal or options.missing:
+        keys = options.model_dump(include={"date", "decimal", "missing"})
+        return [(label, convert(data, origin=label, **keys))]
+    return [(label, as_frame(data))]
+
+
+def _from_file(file: File) -> list[Part]:
+    path = Path(file.path).expanduser()
+    grids = choose_sheets(path, file.sheet, file.encoding, holds_dates)
+    parts = []
+    for k, grid in enumerate(grids):
+        for frame in read_grid(grid, file):
+            if frame.columns.empty:
+                reasons = list(frame.attrs.get("refused", {}).values())
+                raise InputError(reasons[0] if reasons else f"{grid.origin} holds no series.")
+            frame.attrs["source"] = path.name
+            if [name.lower() for name in frame.columns] == ["value"]:
+                frame.attrs.setdefault("aliases", {})[path.stem] = frame.columns[0]
+            label = file.sheet[k] if len(grids) > 1 else path.name
+            parts.append((label, with_prefix(frame, file.prefix)))
+    return parts
+
+
+def with_prefix(frame: pd.DataFrame, prefix: str) -> pd.DataFrame:
+    """The frame with `prefix` before each of its names."""
+    result = frame.add_prefix(prefix)
+    for key in {"unreadable", "refused", "aliases"} & set(frame.attrs):
+        result.attrs[key] = {
+            prefix + name: prefix + value if key == "aliases" else value
+            for name, value in frame.attrs[key].items()
+        }
+    return result
+
+
+def _derive(frame: pd.DataFrame, plan: Preparation) -> pd.DataFrame:
+    """Events come first, so that formulas can use them, unless a formula makes their scale."""
+    for name in plan.events.keys() & plan.columns.keys():
+        raise InputError(f"{name!r} is defined under both `events` and `columns`. Rename one.")
+    frame = frame.copy()
+    waiting = dict(plan.events)
+
+    def put(name: str, series: pd.Series) -> None:
+        frame[name] = series
+        frame.attrs.get("unreadable", {}).pop(name, None)
+
+    def add_events(still_to_come: Sequence[str]) -> None:
+        for name, events in list(waiting.items()):
+            if events.scale_by not in still_to_come:
+                with within(f"events {name!r}"):
+                    put(name, event_series(name, waiting.pop(name), frame))
+
+    for k, (name, formula) in enumerate(plan.columns.items()):
+        add_events(list(plan.columns)[k:])
+        with within(f"the new column {name!r}"):
+            put(name, evaluate(formula, frame))
+    add_events(())
+    return frame
