@@ -1,0 +1,1 @@
+"""Identification by sign, zero and narrative restrictions."""

@@ -1,0 +1,142 @@
+"""Restrictions that cannot hold or cannot be meant, found before any data are read."""
+
+from collections.abc import Mapping, Sequence
+
+from fiscalvar._spec import require, within
+from fiscalvar.errors import InputError
+from fiscalvar.models.sign.shocks import Ratio, SignShock
+
+_REJECTION_ONLY = ("positive_on", "negative_on", "dominates", "elasticity", "ratios")
+
+
+def check_shocks(
+    shocks: Mapping[str, SignShock], variables: list[str], proxied: Sequence[str], penalty: bool
+) -> None:
+    """Refuse the first fault in the shocks of a scheme."""
+    for name, shock in shocks.items():
+        with within(f"shock {name!r}"):
+            _check_variables(name, shock, variables)
+            for ratio in shock.ratios:
+                _check_ratio(shock, ratio)
+            if penalty and (keys := [key for key in _REJECTION_ONLY if getattr(shock, key)]):
+                raise InputError(f'the penalty cannot impose {keys[0]}: use method = "rejection".')
+            if name in proxied:
+                _check_proxied(name, shock, penalty)
+            elif not (shock.positive or shock.negative or shock.positive_on or shock.negative_on):
+                raise InputError(
+                    "nothing tells this shock from its opposite. Give it a sign, with positive, "
+                    "negative, positive_on or negative_on."
+                )
+    drawn = {name: shock for name, shock in shocks.items() if name not in proxied}
+    if not shocks:
+        raise InputError('shocks: describe at least one, such as tax = { positive = ["tax"] }.')
+    partners = uncorrelated_with(drawn, proxied)
+    if penalty:
+        for name, shock in drawn.items():
+            _check_room(name, shock, len(partners[name]), len(variables))
+        return
+    for position, name in enumerate(drawn, len(proxied)):
+        if len(partners[name]) < position:
+            raise InputError(
+                f"shock {name!r}: under rejection all shocks are uncorrelated with each other, so "
+                'orthogonal_to cannot leave any out. Remove it, or use method = "penalty".'
+            )
+    for position, name in enumerate(sorted(drawn, key=lambda n: -_zeros(drawn[n])), len(proxied)):
+        _check_room(name, drawn[name], position, len(variables))
+
+
+def uncorrelated_with(
+    drawn: Mapping[str, SignShock], proxied: Sequence[str]
+) -> dict[str, list[str]]:
+    """For each shock that signs identify, the earlier ones to which it is orthogonal."""
+    earlier, partners = list(proxied), {}
+    for name, shock in drawn.items():
+        wanted = earlier if shock.orthogonal_to is None else shock.orthogonal_to
+        for other in wanted:
+            if other in drawn and other not in earlier:
+                raise InputError(
+                    f"shock {name!r}: orthogonal_to takes earlier shocks only, and {other!r} is "
+                    "not listed before it. Change the order of the shocks."
+                )
+            with within(f"shock {name!r}: orthogonal_to"):
+                require("shock", other, earlier)
+        partners[name] = [other for other in earlier if other in wanted]
+        earlier = [*earlier, name]
+    return partners
+
+
+def _zeros(shock: SignShock) -> int:
+    return len({(name, h) for name, span in shock._horizons("zero") for h in span})
+
+
+def _check_room(name: str, shock: SignShock, others: int, n: int) -> None:
+    zeros = _zeros(shock)
+    if others >= n:
+        raise InputError(
+            f"shock {name!r}: {n} variables hold at most {n} uncorrelated shocks. Remove a shock "
+            "or add a variable."
+        )
+    if zeros + others >= n:
+        besides = f", and is uncorrelated with {others} other shocks" if others else ""
+        raise InputError(
+            f"shock {name!r}: contradictory restrictions: it has {zeros} zero responses, one for "
+            f"each variable and period{besides}, but {n} variables leave room for {n - 1} such "
+            "conditions. Shorten delay, give zero its own horizons, as in "
+            "zero = { variable = [0, 0] }, or add variables."
+        )
+
+
+def _check_variables(name: str, shock: SignShock, variables: list[str]) -> None:
+    named = {
+        "positive": [*shock.positive],
+        "negative": [*shock.negative],
+        "zero": [*shock.zero],
+        "variable": [] if shock.variable is None else [shock.variable],
+        "dominates": [each.variable for each in shock.dominates],
+        "elasticity": [*shock.elasticity],
+        "ratios": [variable for each in shock.ratios for variable in (each.of, each.to)],
+    }
+    for key, names in named.items():
+        with within(key):
+            for each in names:
+                require("variable", each, variables)
+    own = shock._own(name, variables)
+    if shock.elasticity and own is None:
+        raise InputError("an elasticity needs the shock's own variable: name it with variable.")
+    if own in shock.elasticity:
+        raise InputError(f"the elasticity of {own!r} is to other variables, not to itself.")
+
+
+def _check_ratio(shock: SignShock, ratio: Ratio) -> None:
+    if ratio.of == ratio.to:
+        raise InputError(f"ratios: {ratio.of!r} over itself is always 1. Name two variables.")
+    known = {
+        name: sign
+        for kind, sign in (("positive", 1), ("negative", -1), ("zero", 0))
+        for name, span in shock._horizons(kind)
+        if ratio.horizon in span
+    }
+    pair = (known.get(ratio.of), known.get(ratio.to))
+    if None in pair and 0 not in pair:
+        return
+    sign = known.get(ratio.of, 0) * known.get(ratio.to, 0)
+    if all(sign * bound <= 0 for bound in ratio.between):
+        made = {1: "positive", -1: "negative", 0: "zero or undefined"}[sign]
+        raise InputError(
+            f"contradictory restrictions: the others make {ratio.of!r} over {ratio.to!r} {made} "
+            f"at horizon {ratio.horizon}, so it cannot be bounded by {list(ratio.between)}. "
+            "Change the bounds or the signs."
+        )
+
+
+def _check_proxied(name: str, shock: SignShock, penalty: bool) -> None:
+    if penalty:
+        raise InputError(
+            "its proxy identifies it, so the penalty has nothing to choose. Remove its "
+            'restrictions, or use method = "rejection", which keeps the draws that meet them.'
+        )
+    if _zeros(shock) or shock.orthogonal_to is not None or shock.variable not in (None, name):
+        raise InputError(
+            "its proxy identifies it, so it cannot take zero, delay, orthogonal_to or variable. "
+            "Remove them."
+        )

@@ -1,0 +1,97 @@
+"""Dominance on a date, and the weights of Antolín-Díaz and Rubio-Ramírez (2018).
+
+A narrative restriction truncates the likelihood, which is then divided by the chance that
+standard normal shocks would meet it. A draw's weight is the inverse of that chance.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fiscalvar.models.sign.restrictions import Column, Episode, Restrictions
+
+_SUCCESSES = 24  # the relative variance of a simulated weight is below one over this
+_BLOCK = 2_000_000  # simulated numbers held at once
+
+
+def dominates(episode: Episode, position: int, effects: Any, shocks: Any) -> Any:
+    """Whether the shock at `position` dominates (...), from effects and shocks (..., dates, n).
+
+    The arrays may be NumPy's or PyTensor's.
+    """
+    sizes = abs((effects * shocks).sum(axis=-2))
+    own = sizes[..., position]
+    return 2 * own > sizes.sum(axis=-1) if episode.over_all else own >= sizes.max(axis=-1)
+
+
+@dataclass(frozen=True)
+class Story:
+    """Narrative restrictions that share dates. Different stories are independent."""
+
+    dates: list[int]  # rows of the features
+    episodes: list[tuple[Episode, int]]  # each with its shock's position
+    signs: list[tuple[int, int, float]]  # place in `dates`, the shock's position, its sign
+
+    def holds(self, rotated: Any, shocks: Any) -> Any:
+        """(..., trials), for rotated features (..., rows, n) and shocks (..., trials, dates, n)."""
+        met: Any = True
+        for episode, position in self.episodes:
+            effects = rotated[..., list(episode.effects), :][..., None, :, :]
+            first = self.dates.index(episode.dates[0])
+            during = shocks[..., first : first + len(episode.dates), :]
+            met = dominates(episode, position, effects, during) & met
+        for place, position, sign in self.signs:
+            met = (sign * shocks[..., place, position] > 0) & met
+        return met
+
+
+def stories(restrictions: Restrictions, positions: dict[str, int]) -> list[Story]:
+    """The stories whose chance depends on the parameters: those with a dominance in them.
+
+    A sign on any other date has a chance of one half, whatever the parameters.
+    """
+    groups: list[set[int]] = []
+    for episode in sorted(restrictions.episodes, key=lambda each: each.dates):
+        if groups and episode.dates[0] in groups[-1]:
+            groups[-1].update(episode.dates)
+        else:
+            groups.append(set(episode.dates))
+    columns = restrictions.in_drawing_order()
+    return [_story(sorted(group), columns, positions) for group in groups]
+
+
+def _story(dates: list[int], columns: Sequence[Column], positions: dict[str, int]) -> Story:
+    episodes = [
+        (each, positions[column.name])
+        for column in columns
+        for each in column.episodes
+        if each.dates[0] in dates
+    ]
+    signs = [
+        (dates.index(row), positions[column.name], sign)
+        for column in columns
+        for row, sign in zip(column.signed, column.signs, strict=True)
+        if row in dates
+    ]
+    return Story(dates, episodes, signs)
+
+
+def inverse_chance(story: Story, rotated: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """An unbiased estimate (draws,) of one over the chance of the story.
+
+    Shocks are simulated until the story has come true a set number of times. The mean wait is
+    the inverse of the chance exactly, which the inverse of a simulated frequency is not.
+    """
+    draws, _, n = rotated.shape
+    waited, wanted = np.zeros(draws), np.full(draws, _SUCCESSES)
+    trials = _SUCCESSES
+    while len(pending := np.flatnonzero(wanted > 0)):
+        trials = min(2 * trials, max(_BLOCK // (len(pending) * len(story.dates) * n), _SUCCESSES))
+        shocks = rng.standard_normal((len(pending), trials, len(story.dates), n))
+        successes = story.holds(rotated[pending], shocks).cumsum(axis=1)
+        before = (successes < wanted[pending, None]).sum(axis=1)
+        waited[pending] += np.minimum(before + 1, trials)
+        wanted[pending] -= successes[:, -1]
+    return waited / _SUCCESSES

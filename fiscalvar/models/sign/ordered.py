@@ -1,0 +1,77 @@
+"""The penalty method: each shock in turn takes the best direction that is left to it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import InputError
+from fiscalvar.models.sign.penalty import minimise
+from fiscalvar.models.sign.restrictions import Restrictions
+
+_NEGLIGIBLE = 1e-9  # of a row's length
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """The shocks that the penalty picks. Each array but the first is (draws, restricted shock)."""
+
+    rotation: np.ndarray  # (draws, n, k), the given shocks first
+    breaks_sign: np.ndarray
+    never_negative: np.ndarray
+    unproven: np.ndarray
+
+
+def response_scales(sample: Sample) -> np.ndarray:
+    """The standard deviation (n,) of each variable's first difference, in its reported form."""
+    values = sample.values.to_numpy(float)
+    summed = [sample.variables[name]._cumulates for name in sample.names]
+    return np.where(summed, values.std(axis=0, ddof=1), np.diff(values, axis=0).std(axis=0, ddof=1))
+
+
+def choose(
+    restrictions: Restrictions,
+    partners: Mapping[str, Sequence[str]],
+    scales: np.ndarray,
+    features: np.ndarray,
+    given: Mapping[str, np.ndarray],
+) -> Chosen:
+    """Minimise each shock's penalty where its zeros hold and it is orthogonal to its partners.
+
+    `features` is (draws, rows, n), and `given` holds the directions (draws, n) of proxied shocks.
+    """
+    directions, outcomes = dict(given), []
+    for column in restrictions.columns:
+        held = [directions[name] for name in partners[column.name]]
+        basis = _null_space([*held, *(features[:, row] for row in column.zeros)], features)
+        rows = column.signed_rows(features) / scales[column.signed % len(scales), None]
+        lengths, rows = np.linalg.norm(rows, axis=2), rows @ basis
+        if (np.linalg.norm(rows, axis=2) <= _NEGLIGIBLE * lengths).all(axis=1).any():
+            raise InputError(
+                f"contradictory restrictions: the shocks before {column.name!r} leave it no way "
+                "to move the variables that it has signs on. Restrict other variables or more "
+                "periods, or shorten its orthogonal_to."
+            )
+        optimum = minimise(rows)
+        best = optimum.direction[..., None]
+        directions[column.name] = (basis @ best)[..., 0]
+        broken = ((rows @ best)[..., 0] < -1e-7 * lengths).any(axis=1)
+        outcomes.append((broken, optimum.never_negative, optimum.unproven))
+    counted = (np.stack(each, axis=1) for each in zip(*outcomes, strict=True))
+    return Chosen(np.stack(list(directions.values()), axis=2), *counted)
+
+
+def _null_space(vectors: list[np.ndarray], features: np.ndarray) -> np.ndarray:
+    """An orthonormal basis (draws, n, d) of what is orthogonal to the vectors (draws, n)."""
+    draws, _, n = features.shape
+    if not vectors:
+        return np.broadcast_to(np.eye(n), (draws, n, n))
+    held = np.stack(vectors, axis=2)
+    q, r = np.linalg.qr(held, mode="complete")
+    distances = np.abs(r.diagonal(axis1=1, axis2=2))
+    implied = (distances <= 1e-12 * np.linalg.norm(held, axis=1)).all(axis=0)
+    if implied.any():  # a condition that follows from the others must not cost a dimension
+        first = int(implied.argmax())
+        return _null_space(vectors[:first] + vectors[first + 1 :], features)
+    return q[..., len(vectors) :]

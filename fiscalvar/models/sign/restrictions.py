@@ -1,0 +1,201 @@
+"""Restrictions as statements about a rotation.
+
+With `covariance = root root'`, a shock is a unit vector q and its impact is `root q`. All that can
+be restricted is then linear in q: its responses, the coefficients of its equation, and its value
+on a date. The rows that give them are stacked in one array of *features*, (draws, rows, n):
+
+    the responses at horizons 0 to H, n rows each | the equation, n rows | one row for each date
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fiscalvar._spec import within
+from fiscalvar.data.periods import parse_period
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import InputError
+from fiscalvar.models.sign.shocks import Dominance, SignShock
+from fiscalvar.responses.recursion import lag_block, propagate
+
+
+@dataclass(frozen=True)
+class Bound:
+    """`low <= top q / bottom q <= high`, for two rows of the features."""
+
+    top: int
+    bottom: int
+    low: float
+    high: float
+    label: str
+
+
+@dataclass(frozen=True)
+class Episode:
+    """A dominance restriction. A shock's contribution is `sum_t (effects_t q) (dates_t q)`."""
+
+    shock: str
+    effects: tuple[int, ...]  # rows: the variable's response, from each date to the last
+    dates: tuple[int, ...]  # rows: the shock on each date
+    over_all: bool
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """The restrictions on one shock, as rows of the features."""
+
+    name: str
+    zeros: np.ndarray
+    signed: np.ndarray
+    signs: np.ndarray  # +1 or -1 for each of `signed`
+    labels: tuple[str, ...]  # in words, for each of `signed`
+    bounds: tuple[Bound, ...]
+    episodes: tuple[Episode, ...]
+
+    def signed_rows(self, features: np.ndarray) -> np.ndarray:
+        """The rows (draws, m, n) whose products with q must be positive."""
+        return features[:, self.signed] * self.signs[:, None]
+
+
+class Restrictions:
+    """The restrictions of every shock, for one sample."""
+
+    def __init__(self, shocks: Mapping[str, SignShock], sample: Sample) -> None:
+        self.names, self.lags = sample.names, sample.lags
+        self.summed = np.array([sample.variables[name]._cumulates for name in self.names])
+        self._periods = sample.periods
+        dates: set[int] = set()
+        self.horizon = 0
+        for name, shock in shocks.items():
+            with within(f"shock {name!r}"):
+                windows = [self._window(each) for each in shock.dominates]
+                dates.update(map(self._position, shock.positive_on + shock.negative_on), *windows)
+            last = [span[-1] for kind in _KINDS for _, span in shock._horizons(kind)]
+            last += [each.horizon for each in shock.ratios] + [len(each) - 1 for each in windows]
+            self.horizon = max([self.horizon, *last])
+        if self.horizon and not self.lags:
+            raise InputError(
+                "with no lags nothing responds after impact, so later horizons cannot be "
+                "restricted. Add lags, or restrict the impact alone."
+            )
+        self.dates = sorted(dates)  # positions in the sample
+        self.y, self.x = sample.y[self.dates], sample.x[self.dates]
+        self.first_equation = (self.horizon + 1) * len(self.names)
+        self.first_date = self.first_equation + len(self.names)
+        self.responses_only = not dates and not any(each.elasticity for each in shocks.values())
+        self.columns = [self._column(name, shock) for name, shock in shocks.items()]
+        self.episodes = [each for column in self.columns for each in column.episodes]
+        self._refuse_rivals()
+
+    def responses(self, coefficients: np.ndarray, impact: np.ndarray) -> np.ndarray:
+        """The features' first block (draws, (H + 1) n, k), for an impact (draws, n, k)."""
+        paths = propagate(lag_block(coefficients, self.lags), impact[:, None], self.horizon + 1)
+        if self.summed.any():
+            paths[:, :, self.summed] = paths[:, :, self.summed].cumsum(axis=1)
+        return paths.reshape(len(impact), self.first_equation, impact.shape[-1])
+
+    def features(self, coefficients: np.ndarray, root: np.ndarray) -> np.ndarray:
+        """The features (draws, rows, n) of B (draws, r, n) and a root of the covariance."""
+        responses = self.responses(coefficients, root)
+        if self.responses_only:
+            return responses
+        equation = np.linalg.inv(root).mT
+        return np.concatenate([responses, equation, (self.y - self.x @ coefficients) @ equation], 1)
+
+    def in_drawing_order(self) -> list[Column]:
+        """Most zeros first, which leaves each shock room, then most signs; never as listed."""
+        return sorted(self.columns, key=lambda c: (-len(c.zeros), -len(c.signed), c.name))
+
+    def _position(self, date: str) -> int:
+        period = parse_period(date, self._periods.freqstr)
+        if period not in self._periods:
+            raise InputError(
+                f"{period} is outside {self._periods[0]} to {self._periods[-1]}, the sample after "
+                "its initial lags, so it has no shock. Remove it, or widen the sample."
+            )
+        return int(self._periods.get_loc(period))
+
+    def _window(self, dominance: Dominance) -> range:
+        first, last = (self._position(d or dominance.date) for d in (None, dominance.through))
+        if last < first:
+            raise InputError(
+                f"through = {dominance.through} comes before date = {dominance.date}: swap the two."
+            )
+        return range(first, last + 1)
+
+    def _response(self, variable: str, horizon: int) -> int:
+        return horizon * len(self.names) + self.names.index(variable)
+
+    def _date(self, position: int) -> int:
+        return self.first_date + self.dates.index(position)
+
+    def _column(self, name: str, shock: SignShock) -> Column:
+        signed: dict[int, tuple[int, str]] = {}
+        for kind, sign in (("positive", 1), ("negative", -1)):
+            for variable, span in shock._horizons(kind):
+                label = f"{name}: {variable} {kind} at {_in_words(span)}"
+                signed |= {self._response(variable, h): (sign, label) for h in span}
+            for position in map(self._position, getattr(shock, f"{kind}_on")):
+                period = self._periods[position]
+                entry = (sign, f"{name}: {kind} in {period}")
+                if signed.setdefault(self._date(position), entry) != entry:
+                    raise InputError(
+                        f"shock {name!r}: contradictory restrictions: it cannot be both positive "
+                        f"and negative in {period}. Remove one of the two."
+                    )
+        zeros = {self._response(v, h) for v, span in shock._horizons("zero") for h in span}
+        return Column(
+            name,
+            np.array(sorted(zeros), int),
+            np.array(sorted(signed), int),
+            np.array([signed[row][0] for row in sorted(signed)], float),
+            tuple(signed[row][1] for row in sorted(signed)),
+            tuple(self._bounds(name, shock)),
+            tuple(self._episode(name, each) for each in shock.dominates),
+        )
+
+    def _bounds(self, name: str, shock: SignShock) -> list[Bound]:
+        bounds = []
+        for each in shock.ratios:
+            low, high = each.between
+            top, bottom = (self._response(v, each.horizon) for v in (each.of, each.to))
+            label = f"{name}: {each.of} over {each.to} between {low:g} and {high:g}"
+            bounds.append(Bound(top, bottom, low, high, label))
+        for variable, (low, high) in shock.elasticity.items():
+            # In the equation k'u = shock, the elasticity is -k[variable] / k[own].
+            pair = (variable, str(shock._own(name, self.names)))
+            top, bottom = (self.first_equation + self.names.index(v) for v in pair)
+            label = f"{name}: elasticity to {variable} between {low:g} and {high:g}"
+            bounds.append(Bound(top, bottom, -high, -low, label))
+        return bounds
+
+    def _episode(self, name: str, dominance: Dominance) -> Episode:
+        window = self._window(dominance)
+        when = " to ".join(dict.fromkeys(str(self._periods[window[end]]) for end in (0, -1)))
+        return Episode(
+            name,
+            tuple(self._response(dominance.variable, window[-1] - t) for t in window),
+            tuple(map(self._date, window)),
+            dominance.over == "all",
+            f"{name}: dominates {dominance.variable} in {when}",
+        )
+
+    def _refuse_rivals(self) -> None:
+        claims: dict[tuple[Sequence[int], Sequence[int]], Episode] = {}
+        for each in self.episodes:
+            rival = claims.setdefault((each.effects, each.dates), each)
+            if rival.shock != each.shock:
+                raise InputError(
+                    f"contradictory restrictions: only one shock can dominate, but '{rival.label}' "
+                    f"and '{each.label}'. Remove one of the two."
+                )
+
+
+_KINDS = ("positive", "negative", "zero")
+
+
+def _in_words(horizons: range) -> str:
+    first, last = horizons[0], horizons[-1]
+    return f"horizon {first}" if first == last else f"horizons {first} to {last}"

@@ -1,0 +1,150 @@
+"""What the user says about one shock."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from fiscalvar._spec import Date, Names, Number, Spec, Whole
+
+_FURTHEST = 200  # the last horizon that can be restricted
+
+Horizon = Annotated[Whole, Field(ge=0, le=_FURTHEST)]
+
+
+def _ordered(window: tuple[int, int]) -> tuple[int, int]:
+    if window[0] > window[1]:
+        raise ValueError(
+            f"the horizons {list(window)} run backwards: give the first, then the last"
+        )
+    return window
+
+
+def _wide(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] >= bounds[1]:
+        raise ValueError(f"no value lies between {list(bounds)}: give the lower bound first")
+    return bounds
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value,)
+
+
+Windows = dict[str, Annotated[tuple[Horizon, Horizon], AfterValidator(_ordered)]]
+Bounds = Annotated[tuple[Number, Number], AfterValidator(_wide)]
+Dates = Annotated[tuple[Date, ...], BeforeValidator(_listed)]
+
+
+class Ratio(Spec):
+    """Bounds on one response divided by another, such as the elasticity of revenue to output."""
+
+    of: str
+    """The variable whose response is divided."""
+    to: str
+    """The variable whose response divides it."""
+    between: Bounds
+    """The lower and the upper bound."""
+    horizon: Horizon = 0
+    """The horizon of both responses."""
+
+
+class Dominance(Spec):
+    """The shock was the main cause of the unexpected change in a variable on a date."""
+
+    variable: str
+    """The variable whose forecast error the shock explains."""
+    date: Date
+    """The period, or the first of several."""
+    through: Date | None = None
+    """The last period, for the forecast error that builds up over several. Default: `date`."""
+    over: Literal["each", "all"] = "each"
+    """Its contribution is larger, in absolute value, than that of `each` other shock, or than
+    the absolute contributions of `all` the others added up."""
+
+
+class SignShock(Spec):
+    """The restrictions that define one shock.
+
+    `positive`, `negative` and `zero` take a list of variables, or a table that gives each
+    variable its own first and last horizon, such as `{ spending = [0, 0] }`.
+    """
+
+    positive: Names | Windows = ()
+    """Variables that rise, for `periods` after any `delay`."""
+    negative: Names | Windows = ()
+    """Variables that fall, for `periods` after any `delay`."""
+    zero: Names | Windows = ()
+    """Variables that do not move, for `periods` from impact."""
+    periods: Annotated[Whole, Field(ge=1, le=_FURTHEST)] = 1
+    """For how many periods the lists hold; 1 is the impact alone."""
+    delay: Horizon = 0
+    """For an announced shock: the periods for which the variables listed as positive or
+    negative do not move before they take their signs."""
+    variable: str | None = None
+    """Its own variable, which a unit shock raises by one. Default: the variable named like the
+    shock, or else the only one with a sign."""
+    orthogonal_to: Names | None = None
+    """The earlier shocks with which it is uncorrelated. Default: all of them. Only the penalty
+    method can leave some out."""
+    positive_on: Dates = ()
+    """Periods in which the shock itself was positive."""
+    negative_on: Dates = ()
+    """Periods in which the shock itself was negative."""
+    dominates: Annotated[tuple[Dominance, ...], BeforeValidator(_listed)] = ()
+    """Dates on which the shock was the main cause of a variable's unexpected change."""
+    elasticity: dict[str, Bounds] = Field(default_factory=dict)
+    """Bounds on the automatic response of its own variable to others within the period, in the
+    equation that this shock disturbs: `{ gdp = [1, 3] }` for the output elasticity of taxes."""
+    ratios: Annotated[tuple[Ratio, ...], BeforeValidator(_listed)] = ()
+    """Bounds on ratios of its responses."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        seen: dict[tuple[str, int], str] = {}
+        for kind in ("positive", "negative", "zero"):
+            for variable, horizons in self._horizons(kind):
+                for horizon in horizons:
+                    if (other := seen.setdefault((variable, horizon), kind)) != kind:
+                        raise ValueError(
+                            f"contradictory restrictions: {variable!r} cannot be both {other} "
+                            f"and {kind} at horizon {horizon}. Remove one of the two"
+                        )
+        if self.delay and not self._announced:
+            raise ValueError(
+                "delay applies to the variables in the lists `positive` and `negative`, and "
+                "there are none. List the variable that is announced"
+            )
+        return self
+
+    @property
+    def _announced(self) -> list[str]:
+        lists = (each for each in (self.positive, self.negative) if isinstance(each, tuple))
+        return [name for each in lists for name in each] if self.delay else []
+
+    def _horizons(self, kind: str) -> list[tuple[str, range]]:
+        """The variables that are "positive", "negative" or "zero", each with its horizons."""
+        given = getattr(self, kind)
+        if isinstance(given, dict):
+            spans = [(name, range(first, last + 1)) for name, (first, last) in given.items()]
+        else:
+            start = 0 if kind == "zero" else self.delay
+            spans = [(name, range(start, start + self.periods)) for name in dict.fromkeys(given)]
+        if kind == "zero":
+            spans += [(name, range(self.delay)) for name in self._announced]
+        return spans
+
+    def _own(self, name: str, variables: list[str]) -> str | None:
+        """Its own variable, if it has one."""
+        if self.variable is not None or name in variables:
+            return self.variable or name
+        signed = {*self.positive, *self.negative}
+        return signed.pop() if len(signed) == 1 else None
+
+    def _first_move(self, variable: str | None) -> int:
+        """The first horizon at which `variable` is not held at zero."""
+        still = {h for name, span in self._horizons("zero") if name == variable for h in span}
+        return min(set(range(len(still) + 1)) - still)
+
+    @property
+    def _dates(self) -> list[str]:
+        spans = [date for each in self.dominates for date in (each.date, each.through) if date]
+        return [*self.positive_on, *self.negative_on, *spans]
