@@ -91,7 +91,7 @@ def find_dates(columns: Sequence[Sequence[object]]) -> list[Dates]:
     for i in likely:
         cells = columns[i]
         years = [clean(cell) for cell in cells if _is_year(cell)]
-        pair = _best_pair(columns, i) if years else None
+        pair = _best_pair(columns, i) if len(years) > sum(map(is_number, cells)) / 2 else None
         # Annual data may hold a column that happens to look like quarters.
         if pair and sum(bool(meanings(label)) for label in pair.labels) > len(set(years)):
             found.append(pair)
@@ -145,5 +145,8 @@ def _best_pair(columns: Sequence[Sequence[object]], year: int) -> Dates | None:
 
     others = [i for i in range(len(columns)) if i != year and (abs(i - year) <= 2 or headed(i))]
     pairs = [Dates((year, i), paired(columns[year], columns[i])) for i in others]
-    scores = [regularity([label for label in pair.labels if not _is_year(label)]) for pair in pairs]
+    scores = [
+        regularity([label for label, cell in zip(labels, columns[i], strict=True) if _part(cell)])
+        for (_, i), labels in pairs
+    ]
     return pairs[scores.index(max(scores))] if scores and max(scores) > 0.5 else None

@@ -101,7 +101,7 @@ def _matches(path: Path) -> bool:
 
 
 def fetch(names: list[str]) -> dict[str, Path]:
-    """Each file's path: in the folder `FISCALVAR_DATA`, else in the cache, else downloaded to it."""
+    """Each file's path in the folder `FISCALVAR_DATA`, or in the cache, downloaded if need be."""
     own = os.environ.get("FISCALVAR_DATA")
     cache = cache_folder() / "data"
     paths = {}
@@ -124,7 +124,8 @@ def fetch(names: list[str]) -> dict[str, Path]:
             wanted = "".join(f"\n  {each}: {address(each)}" for each in names if each not in paths)
             raise InputError(
                 f"could not download {name}: {_reason(error)}. Get these files, and put them in "
-                f"{cache} or in a folder that the environment variable FISCALVAR_DATA names:{wanted}"
+                f"{cache} or in a folder that the environment variable FISCALVAR_DATA names:"
+                + wanted
             ) from None
     return paths
 

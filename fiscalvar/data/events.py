@@ -14,7 +14,7 @@ from fiscalvar._spec import Number, Span, Spec, Whole, unknown, within
 from fiscalvar.data.cells import clean, fold, is_blank, is_number, to_numbers
 from fiscalvar.data.frames import column, noted
 from fiscalvar.data.grids import Grid, choose_sheets, frame_grid
-from fiscalvar.data.labels import DAY, MONTH, Point, meanings
+from fiscalvar.data.labels import ANY, DAY, MONTH, Point, meanings
 from fiscalvar.data.options import PathText, Texts
 from fiscalvar.data.periods import FORMS, UNITS, conventions, parse_period, per_year, shown
 from fiscalvar.data.tables import find_row, keep_rows
@@ -146,7 +146,10 @@ def _scaled(totals: pd.Series, events: Events, frame: pd.DataFrame) -> pd.Series
 def _grid(events: Events) -> Grid:
     if not isinstance(events.source, str):
         names = list(dict.fromkeys(key for row in events.source for key in row))
-        rows = [names, *([row.get(key) for key in names] for row in events.source)]
+        rows: list[Sequence[object]] = [
+            names,
+            *([row.get(key) for key in names] for row in events.source),
+        ]
         return Grid("the list", rows, range(len(rows)))
     if len(events.sheet) > 1:
         raise InputError("a list of measures stands on one sheet. Name only that one.")
@@ -202,6 +205,8 @@ def _points(labels: list[object], places: list[str]) -> list[Point]:
             raise InputError(f"{place}: cannot read {shown(label)} as a date. {FORMS}.")
         if min(point.year for point in each.values()) < 100:
             raise InputError(f"{place}: write the year of {shown(label)} with four digits.")
+    if all(ANY in each for each in column):
+        return [each[ANY] for each in column]
     found = list(conventions(column))
     if not found:
         raise InputError(f"the dates are written in several ways. {FORMS}.")

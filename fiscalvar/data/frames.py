@@ -188,7 +188,7 @@ def one_calendar(found: Sequence[Dates], name: Callable[[int], str]) -> Dates:
         if other is not finest and not same_time(finest, other):
             raise InputError(
                 f"{name(finest.columns[0])} and {name(other.columns[0])} hold different dates. "
-                "Name the one that dates every series with `date`, or give each series its own file."
+                "Name the one that dates every series with `date`, or give each its own file."
             )
     return Dates(tuple(i for each in found for i in each.columns), finest.labels)
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import zip_longest
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -266,7 +267,7 @@ def _text(name: str, content: bytes, encoding: str | None) -> Grid:
         raise InputError(f"{name} is not a text file or a workbook. Save the data as {FORMATS}.")
     if re.match(r"\s*(<(!doctype|html|\?xml|table)|\{\s*\"|\[\s*[{\[])", text[:200], re.IGNORECASE):
         raise InputError(f"{name} holds a web page, XML or JSON. Save the data as {FORMATS}.")
-    lines = text.split("\n")
+    lines = text.rstrip("\n").split("\n")
     if stated := re.match(r'"?sep=(.)"?[\s,;]*$', lines[0]):
         delimiter, lines[0] = stated[1], ""
     else:
@@ -291,7 +292,7 @@ def _text(name: str, content: bytes, encoding: str | None) -> Grid:
     return Grid(name, rows, numbers, delimiter, guessed)
 
 
-def _split(lines: Sequence[str], delimiter: str) -> "csv.Reader":
+def _split(lines: Sequence[str], delimiter: str) -> Any:
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
     return csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)

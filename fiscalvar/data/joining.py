@@ -142,10 +142,8 @@ def join(
     apart = set()
     for name, own in owners.items():
         given = {k: each for k, each in own.items() if each is not None}
-        if len(given) == 1 or (
-            given and (merged := _merged(name, list(given.values()))) is not None
-        ):
-            series[name] = merged if len(given) > 1 else next(iter(given.values()))
+        if given and (merged := _merged(name, list(given.values()))) is not None:
+            series[name] = merged
             if any(np.isnan(each).sum() > np.isnan(series[name]).sum() for each in given.values()):
                 notes.append(
                     f"{name!r} is pieced together from {listed([labels[k] for k in given])}."
@@ -155,7 +153,8 @@ def join(
             series |= {f"{name} ({labels[k]})": each for k, each in given.items()}
             choices = " or ".join(repr(f"{name} ({labels[k]})") for k in own)
             kept["refused"][name] = (
-                f"several sources have a different {name!r}. Write {choices}, or give one a `prefix`."
+                f"several sources have a different {name!r}. Write {choices}, "
+                "or give one a `prefix`."
             )
     for label, (_, frame) in zip(labels, parts, strict=True):
 

@@ -35,7 +35,7 @@ class Reading(NamedTuple):
         steps = np.diff(np.sort(self.counts))
         return float(np.mean(steps == 1)) if len(steps) else 1.0
 
-    def index(self) -> pd.PeriodIndex:
+    def periods(self) -> pd.PeriodIndex:
         return to_index(self.counts, self.per_year)
 
 
@@ -179,7 +179,7 @@ def parse_periods(labels: Sequence[object], place: Callable[[int], str]) -> pd.P
             f"{place(low)}: the date {shown(labels[low])} is not of the same kind as "
             f"{shown(labels[0])} in {place(0)}. Keep one frequency and one way of writing dates."
         )
-    index = found[0].index()
+    index = found[0].periods()
     days = {each[ANY] for each in column if ANY in each and each[ANY].span == DAY}
     if per_year(index) == 12 and len(days) > 2 * index.nunique():
         raise InputError(
@@ -187,7 +187,7 @@ def parse_periods(labels: Sequence[object], place: Callable[[int], str]) -> pd.P
         )
     require_consecutive(index, place)
     if len(found) > 1:
-        other = found[1].index()
+        other = found[1].periods()
         raise InputError(
             f"{place(0)}: the dates from {shown(labels[0])} could be {index[0]} to {index[-1]} "
             f"or {other[0]} to {other[-1]}. {FORMS}."

@@ -19,14 +19,15 @@ from fiscalvar.data.options import File, Frequency, Options, Rule
 from fiscalvar.data.tables import read_grid
 from fiscalvar.errors import InputError
 
-Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any] | File
+type Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any] | File
+_WITHOUT_SHEETS = (".csv", ".tsv", ".txt", ".dta", ".parquet")
 
 
 class Preparation(Options):
     """How to read sources, bring them to one frequency, and derive columns from them."""
 
     frequency: Frequency | None = None
-    """The frequency to bring the data to. Default: their own; quarterly if only some are monthly."""
+    """The frequency to bring the data to. Default: theirs, or quarterly if some are monthly."""
     aggregate: Rule | dict[str, Rule] = Field(default_factory=dict)
     """How months make a quarter, for all columns or by name. Default: `mean`, but `sum` for a
     column that is mostly zero."""
@@ -91,19 +92,13 @@ def prepare(sources: Sequence[Any], plan: Preparation) -> pd.DataFrame:
             parts += _from_frame(label, source, plan)
             continue
         if isinstance(source, str | os.PathLike):
-            source = File(source)
+            source = File(os.fspath(source))
         elif isinstance(source, Mapping):
             source = File(**source)
         elif not isinstance(source, File):
             raise InputError(f"cannot read a {type(source).__name__}. Give a path or a DataFrame.")
         own = {key: getattr(source, key) for key in source.model_fields_set}
-        if len(sources) > 1 and Path(source.path).suffix.lower() in (
-            ".csv",
-            ".tsv",
-            ".txt",
-            ".dta",
-            ".parquet",
-        ):
+        if len(sources) > 1 and Path(source.path).suffix.lower() in _WITHOUT_SHEETS:
             own.setdefault("sheet", ())  # A sheet named for all files is meant for the workbooks.
         parts += _from_file(File(**shared | own))
     return _derive(join(parts, plan.frequency, plan.aggregate), plan)
