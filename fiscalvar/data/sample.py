@@ -170,4 +170,4 @@ def _window(
                 f"{', '.join(lost)}, so the differences start in {first + 1}."
             )
         )
-    return first + bool(lost), last, flags
+    return first + int(bool(lost)), last, flags

@@ -6,7 +6,6 @@ import xarray as xr
 
 Kind = Literal[
     "horizon",
-    "adjusted",
     "average",
     "cumulative",
     "present_value",

@@ -1,0 +1,1 @@
+"""Scheme-blind engines, the fit and its storage."""

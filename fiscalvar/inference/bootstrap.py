@@ -1,0 +1,118 @@
+"""Least squares, and the recursive bootstrap of a VAR."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from fiscalvar._spec import Spec, Whole
+from fiscalvar.data.sample import Sample, regressor_matrix
+from fiscalvar.errors import InputError
+from fiscalvar.inference.run import Run
+from fiscalvar.responses.recursion import simulate_values
+
+_BATCH = 2_000_000  # regressor values held at a time
+_NAMES = {"block": "moving-block", "wild": "wild", "residual": "residual"}
+
+
+class Estimator(Spec):
+    """The keys of a scheme that has a classical estimator beside its posterior."""
+
+    estimator: Literal["bayes", "classical"] = "bayes"
+    """`classical` gives a point estimate, and bootstrap replications in place of draws."""
+    bootstrap: Literal["block", "wild", "residual"] = "block"
+    """Moving blocks, random signs, or single periods. Wild bands are too narrow for proxies."""
+    block_length: Annotated[Whole, Field(ge=1)] | None = None
+    """Periods in a block. Default: 5.03 T^(1/4), as in Jentsch and Lunsford (2019)."""
+
+    @property
+    def _bootstrap_name(self) -> str:
+        return f"{_NAMES[self.bootstrap]} bootstrap"
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """Least-squares fits of a batch of samples, and where their residuals came from."""
+
+    coefficients: np.ndarray  # (b, r, n)
+    residuals: np.ndarray  # (b, T, n)
+    rows: np.ndarray  # (b, T): the original period behind each period
+    signs: np.ndarray  # (b, T): the sign that it was given
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """U'U / (T - r)."""
+        freedom = self.residuals.shape[-2] - self.coefficients.shape[-2]
+        return self.residuals.mT @ self.residuals / freedom
+
+
+def least_squares(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients (..., r, n) and residuals (..., T, n), by QR."""
+    count = x.shape[-1]
+    r = np.linalg.qr(np.concatenate([x, y], axis=-1), mode="r")
+    coefficients = np.linalg.solve(r[..., :count, :count], r[..., :count, count:])
+    return coefficients, y - x @ coefficients
+
+
+def original(sample: Sample) -> Replicates:
+    """The sample itself, as a batch of one."""
+    rows = np.arange(len(sample.periods))[None]
+    return Replicates(*least_squares(sample.x[None], sample.y[None]), rows, np.ones(rows.shape))
+
+
+def resample(
+    residuals: np.ndarray, spec: Estimator, rng: np.random.Generator, size: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """New residuals (size, T, n), with the rows and signs (size, T) that made them."""
+    periods = len(residuals)
+    if spec.bootstrap == "wild":
+        signs = rng.choice([-1.0, 1.0], (size, periods))
+        return signs[..., None] * residuals, np.tile(np.arange(periods), (size, 1)), signs
+    length = spec.block_length or min(round(5.03 * periods**0.25), periods // 3)
+    length = 1 if spec.bootstrap == "residual" else length
+    if length > periods // 2:
+        raise InputError(f"block_length {length} is more than half of the {periods} periods.")
+    starts = periods - length + 1
+    block, place = np.divmod(np.arange(periods), length)
+    rows = rng.integers(starts, size=(size, block[-1] + 1))[:, block] + place
+    # Each place in a block is centred on the mean of the residuals that can fill it.
+    means = np.array([residuals[i : i + starts].mean(axis=0) for i in range(length)])
+    return residuals[rows] - means[place], rows, np.ones(rows.shape)
+
+
+def bootstrap(
+    sample: Sample,
+    spec: Estimator,
+    run: Run,
+    estimate: Callable[[Replicates], Mapping[str, np.ndarray]],
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], int]:
+    """The point estimate (1, ...), its replications (draws, ...), and a count of those redrawn.
+
+    Data are rebuilt from the first values, with the fixed regressors as observed. A replication
+    in which `estimate` is not finite, as when it holds no event, is drawn again.
+    """
+    if run.settings.sampler == "pymc":
+        raise InputError('sampler = "pymc" does not apply to estimator = "classical".')
+    fitted = original(sample)
+    point = dict(estimate(fitted))
+    initial, fixed = sample.values.to_numpy(float)[: sample.lags], sample.fixed.to_numpy(float)
+    kept, done, tried = [], 0, 0
+    with run.bar(run.draws) as advance:
+        while done < run.draws:
+            size = min(max(1, _BATCH // max(sample.x.size, 1)), run.draws - done)
+            residuals, rows, signs = resample(fitted.residuals[0], spec, run.rng, size)
+            values = simulate_values(fitted.coefficients[0], initial, fixed, residuals)
+            refit = least_squares(regressor_matrix(values, fixed), values[:, sample.lags :])
+            batch = estimate(Replicates(*refit, rows, signs))
+            good = np.all([np.isfinite(a).reshape(size, -1).all(1) for a in batch.values()], 0)
+            kept.append({name: array[good] for name, array in batch.items()})
+            done, tried = done + int(good.sum()), tried + size
+            if tried > 100 and done < tried / 2:
+                raise InputError(
+                    "most bootstrap replications have no estimate: the events are too few or too "
+                    "close together. Use more events, or the Bayesian estimator."
+                )
+            advance(done)
+    return point, {name: np.concatenate([k[name] for k in kept]) for name in point}, tried - done

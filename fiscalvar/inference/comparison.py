@@ -1,0 +1,48 @@
+"""Comparing fits by the overlap of their posteriors."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from fiscalvar._spec import within
+from fiscalvar.errors import InputError
+from fiscalvar.inference.fit import Fit
+from fiscalvar.inference.multiplier import Multiplier
+from fiscalvar.responses.overlap import compare_draws
+
+
+def compare(
+    fits: Mapping[str, Fit | xr.DataArray],
+    instrument: str | Multiplier | None = None,
+    output: str | None = None,
+    **keys: Any,
+) -> xr.Dataset:
+    """`overlap` and `p_first_greater` of a multiplier, by ([horizon,] first, second).
+
+    The arguments after `fits` are those of `Fit.multiplier`; `instrument` may be left out when
+    the fits have just one shock in common. A state is named `fit:state`. To compare anything
+    else, give its draws (chain, draw[, horizon][, state]) in place of the fits.
+    """
+    if not fits:
+        raise InputError("there is nothing to compare.")
+    shocks = [set(each.shocks) for each in fits.values() if isinstance(each, Fit)]
+    if instrument is None and shocks:
+        common = set.intersection(*shocks)
+        if len(common) != 1:
+            raise InputError('name the instrument to compare, as in compare(fits, "tax").')
+        instrument = common.pop()
+    draws = {}
+    for name, each in fits.items():
+        with within(name):
+            if isinstance(each, Fit):
+                assert instrument is not None
+                each = each.multiplier(instrument, output, **keys)
+            others = set(each.dims) - {"chain", "draw", "horizon", "state"}
+            if wide := [dim for dim in others if each.sizes[dim] > 1]:
+                raise InputError(f"select one {wide[0]} of the draws first.")
+            draws[name] = each.squeeze(list(others), drop=True)
+    horizons = {tuple(d.horizon.values) if "horizon" in d.dims else None for d in draws.values()}
+    if len(horizons) > 1:
+        raise InputError("the draws to compare must have the same horizons.")
+    return compare_draws(draws)

@@ -1,0 +1,233 @@
+"""A PyMC model's log density and gradient as machine code, compiled once for each graph.
+
+Compiling costs far more than sampling. So all data and all shapes are arguments of the compiled
+function, which therefore serves every model of the same structure, and numba keeps it on disk
+under a digest of that structure.
+"""
+
+import hashlib
+import importlib.util
+import inspect
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from filelock import FileLock
+from numba.extending import intrinsic
+from pymc.initial_point import make_initial_point_expression
+from pymc.pytensorf import compile as compile_graph
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.graph.basic import Constant
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import graph_inputs, io_toposort
+
+from fiscalvar._files import cache_folder, write
+
+INTERPRETED = pytensor.compile.Mode(linker="py", optimizer=None)
+
+_DOUBLES = numba.types.CPointer(numba.float64)
+_SIGNATURES = {
+    "density": numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types.voidptr),
+    "keep": numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, numba.types.voidptr),
+}
+# nutpie calls these two. A positive return marks a divergence. The table holds, for each
+# argument, its offset in the position (a parameter) or its address (data), then its shape.
+_SOURCE = """\
+import numpy as np
+from numba import carray
+
+
+def density(size, position, gradient, value, table_address):
+    table = carray(table_address, ({length},), np.int64)
+    x = carray(position, (np.int64(size),))
+    try:
+        total, slope = graph({arguments})
+    except Exception:
+        return 1
+    value[0] = total.item()
+    for i in range(slope.size):
+        gradient[i] = slope[i]
+        if not np.isfinite(slope[i]):
+            return 3
+    return 0 if np.isfinite(value[0]) else 4
+
+
+def keep(size, kept, position, out, table_address):
+    for i in range(size):
+        out[i] = position[i]
+    return 0
+"""
+
+_loaded: dict[str, tuple[Any, Any]] = {}
+
+
+@intrinsic
+def _pointer(context: Any, address: Any) -> tuple[Any, Any]:
+    def convert(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], target.get_value_type(numba.types.voidptr))
+
+    return numba.types.voidptr(address), convert
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """Compiled functions, with the arrays that they read through `table`."""
+
+    density: Any
+    keep: Any
+    table: np.ndarray
+    data: list[np.ndarray]
+    start: dict[str, np.ndarray]  # each unconstrained parameter, in the order of the position
+
+
+def compile_density(model: Any, say: Callable[[str], None]) -> Density:
+    """The compiled density of `model`: from memory, from disk, or, with a word, anew."""
+    logp = model.logp()
+    values = model.value_vars
+    shared = [v for v in graph_inputs([logp]) if not isinstance(v, Constant) and v not in values]
+    data = [np.array(v.get_value(), order="C") for v in shared]
+    start = _initial_point(model)
+
+    table: list[int] = []
+    arguments = []
+    offset = 0
+    for variable, array in zip(values + shared, [*start.values(), *data], strict=True):
+        at = len(table)
+        shape = "".join(f"table[{at + 1 + i}], " for i in range(array.ndim))
+        if variable in values:
+            table += [offset, *array.shape]
+            offset += array.size
+            address = f"x.ctypes.data + np.uint64(8 * table[{at}])"
+        else:
+            table += [array.ctypes.data, *array.shape]
+            address = f"table[{at}]"
+        arguments.append(f"carray(pointer({address}), ({shape}), np.{array.dtype.type.__name__})")
+    source = _SOURCE.format(length=len(table), arguments=", ".join(arguments))
+    source = source.replace("np.bool)", "np.bool_)")
+
+    key = _digest([source, _stack(), *_structure(values + shared, [logp])])
+    if key not in _loaded:
+        _loaded[key] = _load(key, source, lambda: _jit(logp, values, shared), say)
+    return Density(*_loaded[key], np.array(table, np.int64), data, start)
+
+
+def _initial_point(model: Any) -> dict[str, np.ndarray]:
+    expressions = make_initial_point_expression(
+        free_rvs=model.free_RVs,
+        rvs_to_transforms=model.rvs_to_transforms,
+        initval_strategies=model.rvs_to_initial_values,
+        return_transformed=True,
+    )
+    points = pytensor.function([], expressions, mode=INTERPRETED)()
+    named = {model.rvs_to_values[rv].name: p for rv, p in zip(model.free_RVs, points, strict=True)}
+    return {value.name: np.asarray(named[value.name], float) for value in model.value_vars}
+
+
+def _jit(logp: Any, values: list[Any], shared: list[Any]) -> Any:
+    plain = [variable.type() for variable in shared]
+    logp = rewrite_pregrad(clone_replace(logp, dict(zip(shared, plain, strict=True))))
+    slopes = pytensor.grad(logp, values, disconnected_inputs="ignore")
+    gradient = pt.concatenate([slope.ravel() for slope in slopes])
+    function = compile_graph(
+        values + plain, [logp, gradient], mode="NUMBA", on_unused_input="ignore"
+    )
+    return function.vm.jit_fn
+
+
+def _load(
+    key: str, source: str, build: Callable[[], Any], say: Callable[[str], None]
+) -> tuple[Any, Any]:
+    path = _folder() / f"fiscalvar_density_{key}.py"
+    with FileLock(path.with_suffix(".lock")), warnings.catch_warnings():
+        warnings.simplefilter("ignore", numba.NumbaWarning)
+        if not path.exists():
+            write(path, source)
+        spec = importlib.util.spec_from_file_location(path.stem, path)
+        assert spec is not None and spec.loader is not None
+        module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        vars(module)["pointer"] = _pointer
+
+        def compiled(name: str) -> Any:
+            return numba.cfunc(_SIGNATURES[name], cache=True)(getattr(module, name))
+
+        try:  # With `graph` undefined this succeeds only from numba's cache.
+            return compiled("density"), compiled("keep")
+        except Exception:
+            for stale in path.parent.glob(f"__pycache__/{path.stem}.*.nb?"):
+                stale.unlink()
+        say("compiling this kind of model for the first time; later fits skip this step")
+        vars(module)["graph"] = build()
+        return compiled("density"), compiled("keep")
+
+
+def _folder() -> Path:
+    folder = cache_folder() / "models"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:  # A cache that cannot be written costs time, and nothing else.
+        return Path(_scratch().name)
+    return folder
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="fiscalvar-")
+
+
+@cache
+def _stack() -> str:
+    packages = ("pymc", "pytensor", "numba", "numpy", "scipy")
+    return " ".join([sys.version, *map(version, packages), Path(__file__).read_text("utf-8")])
+
+
+def _digest(parts: Sequence[str]) -> str:
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:32]
+
+
+def _structure(inputs: Sequence[Any], outputs: Sequence[Any]) -> Iterator[str]:
+    """Lines that are equal for two graphs only if the graphs compute the same function."""
+    number = {variable: str(i) for i, variable in enumerate(inputs)}
+    yield repr([variable.type for variable in inputs])
+
+    def label(variable: Any) -> str:
+        if variable in number:
+            return number[variable]
+        if isinstance(variable.data, np.ndarray):
+            content = hashlib.sha256(variable.data.tobytes()).hexdigest()
+            return f"{variable.type}{variable.data.shape}{content}"
+        return f"{variable.type}{variable.data!r}"
+
+    for node in io_toposort(inputs, outputs):
+        yield f"{_describe(node.op)}({','.join(map(label, node.inputs))})"
+        for variable in node.outputs:
+            number[variable] = str(len(number))
+            yield repr(variable.type)
+    yield ",".join(map(label, outputs))
+
+
+def _describe(op: Any) -> str:
+    kind = type(op)
+    parts = [kind.__module__, kind.__qualname__]
+    if not kind.__module__.startswith(("pytensor.", "pymc.")):
+        parts.append(inspect.getsource(sys.modules[kind.__module__]))
+    for name in getattr(op, "__props__", ()):
+        value = getattr(op, name)
+        is_op = isinstance(value, pytensor.graph.Op)
+        parts.append(_describe(value) if is_op else repr(value))
+    if hasattr(op, "fgraph"):
+        parts += [repr(getattr(op, "info", "")), *_structure(op.fgraph.inputs, op.fgraph.outputs)]
+    elif not hasattr(op, "__props__"):
+        parts.append(str(op))
+    return "|".join(parts)

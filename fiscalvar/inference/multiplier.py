@@ -1,0 +1,196 @@
+"""From responses in their own units to dollars of output per dollar of policy."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, model_validator
+
+from fiscalvar._spec import Number, Spec, Whole, require
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import IdentificationWarning, InputError
+from fiscalvar.inference.scenario import Scenario
+from fiscalvar.inference.scheme import Scheme, Undefined
+from fiscalvar.responses.impulse import Shock, Size
+from fiscalvar.responses.multipliers import Kind, extreme, present_value_ratio, running_mean
+
+_PLAUSIBLE = (0.001, 0.75)  # a tax or a kind of spending, as a share of output
+_SIGN_CHANGES = 0.01
+_Horizon = Annotated[Whole, Field(ge=0)]
+
+
+class Multiplier(Spec):
+    """Which multiplier to compute: dollars of `output` per dollar of `instrument`."""
+
+    instrument: str = Field(kw_only=False)
+    """The fiscal variable: revenue, spending or a tax rate."""
+    output: str = "gdp"
+    """The output variable."""
+    cut: bool = False
+    """Per dollar of cut in the instrument, so that an expansionary tax cut is positive."""
+    shock: str | Scenario | None = None
+    """The shock or scenario. Default: the shock named like the instrument."""
+    discount: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    """The rate per period, as a fraction, for present values."""
+    share: Annotated[Number, Field(gt=0)] | None = None
+    """The instrument over output, as a fraction. Default: the sample mean, if both are logs in
+    common units. For an instrument in percent of output it is 1; with `base`, revenue's share."""
+    base: str | None = None
+    """For a tax rate: the variable that is the log of its base, so that the cost is revenue."""
+    mean_rate: Annotated[Number, Field(gt=0)] | None = None
+    """With `base`: the mean tax rate, in the rate variable's units. Default: the sample mean."""
+    adjusted: bool = False
+    """Per dollar of the cyclically adjusted instrument, not of its actual move on impact."""
+    window: tuple[_Horizon, _Horizon] | None = None
+    """The first and last horizon over which the peak and the trough are sought. Default: all."""
+    name: str | None = None
+    """A prefix for its quantities, needed when two multipliers share a shock and an output."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.window and self.window[0] > self.window[1]:
+            raise ValueError(f"window {list(self.window)} ends before it starts")
+        if self.mean_rate and not self.base:
+            raise ValueError("mean_rate applies only together with base")
+        return self
+
+    @property
+    def _shock_name(self) -> str:
+        shock = self.shock or self.instrument
+        return shock if isinstance(shock, str) else shock.name
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """A multiplier's arithmetic for one scheme and sample."""
+
+    spec: Multiplier
+    shock: Shock
+    output: float  # turns the response of output into percent
+    cost: dict[str, float]  # weights that turn responses into the cost in percent of output
+
+    def dollars(self, responses: xr.DataArray) -> xr.DataArray:
+        """The instrument's response in percent of output."""
+        if not self.cost:
+            raise Undefined(
+                f"cumulative and present-value multipliers need {self.spec.instrument!r} "
+                "among the variables."
+            )
+        terms = [w * responses.sel(variable=name, drop=True) for name, w in self.cost.items()]
+        return sum(terms[1:], terms[0])
+
+    def denominator(
+        self, responses: xr.DataArray, posterior: xr.Dataset, size: Size
+    ) -> xr.DataArray:
+        """The size of the policy in percent of output: `f_0 s`."""
+        if self.spec.adjusted:
+            known = "adjusted_impact" in posterior and self.shock.name in posterior.shock
+            if not known or size != "sd" or self.shock.variable != self.spec.instrument:
+                raise Undefined(
+                    f"no cyclically adjusted {self.spec.instrument!r} is defined here: that needs "
+                    "a scheme with an equation for the instrument, and its own shock."
+                )
+            adjusted = posterior.adjusted_impact.sel(shock=self.shock.name, drop=True)
+            return self.cost[self.spec.instrument] * adjusted
+        if self.shock.narrative:
+            return xr.DataArray({"sd": self.shock.regressor_sd, "unit": 1.0}.get(str(size), size))
+        return self.dollars(responses.sel(horizon=self.shock.delay, drop=True))
+
+    def apply(
+        self, responses: xr.DataArray, posterior: xr.Dataset, kind: Kind, size: Size
+    ) -> xr.DataArray:
+        """The multiplier from one shock's responses (chain, draw, horizon, variable[, state])."""
+        spec = self.spec
+        gain = responses.sel(variable=spec.output, drop=True) * self.output
+        gain = -gain if spec.cut else gain
+        if kind in ("cumulative", "present_value"):
+            if spec.adjusted:
+                raise Undefined(f"a {kind} multiplier has no cyclically adjusted form.")
+            discount = spec.discount if kind == "present_value" else 0.0
+            return present_value_ratio(gain, self.dollars(responses), discount, self.shock.delay)
+        denominator = self.denominator(responses, posterior, size)
+        if (np.abs(denominator) <= 1e-12 * np.abs(responses).max()).all():
+            raise InputError(
+                f"the shock {self.shock.name!r} does not move {spec.instrument!r} at horizon "
+                f"{self.shock.delay}, so it has no multiplier: choose another shock."
+            )
+        if (rarer := min((denominator > 0).mean(), (denominator < 0).mean())) > _SIGN_CHANGES:
+            warnings.warn(
+                f"The impact of the shock {self.shock.name!r} on {spec.instrument!r} has the "
+                f"opposite sign in {float(rarer):.0%} of the draws. The multiplier divides by it, "
+                "so its tails are heavy: read its median and quantiles, never its mean.",
+                IdentificationWarning,
+                stacklevel=3,
+            )
+        path = gain / denominator
+        if kind == "horizon":
+            return path
+        return running_mean(path) if kind == "average" else extreme(path, kind, spec.window)
+
+
+def conversion(spec: Multiplier, scheme: Scheme, sample: Sample, horizon: int) -> Conversion:
+    """Check a multiplier against a scheme and its data, and work out its units."""
+    variables = scheme._variables(sample)
+    shocks = {shock.name: shock for shock in scheme._shocks(sample)}
+    if isinstance(spec.shock, Scenario):
+        spec.shock._check(sample, list(shocks))
+        shock = Shock(spec.shock.name, delay=spec.shock._delay(spec.instrument))
+    else:
+        require("shock", spec._shock_name, shocks)
+        shock = shocks[spec._shock_name]
+    if spec.window and spec.window[1] > horizon:
+        raise InputError(f"window {list(spec.window)} reaches beyond the horizon, {horizon}.")
+    require("output variable", spec.output, variables)
+
+    def percent(name: str) -> float:
+        """What undoes the scale of a log."""
+        variable = variables[name]
+        if variable.difference and not variable._cumulates:
+            raise InputError(f"a multiplier needs {name!r} in levels: set cumulate = true.")
+        return 1 / variable.scale if variable._is_log else 1.0
+
+    if shock.narrative and spec.instrument not in variables:
+        return Conversion(spec, shock, percent(spec.output), {})
+    require("instrument", spec.instrument, variables)
+    cost = {spec.instrument: percent(spec.instrument)}
+    if spec.base:
+        require("tax base", spec.base, variables)
+        if not variables[spec.instrument]._is_log:
+            cost[spec.instrument] = 100 / _mean_rate(spec, sample)
+        cost[spec.base] = percent(spec.base)
+    share = spec.share or scheme._share(sample, spec.instrument, spec.output)
+    if share is None:
+        share = output_share(sample, spec.instrument, spec.output, rate=bool(spec.base))
+    elif share > 1 and variables[spec.instrument]._is_log and variables[spec.output]._is_log:
+        raise InputError(f"share is {share:g}: give it as a fraction, such as 0.175.")
+    return Conversion(spec, shock, percent(spec.output), {k: share * w for k, w in cost.items()})
+
+
+def _mean_rate(spec: Multiplier, sample: Sample) -> float:
+    seen = sample.level(spec.instrument).mean() * sample.variables[spec.instrument].scale
+    if seen <= 0 or (spec.mean_rate and not 1 / 3 < spec.mean_rate / seen < 3):
+        raise InputError(
+            f"the rate {spec.instrument!r} averages {seen:.4g}. With base it must be a positive "
+            "rate, and mean_rate, if given, must be in the same units."
+        )
+    return spec.mean_rate or float(seen)
+
+
+def output_share(sample: Sample, instrument: str, output: str, *, rate: bool = False) -> float:
+    """The sample mean of instrument over output, for two logs in common units."""
+    logs = all(n in sample.variables and sample.variables[n]._is_log for n in (instrument, output))
+    if rate or not logs:
+        raise InputError(
+            f"the units of {instrument!r} and {output!r} do not give a share of output. Set "
+            "share: the instrument over output, as a fraction, if both are 100 times a log (for a "
+            "rate with a base, revenue over output); 1 if the instrument is in percent of output."
+        )
+    share = float(np.exp((sample.level(instrument) - sample.level(output)) / 100).mean())
+    if not _PLAUSIBLE[0] < share < _PLAUSIBLE[1]:
+        raise InputError(
+            f"{instrument!r} averages {share:.3g} times {output!r}, which is not a plausible "
+            "share: they may be in different units or index bases. Set share, as a fraction."
+        )
+    return share

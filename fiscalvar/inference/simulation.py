@@ -1,0 +1,84 @@
+"""Data from a scheme's model, in the columns that the scheme reads."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fiscalvar._spec import unknown
+from fiscalvar.data.periods import parse_periods
+from fiscalvar.data.sample import Sample, trend_terms
+from fiscalvar.data.variables import untransform
+from fiscalvar.errors import InputError
+from fiscalvar.inference.fit import Fit
+from fiscalvar.inference.run import flat
+from fiscalvar.inference.scheme import Scheme
+
+
+class _Given(dict[str, np.ndarray]):
+    def __missing__(self, name: str) -> np.ndarray:
+        raise InputError(f"simulating needs the parameter {name!r}: {unknown('key', name, self)}")
+
+
+def simulate(
+    scheme: Scheme, parameters: Fit | Mapping[str, Any], periods: int | None, seed: int
+) -> pd.DataFrame:
+    if periods is not None and not 1 <= periods <= 1_000_000:
+        raise InputError(f"periods must be from 1 to 1,000,000, not {periods}.")
+    rng = np.random.default_rng(seed)
+    if isinstance(parameters, Fit):
+        posterior = (parameters.point or parameters).posterior
+        at = rng.integers(posterior.sizes["chain"] * posterior.sizes["draw"], size=1)
+        given = {str(name): flat(draws)[at] for name, draws in posterior.items()}
+        sample = _stretched(scheme, parameters._sample, periods)
+    else:
+        given = {name: np.asarray(value, float)[None] for name, value in parameters.items()}
+        sample = _blank(scheme, periods or 200)
+    values, columns = scheme._generate(sample, _Given(given), rng)
+    return as_columns(sample, values[0], {name: each[0] for name, each in columns.items()})
+
+
+def as_columns(
+    sample: Sample, values: np.ndarray, columns: Mapping[str, np.ndarray]
+) -> pd.DataFrame:
+    """Source columns that give the variables `values` (lags + T, n), and `columns` (T,)."""
+    index = sample.values.index
+    result = {name: sample.fixed[name] for name in sample.fixed if name in sample.frame}
+    for (name, variable), path in zip(sample.variables.items(), values.T, strict=True):
+        series = pd.Series(path, index)
+        if variable.difference:  # A base period, from which the first difference is taken.
+            series = series.reindex(index.insert(0, index[0] - 1), fill_value=0.0)
+        result |= untransform(name, variable, series)
+    result |= {name: pd.Series(path, sample.periods) for name, path in columns.items()}
+    return pd.DataFrame(result).rename_axis("period")
+
+
+def _stretched(scheme: Scheme, sample: Sample, periods: int | None) -> Sample:
+    """The sample at another length: trends go on, dummies end, and other regressors repeat."""
+    if periods is None:
+        return sample
+    index = pd.period_range(sample.values.index[0], periods=sample.lags + periods)
+    dates = index[sample.lags :]
+    fixed = sample.fixed.iloc[np.arange(periods) % len(sample.fixed)].set_axis(dates)
+    dummies = [name for name in fixed if name.startswith("dummy ") and name not in sample.frame]
+    fixed.loc[dates[len(sample.fixed) :], dummies] = 0.0
+    fixed = fixed.assign(**trend_terms(scheme.var.trend, dates, dates[0]))
+    return replace(sample, values=sample.values.reindex(index), fixed=fixed)
+
+
+def _blank(scheme: Scheme, periods: int) -> Sample:
+    var = scheme.var
+    if isinstance(var.lags, str) or var.exogenous or var.dummies:
+        raise InputError(
+            "simulating from given parameters needs a number of lags, and no dummies or "
+            "exogenous columns. Simulate from a fit instead."
+        )
+    first = pd.Period("1950Q1")
+    if var.sample:
+        first = parse_periods([var.sample[0]], lambda i: "the sample")[0]
+    index = pd.period_range(first, periods=var.lags + periods)
+    values = pd.DataFrame(0.0, index, list(var.variables))
+    fixed = trend_terms(var.trend, index[var.lags :], index[var.lags])
+    return Sample(var.variables, pd.DataFrame(index=index), values, fixed)

@@ -1,0 +1,52 @@
+"""Explosive draws: how many there are, and a posterior without them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from fiscalvar.errors import InputError
+from fiscalvar.inference.run import CHAINS, Draws, Run
+from fiscalvar.responses.recursion import explosive, lag_block
+
+_LEAST = 0.05  # the share of stable draws below which dropping the rest is refused
+
+
+def is_explosive(posterior: xr.Dataset, lags: int) -> xr.DataArray:
+    """For each (chain, draw), whether the VAR, or any of its regimes, has a root outside 1."""
+    found = xr.apply_ufunc(
+        lambda coefficients: explosive(lag_block(coefficients, lags)),
+        posterior.coefficients,
+        input_core_dims=[["regressor", "variable"]],
+    )
+    return found.any([dim for dim in found.dims if dim not in ("chain", "draw")])
+
+
+def keep_stable(draw: Callable[[Run], Draws], lags: int, run: Run) -> Draws:
+    """As many stable draws as `run` asks for, in their order, from a run that is long enough."""
+    count = run.draws
+    while True:
+        draws = draw(replace(run, settings=run.settings.replace(draws=count)))
+        stable = ~is_explosive(draws.posterior, lags).transpose("chain", "draw").values
+        if stable.sum(axis=1).min() >= run.per_chain:
+            break
+        if stable.mean() < _LEAST or count > 4 * run.draws / _LEAST:
+            raise InputError(
+                f"{1 - stable.mean():.0%} of the draws are explosive, too many to drop. Add a "
+                "trend, difference the variables, or set drop_explosive = false."
+            )
+        count = int(1.15 * max(count, run.draws / stable.mean())) + 10 * CHAINS
+    first = np.argsort(~stable, axis=1, kind="stable")[:, : run.per_chain]
+    at = xr.DataArray(first, dims=("chain", "kept"))
+
+    def kept(data: xr.Dataset) -> xr.Dataset:
+        chosen = data.isel(draw=at).drop_vars("draw").rename(kept="draw")
+        return chosen.assign_coords(draw=np.arange(run.per_chain))
+
+    facts = {**draws.facts, "share_dropped_as_explosive": 1 - stable.mean()}
+    if "effective_draws" in facts:
+        facts["effective_draws"] = float(facts["effective_draws"]) * run.draws / count
+    stats = draws.sample_stats
+    stats = None if stats is None else kept(stats)
+    return replace(draws, posterior=kept(draws.posterior), sample_stats=stats, facts=facts)

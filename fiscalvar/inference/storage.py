@@ -1,0 +1,161 @@
+"""A fit as an ArviZ DataTree, and as a netCDF file. docs/saved-fits.md describes the format.
+
+Every later release must open every earlier format: change it only by raising `FORMAT` and
+adding a migration to `_from_tree`, with a saved fit of the new format among the tests.
+"""
+
+import hashlib
+import io
+import json
+import platform
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fiscalvar import errors
+from fiscalvar._files import write
+from fiscalvar._spec import within
+from fiscalvar._version import __version__
+from fiscalvar.data.periods import per_year, to_index
+from fiscalvar.data.sample import Sample
+from fiscalvar.data.variables import Variable
+from fiscalvar.errors import InputError
+from fiscalvar.inference.run import Draws, Sampling
+from fiscalvar.inference.scheme import SCHEMES, Scheme
+
+FORMAT = 1
+
+# Users' names appear only as labels, since netCDF restricts the names of variables.
+_TABLES = {
+    "values": ("observed_data", "period", "variable"),
+    "fixed": ("constant_data", "period", "term"),
+    "frame": ("source_data", "period", "column"),
+}
+
+
+class Record(NamedTuple):
+    scheme: Scheme
+    sample: Sample
+    draws: Draws
+    settings: Sampling
+    versions: Mapping[str, str]
+
+
+@cache
+def versions() -> dict[str, str]:
+    stack = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "xarray", "pandas")
+    own = {"fiscalvar": __version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in stack}
+
+
+def to_tree(record: Record) -> xr.DataTree:
+    scheme, sample, draws, settings, made_with = record
+    found = {"posterior": draws.posterior, "sample_stats": draws.sample_stats, "point": draws.point}
+    groups = {name: data.drop_encoding() for name, data in found.items() if data is not None}
+    for name, (group, rows, columns) in _TABLES.items():
+        table = getattr(sample, name)
+        first, frequency = table.index[0], per_year(table.index)
+        coords = {rows: np.array(table.index.astype(str), str), columns: np.array([*table], str)}
+        attrs = {"periods_per_year": frequency, "first_period": first.ordinal + 1970 * frequency}
+        groups[group] = xr.Dataset({name: ((rows, columns), table.to_numpy(float))}, coords, attrs)
+    notes = {
+        "specification": {"type": scheme.type_name, **scheme.model_dump(mode="json")},
+        "variables": {name: each.model_dump() for name, each in sample.variables.items()},
+        "sampling": settings.model_dump(),
+        "method": {"name": draws.method, "independent": draws.independent},
+        "facts": {k: v if isinstance(v, str | int) else float(v) for k, v in draws.facts.items()},
+        "flags": [[type(flag).__name__, str(flag)] for flag in draws.flags],
+        "versions": dict(made_with),
+    }
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {"format_version": FORMAT, "seed": settings.seed}
+    tree.attrs |= {name: json.dumps(note) for name, note in notes.items()}
+    return tree
+
+
+def _checksum(tree: xr.DataTree) -> str:
+    digest = hashlib.sha256()
+    for name in sorted(set(tree.attrs) - {"checksum"}):
+        digest.update(f"{name}={tree.attrs[name]}".encode())
+    for group in sorted(tree.children):
+        data = tree[group].to_dataset()
+        digest.update(str(sorted((k, str(v)) for k, v in data.attrs.items())).encode())
+        for name in sorted(map(str, data.variables)):
+            values = data[name].values
+            digest.update(f"{group}/{name}{data[name].dims}{values.shape}".encode())
+            if values.dtype.kind in "fiub":
+                digest.update(np.ascontiguousarray(values, "<f8").data)
+            else:
+                digest.update(json.dumps(values.astype(str).tolist()).encode())
+    return digest.hexdigest()
+
+
+def save(record: Record, path: Path) -> None:
+    if not path.parent.is_dir():
+        raise InputError(f"cannot save to {path}: the folder {path.parent} does not exist.")
+    tree = to_tree(record)
+    tree.attrs["checksum"] = _checksum(tree)
+    # HDF5 handles a full disk badly, so it writes to memory.
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf")
+    write(path, buffer.getvalue())
+
+
+def load(path: Path) -> Record:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the fit {path}: {error.strerror}.") from None
+    damaged = InputError(f"{path} is damaged, or is not a saved fit. Fit the scheme again.")
+    try:
+        with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as opened:
+            tree = opened.load()
+        found = int(tree.attrs["format_version"])
+    except Exception:  # HDF5 raises errors of many kinds on a damaged file.
+        raise damaged from None
+    if found > FORMAT:
+        raise InputError(
+            f"{path} has format {found}, and fiscalvar {__version__} reads formats up to "
+            f"{FORMAT}. Upgrade fiscalvar to open it."
+        )
+    if tree.attrs.get("checksum") != _checksum(tree):
+        raise damaged
+    with within(str(path)):
+        return _from_tree(tree)
+
+
+def _from_tree(tree: xr.DataTree) -> Record:
+    note = {
+        name: json.loads(text)
+        for name, text in tree.attrs.items()
+        if name not in ("format_version", "seed", "checksum")
+    }
+    kind = note["specification"].pop("type")
+    if kind not in SCHEMES:
+        raise InputError(f"its scheme, {kind!r}, is unknown: import the module that defines it.")
+    tables = {}
+    for name, (group, _, columns) in _TABLES.items():
+        data = tree[group]
+        counts = data.attrs["first_period"] + np.arange(len(data[name]))
+        index = to_index(counts, int(data.attrs["periods_per_year"]))
+        tables[name] = pd.DataFrame(data[name].values, index, list(map(str, data[columns].values)))
+    variables = {name: Variable(**keys) for name, keys in note["variables"].items()}
+    groups = {name: group.to_dataset().drop_encoding() for name, group in tree.children.items()}
+    draws = Draws(
+        groups["posterior"],
+        note["method"]["name"],
+        note["method"]["independent"],
+        groups.get("sample_stats"),
+        groups.get("point"),
+        note["facts"],
+        tuple(getattr(errors, name, errors.FiscalvarWarning)(text) for name, text in note["flags"]),
+    )
+    scheme = SCHEMES[kind](**note["specification"])
+    sample = Sample(variables, tables["frame"], tables["values"], tables["fixed"])
+    return Record(scheme, sample, draws, Sampling(**note["sampling"]), note["versions"])

@@ -1,0 +1,49 @@
+"""Identification by a recursive ordering."""
+
+from types import ModuleType
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from fiscalvar._spec import Names, require
+from fiscalvar.data.sample import Sample
+from fiscalvar.models.base import ConjugateScheme
+from fiscalvar.responses.impulse import Shock
+
+
+class Recursive(ConjugateScheme):
+    """The Cholesky factor of the covariance: no variable reacts at once to a later one's shock."""
+
+    type_name: ClassVar[str] = "recursive"
+    title: ClassVar[str] = "Recursive ordering"
+
+    order: Names = ()
+    """The variables, from the slowest to react. Those left out follow, in VAR order."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name in self.order:
+            require("variable", name, self.var.variables)
+        if len(set(self.order)) < len(self.order):
+            raise ValueError("order lists a variable twice")
+        return self
+
+    @property
+    def _order(self) -> list[str]:
+        return list(dict.fromkeys([*self.order, *self.var.variables]))
+
+    def _shocks(self, sample: Sample) -> list[Shock]:
+        return [Shock(name, name) for name in self._order]
+
+    def _identify(
+        self, xp: ModuleType, sample: Sample, covariance: Any, normals: Any
+    ) -> dict[str, Any]:
+        reorder = np.eye(len(sample.names))[[sample.names.index(name) for name in self._order]]
+        return {"impact": reorder.T @ xp.linalg.cholesky(reorder @ covariance @ reorder.T)}
+
+    def _assumptions(self) -> str:
+        return (
+            f"The variables are ordered {', '.join(self._order)}. Within a period, none of them "
+            "reacts to the shocks of those that come after it."
+        )

@@ -1,0 +1,194 @@
+"""Every number that is reported for one fit: its draws, their summary, and the warnings due."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning
+from fiscalvar.inference.derived import Derived
+from fiscalvar.inference.diagnostics import convergence_flags, describe
+from fiscalvar.inference.fit import Fit
+from fiscalvar.inference.multiplier import Multiplier
+from fiscalvar.inference.scenario import Scenario
+from fiscalvar.inference.scheme import Scheme, Undefined
+from fiscalvar.responses.multipliers import Kind
+
+LABELS = ["shock", "variable", "state", "horizon"]
+FIGURES = ["estimate", "q2.5", "q16", "q84", "q97.5", "ess_bulk", "r_hat"]
+KINDS: dict[str, Kind] = {
+    "multiplier": "horizon",
+    "cumulative_multiplier": "cumulative",
+    "present_value_multiplier": "present_value",
+    "peak_multiplier": "peak",
+    "trough_multiplier": "trough",
+    "average_multiplier": "average",
+    "adjusted_multiplier": "horizon",
+}
+
+
+def quantity_name(multiplier: Multiplier, quantity: str) -> str:
+    return f"{multiplier.name}_{quantity}" if multiplier.name else quantity
+
+
+def applies(what: Multiplier | Scenario | Derived, scheme: Scheme, sample: Sample) -> bool:
+    """Whether a scheme has the shocks and variables that `what` speaks of."""
+    variables = set(scheme._variables(sample))
+    shocks = {shock.name: shock for shock in scheme._shocks(sample)}
+    if isinstance(what, Derived):
+        return set(what.weights) <= variables
+    if isinstance(what, Scenario):
+        return set(what._steering()) <= set(shocks)
+    if isinstance(what.shock, Scenario):
+        found, narrative = applies(what.shock, scheme, sample), False
+    else:
+        found = what._shock_name in shocks
+        narrative = found and shocks[what._shock_name].narrative
+    needed = {what.output} if narrative else {what.output, what.instrument, what.base} - {None}
+    return found and needed <= variables
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """One quantity's draws, and `FIGURES` over their dimensions but chain and draw."""
+
+    draws: xr.DataArray
+    figures: xr.Dataset
+
+
+class Measures:
+    """What is reported for one fit. Whatever does not apply to it is left out."""
+
+    def __init__(
+        self,
+        fit: Fit,
+        horizon: int,
+        multipliers: Sequence[Multiplier],
+        scenarios: Sequence[Scenario],
+        derived: Mapping[str, Derived],
+    ) -> None:
+        fitting = partial(applies, scheme=fit.scheme, sample=fit._sample)
+        self.fit = fit
+        self.horizon = horizon
+        self._scenarios = [each for each in scenarios if fitting(each)]
+        self._derived = {name: each for name, each in derived.items() if fitting(each)}
+        wanted = [each for each in multipliers if fitting(each)]
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", FiscalvarWarning)
+            self.multipliers = {each: dict(self._kinds(each)) for each in wanted}
+            self.responses = {"response_sd": self._measure(self._one_sd)}
+            if self._scenarios or any(s.has_unit for s in fit.scheme._shocks(fit._sample)):
+                self.responses["response_unit"] = self._measure(self._one_unit)
+            self.own = self._own(wanted)
+        self._raised = [w.message for w in caught if isinstance(w.message, FiscalvarWarning)]
+
+    @cached_property
+    def units(self) -> dict[str, str]:
+        """The unit in which each variable responds."""
+        units = {}
+        for name, variable in self.fit.scheme._variables(self.fit._sample).items():
+            own = "units of the data" if variable.scale == 1 else f"data × {variable.scale:g}"
+            if variable._is_log:
+                own = "percent" if variable.scale == 1 else f"percent × {variable.scale:g}"
+            units[name] = variable.unit or own
+        return units | {name: each.unit for name, each in self._derived.items()}
+
+    @cached_property
+    def flags(self) -> list[FiscalvarWarning]:
+        """The fit's own warnings, and those that the reported quantities add."""
+        read = {
+            quantity_name(spec, quantity): measure.figures
+            for spec, kinds in self.multipliers.items()
+            for quantity, measure in kinds.items()
+        }
+        found = [*self.fit.flags, *self._raised]
+        if not any(isinstance(flag, ConvergenceWarning) for flag in found):
+            found += convergence_flags(self.fit._draws, read)
+        return list({str(flag): flag for flag in found}.values())
+
+    @cached_property
+    def facts(self) -> dict[str, float | str]:
+        """How the draws were made."""
+        fit, stats = self.fit, self.fit._draws.sample_stats
+        sizes = fit.posterior.sizes
+        facts: dict[str, float | str] = {"method": fit._draws.method}
+        facts["draws"] = sizes["chain"] * sizes["draw"]
+        if stats is not None and "diverging" in stats:
+            facts["divergences"] = int(stats.diverging.sum())
+        if fit.explosive_share is not None:
+            facts["share_explosive"] = fit.explosive_share
+        return facts | fit.facts
+
+    def rows(self) -> Iterator[pd.DataFrame]:
+        """The fit's part of the summary."""
+        for quantity, measure in self.responses.items():
+            yield _rows(measure.figures).assign(quantity=quantity)
+        for spec, kinds in self.multipliers.items():
+            for quantity, measure in kinds.items():
+                labels = {"shock": spec._shock_name, "variable": spec.output}
+                yield _rows(measure.figures).assign(
+                    quantity=quantity_name(spec, quantity), **labels
+                )
+        for quantity, measure in self.own.items():
+            yield _rows(measure.figures).assign(quantity=quantity)
+
+    def _measure(self, compute: Callable[[Fit], xr.DataArray]) -> Measure:
+        point = self.fit.point
+        return self._described(compute(self.fit), None if point is None else compute(point))
+
+    def _described(self, draws: xr.DataArray, point: xr.DataArray | None) -> Measure:
+        figures = describe(draws, diagnose=point is None)
+        if point is not None:
+            figures["estimate"] = point.isel(chain=0, draw=0, drop=True)
+        if cap := self.fit.facts.get("effective_draws"):
+            figures["ess_bulk"] = np.minimum(figures.ess_bulk, float(cap))
+        return Measure(draws, figures)
+
+    def _one_sd(self, fit: Fit) -> xr.DataArray:
+        return fit.irf(self.horizon, derived=self._derived)
+
+    def _one_unit(self, fit: Fit) -> xr.DataArray:
+        parts = [fit.scenario(s, self.horizon, derived=self._derived) for s in self._scenarios]
+        if any(shock.has_unit for shock in fit.scheme._shocks(fit._sample)):
+            parts.insert(0, fit.irf(self.horizon, "unit", derived=self._derived))
+        return xr.concat(parts, "shock")
+
+    def _kinds(self, spec: Multiplier) -> Iterator[tuple[str, Measure]]:
+        for quantity, kind in KINDS.items():
+            adjusted = quantity == "adjusted_multiplier"
+            if adjusted and spec.adjusted:
+                continue
+            keys = {"horizon": self.horizon, "adjusted": adjusted or spec.adjusted}
+            compute = partial(Fit.multiplier, instrument=spec, kind=kind, **keys)
+            with suppress(*([] if quantity == "multiplier" else [Undefined])):
+                measure = self._measure(compute)
+                if kind in ("peak", "trough"):
+                    at = compute(self.fit.point or self.fit, kind=f"{kind}_horizon")
+                    measure.figures["at"] = describe(at, diagnose=False).estimate // 1
+                yield quantity, measure
+
+    def _own(self, multipliers: Sequence[Multiplier]) -> dict[str, Measure]:
+        def all_of(fit: Fit) -> dict[str, xr.DataArray]:
+            return fit.quantities() | fit.scheme._summaries(fit, self.horizon, multipliers)
+
+        points = {} if self.fit.point is None else all_of(self.fit.point)
+        return {k: self._described(draws, points.get(k)) for k, draws in all_of(self.fit).items()}
+
+
+def _rows(figures: xr.Dataset) -> pd.DataFrame:
+    """One row a cell. A peak's horizon goes under horizon, and a further label under variable."""
+    extra = [str(dim) for dim in figures.dims if dim not in LABELS]
+    order = [*(dim for dim in LABELS if dim in figures.dims), *extra]
+    if order:
+        rows = figures.to_dataframe(order).reset_index()
+    else:
+        rows = pd.DataFrame({name: [each.item()] for name, each in figures.variables.items()})
+    if extra and "variable" not in rows and figures[extra[0]].dtype.kind in "OUT":
+        rows["variable"] = rows[extra[0]]
+    return rows.rename(columns={"at": "horizon"}).reindex(columns=[*LABELS, *FIGURES])

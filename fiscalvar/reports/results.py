@@ -1,0 +1,171 @@
+"""Several fits side by side: the tables of a study, and what its report is made from."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from html import escape
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fiscalvar._spec import within
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import FiscalvarWarning, InputError
+from fiscalvar.inference.derived import Derived, check_derived
+from fiscalvar.inference.fit import Fit
+from fiscalvar.inference.multiplier import Multiplier, conversion
+from fiscalvar.inference.scenario import Scenario
+from fiscalvar.inference.scheme import Scheme
+from fiscalvar.reports.measures import (
+    FIGURES,
+    KINDS,
+    LABELS,
+    Measure,
+    Measures,
+    applies,
+    quantity_name,
+)
+from fiscalvar.responses.overlap import compare_draws
+
+_OVERLAP = ["quantity", "shock", "horizon", "first", "second", "overlap", "p_first_greater"]
+_COMPARED = list(KINDS)[:5]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """Fits to compare, and what to report of them. A multiplier, scenario or derived response
+    is reported for each fit that has the shocks and variables for it."""
+
+    fits: Mapping[str, Fit]
+    multipliers: Sequence[Multiplier] = ()
+    horizon: int = field(default=20, kw_only=True)
+    title: str = field(default="Fiscal multipliers", kw_only=True)
+    scenarios: Sequence[Scenario] = field(default=(), kw_only=True)
+    derived: Mapping[str, Derived] = field(default_factory=dict, kw_only=True)
+    notes: Sequence[str] = field(default=(), kw_only=True)  # such as the credit for the data
+    failures: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # scheme: reason
+
+    def __post_init__(self) -> None:
+        if not self.fits:
+            raise InputError("there are no fits to report.")
+        if isinstance(self.multipliers, Multiplier):
+            object.__setattr__(self, "multipliers", [self.multipliers])
+        prepared = {name: (fit.scheme, fit._sample) for name, fit in self.fits.items()}
+        requests = self.multipliers, self.scenarios, self.derived
+        check_requests(prepared, *requests, self.horizon, all_used=not self.failures)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """Every reported quantity, as in summary.csv."""
+        parts = [
+            rows.assign(scheme=k) for k, each in self._measures.items() for rows in each.rows()
+        ]
+        types = {"shock": object, "variable": object, "state": object, "horizon": "Int64"}
+        table = pd.concat([part.astype(types) for part in parts], ignore_index=True)
+        return table[["scheme", "quantity", *LABELS, *FIGURES]]
+
+    @cached_property
+    def overlap(self) -> pd.DataFrame:
+        """Each pair of schemes and states, as in overlap.csv. It compares the multipliers, or,
+        if there are none, the responses to a unit shock."""
+        parts = []
+        for (quantity, shock, variable), compared in self._compared():
+            first, second = np.triu_indices(compared.sizes["first"], 1)
+            pairs = compared.isel(first=("pair", first), second=("pair", second))
+            rows = pairs.to_dataframe().reset_index()
+            parts.append(rows.assign(quantity=quantity, shock=shock, variable=variable))
+        table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+        return table.reindex(columns=[*_OVERLAP, "variable"]).astype({"horizon": "Int64"})
+
+    @cached_property
+    def flags(self) -> dict[str, list[FiscalvarWarning]]:
+        """For each fit, what a reader should know before trusting it."""
+        return {name: each.flags for name, each in self._measures.items()}
+
+    @cached_property
+    def _measures(self) -> dict[str, Measures]:
+        measures = {}
+        for name, fit in self.fits.items():
+            with within(f"scheme {name!r}"):
+                requests = self.multipliers, self.scenarios, self.derived
+                measures[name] = Measures(fit, self.horizon, *requests)
+        return measures
+
+    def _across(self, multiplier: Multiplier, quantity: str = "multiplier") -> dict[str, Measure]:
+        """One of `KINDS` of a multiplier, for each fit that has it."""
+        return {
+            name: each.multipliers[multiplier][quantity]
+            for name, each in self._measures.items()
+            if quantity in each.multipliers.get(multiplier, {})
+        }
+
+    @cached_property
+    def _comparisons(self) -> dict[tuple[Multiplier, str], xr.Dataset]:
+        """`compare_draws` for each multiplier and each of its main kinds."""
+        found: dict[tuple[Multiplier, str], xr.Dataset] = {}
+        for spec in self.multipliers:
+            for quantity in _COMPARED:
+                draws = {name: each.draws for name, each in self._across(spec, quantity).items()}
+                if draws and quantity == "present_value_multiplier" and not spec.discount:
+                    found[spec, quantity] = found[spec, "cumulative_multiplier"]
+                elif draws:
+                    found[spec, quantity] = compare_draws(draws)
+        return found
+
+    def _compared(self) -> Iterator[tuple[tuple[str, str, str], xr.Dataset]]:
+        for (spec, quantity), compared in self._comparisons.items():
+            yield (quantity_name(spec, quantity), spec._shock_name, spec.output), compared
+        if not self.multipliers:
+            cells: dict[tuple[str, str], dict[str, xr.DataArray]] = {}
+            for name, each in self._measures.items():
+                if unit := each.responses.get("response_unit"):
+                    for shock in unit.draws.shock.values:
+                        for variable in unit.draws["variable"].values:
+                            one = unit.draws.sel(shock=shock, variable=variable, drop=True)
+                            # Rounding error must not tell two exact normalisations apart.
+                            cells.setdefault((shock, variable), {})[name] = one.round(12)
+            for cell, draws in cells.items():
+                yield ("response_unit", *cell), compare_draws(draws)
+
+    def __repr__(self) -> str:
+        return f"Results of {self.title!r}: {', '.join(self.fits)}"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
+
+def check_requests(
+    prepared: Mapping[str, tuple[Scheme, Sample]],
+    multipliers: Sequence[Multiplier],
+    scenarios: Sequence[Scenario],
+    derived: Mapping[str, Derived],
+    horizon: int,
+    *,
+    all_used: bool = True,
+) -> None:
+    """Refuse what cannot be reported. This needs no draws, so a study does it before fitting."""
+    labels = [(each.name, each._shock_name, each.output) for each in multipliers]
+    if len(set(labels)) < len(labels):
+        raise InputError("two multipliers have the same shock and output: give each a name.")
+    requests: list[tuple[str, Multiplier | Scenario | Derived]] = [
+        *((f"scenario {each.name!r}", each) for each in scenarios),
+        *((f"derived response {name!r}", each) for name, each in derived.items()),
+        *((f"multiplier of {each.instrument!r}", each) for each in multipliers),
+    ]
+    names = {id(each): name for name, each in derived.items()}
+    for label, request in requests:
+        fitting = [name for name, pair in prepared.items() if applies(request, *pair)]
+        # What applies to no scheme is checked against the first, which then says why.
+        for name in fitting or list(prepared)[: int(all_used)]:
+            scheme, sample = prepared[name]
+            shocks = [shock.name for shock in scheme._shocks(sample)]
+            with within(f"{label}, in scheme {name!r}"):
+                if isinstance(request, Multiplier):
+                    conversion(request, scheme, sample, horizon)
+                elif isinstance(request, Derived):
+                    check_derived({names[id(request)]: request}, scheme._variables(sample))
+                elif request.name in shocks:
+                    raise InputError("it is named like a shock: rename it.")
+                else:
+                    request._check(sample, shocks)
