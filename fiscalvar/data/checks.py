@@ -70,7 +70,7 @@ def _odd_logs(sample: Sample) -> Iterator[DataWarning]:
             variable.transform == "log"
             and source.max() < 30
             and np.ptp(source) > 0
-            and np.diff(np.log(source)).std() < 0.004
+            and np.diff(np.log(source)).std() < 0.015
             and abs(np.log(source[-1] / source[0])) < 0.003 * len(source)
             and abs(np.corrcoef(source, np.arange(len(source)))[0, 1]) > 0.9
         ):

@@ -79,7 +79,7 @@ def test_every_published_file_reads_as_it_is(published, quiet):
     for path in sorted(published.iterdir()):
         frame, expected = read(path, sheet=SHEETS.get(path.name, [None])[0]), plainly(path)
         if path.name.startswith("Table"):
-            names = [f"L{line}" for line, _ in expected.columns]
+            names = [f"L{int(float(line))}" for line, _ in expected.columns]
             assert str(frame.index[0]) == "1947Q1"
         else:
             names = [name.strip() for name in expected.columns]

@@ -218,7 +218,7 @@ def test_a_panel_needs_a_choice_of_country(save):
     path = save(
         lines("land,date,gdp,tax", lambda p, g, t: f"UK,{p},1,2\nUS,{p},{g},{t}"),
     )
-    with pytest.raises(InputError, match="several values of 'land'. Choose one with `where`"):
+    with pytest.raises(InputError, match=r"several values of 'land'\. Choose one with `where`"):
         read(path)
     same(read(path, where={"Land": "us"}))
     same(read(pd.read_csv(path), where={"land": "US"}))
@@ -228,7 +228,7 @@ def test_a_panel_needs_a_choice_of_country(save):
 
 def test_options_settle_what_the_file_does_not(save):
     path = save("when;a\nlater;b\n1950Q1;1.234\n1950Q2;-999\n1950Q3;2.345\n")
-    with pytest.raises(InputError, match="line 3, column B .* Set `decimal`"):
+    with pytest.raises(InputError, match=r"line 3, column B .* Set `decimal`"):
         read(path, missing=-999)
     frame = read(path, decimal=",", missing=-999, header=1, date="when")
     np.testing.assert_array_equal(frame["a"], [1234, np.nan, 2345])
