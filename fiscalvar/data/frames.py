@@ -32,7 +32,7 @@ from fiscalvar.errors import DataWarning, InputError
 
 
 def column(frame: pd.DataFrame, name: str) -> pd.Series:
-    """The series that a user means by `name`: exactly, or up to stray spaces and letter case."""
+    """The series that a user means by `name`: exactly, or up to spaces, underscores and case."""
     series = frame[resolve(frame, name)]
     for period, message in frame.attrs.get("unreadable", {}).get(series.name, {}).items():
         # The fault is gone once its row is cut off or its cell is filled in.
@@ -62,6 +62,9 @@ def resolve(frame: pd.DataFrame, name: str) -> str:
         if name in known
         else list(dict.fromkeys(own for each, own in known.items() if fold(each) == fold(name)))
     )
+    if not matches:
+        words = fold(name).replace("_", " ")
+        matches = [own for own in frame.columns if fold(own).replace("_", " ") == words]
     if not matches:
         raise unknown("column", name, frame.columns)
     if len(matches) > 1:

@@ -13,6 +13,7 @@ from functools import cached_property, partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import pandas as pd
 
@@ -178,8 +179,9 @@ def _workbook(name: str, content: bytes) -> dict[str, Callable[[], Grid]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     with _library(name, "a workbook"):
-        if content.startswith(b"PK"):
-            _check_archive(name, zipfile.ZipFile(io.BytesIO(content)))
+        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+        if archive:
+            _check_archive(name, archive)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     titles = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
 
@@ -189,6 +191,9 @@ def _workbook(name: str, content: bytes) -> dict[str, Callable[[], Grid]]:
             cells = book.get_sheet_by_name(title)
             _require_size(origin, *(last + 1 for last in cells.end or (0, 0)))
             rows = cells.to_python(skip_empty_area=False)
+            for i, j, text in _broken_formulas(archive, title) if archive else ():
+                if i < len(rows) and j < len(rows[i]):
+                    rows[i][j] = text
         return Grid(origin, rows, range(1, len(rows) + 1))
 
     return {title: partial(sheet, title) for title in titles}
@@ -206,11 +211,28 @@ def _check_archive(name: str, archive: zipfile.ZipFile) -> None:
         if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
             # One stray cell in a far corner makes the sheet a rectangle of that size.
             filled = re.findall(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]*>(?!</c>)', archive.read(member))
-            widths = (
-                sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-                for letters in {letters for letters, _ in filled}
-            )
+            widths = map(_column_number, {letters for letters, _ in filled})
             _require_size(name, int(filled[-1][1]) if filled else 0, max(widths, default=0))
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+
+
+def _broken_formulas(archive: zipfile.ZipFile, title: str) -> Iterator[tuple[int, int, str]]:
+    """The cells of an xlsx sheet that hold #DIV/0! or the like, which calamine gives as empty."""
+    members = archive.namelist()
+    if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= set(members):
+        return
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    keys = next((each.attrib for each in sheets if each.get("name") == title), {})
+    link = next((value for key, value in keys.items() if key.endswith("}id")), None)
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = next((each.attrib["Target"] for each in links if each.get("Id") == link), "none")
+    cell = rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>/]*>(?:<f[^>]*>(?:[^<]*</f>)?)?<v>([^<]+)'
+    for member in (each for each in members if each.endswith(target.lstrip("/"))):
+        for letters, row, text in re.findall(cell, archive.read(member)):
+            yield int(row) - 1, _column_number(letters) - 1, text.decode()
 
 
 def _parquet(name: str, content: bytes) -> Grid:

@@ -33,6 +33,8 @@ def read_grid(grid: Grid, options: Options) -> list[pd.DataFrame]:
             found, header = [named_dates(names, grid.columns, options.date)], row
         else:
             grid, found = orient(grid)
+        if not found and sum(not all(map(is_blank, row)) for row in grid.rows) < 3:
+            raise InputError("there are fewer than two rows of data. Export or download it again.")
         if not found:
             raise InputError(f"found no dates, down a column or across a row. {FORMS}.")
         if grid.turned:

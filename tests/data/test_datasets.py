@@ -72,7 +72,9 @@ def plainly(path):
         table = pd.read_csv(path, skiprows=4, index_col=[0, 1], na_values="---")
         return table.dropna(how="all").T
     skip = [1, 2] if path.name == "fred_qd.csv" else None
-    return pd.read_csv(path, index_col=0, skiprows=skip).dropna(how="all")
+    return pd.read_csv(path, index_col=0, skiprows=skip, na_values=".").loc[
+        lambda x: x.index.notna()
+    ]
 
 
 def test_every_published_file_reads_as_it_is(published, quiet):

@@ -108,7 +108,9 @@ def test_missing_values(mark, save, quiet):
 
 
 def test_names_are_found_in_any_case(save):
-    assert column(read(save(lines("DATE,GDP,Tax"))), " gdp").iloc[0] == 1200.5
+    frame = read(save(lines("DATE,GDP,Tax Change")))
+    assert column(frame, " gdp").iloc[0] == 1200.5
+    assert column(frame, "tax_change").iloc[1] == -0.5
 
 
 def workbook(path, **sheets):
@@ -122,6 +124,14 @@ def workbook(path, **sheets):
 def test_workbooks(suffix, tmp_path, quiet):
     notes = pd.DataFrame({"text": ["Revised", datetime.date(2024, 1, 1)]})
     same(read(workbook(tmp_path / f"a.{suffix}", readme=notes, data=TABLE.to_timestamp())))
+
+
+def test_a_broken_formula_is_not_taken_for_a_missing_value(tmp_path):
+    broken = TABLE.to_timestamp().astype(object).replace({1231: "#DIV/0!", 1.25: "#N/A"})
+    frame = read(workbook(tmp_path / "a.xlsx", readme=pd.DataFrame(), data=broken))
+    assert np.isnan(column(frame, "tax")["1951Q1"])
+    with pytest.raises(InputError, match=r"sheet 'data', row 6, column C .*'#DIV/0!'"):
+        column(frame, "gdp")
 
 
 def test_old_workbooks(tmp_path):
@@ -269,7 +279,7 @@ def test_a_short_line_is_pointed_out(save):
         ),
         (PLAIN.partition("\n")[2], "no names stand before the data"),
         ("gdp,tax\n1.5,2\n3.5,4\n", "found no dates"),
-        ("date,gdp,tax\n", "found no dates"),
+        ("date,gdp,tax\n", "fewer than two rows of data"),
         ("date,note\n1950Q1,a\n1950Q2,b\n", "no numbers"),
     ],
 )
