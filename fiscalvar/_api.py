@@ -20,3 +20,5 @@ from fiscalvar.models.recursive import Recursive as Recursive
 from fiscalvar.models.var import VAR as VAR
 from fiscalvar.reports.results import Results as Results
 from fiscalvar.responses.overlap import overlap as overlap
+from fiscalvar.models.blanchard_perotti import BlanchardPerotti as BlanchardPerotti
+from fiscalvar.models.proxy.scheme import ProxySVAR as ProxySVAR

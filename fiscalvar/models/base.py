@@ -3,16 +3,17 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from types import ModuleType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from fiscalvar.data.checks import check_sample
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
+from fiscalvar.inference.bootstrap import Estimator
 from fiscalvar.inference.nuts import sample_model
 from fiscalvar.inference.run import CHAINS, Draws, Run, flat, in_chains
 from fiscalvar.inference.scheme import Scheme
@@ -80,6 +81,31 @@ class VARScheme(Scheme):
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         return propagate_residuals(sample, parameters, draw_residuals(sample, parameters, rng)), {}
+
+
+class Classical(Estimator, VARScheme):
+    """A VAR scheme that also has a classical estimator."""
+
+    @model_validator(mode="after")
+    def _check_estimator(self) -> Self:
+        if self.estimator == "classical" and self.var.prior != "flat":
+            raise ValueError('estimator = "classical" takes no prior: set prior = "flat"')
+        return self
+
+    def _bootstrapped(
+        self,
+        sample: Sample,
+        point: Mapping[str, np.ndarray],
+        replications: Mapping[str, np.ndarray],
+        redrawn: int,
+    ) -> Draws:
+        """What `bootstrap` returns, as draws."""
+        return Draws(
+            self._label(sample, replications),
+            self._bootstrap_name,
+            point=self._label(sample, point, chains=1),
+            facts={"replications_redrawn": redrawn} if redrawn else {},
+        )
 
 
 def draw_residuals(

@@ -36,7 +36,7 @@ class Regimes:
 
 @dataclass(frozen=True, eq=False)
 class StateRule:
-    """A state that is a moving sum of an index q, with `q_t - q_{t-1} = now'y_t + before'y_{t-1}`."""
+    """A state that is a moving sum of an index: `q_t = q_{t-1} + now'y_t + before'y_{t-1}`."""
 
     now: np.ndarray  # (n,)
     before: np.ndarray  # (n,)

@@ -1,0 +1,118 @@
+"""Identification by decision lags and a known output elasticity of taxes."""
+
+from types import ModuleType
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, model_validator
+
+from fiscalvar._spec import Names, Number, Spec, require
+from fiscalvar.data.sample import Sample
+from fiscalvar.inference.bootstrap import Replicates, bootstrap
+from fiscalvar.inference.run import Draws, Run
+from fiscalvar.models.base import Classical, ConjugateScheme
+from fiscalvar.models.instrumented import check_order, elasticities, identify, selector
+from fiscalvar.responses.impulse import Shock
+
+
+class Elasticity(Spec):
+    """A normal prior on an elasticity. The data never update it."""
+
+    mean: Number
+    """Its centre."""
+    sd: Annotated[Number, Field(ge=0)]
+    """Its standard deviation."""
+
+
+class BlanchardPerotti(Classical, ConjugateScheme):
+    """Spending reacts to nothing within the period; taxes react to output by a given elasticity.
+
+    The tax shock is `u_tax - elasticity u_output`, less its projection on `u_spending`.
+    """
+
+    type_name: ClassVar[str] = "blanchard_perotti"
+    title: ClassVar[str] = "Blanchard-Perotti"
+
+    tax: Annotated[Names, Field(min_length=1)] = ("tax",)
+    """The tax variable, or several."""
+    spending: str = "spending"
+    """The spending variable."""
+    output: str = "gdp"
+    """The output variable."""
+    elasticity: Number | Elasticity | tuple[Number | Elasticity, ...]
+    """The output elasticity of the tax, or `{ mean, sd }`; for several taxes, a list of these."""
+    order: Names = ()
+    """A recursive order among several taxes. Default: each is ordered last for its own shock."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_names(cls, keys: Any) -> Any:
+        """The elasticities of several taxes may also be given by name."""
+        given, taxes = keys.get("elasticity"), keys.get("tax", "tax")
+        taxes = [taxes] if isinstance(taxes, str) else taxes
+        if isinstance(given, dict) and isinstance(taxes, list | tuple) and set(given) == {*taxes}:
+            return keys | {"elasticity": [given[name] for name in taxes]}
+        return keys
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names = [*self.tax, self.spending, self.output]
+        for name in names:
+            require("variable", name, self.var.variables)
+        if len(set(names)) < len(names):
+            raise ValueError("tax, spending and output must be different variables")
+        if len(self._priors) != len(self.tax):
+            raise ValueError(f"give one elasticity for each of {', '.join(self.tax)}")
+        if self.estimator == "classical" and self._normals():
+            raise ValueError('a prior on the elasticity needs estimator = "bayes"')
+        check_order(self.order, self.tax)
+        return self
+
+    @property
+    def _priors(self) -> list[Elasticity]:
+        given = self.elasticity if isinstance(self.elasticity, tuple) else [self.elasticity]
+        return [e if isinstance(e, Elasticity) else Elasticity(mean=e, sd=0) for e in given]
+
+    def _normals(self) -> int:
+        return len(self.tax) if any(prior.sd for prior in self._priors) else 0
+
+    def _shocks(self, sample: Sample) -> list[Shock]:
+        return [Shock(name, name) for name in (*self.tax, self.spending)]
+
+    def _identify(
+        self, xp: ModuleType, sample: Sample, covariance: Any, normals: Any
+    ) -> dict[str, Any]:
+        means, sds = np.array([[prior.mean, prior.sd] for prior in self._priors]).T
+        elasticity = means + sds * normals if self._normals() else means
+        scale = {name: v.scale if v._is_log else 1.0 for name, v in sample.variables.items()}
+        units = np.array([scale[name] for name in self.tax]) / scale[self.output]
+        cycle = selector(sample, [self.output]) * (units * elasticity)[..., None, :]
+        adjusted, spending = selector(sample, self.tax) - cycle, selector(sample, [self.spending])
+        moments = spending.T @ covariance
+        weights = adjusted - spending @ (moments @ adjusted) / (moments @ spending)
+        return identify(xp, sample, covariance, weights, self.tax, self.order, self.spending)
+
+    def _draw(self, sample: Sample, run: Run) -> Draws:
+        if self.estimator == "bayes":
+            return super()._draw(sample, run)
+
+        def estimate(fits: Replicates) -> dict[str, np.ndarray]:
+            reduced = {"coefficients": fits.coefficients, "covariance": fits.covariance}
+            return reduced | self._identify(np, sample, fits.covariance, None)
+
+        return self._bootstrapped(sample, *bootstrap(sample, self, run, estimate))
+
+    def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        return elasticities(sample, posterior, self.tax, self.output, self.spending)
+
+    def _assumptions(self) -> str:
+        values = " and ".join(
+            f"{prior.mean:g}{f' (give or take {prior.sd:g})' if prior.sd else ''} for {name}"
+            for name, prior in zip(self.tax, self._priors, strict=True)
+        )
+        return (
+            f"Within a period, {self.spending} reacts neither to {self.output} nor to taxes, and "
+            f"taxes react to {self.output} only automatically, with an elasticity of {values}. "
+            "The data say nothing about that elasticity, and the multiplier rises with it."
+        )

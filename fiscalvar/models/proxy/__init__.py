@@ -1,0 +1,1 @@
+"""The proxy measurement-error model of Mertens and Ravn."""

@@ -1,0 +1,104 @@
+"""How strong and how predictable the proxies are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from fiscalvar.data.sample import Sample, regressor_matrix
+from fiscalvar.errors import WeakProxyWarning
+from fiscalvar.inference.bootstrap import least_squares
+from fiscalvar.models.instrumented import selector
+
+if TYPE_CHECKING:
+    from fiscalvar.inference.fit import Fit
+    from fiscalvar.models.proxy.scheme import ProxySVAR
+
+WEAK_F, WEAK_RELIABILITY = 10.0, 0.2
+
+
+def _first_stage(scheme: ProxySVAR, sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The instrumented residuals (T, k), the proxies (T, p) and the events, where known."""
+    events = scheme._proxy_events(sample)
+    residuals = sample.y - sample.x @ scheme.var._posterior(sample).mean
+    own = residuals @ selector(sample, list(scheme.proxies))
+    return own[events.known], events.filled[events.known], events.occurred[events.known]
+
+
+def _centred(values: np.ndarray) -> np.ndarray:
+    return values - values.mean(axis=0)
+
+
+def _f_statistics(y: np.ndarray, x: np.ndarray) -> tuple[float, float]:
+    """The plain and the robust (HC1) F of a regression on x and a constant."""
+    x, count = _centred(x), x.shape[1]
+    slopes, errors = least_squares(x, _centred(y)[:, None])
+    freedom, score = len(x) - count - 1, x.T @ x @ slopes
+    plain = (slopes.T @ score).item() / (errors**2).sum()
+    robust = (score.T @ np.linalg.solve((x * errors).T @ (x * errors), score)).item() / len(x)
+    return plain * freedom / count, robust * freedom / count
+
+
+def _predictability(sample: Sample, proxy: np.ndarray) -> float:
+    """The p-value of the F test that lagged changes of the variables do not predict the proxy."""
+    from scipy.special import fdtrc
+
+    levels = [not variable.difference for variable in sample.variables.values()]
+    changes = np.where(levels, sample.values.diff(), sample.values)
+    x = regressor_matrix(changes, np.zeros((len(proxy), 0)))
+    rows = ~np.isnan(proxy) & ~np.isnan(x).any(axis=1)
+    freedom = rows.sum() - x.shape[1] - 1
+    if not sample.lags or freedom < 1:
+        return np.nan
+    x, y = _centred(x[rows]), _centred(proxy[rows])
+    left = ((y - x @ np.linalg.lstsq(x, y)[0]) ** 2).sum()
+    return float(fdtrc(x.shape[1], freedom, ((y @ y) / left - 1) * freedom / x.shape[1]))
+
+
+def table(scheme: ProxySVAR, sample: Sample) -> pd.DataFrame:
+    """The first stage regresses a variable's residual on all the proxies."""
+    residuals, proxies, occurred = _first_stage(scheme, sample)
+    events = scheme._proxy_events(sample)
+    rows = []
+    for own, (variable, columns) in zip(residuals.T, scheme.proxies.items(), strict=True):
+        plain, robust = _f_statistics(own, proxies)
+        x, y = _centred(proxies[occurred]), _centred(own[occurred])
+        errors = y - x @ np.linalg.lstsq(x, y)[0]
+        for name in columns:
+            at = events.names.index(name)
+            rows.append(
+                {
+                    "proxy": name,
+                    "variable": variable,
+                    "events": int(events.counted[:, at].sum()),
+                    "f_statistic": plain,
+                    "robust_f_statistic": robust,
+                    "r_squared_on_events": 1 - (errors @ errors) / (y @ y),
+                    "predictability_p_value": _predictability(sample, events.values[:, at]),
+                }
+            )
+    return pd.DataFrame(rows).set_index("proxy")
+
+
+def weakness(scheme: ProxySVAR, fit: Fit) -> Iterator[WeakProxyWarning]:
+    """A warning if the weakest first stage (Cragg and Donald) or reliability is low."""
+    residuals, proxies, _ = _first_stage(scheme, fit._sample)
+    y, count = _centred(residuals), proxies.shape[1]
+    errors = least_squares(_centred(proxies), y)[1]
+    ratios = np.linalg.eigvals(np.linalg.solve(errors.T @ errors, y.T @ y)).real
+    strength = (ratios.min() - 1) * (len(y) - count - 1) / count
+    least = float(np.median((fit.point or fit).posterior.reliability.values[..., 0]))
+    if strength < WEAK_F or least < WEAK_RELIABILITY:
+        lead = "The proxy is" if count == 1 else "In their weakest direction, the proxies are"
+        yield WeakProxyWarning(
+            f"{lead} weak: the first-stage F is {strength:.1f} (the usual bar is {WEAK_F:g}) and "
+            f"reliability is {least:.2f}. "
+            + (
+                "Bootstrap bands may be too narrow: prefer the posterior or Anderson-Rubin bands."
+                if fit.point
+                else "Expect wide bands and heavy tails for whatever is per unit of the instrument."
+            )
+        )

@@ -1,0 +1,125 @@
+"""The proxy's diagnostics, as tables and figures of the report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fiscalvar.data.sample import Sample
+from fiscalvar.inference.exhibits import Bands, Densities, Exhibit, Table
+from fiscalvar.inference.run import flat
+from fiscalvar.inference.scheme import Undefined
+from fiscalvar.models.proxy import diagnostics, robustness
+
+if TYPE_CHECKING:
+    from fiscalvar.inference.fit import Fit
+    from fiscalvar.inference.multiplier import Multiplier
+    from fiscalvar.models.proxy.scheme import ProxySVAR
+
+_HEADINGS = {
+    "f_statistic": "first-stage F",
+    "robust_f_statistic": "robust F",
+    "r_squared_on_events": "R² on events",
+    "predictability_p_value": "predictable (p-value)",
+}
+
+
+def exhibits(
+    scheme: ProxySVAR, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]
+) -> Iterator[Exhibit]:
+    sample = fit._sample
+    yield Table(
+        "Strength of the proxies",
+        diagnostics.table(scheme, sample).rename(columns=_HEADINGS).reset_index(),
+        "The first stage regresses the variable's residual on all proxies. A small p-value says "
+        "that past changes in the variables predict the proxy.",
+    )
+    if fit.point is None:
+        yield _reliability(scheme, fit)
+    outputs = [each.output for each in multipliers if each.output in sample.names]
+    output = next(iter(outputs), scheme._output or sample.names[-1])
+    with suppress(Undefined):
+        for shock in scheme.proxies:
+            yield _events(scheme, sample, horizon, shock, output)
+        if scheme.zeros == "censored":
+            yield _mistiming(scheme, sample, horizon, output, fit.seed)
+        yield _robust_sets(scheme, sample, horizon, output)
+
+
+def _reliability(scheme: ProxySVAR, fit: Fit) -> Densities:
+    k, p = len(scheme.proxies), len(scheme._proxy_columns)
+    loadings = scheme.reliability._draw(np.random.default_rng(fit.seed), 4000, k, p)
+    both = {
+        "prior": np.linalg.eigvalsh(loadings @ loadings.mT),
+        "posterior": flat(fit.posterior.reliability),
+    }
+    return Densities(
+        "Reliability, before and after the data",
+        {
+            name if k == 1 else f"{name}, eigenvalue {j + 1}": draws[:, j]
+            for name, draws in both.items()
+            for j in range(k)
+        },
+        "share of the proxy's variance that is the shock",
+    )
+
+
+def _events(scheme: ProxySVAR, sample: Sample, horizon: int, shock: str, output: str) -> Table:
+    cell = {"variable": output, "shock": shock}
+    paths = robustness.without_each_event(scheme, sample, horizon).sel(cell)
+    whole = robustness.mistimed(scheme, sample, horizon, 0, 1, 0).sel(cell).isel(draw=0)
+    most = np.argsort(-np.abs(paths - whole).values.max(axis=1))[:5]
+    shown = sorted({0, min(4, horizon), min(12, horizon)})
+    values = np.vstack([whole.values, paths.values[most]])[:, shown]
+    frame = pd.DataFrame(values, columns=[f"horizon {h}" for h in shown])
+    frame.insert(0, "event left out", ["none", *paths.event.values[most]])
+    return Table(
+        f"The events that matter most for {shock}",
+        frame,
+        f"The classical response of {output} to a unit rise in {shock}.",
+    )
+
+
+def _mistiming(scheme: ProxySVAR, sample: Sample, horizon: int, output: str, seed: int) -> Bands:
+    def responses(share: float, draws: int) -> xr.DataArray:
+        drawn = robustness.mistimed(scheme, sample, horizon, share, draws, seed)
+        return drawn.sel(variable=output, shock=list(scheme.proxies), drop=True)
+
+    moved, dated = responses(0.25, 400), responses(0, 1)
+    return Bands(
+        "If some events were misdated",
+        {"a quarter of the events moved": moved.expand_dims("chain")},
+        "horizon",
+        "periods after the shock",
+        f"response of {output} to a unit rise",
+        lines={"as dated": dated.isel(draw=0)},
+        note="Classical estimates when events are moved at random by one period.",
+    )
+
+
+def _robust_sets(scheme: ProxySVAR, sample: Sample, horizon: int, output: str) -> Table:
+    shown = [h for h in (0, 2, 4, 8, 12, 20) if h <= horizon]
+    frame = pd.DataFrame({"horizon": shown})
+    for level in (0.68, 0.95):
+        sets = robustness.anderson_rubin(scheme, sample, horizon, level)
+        rows = sets.sel(variable=output, horizon=shown).to_dataframe()
+        frame["estimate"] = rows.estimate.to_numpy()
+        frame[f"{level:.0%} set"] = [
+            f"{row.lower:.2f} to {row.upper:.2f}"
+            if np.isfinite(row.lower)
+            else f"all but {row.gap_lower:.2f} to {row.gap_upper:.2f}"
+            if np.isfinite(row.gap_lower)
+            else "any value"
+            for row in rows.itertuples()
+        ]
+    return Table(
+        "Bands that hold however weak the proxy is",
+        frame,
+        f"Anderson-Rubin sets for the response of {output} to a unit rise in "
+        f"{next(iter(scheme.proxies))}. An unbounded set says that the proxy is too weak to tell.",
+    )

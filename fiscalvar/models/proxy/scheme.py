@@ -1,0 +1,256 @@
+"""The proxy SVAR: narrative or other measures as noisy, censored readings of the shocks."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from types import ModuleType
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field, model_validator
+
+from fiscalvar._spec import Names, require
+from fiscalvar.data.frames import as_frame
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import FiscalvarWarning, InputError
+from fiscalvar.inference.bootstrap import Replicates, bootstrap
+from fiscalvar.inference.exhibits import Exhibit
+from fiscalvar.inference.fit import Fit
+from fiscalvar.inference.multiplier import Multiplier
+from fiscalvar.inference.nuts import sample_model
+from fiscalvar.inference.run import Draws, Run, flat
+from fiscalvar.models.base import DIMS, Classical, draw_residuals, propagate_residuals
+from fiscalvar.models.instrumented import check_order, elasticities, identify, selector
+from fiscalvar.models.proxy import classical, diagnostics, exhibits, robustness
+from fiscalvar.models.proxy.events import Events, ProxyOptions
+from fiscalvar.models.proxy.likelihood import JointPosterior, Reliability, prior_draws
+from fiscalvar.responses.impulse import Shock
+
+
+class ProxySVAR(ProxyOptions, Classical):
+    """Each proxy reads the shocks of interest with error, in event periods, and no other shock.
+
+    The VAR and the measurement equation are estimated jointly. The coefficients are integrated
+    out of `model`, and `fit` then draws them exactly.
+    """
+
+    type_name: ClassVar[str] = "proxy"
+    title: ClassVar[str] = "Proxy SVAR"
+    _dims: ClassVar[dict[str, tuple[str, ...]]] = DIMS | {
+        "loadings": ("variable", "proxy"),  # K, in `proxy = residuals' K + noise`
+        "noise_covariance": ("proxy", "other_proxy"),
+        "reliability": ("eigenvalue",),
+        "event_probability": (),
+    }
+
+    proxies: Annotated[dict[str, Annotated[Names, Field(min_length=1)]], Field(min_length=1)]
+    """For each instrumented variable its proxy column, or several. Its shock takes its name."""
+    order: Names = ()
+    """A recursive order among several shocks. Default: each is ordered last for its own."""
+    spending: str | None = None
+    """A variable that reacts to no other shock within the period: adds its shock beside these."""
+    output: str | None = None
+    """The variable to which the reported elasticities refer. Default: `gdp`, if there is one."""
+    reliability: Reliability = Field(default_factory=Reliability)
+    """The prior on reliability, as `{ a, b }`. Default: uniform."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names = [*self.proxies, *filter(None, (self.spending, self.output))]
+        for name in names:
+            require("variable", name, self.var.variables)
+        if len(set(names)) < len(names):
+            raise ValueError("the proxied variables, spending and output must all differ")
+        if len(self.proxies) == len(self.var.variables):
+            raise ValueError("every variable has a proxy, which leaves nothing to identify")
+        if len(set(self._proxy_columns)) < len(self._proxy_columns):
+            raise ValueError("a column is a proxy twice: each shock needs one of its own")
+        check_order(self.order, list(self.proxies))
+        return self
+
+    def diagnostics(self, data: pd.DataFrame) -> pd.DataFrame:
+        """For each proxy: its events, the first stage of its variable, and its predictability."""
+        return diagnostics.table(self, self._prepare(as_frame(data)))
+
+    def anderson_rubin(
+        self, data: pd.DataFrame, horizon: int = 20, level: float = 0.95
+    ) -> xr.Dataset:
+        """Confidence sets for the unit responses that hold however weak the one proxy is.
+
+        `estimate`, `lower` and `upper` are by (horizon, variable). Where a set is unbounded they
+        are infinite, and `gap_lower` and `gap_upper` give the interval that it leaves out, if any.
+        """
+        return robustness.anderson_rubin(self, self._prepare(as_frame(data)), horizon, level)
+
+    def without_each_event(self, data: pd.DataFrame, horizon: int = 20) -> xr.DataArray:
+        """Classical unit responses (event, horizon, variable, shock), leaving each event out."""
+        return robustness.without_each_event(self, self._prepare(as_frame(data)), horizon)
+
+    def mistimed(
+        self,
+        data: pd.DataFrame,
+        horizon: int = 20,
+        *,
+        share: float = 0.5,
+        draws: int = 1000,
+        seed: int = 0,
+    ) -> xr.DataArray:
+        """Classical unit responses (draw, horizon, variable, shock) when each event is moved by
+        one period, earlier or later, with probability `share`."""
+        sample = self._prepare(as_frame(data))
+        return robustness.mistimed(self, sample, horizon, share, draws, seed)
+
+    @property
+    def _proxy_columns(self) -> list[str]:
+        return [column for columns in self.proxies.values() for column in columns]
+
+    @property
+    def _output(self) -> str | None:
+        free = set(self.var.variables) - {*self.proxies, self.spending}
+        return self.output or ("gdp" if "gdp" in free else None)
+
+    def _columns(self) -> Iterable[str]:
+        return [*self._proxy_columns, *(n for n in self.purge if n not in self.var.variables)]
+
+    def _proxy_events(self, sample: Sample) -> Events:
+        return self._events(sample, self._proxy_columns)
+
+    def _prepare(self, frame: pd.DataFrame) -> Sample:
+        sample = super()._prepare(frame)
+        events = self._proxy_events(sample)
+        count, needed = int(events.occurred.sum()), len(self.proxies) + len(events.names) + 1
+        if count < needed:
+            raise InputError(f"{count} events are too few for these proxies: they need {needed}.")
+        return sample.with_flags(self._event_flags(sample, events))
+
+    def _shocks(self, sample: Sample) -> list[Shock]:
+        return [Shock(name, name) for name in (*self.proxies, *filter(None, [self.spending]))]
+
+    def _coords(self, sample: Sample) -> dict[str, Any]:
+        proxies = {"proxy": self._proxy_columns, "other_proxy": self._proxy_columns}
+        return super()._coords(sample) | proxies | {"eigenvalue": np.arange(len(self.proxies))}
+
+    def _joint(self, sample: Sample) -> JointPosterior:
+        reduced, events = self.var._posterior(sample), self._proxy_events(sample)
+        return JointPosterior(sample, reduced, events, len(self.proxies), self.reliability)
+
+    def _identified(
+        self, xp: ModuleType, sample: Sample, covariance: Any, weights: Any
+    ) -> dict[str, Any]:
+        instruments = list(self.proxies)
+        return identify(xp, sample, covariance, weights, instruments, self.order, self.spending)
+
+    def _derived(
+        self, xp: ModuleType, sample: Sample, sizes: np.ndarray, parameters: Sequence[Any]
+    ) -> dict[str, Any]:
+        """The reported parameters, from L, V, Γ and S and the sizes of the proxies."""
+        factor, directions, loadings, noise = parameters
+        covariance, span = factor @ factor.mT, xp.linalg.inv(factor).mT @ directions
+        weights = span @ xp.linalg.inv(selector(sample, list(self.proxies)).T @ span)
+        shares = loadings @ xp.linalg.inv(loadings.mT @ loadings + noise) @ loadings.mT
+        return {
+            "covariance": covariance,
+            **self._identified(xp, sample, covariance, weights),
+            "loadings": span @ loadings * sizes,
+            "noise_covariance": noise * np.outer(sizes, sizes),
+            "reliability": xp.linalg.eigh(shares)[0],
+        }
+
+    def _build(self, sample: Sample) -> Any:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        joint = self._joint(sample)
+        with pm.Model(coords=self._coords(sample)) as model:
+            for name, value in self._derived(pt, sample, joint.sizes, joint.variables()).items():
+                pm.Deterministic(name, value, dims=self._dims[name])
+        return model
+
+    def _draw(self, sample: Sample, run: Run) -> Draws:
+        joint = self._joint(sample)
+        if self.estimator == "classical":
+            estimates = bootstrap(sample, self, run, lambda fits: self._estimate(joint, fits))
+            return self._bootstrapped(sample, *estimates)
+        draws = sample_model(self._build(sample), run, tune=400, target_accept=0.9)
+        free = {str(name): flat(each) for name, each in draws.posterior.items()}
+        *parameters, coefficients = joint.parameters(free, run.rng)
+        arrays = {"coefficients": coefficients, **self._derived(np, sample, joint.sizes, parameters)}
+        occurred = joint.events.occurred[joint.events.known]
+        arrays["event_probability"] = self._event_probability(occurred, run.rng, run.draws)
+        return replace(draws, posterior=self._label(sample, arrays))
+
+    def _event_probability(
+        self, occurred: np.ndarray, rng: np.random.Generator, size: int
+    ) -> np.ndarray:
+        """Censoring is independent of all else, so its uniform prior is updated by itself."""
+        if self.zeros == "observed":
+            return np.ones(size)
+        return rng.beta(1 + occurred.sum(), 1 + (~occurred).sum(), size)
+
+    def _estimate(self, joint: JointPosterior, fits: Replicates) -> dict[str, np.ndarray]:
+        sample, events = joint.sample, joint.events
+        demean = self.demean and self.bootstrap != "wild"
+        proxies, occurred = classical.resampled(events, fits, demean=demean)
+        # A replication with too few events gets stand-in numbers, and is then marked to be redrawn.
+        usable = classical.informative(proxies) & (
+            occurred.sum(axis=1) > len(self.proxies) + len(events.names)
+        )
+        proxies[~usable], occurred[~usable] = events.filled, events.occurred
+        covariance, chosen = fits.covariance, selector(sample, list(self.proxies))
+        weights = classical.instrument_weights(fits.residuals, covariance, proxies, chosen)
+        return {
+            "coefficients": fits.coefficients,
+            "covariance": covariance,
+            **self._identified(np, sample, covariance, weights),
+            **classical.measurement(fits.residuals, covariance, proxies, occurred, weights),
+            "event_probability": np.where(usable, occurred.sum(1) / events.known.sum(), np.nan),
+        }
+
+    def _prior(self, sample: Sample, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
+        coefficients, factor = self.var._prior(sample).draw(rng, size)
+        shape = len(sample.names), len(self.proxies), len(self._proxy_columns)
+        parameters = factor, *prior_draws(self.reliability, rng, size, shape)
+        return {
+            "coefficients": coefficients,
+            **self._derived(np, sample, self._joint(sample).sizes, parameters),
+            "event_probability": self._event_probability(np.zeros(0, bool), rng, size),
+        }
+
+    def _generate(
+        self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        residuals = draw_residuals(sample, parameters, rng)
+        n, p = len(sample.names), len(self._proxy_columns)
+        loadings, noise = parameters["loadings"], parameters["noise_covariance"]
+        if loadings.shape[1:] != (n, p) or noise.shape[1:] != (p, p):
+            raise InputError(f"loadings must have shape {(n, p)}, and noise_covariance {(p, p)}.")
+        proxies = residuals @ loadings
+        proxies += rng.standard_normal(proxies.shape) @ np.linalg.cholesky(noise).mT
+        if self.zeros == "censored":
+            chance = parameters["event_probability"][:, None]
+            proxies *= (rng.random(proxies.shape[:2]) < chance)[..., None]
+        columns = dict(zip(self._proxy_columns, np.moveaxis(proxies, -1, 0), strict=True))
+        return propagate_residuals(sample, parameters, residuals), columns
+
+    def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        structural = elasticities(sample, posterior, list(self.proxies), self._output, self.spending)
+        return {"reliability": posterior.reliability, **structural}
+
+    def _flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
+        return diagnostics.weakness(self, fit)
+
+    def _exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
+        return list(exhibits.exhibits(self, fit, horizon, multipliers))
+
+    def _assumptions(self) -> str:
+        text = (
+            f"Whenever it is recorded, {' or '.join(self._proxy_columns)} measures the "
+            f"{' and '.join(self.proxies)} shock with random error, and is unrelated to every "
+            "other shock of the same period. No timing or elasticity is assumed."
+        )
+        if self.zeros == "censored":
+            text += " Only the periods with an event identify the shock."
+        if self.spending:
+            text += f" Within a period, {self.spending} reacts to no shock but these and its own."
+        return text
