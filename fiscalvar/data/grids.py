@@ -103,6 +103,12 @@ def choose_sheets(
     return list(filled.values())
 
 
+def data_sheets(path: Path, holds_data: Callable[[Grid], bool]) -> list[str]:
+    """The names of the sheets that hold data. Empty unless the file has several sheets."""
+    sheets = _open(path, None)
+    return [title for title, sheet in sheets.items() if len(sheets) > 1 and holds_data(sheet())]
+
+
 def _open(path: Path, encoding: str | None) -> dict[str, Callable[[], Grid]]:
     """A way to open each sheet, by name. A file without sheets has one, named ""."""
     content = _content(path)

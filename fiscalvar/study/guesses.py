@@ -1,0 +1,92 @@
+"""What the names and values of columns suggest. A starter study states each such guess."""
+
+import re
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from fiscalvar.data.periods import per_year
+
+# For each role, the names that suggest it, best first, as lower-case words.
+_ROLES = {
+    "tax": (
+        r"(net |federal |fed )?tax(es)?( ?(revenues?|rev|receipts))?",
+        r"(fed |federal |government )?(current |total )?(tax )?(receipts|revenues?)",
+        r"w006rc1q027sbea|fgrecptx?|(fed|net)tax(es)?|fedrev|fedcurrreceipts( nipa)?",
+    ),
+    "spending": (
+        r"(gov |govt |government |public )?(spending|purchases)",
+        r"gov|govt|gcec1|gce|government consumption expenditures and gross investment",
+        r"(gov |govt |government |public |current |total )(expenditures?|consumption)|g",
+    ),
+    "gdp": (r"gdpc1|gdp|gross domestic product", r"output|bip|pib|gnp|y"),
+}
+_LOG = r"(l|ln|log) ?"
+_PRICES = (r"(real |r)", "", r"(nominal |nom ?|n)")
+# The usual standard deviation of each role's quarterly growth, as a fraction.
+_ROUGHNESS = {"tax": 0.03, "spending": 0.015, "gdp": 0.01}
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def is_events(series: pd.Series) -> bool:
+    """Whether a column is mostly zero without being a dummy, as a narrative proxy is."""
+    given = series.dropna()
+    return bool((given == 0).mean() > 0.5 and given.nunique() > 2)
+
+
+def roles(frame: pd.DataFrame) -> dict[str, list[str]]:
+    """For each of tax, spending and gdp that some name suggests, those columns, best first."""
+    found = {}
+    for role, patterns in _ROLES.items():
+        matches = [
+            name
+            for pattern in patterns
+            for prices in _PRICES
+            for name in frame.columns
+            if re.fullmatch(f"({_LOG})?{prices}({pattern})( real| pc| sa| log)*", _words(name))
+        ]
+        if matches:
+            found[role] = list(dict.fromkeys(matches))
+    return found
+
+
+def tax_proxies(frame: pd.DataFrame) -> list[str]:
+    """Columns of events whose names suggest tax changes; unanticipated ones first."""
+    hints = ("unanticipated|surprise", "narrative|proxy", "tax")
+    return list(
+        dict.fromkeys(
+            name
+            for hint in hints
+            for name in frame.columns
+            if re.search(hint, _words(name))
+            and not re.search("spend|gov|defen[cs]e|milit|news|monet|oil", _words(name))
+            and is_events(frame[name])
+        )
+    )
+
+
+def transform(role: str, series: pd.Series) -> Literal["none", "log", "logged"]:
+    """Levels or logs: whichever reading gives growth rates of a more ordinary size."""
+    usual = _ROUGHNESS[role] * np.sqrt(4 / per_year(series.index))
+    readings = {}
+    if series.abs().max() < 40:
+        readings["logged"] = series.diff().std()
+    if series.min() > 0:
+        readings["log"] = np.log(series).diff().std()
+    misfit = {name: abs(np.log(sd / usual)) for name, sd in readings.items() if sd > 0}
+    if min(misfit.values(), default=np.inf) > np.log(8):
+        return "none"
+    return "log" if min(misfit, key=misfit.__getitem__) == "log" else "logged"
+
+
+def longest_run(frame: pd.DataFrame) -> pd.PeriodIndex:
+    """The longest stretch of periods in which every column has a value."""
+    whole = frame.notna().all(axis=1)
+    if not whole.any():
+        return frame.index[:0]
+    stretch = (~whole).cumsum()[whole]
+    return stretch.index[stretch == stretch.mode().iloc[-1]]

@@ -1,0 +1,355 @@
+"""`fiscalvar init`: what some files hold, and a first study of them."""
+
+import json
+import os
+import re
+import textwrap
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fiscalvar.data import datasets
+from fiscalvar.data.grids import data_sheets
+from fiscalvar.data.joining import listed
+from fiscalvar.data.layout import holds_dates
+from fiscalvar.data.options import File
+from fiscalvar.data.periods import FREQUENCIES, UNITS, per_year
+from fiscalvar.data.sample import Sample
+from fiscalvar.data.source import Data
+from fiscalvar.errors import InputError
+from fiscalvar.inference.scheme import SCHEMES
+from fiscalvar.models.recursive import Recursive
+from fiscalvar.models.var import VAR
+from fiscalvar.study import guesses
+
+type Paths = Sequence[str | os.PathLike[str]]
+type Table = dict[str, Any]
+
+_LAGS = {1: 2, 4: 4, 12: 12}
+_MEANINGS = {"tax": "tax revenue", "spending": "government spending", "gdp": "output"}
+_READINGS = {
+    "log": "It seems to hold levels, so its log is taken.",
+    "logged": "It seems to hold natural logs already.",
+    "none": "It looks like neither a level nor a natural log, so it enters as it is.",
+}
+_BELIEVABLE = (0.02, 0.6)  # revenue or spending over output
+_LEAST_PERIODS = 12
+
+
+class _Read(NamedTuple):
+    files: list[File]
+    frame: pd.DataFrame
+    choices: list[str]  # which sheets and files were taken, where that was a choice
+
+
+def describe(paths: Paths) -> str:
+    """What was read from these files or data sets: each series, its span and its range."""
+    _, frame, choices = _read(paths)
+    index = frame.index
+    rows = [["series", "from", "to", "holes", "lowest", "highest", ""]]
+    for name in frame.columns:
+        given = frame[name].dropna()
+        if given.empty:
+            rows.append([name, "", "", "", "", "", "empty"])
+            continue
+        first, last = given.index[0], given.index[-1]
+        holes = last.ordinal - first.ordinal + 1 - len(given)
+        events = f"{(given != 0).sum()} events" if guesses.is_events(given) else ""
+        extremes = [f"{value:.6g}" for value in (given.min(), given.max())]
+        rows.append([name, str(first), str(last), str(holes), *extremes, events])
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    table = [
+        "  ".join(
+            cell.rjust(width) if 2 < j < 6 else cell.ljust(width)
+            for j, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+    refused = [f"Not usable: {reason}" for reason in frame.attrs.get("refused", {}).values()]
+    remarks = [*choices, *frame.attrs.get("notes", ()), *_unreadable(frame), *refused]
+    head = (
+        f"Read {frame.shape[1]} {FREQUENCIES[per_year(index)]} series, "
+        f"{index[0]} to {index[-1]} ({len(index)} periods)."
+    )
+    return "\n\n".join(filter(None, [head, "\n".join(table), "\n".join(remarks)])) + "\n"
+
+
+def starter_study(paths: Paths, folder: str | os.PathLike[str]) -> str:
+    """A study file for these data, to be saved in `folder`. Each guess is marked as one.
+
+    What it switches on has passed the checks that `run` makes; the rest is commented out.
+    """
+    with warnings.catch_warnings(action="ignore"):  # `describe` and `run` raise them.
+        files, frame, choices = _read(paths)
+    variables, reasons = _variables(frame)
+    var, sample = _var(variables, frame)
+    sources = [_source(file, Path(folder)) for file in files]
+    unit = UNITS[per_year(frame.index)]
+    lines = [
+        *_comment(
+            "A first study of these data. It runs as it is, but every line marked GUESS was "
+            "inferred from the names and values of the columns: check each before you quote a "
+            "result."
+        ),
+        "",
+        'title = "Fiscal multipliers"',
+        "seed = 0",
+        "draws = 4000",
+        "",
+        "[data]",
+        *_comment(*(f"GUESS: {choice}" for choice in choices), *frame.attrs.get("notes", ())),
+        _line("source", sources if len(sources) > 1 else sources[0]),
+        *_comment("GUESS: the longest stretch in which every variable has a value."),
+        _line("sample", var.sample),
+        "",
+        "[variables]",
+        *_comment(
+            "Series in money should be real. For nominal ones, or to put them per head, add "
+            'divide_by = ["deflator", "population"] with the names of those columns.'
+        ),
+    ]
+    for name, keys in variables.items():
+        lines += [*_comment(f"GUESS: {reasons[name]}"), _line(name, keys)]
+    lines += [
+        "",
+        "[var]",
+        *_comment(
+            f'GUESS: lags reach back {var.lags} {unit}s, with no trend. lags = "aic" lets the data '
+            'choose; trend may also be "linear" or "quadratic".'
+        ),
+        _line("lags", var.lags),
+        'trend = "constant"',
+        *_comment(*(f"Warning: {flag}" for flag in sample.flags)),
+        f"# To give a period a dummy of its own: {_line('dummies', [str(sample.periods[-1])])}",
+        "",
+        "[responses]",
+        _line("horizon", max(5 * per_year(frame.index), 10)),
+        *_multiplier(sample),
+        *_schemes(var, frame),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _read(paths: Paths) -> _Read:
+    """Every sheet that holds data, without the annual ones if others are not annual."""
+    if not paths:
+        raise InputError("there is nothing to read: name at least one file.")
+    names = list(dict.fromkeys(map(os.fspath, paths)))
+    parts: list[tuple[str, str, int]] = []  # path, sheet, periods in a year
+    choices = []
+    for name in names:
+        is_file = name not in datasets.NAMES and Path(name).is_file()
+        sheets = data_sheets(Path(name), holds_dates) if is_file else []
+        faults = []
+        for sheet in sheets if len(sheets) > 1 else [""]:
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    index = Data(File(name, sheet=sheet or ())).load().index
+                parts.append((name, sheet, per_year(index)))
+            except InputError as error:
+                faults.append(error)
+        if len(faults) == max(len(sheets), 1):
+            raise faults[0]
+        choices += [f"Left out: {error}" for error in faults]
+    if any(number > 1 for _, _, number in parts):
+        for name, sheet, _ in (part for part in parts if part[2] == 1):
+            what = Path(name).name + (f", sheet {sheet!r}," if sheet else "")
+            choices.append(f"Left out: {what} is annual, and the other data are not.")
+        parts = [part for part in parts if part[2] > 1]
+    files = []
+    for name in dict.fromkeys(part[0] for part in parts):
+        sheets = [sheet for path, sheet, _ in parts if path == name and sheet]
+        files.append(File(name, sheet=sheets))
+        if sheets:
+            choices.append(f"Of the sheets of {Path(name).name}, these are read: {listed(sheets)}.")
+    return _Read(files, Data(files).load(), choices)
+
+
+def _unreadable(frame: pd.DataFrame) -> list[str]:
+    """The first cell that could not be read, of each series that has one."""
+    return [next(iter(each.values())) for each in frame.attrs.get("unreadable", {}).values()]
+
+
+def _source(file: File, folder: Path) -> str | Table:
+    """A source as a study file in `folder` names it."""
+    if file.path in datasets.NAMES:
+        return file.path
+    target = Path(file.path).expanduser()
+    target = target.parent.resolve() / target.name
+    try:
+        path = Path(os.path.relpath(target, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        path = target.as_posix()
+    if path.startswith(("~", "../../../")) or path in datasets.NAMES:
+        path = target.as_posix()
+    return {"path": path, "sheet": file.sheet} if file.sheet else path
+
+
+def _variables(frame: pd.DataFrame) -> tuple[dict[str, Table], dict[str, str]]:
+    """The variables, and why each was chosen. A column is taken only if the VAR still fits."""
+    usable = frame.loc[
+        :,
+        [
+            name not in frame.attrs.get("unreadable", {})
+            and frame[name].nunique() > 2
+            and not guesses.is_events(frame[name])
+            for name in frame.columns
+        ],
+    ]
+    chosen: dict[str, Table] = {}
+    reasons = {}
+    faults = []
+
+    def add(name: str, keys: Table) -> bool:
+        try:
+            _var(chosen | {name: keys}, frame)
+        except InputError as error:
+            faults.append(error)
+            return False
+        chosen[name] = keys
+        return True
+
+    for role, columns in guesses.roles(usable).items():
+        for column in columns:
+            transform = guesses.transform(role, frame[column])
+            if add(role, {"column": column, "transform": transform}):
+                others = [each for each in columns if each != column]
+                reasons[role] = f"by its name, {column!r} is {_MEANINGS[role]}. "
+                reasons[role] += _READINGS[transform]
+                reasons[role] += f" It could also be {listed(others)}." if others else ""
+                break
+    wanted = 3 if len(chosen) < 2 else 0
+    for column in usable.columns:
+        if len(chosen) >= wanted:
+            break
+        name = re.sub(r"[^a-z0-9]+", "_", column.lower())[:30].strip("_") or "series"
+        while name in chosen or name in _MEANINGS:
+            name += "_2"
+        if all(keys["column"] != column for keys in chosen.values()) and add(
+            name, {"column": column, "transform": "none"}
+        ):
+            reasons[name] = (
+                f"{column!r} is here only because it comes early in the data, and enters as it "
+                'is. Put your own choice in its place, with transform = "log" for a level.'
+            )
+    if not chosen:
+        cause = [*_unreadable(frame), *faults, "every series is constant or mostly zero."][0]
+        raise InputError(f"these data give no variable for a VAR: {cause}")
+    return chosen, reasons
+
+
+def _var(variables: Mapping[str, Table], frame: pd.DataFrame) -> tuple[VAR, Sample]:
+    """The VAR on the longest complete stretch, with the usual lags or as many as it can bear."""
+    run = guesses.longest_run(frame[[keys["column"] for keys in variables.values()]])
+    if len(run) < _LEAST_PERIODS:
+        raise InputError(
+            f"only {len(run)} periods in a row have values, and a VAR needs at least "
+            f"{_LEAST_PERIODS}. Give a longer span of data."
+        )
+    lags = min(_LAGS[per_year(frame.index)], max(1, len(run) // (4 * len(variables))))
+    var = VAR(dict(variables), lags=lags, sample=(str(run[0]), str(run[-1])))
+    return var, Recursive(var)._prepare(frame)
+
+
+def _multiplier(sample: Sample) -> Iterator[str]:
+    instrument = "spending" if "spending" in sample.names and "tax" not in sample.names else "tax"
+    keys: Table = {"instrument": instrument, "output": "gdp", "cut": instrument == "tax"}
+    pair = (instrument, "gdp")
+    if all(name in sample.names and sample.variables[name]._is_log for name in pair):
+        ratio = np.exp((sample.level(instrument) - sample.level("gdp")) / 100)
+        if _BELIEVABLE[0] < ratio.mean() < _BELIEVABLE[1] and ratio.max() < 4 * ratio.min():
+            yield from _section(
+                "multiplier",
+                keys,
+                f"GUESS: {instrument} and gdp are in the same units and prices, so that "
+                f"{instrument} averages {ratio.mean():.3f} of gdp. The multiplier is divided by "
+                "that share: if it is wrong, add share = the right fraction.",
+            )
+            return
+        why = f"{instrument} runs from {ratio.min():.3g} to {ratio.max():.3g} times gdp, so the "
+        why += "two may be in different units."
+    else:
+        why = "a multiplier needs output, and revenue or spending, as logs."
+    yield from _section(
+        "multiplier",
+        keys | {"share": 0.2},
+        f"Switched off: {why} Name the two variables, and replace the share below by the "
+        "instrument's share of output.",
+        on=False,
+    )
+
+
+def _schemes(var: VAR, frame: pd.DataFrame) -> Iterator[str]:
+    """The schemes that these variables allow, and the others as examples."""
+    proxies = guesses.tax_proxies(frame)
+    others = f" It could also be {listed(proxies[1:])}." if proxies[1:] else ""
+    proxy = proxies[0] if proxies else "your_narrative_column"
+    candidates: dict[str, tuple[Table, str]] = {
+        "proxy": (
+            {"proxies": {"tax": proxy}},
+            f"{proxy!r}, being mostly zero, measures unexpected changes in tax policy.{others}",
+        ),
+        "blanchard_perotti": (
+            {"tax": "tax", "spending": "spending", "output": "gdp", "elasticity": 2.08},
+            "2.08 is Blanchard and Perotti's output elasticity of US net taxes. The multiplier "
+            "rises with it, so put in the one for your country and your taxes.",
+        ),
+    }
+    used = False
+    for name, (keys, guess) in candidates.items():
+        try:
+            SCHEMES[name](var, **keys)._prepare(frame)
+            if not all(var.variables[each]._is_log for each in var.variables):
+                raise InputError("its variables should be logs.")
+        except InputError as error:
+            why = str(error).partition(" Known: ")[0].partition(" Did you mean")[0]
+            note = f"Switched off: {why}"
+            yield from _section(f"schemes.{name}", {"type": name, **keys}, note, on=False)
+        else:
+            used = True
+            yield from _section(f"schemes.{name}", {"type": name, **keys}, f"GUESS: {guess}")
+    order = sorted(var.variables, key=lambda name: name != "spending")
+    note = "no variable reacts within the period to the shocks of those after it."
+    yield from _section(
+        "schemes.recursive",
+        {"type": "recursive", "order": order},
+        f"Another scheme to compare: {note}" if used else f"GUESS: {note}",
+        on=not used,
+    )
+    yield from _section(
+        "schemes.signs",
+        {
+            "type": "sign",
+            "method": "rejection",
+            "shocks.business_cycle": {"positive": ["gdp", "tax"], "periods": 4},
+            "shocks.tax": {"positive": ["tax"], "periods": 4},
+        },
+        "Another scheme to compare: sign restrictions, after Mountford and Uhlig.",
+        on=False,
+    )
+
+
+def _section(name: str, keys: Table, note: str, *, on: bool = True) -> list[str]:
+    body = [f"[{name}]", *(_line(key, value) for key, value in keys.items())]
+    return ["", *_comment(note), *(line if on else f"# {line}" for line in body)]
+
+
+def _comment(*paragraphs: str) -> list[str]:
+    printable = ("".join(c if c.isprintable() else " " for c in each) for each in paragraphs)
+    return [f"# {line}" for each in printable for line in textwrap.wrap(each, 96)]
+
+
+def _line(key: str, value: Any) -> str:
+    return f"{key} = {_toml(value)}"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(_line(key, each) for key, each in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
