@@ -51,7 +51,55 @@ def roles(frame: pd.DataFrame) -> dict[str, list[str]]:
         ]
         if matches:
             found[role] = list(dict.fromkeys(matches))
+    if "gdp" not in found:
+        return found
+
+    def in_units_of(gdp: str, role: str) -> list[str]:
+        return [name for name in found[role] if _in_units_of(frame[gdp], role, frame[name])]
+
+    # Series in the same units and prices come first: real GDP does not go with nominal taxes.
+    fiscal = [role for role in found if role != "gdp"]
+    found["gdp"].sort(key=lambda gdp: -sum(bool(in_units_of(gdp, role)) for role in fiscal))
+    for role in fiscal:
+        found[role] = list(dict.fromkeys([*in_units_of(found["gdp"][0], role), *found[role]]))
     return found
+
+
+def _in_units_of(gdp: pd.Series, role: str, series: pd.Series) -> bool:
+    levels = []
+    for each, reading in ((series, transform(role, series)), (gdp, transform("gdp", gdp))):
+        if reading == "none":
+            return False
+        levels.append(each if reading == "log" else np.exp(each))
+    return is_share(levels[0] / levels[1])
+
+
+def is_share(ratio: pd.Series) -> bool:
+    """Whether a ratio is of the size, and as steady, as revenue or spending over output."""
+    return bool(0.02 < ratio.mean() < 0.6 and ratio.max() < 4 * ratio.min())
+
+
+def nominal(frame: pd.DataFrame, found: dict[str, list[str]]) -> set[str]:
+    """The columns of `roles` that are named as nominal, or are in the units of one that is."""
+    named = {
+        name
+        for names in found.values()
+        for name in names
+        if re.match(r"nominal |nom|n(gdp|gov|tax|fed)", _words(name))
+    }
+    if "gdp" not in found:
+        return named
+    gdp = found["gdp"][0]
+    alike = {gdp} | {
+        names[0] for role, names in found.items() if _in_units_of(frame[gdp], role, frame[names[0]])
+    }
+    return named | alike if named & alike else named
+
+
+def deflator(frame: pd.DataFrame) -> str | None:
+    """The first column that is named like the GDP deflator."""
+    names = (c for c in frame if re.fullmatch(r"(gdp )?deflator|gdpdef|pgdp|gdpctpi", _words(c)))
+    return next((name for name in names if transform("gdp", frame[name]) == "log"), None)
 
 
 def tax_proxies(frame: pd.DataFrame) -> list[str]:

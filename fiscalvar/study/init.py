@@ -36,7 +36,6 @@ _READINGS = {
     "logged": "It seems to hold natural logs already.",
     "none": "It looks like neither a level nor a natural log, so it enters as it is.",
 }
-_BELIEVABLE = (0.02, 0.6)  # revenue or spending over output
 _LEAST_PERIODS = 12
 
 
@@ -213,13 +212,22 @@ def _variables(frame: pd.DataFrame) -> tuple[dict[str, Table], dict[str, str]]:
         chosen[name] = keys
         return True
 
-    for role, columns in guesses.roles(usable).items():
+    roles, deflator = guesses.roles(usable), guesses.deflator(usable)
+    in_current_prices = guesses.nominal(usable, roles)
+    for role, columns in roles.items():
         for column in columns:
             transform = guesses.transform(role, frame[column])
-            if add(role, {"column": column, "transform": transform}):
+            nominal = column in in_current_prices
+            deflated = (
+                {"divide_by": [deflator]} if nominal and deflator and transform == "log" else {}
+            )
+            if add(role, {"column": column, "transform": transform, **deflated}):
                 others = [each for each in columns if each != column]
                 reasons[role] = f"by its name, {column!r} is {_MEANINGS[role]}. "
                 reasons[role] += _READINGS[transform]
+                if nominal:
+                    mend = f"is divided by {deflator!r}" if deflated else "needs a deflator"
+                    reasons[role] += f" It seems to be nominal, and {mend}."
                 reasons[role] += f" It could also be {listed(others)}." if others else ""
                 break
     wanted = 3 if len(chosen) < 2 else 0
@@ -244,7 +252,8 @@ def _variables(frame: pd.DataFrame) -> tuple[dict[str, Table], dict[str, str]]:
 
 def _var(variables: Mapping[str, Table], frame: pd.DataFrame) -> tuple[VAR, Sample]:
     """The VAR on the longest complete stretch, with the usual lags or as many as it can bear."""
-    run = guesses.longest_run(frame[[keys["column"] for keys in variables.values()]])
+    used = [c for keys in variables.values() for c in (keys["column"], *keys.get("divide_by", ()))]
+    run = guesses.longest_run(frame[used])
     if len(run) < _LEAST_PERIODS:
         raise InputError(
             f"only {len(run)} periods in a row have values, and a VAR needs at least "
@@ -261,7 +270,7 @@ def _multiplier(sample: Sample) -> Iterator[str]:
     pair = (instrument, "gdp")
     if all(name in sample.names and sample.variables[name]._is_log for name in pair):
         ratio = np.exp((sample.level(instrument) - sample.level("gdp")) / 100)
-        if _BELIEVABLE[0] < ratio.mean() < _BELIEVABLE[1] and ratio.max() < 4 * ratio.min():
+        if guesses.is_share(ratio):
             yield from _section(
                 "multiplier",
                 keys,

@@ -1,0 +1,119 @@
+import re
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fiscalvar as fv
+from fiscalvar.data.source import Data
+from fiscalvar.study.init import describe, starter_study
+
+
+@pytest.fixture
+def us():
+    return fv.load("us_fiscal")
+
+
+@pytest.fixture
+def start(tmp_path):
+    """The text and the tables of the starter study for a frame."""
+
+    def write(frame, name="mine.csv"):
+        frame.to_csv(tmp_path / name)
+        text = starter_study([tmp_path / name], tmp_path)
+        return " ".join(text.replace("\n# ", " ").split()), tomllib.loads(text)
+
+    return write
+
+
+def test_the_description_gives_spans_holes_and_events(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text(
+        "date,gdp,shock,note\n2000Q1,,0,x\n2000Q2,5,0,y\n2000Q3,,2,z\n2000Q4,7.5,0,x\n2001Q1,,-1,y\n"
+    )
+    text = describe([path])
+    assert "2 quarterly series, 2000Q1 to 2001Q1" in text
+    assert re.search(r"gdp +2000Q2 +2000Q4 +1 +5 +7.5\n", text)
+    assert re.search(r"shock .* -1 +2 +2 events", text)
+    assert "Not usable" in text and "'note'" in text
+
+
+def test_levels_and_logs_give_the_same_share(start, us):
+    share = f"averages {(us.tax / us.gdp).mean():.3f} of gdp"
+    money = us[["tax", "spending", "gdp"]]
+    for frame, transform in (
+        (money, "log"),
+        (money / 1000, "log"),
+        (np.log(money).add_prefix("ln_"), "logged"),
+        (np.log(money / 5000), "logged"),
+    ):
+        text, study = start(frame)
+        assert {each["transform"] for each in study["variables"].values()} == {transform}
+        assert share in text
+
+
+def test_every_guess_is_marked(start, us):
+    text, study = start(us)
+    assert list(study["schemes"]) == ["proxy", "blanchard_perotti"]
+    for guess in (
+        "by its name, 'tax'",
+        "'unanticipated_tax_change'",
+        "2.08",
+        "the longest",
+        "lags",
+    ):
+        assert f"GUESS: {guess}" in text
+
+
+def test_nominal_series_are_deflated_together_and_never_mixed_with_real_ones(start, us):
+    prices = us.gdp_deflator / 100
+    frame = pd.DataFrame({"nominal_tax": us.tax * prices, "real_gdp": us.gdp})
+    text, study = start(frame)
+    assert "multiplier" not in study and "different units" in text
+    _, study = start(frame.assign(GDP=us.gdp * prices, deflator=prices))
+    assert study["variables"]["gdp"]["column"] == "GDP"
+    assert [each["divide_by"] for each in study["variables"].values()] == [["deflator"]] * 2
+    assert "multiplier" in study
+
+
+def test_the_sample_is_the_longest_stretch_without_a_hole(start, us):
+    us.loc["1955Q1", "tax"] = us.loc["2005Q1", "gdp"] = np.nan
+    assert start(us)[1]["data"]["sample"] == ["1955Q2", "2004Q4"]
+
+
+def test_a_proxy_with_too_few_events_is_switched_off_with_the_reason(start, us):
+    few = us.unanticipated_tax_change.loc[:"1951Q4"].reindex(us.index, fill_value=0)
+    few.loc["1980Q1"], few.loc["1981Q1"] = 1.0, 2.0
+    text, study = start(us[["tax", "gdp"]].assign(narrative=few.where(few.index > "1951Q4", 0)))
+    assert list(study["schemes"]) == ["recursive"]
+    assert "Switched off: the proxy 'narrative' has 2 events" in text
+
+
+def test_odd_names_stay_text(start, us):
+    names = ['a "b" \\ #c', "=1+1", "<script>"]
+    _, study = start(us[["tax", "unemployment", "gdp"]].set_axis(names, axis=1), "dätä 'x'.csv")
+    assert [each["column"] for each in study["variables"].values()] == names
+    assert study["data"]["source"] == "dätä 'x'.csv"
+    assert "multiplier" not in study
+
+
+def test_sheets_are_chosen_in_the_open_and_paths_lead_from_the_folder(tmp_path, us):
+    dated = us.set_axis(us.index.astype(str))
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        dated[["tax"]].to_excel(book, sheet_name="Taxes")
+        dated[["gdp"]].to_excel(book, sheet_name="Output")
+        us[["gdp"]].groupby(us.index.year).mean().to_excel(book, sheet_name="Years")
+    (tmp_path / "study").mkdir()
+    text = starter_study([tmp_path / "book.xlsx"], tmp_path / "study")
+    data = tomllib.loads(text)["data"]
+    assert data["source"] == {"path": "../book.xlsx", "sheet": ["Taxes", "Output"]}
+    assert "'Years', is annual" in text
+    np.testing.assert_allclose(Data(**data).load(tmp_path / "study"), us[["tax", "gdp"]])
+
+
+def test_data_that_can_give_no_study_are_refused(start, us):
+    with pytest.raises(fv.InputError, match="only 6 periods"):
+        start(us[["tax", "gdp"]].iloc[:6])
+    with pytest.raises(fv.InputError, match="no file"):
+        describe(["nowhere.csv"])
