@@ -76,14 +76,14 @@ class Measures:
         fitting = partial(applies, scheme=fit.scheme, sample=fit._sample)
         self.fit = fit
         self.horizon = horizon
-        self._scenarios = [each for each in scenarios if fitting(each)]
+        self.scenarios = [each for each in scenarios if fitting(each)]
         self._derived = {name: each for name, each in derived.items() if fitting(each)}
         wanted = [each for each in multipliers if fitting(each)]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", FiscalvarWarning)
             self.multipliers = {each: dict(self._kinds(each)) for each in wanted}
             self.responses = {"response_sd": self._measure(self._one_sd)}
-            if self._scenarios or any(s.has_unit for s in fit.scheme._shocks(fit._sample)):
+            if self.scenarios or any(s.has_unit for s in fit.scheme._shocks(fit._sample)):
                 self.responses["response_unit"] = self._measure(self._one_unit)
             self.own = self._own(wanted)
         self._raised = [w.message for w in caught if isinstance(w.message, FiscalvarWarning)]
@@ -154,7 +154,7 @@ class Measures:
         return fit.irf(self.horizon, derived=self._derived)
 
     def _one_unit(self, fit: Fit) -> xr.DataArray:
-        parts = [fit.scenario(s, self.horizon, derived=self._derived) for s in self._scenarios]
+        parts = [fit.scenario(s, self.horizon, derived=self._derived) for s in self.scenarios]
         if any(shock.has_unit for shock in fit.scheme._shocks(fit._sample)):
             parts.insert(0, fit.irf(self.horizon, "unit", derived=self._derived))
         return xr.concat(parts, "shock")

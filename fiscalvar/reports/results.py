@@ -4,11 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fiscalvar._files import write
 from fiscalvar._spec import within
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError
@@ -17,6 +21,10 @@ from fiscalvar.inference.fit import Fit
 from fiscalvar.inference.multiplier import Multiplier, conversion
 from fiscalvar.inference.scenario import Scenario
 from fiscalvar.inference.scheme import Scheme
+from fiscalvar.reports.blocks import Listing
+from fiscalvar.reports.charts import Chart
+from fiscalvar.reports.document import Document
+from fiscalvar.reports.figures import Figures
 from fiscalvar.reports.measures import (
     FIGURES,
     KINDS,
@@ -26,7 +34,11 @@ from fiscalvar.reports.measures import (
     applies,
     quantity_name,
 )
+from fiscalvar.reports.output import files
 from fiscalvar.responses.overlap import compare_draws
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _OVERLAP = ["quantity", "shock", "horizon", "first", "second", "overlap", "p_first_greater"]
 _COMPARED = list(KINDS)[:5]
@@ -82,6 +94,35 @@ class Results:
     def flags(self) -> dict[str, list[FiscalvarWarning]]:
         """For each fit, what a reader should know before trusting it."""
         return {name: each.flags for name, each in self._measures.items()}
+
+    @cached_property
+    def figures(self) -> Mapping[str, "Figure"]:
+        """Every figure of the report by name, as a Matplotlib figure that is drawn on request."""
+        return Figures({k: v for k, v in self._document.named.items() if isinstance(v, Chart)})
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table of the report by name."""
+        named = self._document.named
+        return {k: v.frame.copy() for k, v in named.items() if isinstance(v, Listing)}
+
+    def write(self, folder: str | PathLike[str], *, export: bool = False) -> Path:
+        """Write report.html, summary.csv and overlap.csv, and return the path of the report.
+
+        With `export`, every figure is also written as PDF, SVG and PNG, and every table as CSV
+        and LaTeX. The folder is made if need be, and files of these names are replaced.
+        """
+        folder = Path(folder)
+        if folder.is_file():
+            raise InputError(f"cannot write the report to {folder}: it is a file, not a folder.")
+        for name, content in files(self, export=export):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            write(folder / name, content)
+        return folder / "report.html"
+
+    @cached_property
+    def _document(self) -> Document:
+        return Document.of(self)
 
     @cached_property
     def _measures(self) -> dict[str, Measures]:

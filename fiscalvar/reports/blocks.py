@@ -1,0 +1,80 @@
+"""What a page is made of."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fiscalvar.reports.charts import Chart, Pen
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A table. `frame` holds its numbers; `shown` is a tighter layout of them, for reading."""
+
+    title: str
+    frame: pd.DataFrame
+    note: str = ""
+    shown: pd.DataFrame | None = None
+    shaded: bool = False  # its numbers run from 0 to 1, and colour their cells
+
+    @property
+    def display(self) -> pd.DataFrame:
+        return self.frame if self.shown is None else self.shown
+
+
+@dataclass(frozen=True)
+class Item:
+    """An entry of a list: words in bold, then a sentence."""
+
+    lead: str
+    text: str
+    pen: Pen | None = None
+
+
+@dataclass(frozen=True)
+class Items:
+    items: Sequence[Item]
+    alert: bool = False
+
+
+@dataclass(frozen=True)
+class Lead:
+    """A paragraph in larger type."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An image, as SVG."""
+
+    svg: bytes
+    description: str
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """`name`, if given, goes before the titles of its figures and tables in their file names."""
+
+    title: str
+    blocks: Sequence["Block"]
+    name: str = ""
+    pen: Pen | None = None
+
+
+Block = str | Lead | Items | Code | Listing | Chart | Picture | Section
+
+
+def walk(blocks: Sequence[Block], prefix: str = "") -> Iterator[tuple[str, Listing | Chart]]:
+    """Every table and figure, with the words that name it."""
+    for block in blocks:
+        if isinstance(block, Section):
+            yield from walk(block.blocks, f"{prefix} {block.name}")
+        elif isinstance(block, Listing | Chart):
+            yield f"{prefix} {block.title}", block

@@ -1,0 +1,140 @@
+"""Charts as Matplotlib figures, and figures as files."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from fiscalvar._spec import unknown
+from fiscalvar.reports.charts import FAINT, GREY, INK, Chart, Mark, Panel, Pen
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_WIDTH = 9.0  # inches
+_POINT = 0.75  # of a pixel
+_UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+
+
+class Figures(Mapping[str, "Figure"]):
+    """A report's figures by name. Each is drawn when it is first asked for."""
+
+    def __init__(self, charts: Mapping[str, Chart]) -> None:
+        self._charts = charts
+        self._drawn: dict[str, Figure] = {}
+
+    def __getitem__(self, name: str) -> Figure:
+        if name not in self._charts:
+            raise KeyError(str(unknown("figure", name, self._charts)))
+        if name not in self._drawn:
+            self._drawn[name] = draw(self._charts[name])
+        return self._drawn[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._charts
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._charts)
+
+    def __len__(self) -> int:
+        return len(self._charts)
+
+    def __repr__(self) -> str:
+        return "\n  ".join(["Figures:", *self._charts])
+
+
+def literal(text: object, width: int = 1000) -> str:
+    """Text that Matplotlib does not take for mathematics, wrapped to `width` characters."""
+    return textwrap.fill(str(text), width).replace("$", r"\$")
+
+
+def draw(chart: Chart) -> Figure:
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    columns = min(chart.columns, len(chart.panels))
+    rows = -(-len(chart.panels) // columns)
+    width = _WIDTH * max(columns / chart.columns, 0.6)
+    listed = len(chart.panels[0].rows)
+    across = max(1, int(width * 12) // (max(map(len, chart.legend), default=0) + 8))
+    caption = literal(chart.caption, int(width * 16))
+    foot = 0.15 * (caption.count("\n") + 1.5) if caption else 0
+    height = rows * (0.42 * listed + 0.9 if listed else 3.4 if chart.tall else 2.3)
+    height += 0.4 + foot + 0.22 * -(-len(chart.legend) // across)
+    figure = Figure((width, height), layout="constrained")
+    figure.set_label(chart.title)
+    figure.get_layout_engine().set(rect=(0, foot / height, 1, 1 - foot / height))  # type: ignore[union-attr, call-arg]
+    title = literal(chart.title, int(width * 9))
+    figure.suptitle(title, x=0.01, ha="left", size=11, weight="bold")
+    figure.text(0.01, 0.06 / height, caption, size=7.5, color="#565e68", va="bottom")
+    for position, panel in enumerate(chart.panels, 1):
+        _panel(figure.add_subplot(rows, columns, position), panel, int(12 * width / columns))
+    if chart.legend:
+        lines = [Line2D([], [], **_stroke(pen, 2)) for pen in chart.legend.values()]
+        names = [literal(name) for name in chart.legend]
+        place: dict[str, Any] = {"loc": "outside lower left", "borderaxespad": 0}
+        anchor = (0.01, foot / height)
+        figure.legend(
+            lines, names, ncols=across, frameon=False, fontsize=8.5, bbox_to_anchor=anchor, **place
+        )
+    return figure
+
+
+def plain_axes(axes: Axes) -> None:
+    """The report's look: no box, and small grey ticks."""
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.spines["bottom"].set_color(GREY)
+    axes.tick_params(labelsize=8, color=GREY, left=False)
+    axes.set_axisbelow(True)
+
+
+def _panel(axes: Axes, panel: Panel, width: int) -> None:
+    plain_axes(axes)
+    axes.set_xticks(list(panel.xticks), panel.xticks.values())
+    axes.set_yticks(list(panel.yticks), panel.yticks.values())
+    axes.set(xlim=panel.xlim, ylim=panel.ylim)
+    axes.grid(axis="x" if panel.rows else "y", color=FAINT, linewidth=0.7)
+    if not panel.rows and panel.ylim[0] < 0 < panel.ylim[1]:
+        axes.axhline(0, color=GREY, linewidth=0.7, zorder=1)
+    if panel.xlim[0] < 0 < panel.xlim[1]:
+        axes.axvline(0, color=GREY, linewidth=0.7, zorder=1)
+    axes.set_title(literal(panel.title, width), loc="left", size=9, weight="bold")
+    axes.set_xlabel(literal(panel.xlabel, width + 5), size=8)
+    axes.set_ylabel(literal(panel.ylabel, 30), size=8)
+    for mark in panel.marks:
+        _mark(axes, mark)
+    if len(panel.rug):
+        axes.vlines(panel.rug, 0, 0.05, INK, lw=0.6, transform=axes.get_xaxis_transform())
+    for row, name in enumerate(panel.rows):
+        at = {"transform": axes.get_yaxis_transform(), "bbox": {"color": "white", "pad": 0}}
+        axes.text(0, row - 0.22, literal(name), size=8.5, clip_on=True, **at)  # type: ignore[arg-type]
+
+
+def _stroke(pen: Pen, width: float) -> dict[str, Any]:
+    style = (0, pen.dash) if pen.dash else "-"
+    return {"color": pen.colour, "lw": width * _POINT, "ls": style, "solid_capstyle": "butt"}
+
+
+def _mark(axes: Axes, mark: Mark) -> None:
+    x, y, *top = mark.arrays
+    if mark.kind == "area":
+        axes.fill_between(x, y, top[0], color=mark.pen.colour, alpha=mark.opacity, linewidth=0)
+    elif mark.kind == "line":
+        axes.plot(x, y, alpha=mark.opacity, **_stroke(mark.pen, mark.width))
+    else:
+        axes.plot(x, y, "o", color=mark.pen.colour, markersize=mark.width * _POINT, mew=0)
+
+
+def saved(figure: Figure, form: str) -> bytes:
+    """A figure as `pdf`, `svg` or `png`. The same figure gives the same bytes."""
+    from matplotlib import rc_context
+
+    buffer = io.BytesIO()
+    with rc_context({"svg.hashsalt": "fiscalvar", "pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format=form, dpi=150, metadata=_UNDATED[form])
+    return buffer.getvalue()

@@ -1,0 +1,109 @@
+"""Impulse responses in the report: within a scheme, and across schemes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from fiscalvar.inference.diagnostics import QUANTILES
+from fiscalvar.reports import plots
+from fiscalvar.reports.blocks import Block, Listing
+from fiscalvar.reports.charts import Chart
+from fiscalvar.reports.measures import Measure
+from fiscalvar.reports.sides import Clock, Side, band_of, interval, pens, split
+
+if TYPE_CHECKING:
+    from fiscalvar.reports.results import Results
+
+_UNIT = (
+    "A unit shock raises its own variable by one; for a narrative series it is one unit of that "
+    "series, and for a scenario it is the scenario's path."
+)
+
+
+def _cells(results: Results, name: str, quantity: str) -> dict[str, dict[str, dict[str, Side]]]:
+    """A scheme's responses by shock, variable and side."""
+    measure = results._measures[name].responses.get(quantity)
+    cells: dict[str, dict[str, dict[str, Side]]] = {}
+    if measure is None:
+        return cells
+    for i, shock in enumerate(measure.draws.shock.values):
+        for j, variable in enumerate(measure.draws["variable"].values):
+            at = {"shock": i, "variable": j}
+            one = Measure(measure.draws.isel(at), measure.figures.isel(at))
+            cells.setdefault(str(shock), {})[str(variable)] = split({name: one}, pens(results))
+    return cells
+
+
+def _chart(results: Results, title: str, cells: dict[str, dict[str, Side]], note: str) -> Chart:
+    clock, panels = Clock.of(results), []
+    for variable, sides in cells.items():
+        units = dict.fromkeys(results._measures[s.scheme].units[variable] for s in sides.values())
+        series = [(side.band, side.pen) for side in sides.values()]
+        labels = clock.axis, " or ".join(units)
+        x = np.arange(results.horizon + 1)
+        panels.append(plots.bands(variable, x, series, labels, year=clock.year))
+    legend = {name: side.pen for sides in cells.values() for name, side in sides.items()}
+    if len(legend) == 1:
+        return Chart(title, panels, note=f"{note} {plots.BOTH}")
+    return Chart(title, panels, legend, f"{note} {plots.INNER}")
+
+
+def own_responses(results: Results, name: str) -> Iterator[Chart]:
+    """A figure for each of a scheme's shocks and scenarios."""
+    shocks = _cells(results, name, "response_sd")
+    for shock, cells in shocks.items():
+        note = "A shock of one standard deviation."
+        yield _chart(results, f"Responses to the {shock} shock", cells, note)
+    if results._measures[name].scenarios:
+        for shock, cells in _cells(results, name, "response_unit").items():
+            if shock not in shocks:
+                note = "Identified shocks steer the scenario's variables along their paths."
+                yield _chart(results, f"Responses in the scenario {shock}", cells, note)
+
+
+def compared_responses(results: Results) -> Iterator[Block]:
+    """For each shock that several schemes or states identify: responses, and their overlap."""
+    shocks: dict[str, dict[str, dict[str, Side]]] = {}
+    for name in results.fits:
+        for shock, cells in _cells(results, name, "response_unit").items():
+            for variable, sides in cells.items():
+                shocks.setdefault(shock, {}).setdefault(variable, {}).update(sides)
+    clock = Clock.of(results)
+    for shock, cells in shocks.items():
+        if shared := {variable: sides for variable, sides in cells.items() if len(sides) > 1}:
+            yield _chart(results, f"Responses to a unit {shock} shock", shared, _UNIT)
+            rows = results.overlap
+            rows = rows[(rows.shock == shock) & (rows.horizon == clock.key)]
+            pairs = pd.Index(rows["first"] + " and " + rows["second"], name="pair")
+            table = pd.DataFrame(
+                {k: rows.overlap.set_axis(pairs)[(rows.variable == k).values] for k in shared}
+            )
+            title = f"Overlap of the responses to {shock}, {clock.when(clock.key)}"
+            note = "1 means the same distribution, and 0 nothing in common."
+            yield Listing(title, table.reset_index(allow_duplicates=True), note, shaded=True)
+
+
+def impact_table(results: Results) -> Listing:
+    """Every response to one standard deviation, on impact and at the headline's horizon."""
+    clock, rows, shown = Clock.of(results), [], []
+    horizons = clock.years(0, 2)
+    for name in results.fits:
+        for shock, cells in _cells(results, name, "response_sd").items():
+            for variable, sides in cells.items():
+                for label, side in sides.items():
+                    band = band_of(side.figures)
+                    rows += [(label, shock, variable, h, *band[:, h]) for h in horizons]
+                    shown.append(
+                        (label, shock, variable, *(interval(band[:, h]) for h in horizons))
+                    )
+    labels = ["scheme", "shock", "variable"]
+    return Listing(
+        "Responses to a shock of one standard deviation",
+        pd.DataFrame(rows, columns=[*labels, "horizon", *QUANTILES]),
+        "Logs respond in percent, and other variables in their own units. With 68% intervals.",
+        pd.DataFrame(shown, columns=[*labels, *map(clock.when, horizons)]),
+    )

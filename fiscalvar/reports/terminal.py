@@ -1,0 +1,65 @@
+"""The results in a terminal."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from fiscalvar.reports.cautions import cautions, failures
+from fiscalvar.reports.responses import impact_table
+from fiscalvar.reports.sides import Contest
+from fiscalvar.reports.tables import cells, numeric
+
+if TYPE_CHECKING:
+    from fiscalvar.reports.results import Results
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def headline(results: Results) -> RenderableType:
+    """The multipliers and their overlaps, or the responses if there is no multiplier."""
+    parts: list[RenderableType] = [_text(results.title, "bold")]
+    for contest in Contest.all(results):
+        listing, clock = contest.table((0, 2)), contest.clock
+        parts += _table(listing.title, listing.note, listing.display)
+        if len(contest.sides()) > 1:
+            title = f"Overlap {clock.when(clock.key)}"
+            note = "1: the same distribution. 0: nothing in common."
+            parts += _table(title, note, contest.matrix(clock.key)[1])
+    if len(parts) == 1:
+        listing = impact_table(results)
+        parts += _table(listing.title, listing.note, listing.display)
+    return Group(*parts)
+
+
+def warnings(results: Results) -> list[str]:
+    """One line for each failed scheme and each warning, as at the top of the report."""
+    found = [*failures(results), *cautions(results)]
+    return [_CONTROL.sub(" ", f"{schemes}: {text}") for schemes, text in found]
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(_CONTROL.sub(" ", text).replace("−", "-"), style)
+
+
+def _table(title: str, note: str, frame: pd.DataFrame) -> list[RenderableType]:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    rows, right = cells(frame), numeric(frame)
+    for j, name in enumerate(frame.columns):
+        if right[j]:
+            for row in rows:
+                row[j] = row[j].replace(" [", "\n[")
+            width = max(len(line) for row in rows for line in row[j].split("\n"))
+            width = max(width, *map(len, name.split()))
+            table.add_column(_text(name), justify="right", width=width)
+        else:
+            table.add_column(_text(name), overflow="fold")
+    for row in rows:
+        table.add_row(*map(_text, row))
+    return [Text(), _text(title, "bold"), _text(note), table]
