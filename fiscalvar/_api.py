@@ -15,10 +15,12 @@ from fiscalvar.inference.derived import Derived as Derived
 from fiscalvar.inference.fit import Fit as Fit
 from fiscalvar.inference.multiplier import Multiplier as Multiplier
 from fiscalvar.inference.scenario import Scenario as Scenario
+from fiscalvar.models.blanchard_perotti import BlanchardPerotti as BlanchardPerotti
 from fiscalvar.models.minnesota import Minnesota as Minnesota
+from fiscalvar.models.proxy.scheme import ProxySVAR as ProxySVAR
 from fiscalvar.models.recursive import Recursive as Recursive
+from fiscalvar.models.sign.scheme import SignSVAR as SignSVAR
 from fiscalvar.models.var import VAR as VAR
 from fiscalvar.reports.results import Results as Results
 from fiscalvar.responses.overlap import overlap as overlap
-from fiscalvar.models.blanchard_perotti import BlanchardPerotti as BlanchardPerotti
-from fiscalvar.models.proxy.scheme import ProxySVAR as ProxySVAR
+from fiscalvar.study.study import Study as Study

@@ -1,5 +1,6 @@
 """The reduced form and its priors, then the schemes. Importing a scheme registers it."""
 
-from fiscalvar.models import recursive as recursive
 from fiscalvar.models import blanchard_perotti as blanchard_perotti
+from fiscalvar.models import recursive as recursive
 from fiscalvar.models.proxy import scheme as _proxy  # noqa: F401
+from fiscalvar.models.sign import scheme as _sign  # noqa: F401

@@ -4,15 +4,17 @@ A narrative restriction truncates the likelihood, which is then divided by the c
 standard normal shocks would meet it. A draw's weight is the inverse of that chance.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fiscalvar.models.sign.restrictions import Column, Episode, Restrictions
+from fiscalvar.errors import InputError
+from fiscalvar.models.sign.restrictions import Column, Episode, Restrictions, free_basis
 
 _SUCCESSES = 24  # the relative variance of a simulated weight is below one over this
+_PATIENCE = 1_000_000  # simulations of one story, after which it counts as impossible
 _BLOCK = 2_000_000  # simulated numbers held at once
 
 
@@ -95,3 +97,43 @@ def inverse_chance(story: Story, rotated: np.ndarray, rng: np.random.Generator) 
         waited[pending] += np.minimum(before + 1, trials)
         wanted[pending] -= successes[:, -1]
     return waited / _SUCCESSES
+
+
+def residuals_as_told(
+    restrictions: Restrictions,
+    names: Sequence[str],
+    parameters: Mapping[str, np.ndarray],
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Residuals (draws, dates, n) whose shocks are standard normal, but for what is told of them.
+
+    The first shocks are those of `impact`, in the order of `names`; the others are uniform.
+    """
+    factor = np.linalg.cholesky(parameters["covariance"])
+    named = np.linalg.solve(factor, parameters["impact"])
+    impact = factor @ np.concatenate([named, free_basis(named, rng)[0]], axis=2)
+    rotated = restrictions.responses(parameters["coefficients"], impact)
+    positions = {name: position for position, name in enumerate(names)}
+    draws, n, first = len(impact), impact.shape[-1], restrictions.first_date
+    shocks = rng.standard_normal((draws, len(restrictions.dates), n))
+    for column in restrictions.columns:
+        for row, sign in zip(column.signed, column.signs, strict=True):
+            if row >= first:
+                at = np.s_[:, row - first, positions[column.name]]
+                shocks[at] = sign * np.abs(shocks[at])
+    for story in stories(restrictions, positions):
+        for draw in range(draws):
+            shocks[draw, np.array(story.dates) - first] = _come_true(story, rotated[draw], rng)
+    return shocks @ impact.mT
+
+
+def _come_true(story: Story, rotated: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Shocks (dates, n) in which the story holds."""
+    for _ in range(_PATIENCE // 500):
+        trials = rng.standard_normal((500, len(story.dates), rotated.shape[-1]))
+        if (met := story.holds(rotated, trials)).any():
+            return trials[met.argmax()]
+    raise InputError(
+        f"with these parameters '{story.episodes[0][0].label}' almost never comes true, so no "
+        "data can be simulated. Give the shock a larger impact on that variable."
+    )

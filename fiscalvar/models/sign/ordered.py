@@ -10,6 +10,7 @@ from fiscalvar.errors import InputError
 from fiscalvar.models.sign.penalty import minimise
 from fiscalvar.models.sign.restrictions import Restrictions
 
+OUTCOMES = ("breaks_sign", "never_negative", "unproven")
 _NEGLIGIBLE = 1e-9  # of a row's length
 
 

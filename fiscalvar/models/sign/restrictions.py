@@ -66,6 +66,7 @@ class Restrictions:
         self.names, self.lags = sample.names, sample.lags
         self.summed = np.array([sample.variables[name]._cumulates for name in self.names])
         self._periods = sample.periods
+        self._scales = dict(zip(self.names, log_scales(sample), strict=True))
         dates: set[int] = set()
         self.horizon = 0
         for name, shock in shocks.items():
@@ -135,7 +136,7 @@ class Restrictions:
         signed: dict[int, tuple[int, str]] = {}
         for kind, sign in (("positive", 1), ("negative", -1)):
             for variable, span in shock._horizons(kind):
-                label = f"{name}: {variable} {kind} at {_in_words(span)}"
+                label = f"{name}: {variable} {kind} at {in_words(span)}"
                 signed |= {self._response(variable, h): (sign, label) for h in span}
             for position in map(self._position, getattr(shock, f"{kind}_on")):
                 period = self._periods[position]
@@ -168,7 +169,9 @@ class Restrictions:
             pair = (variable, str(shock._own(name, self.names)))
             top, bottom = (self.first_equation + self.names.index(v) for v in pair)
             label = f"{name}: elasticity to {variable} between {low:g} and {high:g}"
-            bounds.append(Bound(top, bottom, -high, -low, label))
+            units = -self._scales[pair[1]] / self._scales[variable]
+            ends = units * low, units * high
+            bounds.append(Bound(top, bottom, min(ends), max(ends), label))
         return bounds
 
     def _episode(self, name: str, dominance: Dominance) -> Episode:
@@ -196,6 +199,22 @@ class Restrictions:
 _KINDS = ("positive", "negative", "zero")
 
 
-def _in_words(horizons: range) -> str:
+def free_basis(held: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """A uniformly rotated basis (draws, n, n - c) of the space orthogonal to `held` (draws, n, c).
+
+    Also the distance (draws, c) of each held vector from the span of those before it.
+    """
+    draws, n, c = held.shape
+    q, r = np.linalg.qr(np.concatenate([held, rng.standard_normal((draws, n, n - c))], axis=2))
+    diagonal = r.diagonal(axis1=1, axis2=2)
+    return q[..., c:] * np.sign(diagonal[:, None, c:]), np.abs(diagonal[:, :c])
+
+
+def log_scales(sample: Sample) -> np.ndarray:
+    """The `scale` (n,) of each log, and 1 for other variables. Elasticities are free of it."""
+    return np.array([v.scale if v._is_log else 1.0 for v in sample.variables.values()])
+
+
+def in_words(horizons: range) -> str:
     first, last = horizons[0], horizons[-1]
     return f"horizon {first}" if first == last else f"horizons {first} to {last}"

@@ -15,7 +15,7 @@ import numpy as np
 
 from fiscalvar.errors import InputError
 from fiscalvar.models.sign import narrative
-from fiscalvar.models.sign.restrictions import Column, Restrictions
+from fiscalvar.models.sign.restrictions import Column, Restrictions, free_basis
 
 _CACHE = 200_000  # products of a row and a direction that are held at once
 _MOST_DIRECTIONS = 32_768
@@ -30,17 +30,6 @@ class Found:
     rotation: np.ndarray  # (found, n, k or n), with the columns of `Search.positions`
     share: np.ndarray  # the estimated chance that a uniform rotation passes, given the zeros
     log_weight: np.ndarray
-
-
-def free_basis(held: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """A uniformly rotated basis (draws, n, n - c) of the space orthogonal to `held` (draws, n, c).
-
-    Also the distance (draws, c) of each held vector from the span of those before it.
-    """
-    draws, n, c = held.shape
-    q, r = np.linalg.qr(np.concatenate([held, rng.standard_normal((draws, n, n - c))], axis=2))
-    diagonal = r.diagonal(axis1=1, axis2=2)
-    return q[..., c:] * np.sign(diagonal[:, None, c:]), np.abs(diagonal[:, :c])
 
 
 class Search:
@@ -169,7 +158,7 @@ def _place(
     chosen[some] = np.flatnonzero(passed)[picks[some]] % points.shape[1]
     point = points.T[chosen, :, None]
     values = rows @ point
-    flip = np.sign(values[:, :1])
+    flip = np.sign(values[:, :1]) if len(column.signed) else rng.choice([-1, 1], (len(point), 1, 1))
     some &= (values * flip > 0).all(axis=(1, 2))  # again, in double precision
     if blame is not None and not some.all():
         nearest = [_nearest_miss(column, each @ points) for each in (features @ basis)[~some]]
@@ -200,10 +189,11 @@ def _passing(rows: np.ndarray, forms: list[np.ndarray], points: np.ndarray) -> n
     passed = np.empty((draws, count), bool)
     single, stacked = points.astype(np.float32), rows.transpose(1, 0, 2).astype(np.float32)
     squares = (points[:, None] * points).reshape(d * d, count) if forms else None
-    step = max(_CACHE // (m * count), 1)
+    step = max(_CACHE // (max(m, 1) * count), 1)
     for start in range(0, draws, step):
         part = slice(start, start + step)
-        above = (stacked[:, part].reshape(-1, d) @ single > 0).reshape(m, -1, count)
+        block = stacked[:, part]
+        above = (block.reshape(-1, d) @ single > 0).reshape(*block.shape[:2], count)
         passed[part] = above.all(axis=0) | ~above.any(axis=0)
         for form in forms:
             passed[part] &= form[part].reshape(-1, d * d) @ squares >= 0

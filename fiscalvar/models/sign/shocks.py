@@ -148,3 +148,7 @@ class SignShock(Spec):
     def _dates(self) -> list[str]:
         spans = [date for each in self.dominates for date in (each.date, each.through) if date]
         return [*self.positive_on, *self.negative_on, *spans]
+
+    def _undated(self) -> Self:
+        """The restrictions that bear on the parameters alone, whatever the data."""
+        return self.replace(positive_on=(), negative_on=(), dominates=())

@@ -1,0 +1,122 @@
+"""What a sign scheme reports besides its responses: counts, warnings, tables and figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning
+from fiscalvar.inference.exhibits import Bands, Exhibit, Table
+from fiscalvar.inference.fit import Fit
+from fiscalvar.models.sign.ordered import OUTCOMES
+from fiscalvar.models.sign.restrictions import Restrictions, in_words, log_scales
+from fiscalvar.responses.impulse import Shock
+
+if TYPE_CHECKING:
+    from fiscalvar.models.sign.scheme import SignSVAR
+
+_OFTEN = 0.05  # the share of draws with a broken sign above which the reader is warned
+
+
+def penalty_facts(posterior: xr.Dataset) -> dict[str, float | str]:
+    """The shares of draws in which some shock's optimum breaks a sign, or earns nothing."""
+    if "breaks_sign" not in posterior:
+        return {}
+    shares = posterior[list(OUTCOMES)].any("restricted_shock").mean()
+    return {
+        "share_breaking_a_sign": float(shares.breaks_sign),
+        "share_with_no_negative_penalty": float(shares.never_negative),
+    }
+
+
+def output_elasticity(
+    shocks: Sequence[Shock], sample: Sample, posterior: xr.Dataset
+) -> dict[str, xr.DataArray]:
+    """`-k[gdp] / k[own]` in each shock's equation `k'u = shock`, where `k = Σ⁻¹ impact`."""
+    own = {s.name: s.variable for s in shocks if s.variable not in (None, "gdp") and not s.delay}
+    if not own or "gdp" not in sample.names:
+        return {}
+    impact = posterior.impact.sel(shock=list(own))
+    weights = np.linalg.solve(posterior.covariance.values, impact.values)
+    equations = impact.copy(data=weights * log_scales(sample)[:, None])
+    rows = xr.DataArray(list(own.values()), {"shock": list(own)})
+    ratio = equations.sel(variable="gdp", drop=True) / equations.sel(variable=rows)
+    return {"output_elasticity": -ratio.drop_vars("variable")}
+
+
+def flags(fit: Fit) -> Iterator[FiscalvarWarning]:
+    posterior = fit.posterior
+    count = posterior.sizes["chain"] * posterior.sizes["draw"]
+    if (effective := float(fit.facts.get("effective_draws", count))) < count / 2:
+        yield ConvergenceWarning(
+            f"The search for rotations ended with {effective:,.0f} effective draws of {count:,}, "
+            "so many draws are repeats. Raise max_tries, or loosen the restrictions."
+        )
+    if "breaks_sign" not in posterior:
+        return
+    shares = posterior[list(OUTCOMES)].mean(["chain", "draw"]).to_dataframe()
+    for name, row in shares.iterrows():
+        if row.breaks_sign > _OFTEN:
+            yield IdentificationWarning(
+                f"The least penalty of the shock {name!r} breaks one of its signs in "
+                f"{row.breaks_sign:.0%} of the draws. They are kept, as the method prescribes; "
+                'method = "rejection" keeps none.'
+            )
+        if row.unproven:
+            yield IdentificationWarning(
+                f"In {row.unproven:.1%} of the draws no direction of the shock {name!r} has a "
+                "negative penalty, and the minimum found is not proven to be the least."
+            )
+
+
+def exhibits(scheme: SignSVAR, fit: Fit, horizon: int) -> Iterator[Exhibit]:
+    yield _restrictions(scheme, fit._sample)
+    if "breaks_sign" in fit.posterior:
+        shares = 100 * fit.posterior[list(OUTCOMES)].mean(["chain", "draw"]).to_dataframe()
+        frame = pd.DataFrame(
+            {
+                "shock": shares.index,
+                "breaks a sign (%)": shares.breaks_sign.to_numpy(),
+                "no negative penalty (%)": shares.never_negative.to_numpy(),
+            }
+        )
+        yield Table("Draws in which the penalty's choice falls short", frame, "All are kept.")
+    shocks = scheme._shocks(fit._sample)
+    for late in shocks:
+        twins = [s for s in shocks if s.variable == late.variable and not s.delay]
+        if 0 < late.delay <= horizon and twins:
+            yield _announced(fit, late, twins[0], horizon)
+
+
+def _restrictions(scheme: SignSVAR, sample: Sample) -> Table:
+    rows = [(name, f"measured by {', '.join(proxy)}") for name, proxy in scheme.proxies.items()]
+    for column in Restrictions(scheme.shocks, sample).columns:
+        shock = scheme.shocks[column.name]
+        said = [f"{name} zero at {in_words(span)}" for name, span in shock._horizons("zero")]
+        labels = [*column.labels, *(each.label for each in (*column.bounds, *column.episodes))]
+        said += [label.removeprefix(f"{column.name}: ") for label in dict.fromkeys(labels)]
+        if shock.orthogonal_to is not None:
+            said.append(f"uncorrelated with {', '.join(shock.orthogonal_to) or 'no other shock'}")
+        rows.append((column.name, "; ".join(said)))
+    return Table("Restrictions", pd.DataFrame(rows, columns=["shock", "restrictions"]))
+
+
+def _announced(fit: Fit, late: Shock, now: Shock, horizon: int) -> Bands:
+    """Figures 6 and 9 of Mountford and Uhlig: both shocks take effect in the same period."""
+    responses = fit.irf(horizon)
+    announced = responses.sel(shock=late.name, drop=True)
+    surprise = responses.sel(shock=now.name, drop=True).shift(horizon=late.delay, fill_value=0.0)
+    return Bands(
+        f"An announced change in {late.variable} beside a surprise",
+        {late.name: announced, now.name: surprise},
+        "horizon",
+        "periods after the announcement",
+        "response to one standard deviation",
+        marks=[late.delay],
+        note=f"The surprise comes at horizon {late.delay}, when the announced change begins.",
+    )
