@@ -87,25 +87,31 @@ def bootstrap(
     spec: Estimator,
     run: Run,
     estimate: Callable[[Replicates], Mapping[str, np.ndarray]],
+    refit: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]] | None = None,
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], int]:
     """The point estimate (1, ...), its replications (draws, ...), and a count of those redrawn.
 
     Data are rebuilt from the first values, with the fixed regressors as observed. A replication
-    in which `estimate` is not finite, as when it holds no event, is drawn again.
+    in which `estimate` is not finite, as when it holds no event, is drawn again. A model
+    that is not linear gives `refit`: from B and new residuals, the `least_squares` of its data.
     """
     if run.settings.sampler == "pymc":
         raise InputError('sampler = "pymc" does not apply to estimator = "classical".')
     fitted = original(sample)
     point = dict(estimate(fitted))
     initial, fixed = sample.values.to_numpy(float)[: sample.lags], sample.fixed.to_numpy(float)
+
+    def linear(coefficients: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, ...]:
+        values = simulate_values(coefficients, initial, fixed, residuals)
+        return least_squares(regressor_matrix(values, fixed), values[:, sample.lags :])
+
     kept, done, tried = [], 0, 0
     with run.bar(run.draws) as advance:
         while done < run.draws:
             size = min(max(1, _BATCH // max(sample.x.size, 1)), run.draws - done)
             residuals, rows, signs = resample(fitted.residuals[0], spec, run.rng, size)
-            values = simulate_values(fitted.coefficients[0], initial, fixed, residuals)
-            refit = least_squares(regressor_matrix(values, fixed), values[:, sample.lags :])
-            batch = estimate(Replicates(*refit, rows, signs))
+            coefficients, left = (refit or linear)(fitted.coefficients[0], residuals)
+            batch = estimate(Replicates(coefficients, left, rows, signs))
             good = np.all([np.isfinite(a).reshape(size, -1).all(1) for a in batch.values()], 0)
             kept.append({name: array[good] for name, array in batch.items()})
             done, tried = done + int(good.sum()), tried + size

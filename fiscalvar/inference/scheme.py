@@ -104,10 +104,15 @@ class Scheme(Spec):
         def part(first: pd.Period, last: pd.Period) -> Self:
             dated = {text: parse_period(text, periods.freqstr) for text in self.var.dummies}
             dummies = [text for text, period in dated.items() if first <= period <= last]
-            span = (str(first - sample.lags), str(last))
-            return self.replace(var=self.var.replace(sample=span, dummies=dummies))
+            lags = self._initial_lags(sample)  # A criterion must not choose anew in each part.
+            span = (str(first - lags), str(last))
+            return self.replace(var=self.var.replace(sample=span, dummies=dummies, lags=lags))
 
         return part(periods[0], date - 1), part(date, periods[-1])
+
+    def _initial_lags(self, sample: Sample) -> int:
+        """The periods of `var.sample` that come before the first one explained."""
+        return sample.lags
 
     def _fit(self, sample: Sample, run: Run) -> Fit:
         from fiscalvar.inference.fit import Fit
