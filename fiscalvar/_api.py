@@ -17,10 +17,17 @@ from fiscalvar.inference.multiplier import Multiplier as Multiplier
 from fiscalvar.inference.scenario import Scenario as Scenario
 from fiscalvar.models.blanchard_perotti import BlanchardPerotti as BlanchardPerotti
 from fiscalvar.models.minnesota import Minnesota as Minnesota
+from fiscalvar.models.narrative.debt import Debt as Debt
+from fiscalvar.models.narrative.distributed_lag import DistributedLag as DistributedLag
+from fiscalvar.models.narrative.narrative_var import NarrativeVAR as NarrativeVAR
 from fiscalvar.models.proxy.scheme import ProxySVAR as ProxySVAR
 from fiscalvar.models.recursive import Recursive as Recursive
 from fiscalvar.models.sign.scheme import SignSVAR as SignSVAR
+from fiscalvar.models.smooth_transition.posterior import Shrinkage as Shrinkage
+from fiscalvar.models.smooth_transition.scheme import SmoothTransitionVAR as SmoothTransitionVAR
+from fiscalvar.models.transition import State as State
 from fiscalvar.models.var import VAR as VAR
 from fiscalvar.reports.results import Results as Results
 from fiscalvar.responses.overlap import overlap as overlap
+from fiscalvar.responses.states import state_difference as state_difference
 from fiscalvar.study.study import Study as Study

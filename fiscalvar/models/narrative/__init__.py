@@ -1,0 +1,1 @@
+"""Narrative series as regressors: a single equation, a VAR, and a VAR with debt."""

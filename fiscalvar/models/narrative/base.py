@@ -1,0 +1,191 @@
+"""What the regressions on a narrative series have in common."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from types import ModuleType
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field, model_validator
+
+from fiscalvar._spec import Whole
+from fiscalvar.data.checks import check_sample
+from fiscalvar.data.sample import Sample
+from fiscalvar.data.variables import require_complete
+from fiscalvar.errors import DataWarning, InputError
+from fiscalvar.inference.bootstrap import Replicates, bootstrap
+from fiscalvar.inference.run import Draws, Run
+from fiscalvar.inference.scheme import Scheme
+from fiscalvar.models.base import Classical, ConjugateScheme
+from fiscalvar.models.proxy.events import FEW_EVENTS
+from fiscalvar.responses.impulse import Shock, Size, impulse_responses
+
+ShockLags = Annotated[Whole, Field(ge=0, le=120)]
+_PERCENT_OF_OUTPUT = (0.05, 25.0)  # where the largest event of a series in these units lies
+
+
+def lagged_name(name: str, lag: int) -> str:
+    return f"{name}.L{lag}" if lag else name
+
+
+def lag_columns(series: np.ndarray, lags: int) -> np.ndarray:
+    """A series (..., lags + T) at lags 0 to `lags`: (..., T, lags + 1)."""
+    return np.lib.stride_tricks.sliding_window_view(series, lags + 1, axis=-1)[..., ::-1]
+
+
+class NarrativeScheme(Classical, ConjugateScheme):
+    """A regression in which narrative series, taken to be the shocks themselves, are regressors."""
+
+    shocks: Annotated[dict[str, str], Field(min_length=1)]
+    """For each shock its column. For multipliers, the column must be in percent of output."""
+    shock_lags: ShockLags = 0
+    """The lags of each narrative series that enter beside its current value."""
+
+    @model_validator(mode="after")
+    def _check_shocks(self) -> Self:
+        if len(set(self.shocks.values())) < len(self.shocks):
+            raise ValueError("a column stands for two shocks: each needs one of its own")
+        return self
+
+    def _columns(self) -> Iterable[str]:
+        return self.shocks.values()
+
+    def _terms(self, shock: str) -> list[str]:
+        """The names of a shock's regressors, from lag 0."""
+        return [lagged_name(f"{shock} shock", lag) for lag in range(self.shock_lags + 1)]
+
+    def _start(self, frame: pd.DataFrame) -> Sample:
+        """The dependent variables with their own lags and the deterministic terms."""
+        return self.var._sample(frame, self._columns())
+
+    def _further(self, sample: Sample) -> dict[str, pd.Series]:
+        """Lagged regressors besides those of the shocks, over the sample's periods."""
+        return {}
+
+    def _prepare(self, frame: pd.DataFrame) -> Sample:
+        sample = self._start(frame)
+        own = {}
+        for shock, name in self.shocks.items():
+            require_complete(sample.series(name), f"the narrative series {name!r}")
+            own |= {term: sample.series(name, lag) for lag, term in enumerate(self._terms(shock))}
+        further = self._further(sample)
+        if twice := (set(own) | set(further)) & set(sample.regressors) | set(own) & set(further):
+            raise InputError(f"two regressors would be named {min(twice)!r}: rename one.")
+        regressors = pd.DataFrame(own | further)
+        sample = _from_first_complete(sample, regressors, self.var.exogenous).with_fixed(regressors)
+        flags = list(self._event_flags(sample))
+        return check_sample(sample, shrunk=self.var.prior != "flat").with_flags(flags)
+
+    def _event_flags(self, sample: Sample) -> Iterator[DataWarning]:
+        span = f"from {sample.periods[0]} to {sample.periods[-1]}"
+        for shock, name in self.shocks.items():
+            terms = sample.fixed[self._terms(shock)]
+            count, largest = int((terms != 0).sum().min()), terms.abs().to_numpy().max()
+            if not count or np.ptp(terms.iloc[:, 0]) == 0:
+                raise InputError(
+                    f"the narrative series {name!r} does not vary {span}"
+                    f"{' at each of its lags' if self.shock_lags else ''}. "
+                    "Check the column, the sample and shock_lags."
+                )
+            if count < FEW_EVENTS:
+                yield DataWarning(f"The narrative series {name!r} has only {count} events {span}.")
+            if not _PERCENT_OF_OUTPUT[0] < largest < _PERCENT_OF_OUTPUT[1]:
+                yield DataWarning(
+                    f"The largest value of {name!r} is {largest:.3g}. Multipliers take one unit "
+                    "of it to be one percent of output: if it is a fraction or an amount of "
+                    "money, convert it."
+                )
+
+    def _shocks(self, sample: Sample) -> list[Shock]:
+        return [
+            Shock(
+                name,
+                name if name in sample.names else None,
+                regressor_sd=float(sample.fixed[self._terms(name)[0]].std()),
+            )
+            for name in self.shocks
+        ]
+
+    def _identify(
+        self, xp: ModuleType, sample: Sample, covariance: Any, normals: Any
+    ) -> dict[str, Any]:
+        return {}  # The impact is among the coefficients.
+
+    def _draw(self, sample: Sample, run: Run) -> Draws:
+        if self.estimator == "bayes":
+            return super()._draw(sample, run)
+        return self._bootstrapped(sample, *bootstrap(sample, self, run, estimates))
+
+    def _impulses(self, sample: Sample, posterior: xr.Dataset, size: Size) -> xr.DataArray:
+        """What each shock adds to the equations: (chain, draw, horizon, variable, shock)."""
+        parts = []
+        for shock in self._shocks(sample):
+            amount = {"sd": shock.regressor_sd, "unit": 1.0}.get(str(size), size)
+            rows = posterior.coefficients.sel(regressor=self._terms(shock.name))
+            rows = rows.drop_vars("regressor").rename(regressor="horizon")
+            parts.append(amount * rows.expand_dims(shock=[shock.name], axis=-1))
+        return xr.concat(parts, "shock")
+
+    def _responses(
+        self, sample: Sample, posterior: xr.Dataset, horizon: int, size: Size
+    ) -> xr.DataArray:
+        impulses = self._impulses(sample, posterior, size)
+        return impulse_responses(posterior.coefficients, impulses, sample.lags, horizon)
+
+    def _structure(self, sample: Sample, posterior: xr.Dataset) -> tuple[np.ndarray, ...]:
+        return Scheme._structure(self, sample, posterior)
+
+    def _with_series(
+        self, sample: Sample, rng: np.random.Generator
+    ) -> tuple[Sample, dict[str, np.ndarray]]:
+        """The sample on which to simulate, and its narrative columns (shock_lags + T,).
+
+        The series are those observed, repeated if the sample was lengthened. Where there are no
+        data they are standard normal.
+        """
+        fixed, columns = sample.fixed.copy(), {}
+        for shock, name in self.shocks.items():
+            terms = self._terms(shock)
+            if terms[0] in fixed:
+                series = np.r_[fixed[terms].to_numpy()[0, :0:-1], fixed[terms[0]]]
+            else:
+                series = rng.standard_normal(self.shock_lags + len(fixed))
+            columns[name] = series
+            fixed[terms] = lag_columns(series, self.shock_lags)
+        return replace(sample, fixed=fixed), columns
+
+    def _exogeneity(self) -> str:
+        return (
+            f"The series {' and '.join(self.shocks.values())} is taken to be the shock itself: "
+            "unrelated to all other shocks, on the right scale and free of measurement error. "
+            "Error in it usually pulls the responses toward zero."
+        )
+
+
+def estimates(fits: Replicates) -> Mapping[str, np.ndarray]:
+    return {"coefficients": fits.coefficients, "covariance": fits.covariance}
+
+
+def _from_first_complete(
+    sample: Sample, regressors: pd.DataFrame, exogenous: Sequence[str]
+) -> Sample:
+    """The sample without the first periods, if their lags reach before the data."""
+    complete = regressors.notna().all(axis=1).to_numpy()
+    if complete[0]:
+        return sample
+    missing = regressors.columns[regressors.iloc[0].isna()][-1]
+    if not complete.any():
+        raise InputError(
+            f"the regressor {missing!r} has no value in any period: use fewer lags or more data."
+        )
+    lost = int(complete.argmax())
+    fixed = sample.fixed.iloc[lost:]
+    spent = [k for k in fixed if k.startswith("dummy ") and k not in exogenous]
+    fixed = fixed.drop(columns=[k for k in spent if not fixed[k].any()])
+    flag = DataWarning(
+        f"The data do not reach back far enough for {missing!r} in {sample.periods[0]}, so the "
+        f"regression starts in {fixed.index[0]}."
+    )
+    return replace(sample, values=sample.values.iloc[lost:], fixed=fixed).with_flags([flag])

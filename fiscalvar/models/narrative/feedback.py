@@ -1,0 +1,194 @@
+"""Simulations of a VAR with debt: projections, responses, and artificial histories."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fiscalvar.data.periods import per_year
+from fiscalvar.data.sample import Sample, regressor_matrix
+from fiscalvar.errors import InputError
+from fiscalvar.inference.bootstrap import least_squares
+from fiscalvar.models.narrative.debt import Debt
+from fiscalvar.responses.debt import Position, propagate_with_debt
+from fiscalvar.responses.recursion import lag_block
+
+SETTLED_YEARS = 5
+_BATCH = 1_000_000  # simulated values held at a time
+_EXPLODED = 100.0  # times annual output
+_TRENDS = {"constant": 0, "trend": 1, "trend squared": 2}
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """Equation 9 of Favero and Giavazzi on one sample. Coefficients are (draws, r, n)."""
+
+    debt: Debt
+    sample: Sample
+    shock_terms: Sequence[Sequence[str]]  # each shock's regressors, from lag 0
+    exogenous: Sequence[str]
+
+    def baseline(self, coefficients: np.ndarray, steps: int) -> np.ndarray:
+        """The variables, then debt in percent, with no further shock: (draws, steps, n + 1)."""
+        fixed = self._future(steps)
+        batches = self._batches(len(coefficients), steps)
+        return np.concatenate([self._project(coefficients[at], fixed).mean(-1) for at in batches])
+
+    def responses(self, coefficients: np.ndarray, impulses: np.ndarray, steps: int) -> np.ndarray:
+        """The simulation with `impulses` (draws, m, n, shocks) less that without, averaged over
+        the starting dates: (draws, steps, n + 1, shocks)."""
+        fixed, parts = self._future(steps), []
+        for at in self._batches(len(coefficients), steps):
+            without = self._project(coefficients[at], fixed)
+            with np.errstate(invalid="ignore", over="ignore"):
+                each = [
+                    (self._project(coefficients[at], fixed, one) - without).mean(axis=-1)
+                    for one in np.moveaxis(impulses[at, :steps], -1, 0)
+                ]
+            parts.append(np.stack(each, axis=-1))
+        return np.concatenate(parts)
+
+    def outlook(self, coefficients: np.ndarray) -> dict[str, float]:
+        """The shares of draws in which baseline debt has settled, still rises, or still falls.
+
+        With several starting dates, at most twenty evenly spaced ones count equally.
+        """
+        frequency, counts = per_year(self.sample.periods), np.zeros(3)
+        steps, every = self.debt.years * frequency, -(-len(self._dates) // 20)
+        for date in self._dates[::every]:
+            one = replace(self, debt=self.debt.replace(start=str(date)))
+            debt = one.baseline(coefficients, steps)[..., -1] / 100
+            with np.errstate(invalid="ignore", over="ignore"):
+                moves = np.diff(debt[:, ::-frequency][:, : SETTLED_YEARS + 1], axis=1)
+                settled = (np.abs(moves) < self.debt.tolerance).all(axis=1)
+            # A path that explodes is judged by the side on which it leaves.
+            gone = ~(np.abs(debt) < _EXPLODED)
+            last = debt[np.arange(len(debt)), np.maximum(gone.argmax(axis=1) - 1, 0)]
+            rising = np.where(gone.any(axis=1), last > 0, moves[:, 0] < 0)
+            counts += [settled.sum(), (~settled & rising).sum(), (~settled & ~rising).sum()]
+        return dict(zip(("stabilises", "rises", "falls"), counts / counts.sum(), strict=True))
+
+    def history(
+        self, coefficients: np.ndarray, residuals: np.ndarray, *, adjusted: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The variables (draws, lags + T, n) and debt (draws, 1 + T) that residuals (draws, T, n)
+        give from the sample's first values. `adjusted` adds the identity's observed errors."""
+        sample, debt = self.sample, self.debt
+        initial = sample.values.to_numpy(float)[: sample.lags]
+        position = debt._position(sample, sample.periods[:1] - 1)
+        fixed = sample.fixed.assign(**{debt._regressor: -100 * debt.target}).to_numpy(float)
+        paths, debts = propagate_with_debt(
+            debt._budget(sample),
+            *self._blocks(coefficients),
+            (fixed @ coefficients[:, -fixed.shape[1] :] + residuals)[..., None],
+            initial=initial[..., None],
+            position=position,
+            population=debt._population_growth(sample)[:, None],
+            adjustments=self._adjustments if adjusted else None,
+        )
+        count = len(paths)
+        values = np.concatenate([np.tile(initial, (count, 1, 1)), paths[..., 0]], axis=1)
+        return values, np.hstack([np.tile(position.debt, (count, 1)), debts[..., 0]])
+
+    def refit(self, coefficients: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Least squares on the histories that B (r, n) makes of residuals; NaN if one explodes."""
+        values, debts = self.history(coefficients[None], residuals, adjusted=True)
+        sound = (np.abs(debts) < _EXPLODED).all(axis=1)
+        if len(sound) >= 16 and sound.mean() < 0.5:
+            raise InputError(
+                "debt explodes in most bootstrap samples. Check that the identity tracks observed "
+                "debt, or use the Bayesian estimator, which does not simulate the sample."
+            )
+        fixed = np.tile(self.sample.fixed.to_numpy(float), (sound.sum(), 1, 1))
+        place = self.sample.fixed.columns.get_loc(self.debt._regressor)
+        fixed[..., place] = 100 * (debts[sound, :-1] - self.debt.target)
+        result = np.full((len(sound), *coefficients.shape), np.nan), np.zeros(residuals.shape)
+        result[0][sound], result[1][sound] = least_squares(
+            regressor_matrix(values[sound], fixed), values[sound, self.sample.lags :]
+        )
+        return result
+
+    @cached_property
+    def _adjustments(self) -> np.ndarray:
+        table = self.debt._tracking(self.sample)
+        return (table.observed - table.one_step).to_numpy()
+
+    @cached_property
+    def _dates(self) -> pd.PeriodIndex:
+        return self.debt._starts(self.sample, self.debt.start)
+
+    @cached_property
+    def _origin(self) -> tuple[np.ndarray, Position, float]:
+        """The lags (p, n, k) and the position at the k starting dates, and population growth."""
+        sample, debt = self.sample, self.debt
+        rows = sample.values.index.get_indexer(self._dates) + np.arange(1 - sample.lags, 1)[:, None]
+        position = debt._position(sample, self._dates)
+        if debt.start_ratio is not None:
+            position = Position(position.logs, np.full(len(self._dates), debt.start_ratio))
+        initial = sample.values.to_numpy(float)[rows].swapaxes(1, 2)
+        return initial, position, float(debt._population_growth(sample).mean())
+
+    def _blocks(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients of the lags, and the reaction to debt as a fraction."""
+        row = self.sample.regressors.index(self.debt._regressor)
+        return lag_block(coefficients, self.sample.lags), 100 * coefficients[:, row]
+
+    def _batches(self, draws: int, steps: int) -> Iterator[slice]:
+        size = max(1, _BATCH // (steps * len(self.sample.names) * len(self._dates)))
+        return (slice(first, first + size) for first in range(0, draws, size))
+
+    def _future(self, steps: int) -> np.ndarray:
+        """The fixed regressors (steps, f, k) after each starting date.
+
+        Trends go on, dummies are zero, and exogenous columns stay at their last value. Earlier
+        shocks run their course, and no new one comes.
+        """
+        fixed = self.sample.fixed
+        known = self._dates.asi8 - fixed.index[0].ordinal  # rows; -1 before the first
+        ahead = np.arange(1, steps + 1)[:, None]
+        future: dict[str, np.ndarray | float] = dict.fromkeys(fixed.columns, 0.0)
+        if "constant" in fixed and "constant" not in self.exogenous:
+            time = (fixed["trend"].iloc[0] if "trend" in fixed else 0) + (known + ahead) / 100
+            future |= {name: time**power for name, power in _TRENDS.items() if name in fixed}
+        future |= {name: fixed[name].to_numpy()[np.maximum(known, 0)] for name in self.exogenous}
+        for terms in self.shock_terms:
+            lags = len(terms) - 1
+            series = np.r_[fixed[list(terms)].to_numpy()[0, :0:-1], fixed[terms[0]]]
+            for lag, term in enumerate(terms):
+                past = series[np.maximum(lags + known + np.minimum(ahead - lag, 0), 0)]
+                future[term] = np.where(ahead <= lag, past, 0.0)
+        future[self.debt._regressor] = -100 * self.debt.target
+        return np.stack([np.broadcast_to(v, (steps, len(known))) for v in future.values()], axis=1)
+
+    def _project(
+        self, coefficients: np.ndarray, fixed: np.ndarray, impulse: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The variables, then debt in percent: (draws, steps, n + 1, k)."""
+        inputs = coefficients[:, None, -fixed.shape[1] :].mT @ fixed
+        if impulse is not None:
+            inputs[:, : impulse.shape[1]] += impulse[..., None]
+        initial, position, growth = self._origin
+        paths, debts = propagate_with_debt(
+            self.debt._budget(self.sample),
+            *self._blocks(coefficients),
+            inputs,
+            initial=initial,
+            position=position,
+            population=np.full((len(fixed), 1), growth),
+        )
+        with np.errstate(over="ignore"):
+            return np.concatenate([paths, 100 * debts[:, :, None]], axis=2)
+
+
+def require_finite(paths: np.ndarray) -> np.ndarray:
+    """Paths (draws, steps, ...), unless some have left the range of numbers."""
+    broken = ~np.isfinite(paths).reshape(*paths.shape[:2], -1).all(axis=2)
+    if broken.any():
+        raise InputError(
+            f"debt explodes in {broken.any(axis=1).sum():,} of {len(paths):,} draws, the first at "
+            f"horizon {broken.any(axis=0).argmax()}. Ask for a shorter horizon, and check that "
+            "the identity tracks observed debt."
+        )
+    return paths

@@ -1,0 +1,223 @@
+"""A VAR with narrative series as regressors, and optionally with debt (Favero and Giavazzi)."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import field_validator, model_validator
+
+from fiscalvar._spec import within
+from fiscalvar.data.frames import as_frame
+from fiscalvar.data.sample import Sample
+from fiscalvar.data.variables import Variable, level
+from fiscalvar.errors import InputError
+from fiscalvar.inference.bootstrap import bootstrap
+from fiscalvar.inference.exhibits import Exhibit
+from fiscalvar.inference.fit import Fit, _check_horizon
+from fiscalvar.inference.multiplier import Conversion, Multiplier
+from fiscalvar.inference.run import Draws, Run, flat
+from fiscalvar.models.base import draw_residuals, propagate_residuals
+from fiscalvar.models.narrative import exhibits
+from fiscalvar.models.narrative.base import NarrativeScheme, estimates
+from fiscalvar.models.narrative.columns import repeated, source_columns
+from fiscalvar.models.narrative.debt import Debt
+from fiscalvar.models.narrative.feedback import Feedback, require_finite
+from fiscalvar.responses.impulse import Size
+
+
+class NarrativeVAR(NarrativeScheme):
+    """`y_t = Σ C_i y_{t-i} + Σ δ_j m_{t-j} + γ (d_{t-1} - d*) + e_t`, for narrative series m.
+
+    With `debt`, a response is the difference of two simulations, and `Fit.irf` and
+    `Fit.multiplier` also take `start` and `start_ratio`, as `Debt` defines them.
+    """
+
+    type_name: ClassVar[str] = "narrative_var"
+    title: ClassVar[str] = "Narrative VAR"
+
+    debt: Debt | None = None
+    """Debt feedback: a table of its keys, or just the column of the debt ratio."""
+
+    @field_validator("debt", mode="before")
+    @classmethod
+    def _accept_column(cls, value: Any) -> Any:
+        return {"ratio": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.debt:
+            with within("debt"):
+                self.debt._check_variables(self.var.variables)
+            if self.var.lags == 0:
+                raise ValueError("debt feedback needs at least one lag")
+            if self.var.drop_explosive:
+                raise ValueError(
+                    "drop_explosive looks at the lags alone, and feedback from debt can steady or "
+                    "upset what they do: set it to false"
+                )
+        return self
+
+    def baseline(
+        self,
+        fit: Fit,
+        horizon: int = 20,
+        *,
+        start: str | None = None,
+        start_ratio: float | None = None,
+    ) -> xr.DataArray:
+        """The path (chain, draw, horizon, variable) that follows `start` if no shock comes.
+
+        Horizon 0 is the period after `start`. The variables are as they enter the VAR, and debt
+        is in percent of output. The draws differ in their parameters alone.
+        """
+        if fit.scheme != self:
+            raise InputError("the fit is of another scheme: use fit.scheme.baseline(fit).")
+        _check_horizon(horizon)
+        sample, coefficients = fit._sample, flat(fit.posterior.coefficients)
+        self._check_size(sample, len(coefficients), horizon)
+        paths = self._feedback(sample, start, start_ratio).baseline(coefficients, horizon + 1)
+        return self._paths(sample, fit.posterior, paths).rename("baseline")
+
+    def debt_tracking(self, data: pd.DataFrame) -> pd.DataFrame:
+        """The debt ratio by period: `observed`, by the identity from the previous period's debt
+        (`one_step`), and by the identity alone from the start of the sample (`simulated`)."""
+        return self._debt._tracking(self._prepare(as_frame(data)))
+
+    @property
+    def _debt(self) -> Debt:
+        if self.debt is None:
+            raise InputError("this needs debt feedback: give the scheme debt = fv.Debt(...).")
+        return self.debt
+
+    def _feedback(
+        self, sample: Sample, start: str | None = None, start_ratio: float | None = None
+    ) -> Feedback:
+        given = {"start": start, "start_ratio": start_ratio}
+        debt = self._debt.replace(**{k: v for k, v in given.items() if v is not None})
+        terms = [self._terms(shock) for shock in self.shocks]
+        return Feedback(debt, sample, terms, self.var.exogenous)
+
+    def _columns(self) -> Iterable[str]:
+        return [*super()._columns(), *(self.debt._columns if self.debt else ())]
+
+    def _further(self, sample: Sample) -> dict[str, pd.Series]:
+        if not self.debt:
+            return {}
+        before = self.debt._observed(sample).iloc[:-1].set_axis(sample.periods)
+        return {self.debt._regressor: 100 * (before - self.debt.target)}
+
+    def _prepare(self, frame: pd.DataFrame) -> Sample:
+        sample = super()._prepare(frame)
+        if not self.debt:
+            return sample
+        with within("debt"):
+            self.debt._check_data(sample)
+        return sample.with_flags(self.debt._tracking_flags(sample))
+
+    def _variables(self, sample: Sample) -> Mapping[str, Variable]:
+        debt = {self.debt.name: Variable(unit="percent of output")} if self.debt else {}
+        return {**sample.variables, **debt}
+
+    def _draw(self, sample: Sample, run: Run) -> Draws:
+        if not self.debt:
+            return super()._draw(sample, run)
+        feedback = self._feedback(sample)
+        if self.estimator == "bayes":
+            draws = super()._draw(sample, run)
+        else:
+            replications = bootstrap(sample, self, run, estimates, refit=feedback.refit)
+            draws = self._bootstrapped(sample, *replications)
+        outlook = feedback.outlook(flat(draws.posterior.coefficients))
+        facts = {f"probability_debt_{name}": share for name, share in outlook.items()}
+        return replace(draws, facts={**draws.facts, **facts, **self.debt._tracking_facts(sample)})
+
+    def _responses(
+        self,
+        sample: Sample,
+        posterior: xr.Dataset,
+        horizon: int,
+        size: Size,
+        start: str | None = None,
+        start_ratio: float | None = None,
+    ) -> xr.DataArray:
+        if not self.debt and start is None and start_ratio is None:
+            return super()._responses(sample, posterior, horizon, size)
+        impulses = flat(self._impulses(sample, posterior, size))
+        feedback = self._feedback(sample, start, start_ratio)
+        paths = feedback.responses(flat(posterior.coefficients), impulses, horizon + 1)
+        return self._paths(sample, posterior, paths)
+
+    def _paths(self, sample: Sample, posterior: xr.Dataset, paths: np.ndarray) -> xr.DataArray:
+        """Label (draws, horizon, variable[, shock])."""
+        labels = [
+            ("chain", posterior.chain.values),
+            ("draw", posterior.draw.values),
+            ("horizon", np.arange(paths.shape[1])),
+            ("variable", list(self._variables(sample))),
+            ("shock", list(self.shocks)),
+        ][: paths.ndim + 1]
+        return xr.DataArray(require_finite(paths).reshape([len(v) for _, v in labels]), labels)
+
+    def _multiplier_size(self, units: Conversion) -> Size:
+        # With debt, a cut is not quite the mirror image of a rise.
+        is_cut = self.debt and units.spec.cut and units.shock.narrative
+        return -1.0 if is_cut else super()._multiplier_size(units)
+
+    def _generate(
+        self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        sample, series = self._with_series(sample, rng)
+        residuals = draw_residuals(sample, parameters, rng)
+        columns, divisors = repeated(series, len(residuals)), {}
+        if not self.debt:
+            values = propagate_residuals(sample, parameters, residuals)
+        elif not len(sample.frame.columns):
+            raise InputError("debt needs observed levels to start from: simulate from a fit.")
+        else:
+            values, debts = self._feedback(sample).history(parameters["coefficients"], residuals)
+            source, *others = self.debt.ratio._columns(self.debt.name)
+            columns |= {name: np.ones(debts.shape) for name in others}
+            columns[source] = require_finite(debts) / self.debt.ratio.scale
+            if name := self.debt.population:
+                seen = level(name, Variable(), sample.frame).loc[: sample.periods[0] - 1]
+                later = seen.iloc[-1] * np.exp(self.debt._population_growth(sample).cumsum())
+                divisors[name] = pd.concat([seen, pd.Series(later, sample.periods)])
+                columns |= repeated({name: np.r_[seen.iloc[-1], later]}, len(values))
+        simulated = values[:, sample.lags :]
+        return values, columns | source_columns(self.var, sample, simulated, sample.lags, divisors)
+
+    def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        if not self.debt:
+            return {}
+        reaction = posterior.coefficients.sel(regressor=self.debt._regressor, drop=True)
+        return {"debt_feedback": reaction}
+
+    def _summaries(
+        self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]
+    ) -> dict[str, xr.DataArray]:
+        if not self.debt:
+            return {}
+        baseline = self.baseline(fit, horizon)
+        blank = baseline.isel(horizon=0, variable=0, drop=True)
+        named = ("probability_debt_stabilises", "identity_error_mean", "identity_error_sd")
+        return {"baseline": baseline} | {k: xr.full_like(blank, fit.facts[k]) for k in named}
+
+    def _exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
+        found: list[Exhibit] = [exhibits.series_table(self.shocks, fit._sample)]
+        if self.debt:
+            found += exhibits.debt_exhibits(self.debt, fit, self.baseline(fit, horizon))
+        return found
+
+    def _assumptions(self) -> str:
+        enters = f"with {self.shock_lags} lags" if self.shock_lags else "without lags"
+        text = f"{self._exogeneity()} It enters every equation {enters}."
+        if self.debt:
+            text += (
+                " So does last period's debt, which follows the budget identity. Responses are "
+                f"differences of two simulations {exhibits.origin(self.debt, None)}. The share of "
+                "explosive draws refers to the lags alone, with debt held still."
+            )
+        return text
