@@ -1,8 +1,9 @@
 """From responses in their own units to dollars of output per dollar of policy."""
 
 import warnings
-from dataclasses import dataclass
-from typing import Annotated, Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Self
 
 import numpy as np
 import xarray as xr
@@ -70,6 +71,7 @@ class Conversion:
     shock: Shock
     output: float  # turns the response of output into percent
     cost: dict[str, float]  # weights that turn responses into the cost in percent of output
+    options: Mapping[str, Any] = field(default_factory=dict)  # the scheme's own, of `Fit.irf`
 
     def dollars(self, responses: xr.DataArray) -> xr.DataArray:
         """The instrument's response in percent of output."""
@@ -86,6 +88,10 @@ class Conversion:
     ) -> xr.DataArray:
         """The size of the policy in percent of output: `f_0 s`."""
         if self.spec.adjusted:
+            if self.options.get("states") is not None:
+                raise Undefined(
+                    "a cyclically adjusted multiplier is given at the named states only."
+                )
             known = "adjusted_impact" in posterior and self.shock.name in posterior.shock
             if not known or size != "sd" or self.shock.variable != self.spec.instrument:
                 raise Undefined(
@@ -111,7 +117,7 @@ class Conversion:
             discount = spec.discount if kind == "present_value" else 0.0
             return present_value_ratio(gain, self.dollars(responses), discount, self.shock.delay)
         denominator = self.denominator(responses, posterior, size)
-        if (np.abs(denominator) <= 1e-12 * np.abs(responses).max()).all():
+        if (np.abs(denominator) <= 1e-12 * np.abs(responses).max(["horizon", "variable"])).all():
             raise InputError(
                 f"the shock {self.shock.name!r} does not move {spec.instrument!r} at horizon "
                 f"{self.shock.delay}, so it has no multiplier: choose another shock."
@@ -160,7 +166,9 @@ def conversion(spec: Multiplier, scheme: Scheme, sample: Sample, horizon: int) -
         if not variables[spec.instrument]._is_log:
             cost[spec.instrument] = 100 / _mean_rate(spec, sample)
         cost[spec.base] = percent(spec.base)
-    share = spec.share or scheme._share(sample, spec.instrument, spec.output)
+    share = scheme._share(sample, spec.instrument, spec.output)
+    if share is None or variables[spec.instrument]._is_log:  # Else the scheme has converted it.
+        share = spec.share or share
     if share is None:
         share = output_share(sample, spec.instrument, spec.output, rate=bool(spec.base))
     elif share > 1 and variables[spec.instrument]._is_log and variables[spec.output]._is_log:

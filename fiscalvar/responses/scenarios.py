@@ -34,6 +34,8 @@ def follow_paths(responses: xr.DataArray, paths: Mapping[str, Sequence[float]]) 
         for t, target in enumerate(targets[:steps]):
             sizes = inverse @ (target - total[..., t, rows])[..., None]
             total[..., t:, :] += (basic[..., : steps - t, :, :] @ sizes[..., None, :, :])[..., 0]
+            # Where the shocks are huge and offset each other, their sum keeps few digits.
+            total[..., t, rows] = target
         return total
 
     core = ["horizon", "variable"]
