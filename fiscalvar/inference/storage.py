@@ -39,6 +39,10 @@ _TABLES = {
 }
 
 
+class NewerFormat(InputError):
+    """A fit that a later release saved."""
+
+
 class Record(NamedTuple):
     scheme: Scheme
     sample: Sample
@@ -96,15 +100,19 @@ def _checksum(tree: xr.DataTree) -> str:
     return digest.hexdigest()
 
 
+def to_bytes(record: Record) -> bytes:
+    """The netCDF file. HDF5 handles a full disk badly, so it writes to memory."""
+    tree = to_tree(record)
+    tree.attrs["checksum"] = _checksum(tree)
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf")
+    return buffer.getvalue()
+
+
 def save(record: Record, path: Path) -> None:
     if not path.parent.is_dir():
         raise InputError(f"cannot save to {path}: the folder {path.parent} does not exist.")
-    tree = to_tree(record)
-    tree.attrs["checksum"] = _checksum(tree)
-    # HDF5 handles a full disk badly, so it writes to memory.
-    buffer = io.BytesIO()
-    tree.to_netcdf(buffer, engine="h5netcdf")
-    write(path, buffer.getvalue())
+    write(path, to_bytes(record))
 
 
 def load(path: Path) -> Record:
@@ -120,7 +128,7 @@ def load(path: Path) -> Record:
     except Exception:  # HDF5 raises errors of many kinds on a damaged file.
         raise damaged from None
     if found > FORMAT:
-        raise InputError(
+        raise NewerFormat(
             f"{path} has format {found}, and fiscalvar {__version__} reads formats up to "
             f"{FORMAT}. Upgrade fiscalvar to open it."
         )

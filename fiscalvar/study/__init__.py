@@ -1,1 +1,1 @@
-"""From a study file to fits and a report."""
+"""From a study file to fits, a report, a replication or a sweep."""

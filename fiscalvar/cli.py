@@ -1,0 +1,195 @@
+"""The `fiscalvar` command. Each command imports what it needs, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fiscalvar._version import __version__
+from fiscalvar.errors import InputError
+
+if TYPE_CHECKING:
+    from fiscalvar.study.run import Outcome
+
+app = typer.Typer(
+    help="Bayesian estimates of fiscal multipliers, compared across identification schemes.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The folder for the results. Default: NAME-results."),
+]
+Export = Annotated[
+    bool,
+    typer.Option("--export", help="Also write figures (PDF, SVG, PNG) and tables (CSV, LaTeX)."),
+]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"fiscalvar {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path(
+        "fiscalvar-demo"
+    ),
+    export: Export = False,
+) -> None:
+    """Compare the main schemes on the bundled US data."""
+    from fiscalvar.study.study import BUNDLED
+
+    run(BUNDLED / "demo.toml", out, export)
+
+
+@app.command()
+def init(
+    data: Annotated[list[str], typer.Argument(metavar="DATA...", help="Files, or data sets.")],
+    out: Annotated[
+        Path, typer.Option(metavar="STUDY.toml", help="The study file to write.")
+    ] = Path("study.toml"),
+) -> None:
+    """Show what is in your data, and write a study file for them."""
+    from fiscalvar._files import write
+    from fiscalvar.study.init import describe, starter_study
+
+    if out.exists() or out.is_symlink():
+        raise InputError(f"{out} exists already. Name another file with --out.")
+    if not out.parent.is_dir():
+        raise InputError(f"cannot write {out}: the folder {out.parent} does not exist.")
+    print(describe(data))
+    write(out, starter_study(data, out.parent))
+    print(f"\nWrote {out}. Check its choices, then: fiscalvar run {out}")
+
+
+@app.command()
+def run(study: StudyFile, out: Out = None, export: Export = False) -> None:
+    """Fit a study's schemes, compare them and write the report."""
+    from fiscalvar.study.run import execute
+    from fiscalvar.study.study import Study
+
+    plan = Study.open(study)._plan()
+    out = out or Path(f"{study.stem}-results")
+    _conclude(execute(plan, out, export=export, progress=True), out)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of an earlier run.")],
+    export: Export = False,
+) -> None:
+    """Write the report again from saved fits, with no sampling."""
+    from fiscalvar.study.run import report_again
+
+    _conclude(report_again(folder, export=export), folder)
+
+
+@app.command()
+def replicate(
+    name: Annotated[str, typer.Argument(help="A paper, such as mertens-ravn-2013.")],
+    out: Out = None,
+) -> None:
+    """Put a paper's published figures beside ours."""
+    from fiscalvar.reports.terminal import plain_table
+    from fiscalvar.study.replication import run_replication
+
+    out = out or Path(f"{name}-results")
+    done = run_replication(name, out, progress=True)
+    _show(plain_table(done.heading, done.short))
+    print(f"Replication: {out / 'replication.html'}")
+    for warning in done.warnings:
+        _warn(warning)
+
+
+@app.command()
+def sweep(
+    study: StudyFile,
+    out: Out = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+    ] = None,
+) -> None:
+    """Fit a grid of specifications, and draw their curve."""
+    from fiscalvar.reports.terminal import plain_table
+    from fiscalvar.study.study import Study
+    from fiscalvar.study.sweep import run_sweep
+
+    opened, out = Study.open(study), out or Path(f"{study.stem}-results")
+    table, influence = run_sweep(opened._document, opened._base, out, workers, scheduler, True)
+    _show(plain_table("How far each choice moves the multiplier", influence))
+    print(f"Specification curve: {out / 'sweep.html'}")
+    for column, what in (("warnings", "have warnings"), ("error", "failed")):
+        if count := table.specification[table[column].notna()].nunique():
+            _warn(f"{count} of {table.specification.max()} specifications {what}: see sweep.csv.")
+    if table.error.notna().all():
+        raise typer.Exit(1)
+
+
+def _show(renderable: Any) -> None:
+    from rich.console import Console
+
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = 160
+    console.print(renderable)
+
+
+def _warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)
+
+
+def _conclude(outcome: Outcome, out: Path) -> None:
+    from fiscalvar.reports.terminal import headline
+
+    _show(headline(outcome.results))
+    print(f"Report: {out / 'report.html'}", flush=True)
+    for name, flags in outcome.results.flags.items():
+        for flag in flags:
+            _warn(f"{name}: {flag}")
+    for name, reason in outcome.results.failures.items():
+        print(f"error: scheme {name!r} is left out: {reason}", file=sys.stderr)
+    if outcome.errors:
+        ours = any(not isinstance(error, InputError) for error in outcome.errors.values())
+        raise typer.Exit(1 if ours else 2)
+
+
+def main() -> None:
+    """Exit with 0 on success, 2 for a fault in the input, and 1 otherwise."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A narrow code page must not end a finished run.
+            stream.reconfigure(errors="backslashreplace")
+    again = "Finished fits are saved: the same command goes on from them."
+    try:
+        app(prog_name="fiscalvar")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (OSError, MemoryError) as error:
+        sys.exit(f"error: {str(error) or 'out of memory'}. {again}")
+    except SystemExit as stop:
+        if stop.code == 130:
+            sys.exit(f"Interrupted. {again}")
+        raise

@@ -1,0 +1,196 @@
+"""The keys of a study file, and how they become the specifications that Python users write."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+import fiscalvar.models  # noqa: F401  (registers the schemes)
+from fiscalvar._spec import Date, Names, Span, Spec, Whole, require, within
+from fiscalvar.data.source import Data
+from fiscalvar.errors import InputError
+from fiscalvar.inference.derived import Derived
+from fiscalvar.inference.multiplier import Multiplier
+from fiscalvar.inference.run import Sampling
+from fiscalvar.inference.scenario import Scenario
+from fiscalvar.inference.scheme import SCHEMES, Scheme
+from fiscalvar.models.var import VAR
+
+Table = dict[str, Any]
+
+_MAX_BYTES = 1_000_000
+_FILE_NAME = re.compile(r'\w[^<>:"/\\|?*\x00-\x1f\x7f]{0,59}(?<![. ])')
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+class Responses(Spec):
+    """The `[responses]` table."""
+
+    horizon: Annotated[Whole, Field(ge=0)] = 20
+    """The last horizon that is reported; 0 is impact."""
+
+
+class SchemeKeys(Spec):
+    """What every `[schemes.NAME]` table takes, besides the keys of its type."""
+
+    type: str
+    """Which scheme it is."""
+    variables: Names | Table | None = None
+    """Its own variables: a list of names from `[variables]`, or a table like that one."""
+    var: Table = Field(default_factory=dict)
+    """Keys of `[var]` that differ for this scheme."""
+    sample: Span | None = None
+    """Its own first and last period, initial lags included."""
+    split: Date | None = None
+    """Also fit it before this period, as `NAME-early`, and from it on, as `NAME-late`."""
+    draws: Whole | None = None
+    """Its own number of draws."""
+    tune: Whole | None = None
+    """Its own number of tuning steps."""
+    target_accept: float | None = None
+    """Its own acceptance rate for NUTS."""
+    sampler: Literal["auto", "pymc"] | None = None
+    """Its own sampler."""
+
+
+class Document(Sampling):
+    """The top level of a study file."""
+
+    title: str = "Fiscal multipliers"
+    """The heading of the report."""
+    notes: Names = ()
+    """Sentences for the report's section on the data."""
+    data: Data
+    """Where the data come from."""
+    variables: Names | Table = ()
+    """The variables in VAR order: a table of each one's keys, or a list of columns."""
+    var: Table = Field(default_factory=dict)
+    """The reduced form."""
+    responses: Responses = Responses()
+    """What is reported of the responses."""
+    multiplier: Annotated[
+        tuple[Table, ...], BeforeValidator(lambda v: (v,) if isinstance(v, dict) else v)
+    ] = ()
+    """One `[multiplier]`, or several `[[multiplier]]`. Its `shock` may name a scenario."""
+    scenarios: dict[str, Table] = Field(default_factory=dict)
+    """Policy scenarios, each as `[scenarios.NAME]`."""
+    derived: dict[str, Derived] = Field(default_factory=dict)
+    """Responses made from other responses, each as `[derived.NAME]`."""
+    schemes: dict[str, Table]
+    """The identification schemes, each as `[schemes.NAME]`."""
+    sweep: Table | None = None
+    """The grid of `fiscalvar sweep`. Other commands ignore it."""
+
+    def scenario_specs(self) -> dict[str, Scenario]:
+        found = {}
+        for name, keys in self.scenarios.items():
+            with within(f"[scenarios.{name}]"):
+                _refuse(keys, name="the table's own name is the scenario's")
+                found[name] = Scenario(name, **keys)
+        return found
+
+    def multiplier_specs(self) -> tuple[Multiplier, ...]:
+        scenarios, found = self.scenario_specs(), []
+        for keys in self.multiplier:
+            if isinstance(shock := keys.get("shock"), str) and shock in scenarios:
+                keys = keys | {"shock": scenarios[shock]}
+            with within("[multiplier]"):
+                found.append(Multiplier(**keys))
+        return tuple(found)
+
+    def scheme_spec(self, name: str, table: Table) -> tuple[Scheme, Sampling, str | None]:
+        """A `[schemes.NAME]` table as a scheme, its sampling, and the date of its split."""
+        with within(f"[schemes.{name}]"):
+            kind = scheme_type(table)
+            for key in table:
+                require("key", key, [*kind.model_fields, *SchemeKeys.model_fields])
+            shared = SchemeKeys(**{k: v for k, v in table.items() if k in SchemeKeys.model_fields})
+            chosen = {key: getattr(shared, key, None) for key in Sampling.model_fields}
+            sampling = Sampling(
+                **{k: getattr(self, k) if v is None else v for k, v in chosen.items()}
+            )
+        own = {key: value for key, value in table.items() if key not in SchemeKeys.model_fields}
+        if "horizon" in kind.model_fields:
+            own = {"horizon": self.responses.horizon} | own
+        var = self._var(name, shared)
+        with within(f"[schemes.{name}]"):
+            return kind(var, **own), sampling, shared.split
+
+    def _var(self, name: str, shared: SchemeKeys) -> VAR:
+        variables = self.variables if shared.variables is None else shared.variables
+        with within(f"[schemes.{name}]" if shared.variables is not None else "[variables]"):
+            if isinstance(shared.variables, tuple) and isinstance(self.variables, dict):
+                for each in VAR(variables).variables:
+                    require("variable", each, self.variables)
+                variables = {each: self.variables[each] for each in shared.variables}
+            variables = VAR(variables or {}).variables
+        with within(f"[schemes.{name}] var" if shared.var else "[var]"):
+            keys = self.var | shared.var
+            _refuse(
+                keys, variables="they go in [variables]", sample="it goes in [data] or a scheme"
+            )
+            return VAR(variables, sample=shared.sample or self.data.sample, **keys)
+
+
+def scheme_type(table: Table) -> type[Scheme]:
+    if "type" not in table:
+        raise InputError(f"the key 'type' is required: one of {', '.join(sorted(SCHEMES))}.")
+    require("type", table["type"], sorted(SCHEMES))
+    return SCHEMES[table["type"]]
+
+
+def check_scheme_names(names: list[str]) -> None:
+    """A scheme's name is also that of its file, on every system."""
+    if not names:
+        raise InputError("the study has no scheme: add a [schemes.NAME] table.")
+    seen: dict[str, str] = {}
+    for name in names:
+        if not _FILE_NAME.fullmatch(name) or _DEVICE.fullmatch(name):
+            raise InputError(
+                f"the scheme name {name!r} cannot be the name of its file. Use up to 60 letters, "
+                "digits, spaces, - and _, starting with a letter or a digit."
+            )
+        if name.casefold() in seen:
+            raise InputError(
+                f"the schemes {seen[name.casefold()]!r} and {name!r} would share a file: "
+                "rename one."
+            )
+        seen[name.casefold()] = name
+
+
+def read_toml(path: Path) -> Table:
+    """A TOML file, also as Windows editors save it: with a byte-order mark, or as UTF-16."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the study file {path}: {error.strerror}.") from None
+    if len(content) > _MAX_BYTES or path.suffix.lower() in (".csv", ".xlsx", ".xls", ".nc"):
+        raise InputError(f"{path} is not a study file. `fiscalvar init` writes one for your data.")
+    try:
+        text = content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8. Save the file as UTF-8.") from None
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = ""
+        if re.search(r"escape|hex value", str(error), re.IGNORECASE):
+            hint = " Write a Windows path with / or between single quotes."
+        elif re.search("[“”‘’]", text):
+            hint = " If the quotes there are curly, make them straight."
+        elif "Invalid value" in str(error):
+            hint = ' Text and periods need quotes, as in "1950Q1"; true and false are lower case.'
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+
+
+def _refuse(keys: Mapping[str, Any], **misplaced: str) -> None:
+    for key, why in misplaced.items():
+        if key in keys:
+            raise InputError(f"{key!r} does not belong here: {why}.")

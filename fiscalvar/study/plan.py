@@ -1,0 +1,123 @@
+"""A study with its data read and every check made: all that is known before sampling."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import Field
+
+from fiscalvar._spec import Spec, within
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import FiscalvarWarning, InputError
+from fiscalvar.inference.derived import Derived
+from fiscalvar.inference.fit import Fit
+from fiscalvar.inference.multiplier import Multiplier
+from fiscalvar.inference.run import Run, Sampling
+from fiscalvar.inference.scenario import Scenario
+from fiscalvar.inference.scheme import Scheme
+from fiscalvar.reports.results import Results, check_requests
+from fiscalvar.study.document import Document, check_scheme_names
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One fit to make."""
+
+    scheme: Scheme
+    sample: Sample
+    settings: Sampling
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Job":
+        return cls(fit.scheme, fit._sample, fit._settings)
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for two jobs exactly when their specification, data and sampling are."""
+        # Defaults are left out, so that a key added in a later release changes nothing.
+        specs = [
+            each.model_dump_json(exclude_defaults=True) for each in (self.scheme, self.settings)
+        ]
+        frame = self.sample.frame
+        labels = [self.scheme.type_name, *specs, *frame, str(frame.index[0]), str(frame.index[-1])]
+        digest = hashlib.sha256(json.dumps(labels).encode())
+        digest.update(frame.fillna(float("inf")).to_numpy("<f8").tobytes())
+        return digest.hexdigest()
+
+    def fit(self, label: str = "", progress: bool = False) -> Fit:
+        return self.scheme._fit(self.sample, Run(self.settings, label, progress))
+
+
+class Request(Spec):
+    """What is to be reported of the fits. It is kept beside them, for `fiscalvar report`."""
+
+    title: str
+    horizon: int
+    multipliers: tuple[Multiplier, ...] = ()
+    scenarios: tuple[Scenario, ...] = ()
+    derived: dict[str, Derived] = Field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def check(self, jobs: Mapping[str, Job]) -> None:
+        for name, job in jobs.items():
+            with within(f"scheme {name!r}"):
+                job.scheme._check_size(job.sample, job.settings.draws, self.horizon)
+                if (own := getattr(job.scheme, "horizon", self.horizon)) < self.horizon:
+                    raise InputError(f"its horizon, {own}, is below the study's, {self.horizon}.")
+        prepared = {name: (job.scheme, job.sample) for name, job in jobs.items()}
+        check_requests(prepared, self.multipliers, self.scenarios, self.derived, self.horizon)
+
+    def results(self, fits: Mapping[str, Fit], failures: Mapping[str, str]) -> Results:
+        keys: dict[str, Any] = dict(self)
+        return Results(fits, keys.pop("multipliers"), failures=failures, **keys)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    jobs: dict[str, Job]
+    request: Request
+    remarks: tuple[str, ...]  # how the data were read, for the user to see
+
+
+def load_data(document: Document, base: Path) -> tuple[pd.DataFrame, list[FiscalvarWarning]]:
+    """The study's data, and the warnings that reading them raised."""
+    with warnings.catch_warnings(record=True) as caught, within("[data]"):
+        warnings.simplefilter("always", FiscalvarWarning)
+        frame = document.data.load(base)
+    return frame, [each.message for each in caught if isinstance(each.message, FiscalvarWarning)]
+
+
+def make_request(document: Document, frame: pd.DataFrame) -> Request:
+    credit = [frame.attrs["source"]] if frame.attrs.get("source") else []
+    return Request(
+        title=document.title,
+        horizon=document.responses.horizon,
+        multipliers=document.multiplier_specs(),
+        scenarios=tuple(document.scenario_specs().values()),
+        derived=document.derived,
+        notes=(*document.notes, *credit, *frame.attrs.get("notes", ())),
+    )
+
+
+def make_plan(document: Document, base: Path) -> Plan:
+    """Read the data and refuse whatever is wrong, without importing PyMC."""
+    frame, flags = load_data(document, base)
+    jobs = []
+    for name, table in document.schemes.items():
+        scheme, settings, split = document.scheme_spec(name, table)
+        parts = {name: scheme}
+        if split:
+            with within(f"scheme {name!r}"):
+                parts[f"{name}-early"], parts[f"{name}-late"] = scheme.split(frame, split)
+        for label, part in parts.items():
+            with within(f"scheme {label!r}"):
+                jobs.append((label, Job(part, part._prepare(frame).with_flags(flags), settings)))
+    check_scheme_names([label for label, _ in jobs])
+    request = make_request(document, frame)
+    request.check(dict(jobs))
+    return Plan(dict(jobs), request, tuple(frame.attrs.get("notes", ())))

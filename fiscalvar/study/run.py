@@ -1,0 +1,157 @@
+"""Carrying out a plan so that it survives: each finished fit is saved, and is not made twice."""
+
+import sys
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from time import perf_counter
+from typing import NamedTuple
+
+from fiscalvar._version import __version__
+from fiscalvar.errors import InputError
+from fiscalvar.inference import storage
+from fiscalvar.inference.fit import Fit
+from fiscalvar.reports import output
+from fiscalvar.reports.results import Results
+from fiscalvar.study.document import check_scheme_names
+from fiscalvar.study.folder import LEDGER, Folder, claim, read_ledger
+from fiscalvar.study.plan import Job, Plan, Request
+
+OUTPUTS = ("summary.csv", "overlap.csv", "report.html")
+
+
+class Outcome(NamedTuple):
+    results: Results
+    errors: Mapping[str, Exception]  # of the schemes that failed
+
+
+def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Outcome:
+    """Fit what is not yet fitted, and write the outputs unless `out` is None."""
+    with ExitStack() as stack:
+        folder = None if out is None else stack.enter_context(claim(out))
+        for remark in plan.remarks:
+            say(progress, remark)
+        fits, errors = {}, {}
+        if folder:
+            folder.reserve([*OUTPUTS, *(f"{name}.nc" for name in plan.jobs)])
+            found = {
+                name: _finished(folder, name, job, progress) for name, job in plan.jobs.items()
+            }
+            fits = {name: fit for name, fit in found.items() if fit}
+            _record(folder, plan, {})
+        for name, job in plan.jobs.items():
+            if name in fits:
+                continue
+            started = perf_counter()
+            try:
+                fits[name] = fit = job.fit(name, progress)
+            except Exception as error:  # One scheme's failure must not lose the others.
+                errors[name] = error
+                say(progress, f"{name}: failed; going on without it")
+                continue
+            if folder:
+                folder.write(f"{name}.nc", storage.to_bytes(fit._record))
+            say(progress, f"{name}: fitted in {perf_counter() - started:.1f} s")
+        ordered = {name: fits[name] for name in plan.jobs if name in fits}
+        try:
+            outcome = _measure(plan.request, ordered, errors)
+        finally:
+            if folder:
+                _record(folder, plan, errors)
+        if folder:
+            _write(folder, outcome.results, export)
+        return outcome
+
+
+def report_again(out: Path, *, export: bool) -> Outcome:
+    """The outputs of the folder's last run, from its saved fits."""
+    if not read_ledger(out).get("run"):
+        raise InputError(f"{out} holds no run: it has no {LEDGER} from `fiscalvar run`.")
+    with claim(out) as folder:
+        try:
+            run = folder.run or {}
+            request, expected, failed = Request(**run["request"]), run["fits"], run["failures"]
+            check_scheme_names(list(expected))
+        except (KeyError, TypeError, InputError):
+            raise InputError(f"{out / LEDGER} is damaged. Run the study again.") from None
+        fits: dict[str, Fit] = {}
+        errors: dict[str, Exception] = {}
+        for name, fingerprint in expected.items():
+            path = out / f"{name}.nc"
+            fit = Fit.open(path) if path.exists() and name not in failed else None
+            if fit and Job.of(fit).fingerprint == fingerprint:
+                fits[name] = fit
+            else:
+                absent = f"{path.name} is missing or belongs to another run: run the study again."
+                errors[name] = InputError(failed.get(name, absent))
+        outcome = _measure(request, fits, errors)
+        _write(folder, outcome.results, export)
+        return outcome
+
+
+def explain(error: Exception) -> str:
+    """An error in one line."""
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def say(progress: bool, text: str) -> None:
+    if progress:
+        print(text, file=sys.stderr, flush=True)
+
+
+def _finished(folder: Folder, name: str, job: Job, progress: bool) -> Fit | None:
+    """The saved fit, if it is the one that `job` would make."""
+    path = folder.path / f"{name}.nc"
+    if not path.exists():
+        return None
+    try:
+        fit = Fit.open(path)
+    except storage.NewerFormat:
+        raise
+    except InputError:
+        say(True, f"{name}: {path} is damaged; fitting again")
+        return None
+    if Job.of(fit).fingerprint != job.fingerprint:
+        say(progress, f"{name}: the data or the specification changed; fitting again")
+    elif fit._versions["fiscalvar"] != __version__:
+        say(progress, f"{name}: fitted by fiscalvar {fit._versions['fiscalvar']}; fitting again")
+    else:
+        say(progress, f"{name}: using the saved fit")
+        return fit
+    return None
+
+
+def _measure(request: Request, fits: dict[str, Fit], errors: dict[str, Exception]) -> Outcome:
+    """The results of every fit that can be summarised. `errors` gains the others."""
+
+    def measured(chosen: dict[str, Fit], failures: Mapping[str, str]) -> Results:
+        results = request.results(chosen, failures)
+        _ = results.summary
+        return results
+
+    if fits:
+        with suppress(Exception):  # The loop below finds whose fault it is.
+            return Outcome(measured(fits, {k: explain(e) for k, e in errors.items()}), errors)
+    for name, fit in fits.items():
+        try:
+            measured({name: fit}, {"others": "left out"})
+        except Exception as error:
+            errors[name] = error
+    if sound := {name: fit for name, fit in fits.items() if name not in errors}:
+        return Outcome(measured(sound, {k: explain(e) for k, e in errors.items()}), errors)
+    if all(isinstance(error, InputError) for error in errors.values()):
+        raise InputError("\n".join(f"scheme {name!r}: {error}" for name, error in errors.items()))
+    raise next(error for error in errors.values() if not isinstance(error, InputError))
+
+
+def _record(folder: Folder, plan: Plan, errors: Mapping[str, Exception]) -> None:
+    folder.run = {
+        "request": plan.request.model_dump(mode="json", exclude_defaults=True),
+        "fits": {name: job.fingerprint for name, job in plan.jobs.items()},
+        "failures": {name: explain(error) for name, error in errors.items()},
+    }
+    folder.save()
+
+
+def _write(folder: Folder, results: Results, export: bool) -> None:
+    folder.write_all(output.files(results, export=export), replacing=("figures/", "tables/"))

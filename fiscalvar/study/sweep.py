@@ -1,0 +1,144 @@
+"""Fitting every specification of a grid, and finding which choice moves the multiplier most."""
+
+import hashlib
+import json
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from fiscalvar._version import __version__
+from fiscalvar.errors import InputError
+from fiscalvar.inference.parallel import each_result
+from fiscalvar.inference.run import Run, Sampling
+from fiscalvar.reports import sweep_page
+from fiscalvar.reports.measures import FIGURES, applies, quantity_name
+from fiscalvar.study.document import Document
+from fiscalvar.study.folder import Folder, claim
+from fiscalvar.study.grid import Specification, SweepKeys, expand
+from fiscalvar.study.plan import Job, Request, load_data, make_request
+from fiscalvar.study.run import explain, say
+
+Record = dict[str, Any]  # `rows` and `warnings`, or `error`
+_CELL = ["quantity", "shock", "variable", "state", "horizon"]
+
+
+class Sweep(NamedTuple):
+    table: pd.DataFrame
+    influence: pd.DataFrame
+
+
+def run_sweep(
+    document: Document,
+    base: Path,
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: bool,
+) -> Sweep:
+    keys, choices, specifications = expand(document)
+    frame, flags = load_data(document, base)
+    request = make_request(document, frame).replace(scenarios=(), derived={})
+    if not request.multipliers:
+        raise InputError("a sweep compares multipliers: add a [multiplier] table.")
+    if (keys.horizon or 0) > request.horizon:
+        raise InputError(
+            f"[sweep]: horizon {keys.horizon} is beyond the study's, {request.horizon}."
+        )
+    jobs, records, names = {}, {}, []
+    for position, each in enumerate(specifications):
+        try:
+            job = Job(each.scheme, each.scheme._prepare(frame).with_flags(flags), each.settings)
+            fitting = [m for m in request.multipliers if applies(m, job.scheme, job.sample)]
+            own = request.replace(multipliers=fitting or request.multipliers)
+            own.check({each.choices["scheme"]: job})
+        except InputError as error:
+            names.append(str(position))
+            records[names[-1]] = {"error": str(error)}
+        else:
+            job = replace(job, settings=job.settings.replace(seed=_seed(job)))
+            names.append(_name(job, own))
+            jobs[names[-1]] = job, own
+    if not jobs:
+        raise InputError(f"no specification can be fitted. The first: {records['0']['error']}")
+
+    with ExitStack() as stack:
+        folder = None if out is None else stack.enter_context(claim(out))
+        if folder:
+            folder.reserve([*sweep_page.OUTPUTS, _path("")])
+            records |= {name: found for name in jobs if (found := _saved(folder, name))}
+        tasks = {name: task for name, task in jobs.items() if name not in records}
+        say(progress, f"{len(specifications)} specifications, {len(tasks)} of them to fit")
+        with Run(Sampling(), "sweep", progress).bar(len(tasks)) as advance:
+            for done, (name, result) in enumerate(each_result(_fit, tasks, workers, scheduler), 1):
+                records[name] = result if isinstance(result, dict) else {"error": explain(result)}
+                if folder and "rows" in records[name]:  # A failure is tried again next time.
+                    folder.remember(_path(name), json.dumps(records[name]))
+                advance(done)
+        table = _table(specifications, choices, [records[name] for name in names], keys, request)
+        influence = sweep_page.influence(table, choices)
+        if folder:
+            files = sweep_page.files(request.title, table, influence, choices)
+            folder.write_all(files, replacing=("curves/",))
+    return Sweep(table, influence)
+
+
+def _seed(job: Job) -> int:
+    """From the study's seed and the specification, so that no order or worker matters."""
+    text = job.scheme.type_name + job.scheme.model_dump_json(exclude_defaults=True)
+    return int(hashlib.sha256(f"{job.settings.seed} {text}".encode()).hexdigest()[:15], 16)
+
+
+def _name(job: Job, request: Request) -> str:
+    asked = request.model_dump_json(include={"multipliers", "horizon"})
+    return hashlib.sha256(f"{__version__} {job.fingerprint} {asked}".encode()).hexdigest()[:32]
+
+
+def _path(name: str) -> str:
+    return f"specifications/{name}.txt"
+
+
+def _saved(folder: Folder, name: str) -> Record | None:
+    content = folder.recall(_path(name))
+    return None if content is None else json.loads(content)
+
+
+def _fit(task: tuple[Job, Request]) -> Record:
+    """Every multiplier of one specification. This runs on a worker."""
+    job, request = task
+    try:
+        results = request.results({"scheme": job.fit()}, {})
+        measures = results._measures["scheme"]
+        kinds = {quantity_name(k, q) for k, each in measures.multipliers.items() for q in each}
+        rows = results.summary.loc[results.summary.quantity.isin(kinds), [*_CELL, *FIGURES]]
+        cells = rows.astype(object).where(rows.notna(), None).to_dict("records")
+        return {"rows": cells, "warnings": [str(flag) for flag in measures.flags]}
+    except Exception as error:  # One specification's failure must not end the sweep.
+        return {"error": explain(error)}
+
+
+def _table(
+    specifications: list[Specification],
+    choices: list[str],
+    records: list[Record],
+    keys: SweepKeys,
+    request: Request,
+) -> pd.DataFrame:
+    wanted = {quantity_name(each, keys.quantity) for each in request.multipliers}
+    horizon = request.horizon if keys.horizon is None else keys.horizon
+    extreme = keys.quantity.startswith(("peak", "trough"))
+    rows = []
+    for number, (each, record) in enumerate(zip(specifications, records, strict=True), 1):
+        cells = [
+            row | {"warnings": " ".join(record["warnings"]) or None}
+            for row in record.get("rows", ())
+            if row["quantity"] in wanted and (extreme or row["horizon"] == horizon)
+        ]
+        failed = {"error": record.get("error", f"{keys.quantity} is not defined for it.")}
+        rows += [{"specification": number, **each.choices, **cell} for cell in cells or [failed]]
+    columns = dict.fromkeys(["specification", *choices, *_CELL, *FIGURES, "warnings", "error"])
+    types = dict.fromkeys(columns, object) | dict.fromkeys(FIGURES, float)
+    types |= {"specification": int, "horizon": "Int64"}
+    return pd.DataFrame(rows).reindex(columns=list(columns)).astype(types)
