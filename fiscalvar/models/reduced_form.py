@@ -46,7 +46,7 @@ class ReducedForm:
         """Independent draws of L (size, n, n)."""
         n = len(self.scale_root)
         bartlett = np.tril(rng.standard_normal((size, n, n)), -1)
-        bartlett[:, range(n), range(n)] = np.sqrt(rng.chisquare(self._freedom, (size, n)))
+        bartlett[:, range(n), range(n)] = np.sqrt(rng.chisquare(self.freedom, (size, n)))
         return np.tril(self.scale_root @ np.linalg.inv(bartlett))
 
     def coefficients(self, factor: np.ndarray, whitened: np.ndarray) -> np.ndarray:
@@ -54,7 +54,7 @@ class ReducedForm:
         return self.mean + self.root_inverse @ whitened @ factor.mT
 
     @property
-    def _freedom(self) -> np.ndarray:
+    def freedom(self) -> np.ndarray:
         """With `L = S M⁻¹` and M lower triangular, each M_ii² is χ² with these degrees."""
         n = len(self.scale_root)
         return self.dof - n + np.arange(1, n + 1)
@@ -69,7 +69,7 @@ class ReducedForm:
         n = len(self.scale_root)
         rows, columns = np.tril_indices(n)
         # The entries of M have the log density `Σ (freedom log M_ii) - |M|² / 2` in log M_ii.
-        freedom = pm.Data("bartlett_freedom", np.where(rows == columns, self._freedom[rows], 0.0))
+        freedom = pm.Data("bartlett_freedom", np.where(rows == columns, self.freedom[rows], 0.0))
         centre, slope = self._bartlett_map
         free = pm.Flat("bartlett", shape=freedom.shape)
         logs = pm.Data("bartlett_centre", centre) + pm.Data("bartlett_slope", slope) * free
@@ -92,7 +92,7 @@ class ReducedForm:
     def _bartlett_map(self) -> tuple[np.ndarray, np.ndarray]:
         """The mode and spread of each log M_ii; zero for the entries below the diagonal."""
         rows, columns = np.tril_indices(len(self.scale_root))
-        freedom, diagonal = self._freedom[rows], rows == columns
+        freedom, diagonal = self.freedom[rows], rows == columns
         return diagonal * np.log(freedom) / 2, diagonal / np.sqrt(2 * freedom)
 
     def variables(self) -> tuple[Any, Any]:

@@ -82,7 +82,9 @@ class ProxyOptions(Spec):
         check_rank(events.filled, events.names)
         return events
 
-    def _purged(self, sample: Sample, name: str, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def _purged(
+        self, sample: Sample, name: str, values: np.ndarray, rows: np.ndarray
+    ) -> np.ndarray:
         lags = range(1, self.purge_lags + 1)
         lagged = [_lagged(sample, each, lag)[rows] for each in self.purge for lag in lags]
         x = np.column_stack([np.ones(len(values)), *lagged])

@@ -51,8 +51,7 @@ def _wishart(dof: float, size: int, scale: float = 1.0) -> ReducedForm:
 
 
 def _orthonormal(xp: ModuleType, matrix: Any) -> Any:
-    values, vectors = xp.linalg.eigh(matrix.mT @ matrix)
-    return matrix @ (vectors / xp.sqrt(values)[..., None, :]) @ vectors.mT
+    return matrix @ xp.linalg.inv(xp.linalg.cholesky(matrix.mT @ matrix)).mT
 
 
 def prior_draws(
@@ -66,31 +65,29 @@ def prior_draws(
     return directions, loadings, total @ total.mT - loadings.mT @ loadings
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Entries:
-    """A matrix whose entries in `mask` are free, with logs where `logged`."""
+    """A matrix whose entries in `mask` are free. The rest is as in `density`, entry by entry."""
 
-    name: str
     mask: np.ndarray
-    logged: np.ndarray
+    centre: np.ndarray | float = 0.0
+    slope: np.ndarray | float = 1.0
+    logged: np.ndarray | bool = False
+    power: np.ndarray | float = 0.0
+    precision: float = 0.0
 
-    def variable(self, powers: np.ndarray) -> tuple[Any, Any]:
-        """The matrix inside a model, and `Σ powers_j log(diagonal_j)` over its logged entries."""
-        import pymc as pm
-        import pytensor.tensor as pt
+    @property
+    def maps(self) -> np.ndarray:
+        parts = self.centre, self.slope, self.logged, self.logged * self.power, self.precision
+        return np.stack(np.broadcast_arrays(self.mask, *parts)[1:], axis=-1)[self.mask]
 
-        logged = pm.Data(f"{self.name}_logged", self.logged[self.mask].astype(float))
-        weights = pm.Data(f"{self.name}_powers", (self.logged * powers[:, None])[self.mask])
-        blank = pm.Data(f"{self.name}_blank", np.zeros(self.mask.shape))
-        places = pm.Data(f"{self.name}_places", np.flatnonzero(self.mask))
-        free = pm.Flat(f"{self.name}_entries", shape=logged.shape)
-        entries = pt.where(logged > 0, pt.exp(free), free)
-        return blank.ravel()[places].set(entries).reshape(blank.shape), (weights * free).sum()
-
-    def values(self, free: np.ndarray) -> np.ndarray:
-        matrix = np.zeros((len(free), *self.mask.shape))
-        matrix[:, self.mask] = np.where(self.logged[self.mask], np.exp(free), free)
-        return matrix
+    def matrix(self, xp: ModuleType, free: Any) -> Any:
+        """The matrix (..., rows, columns) of its free entries (..., count)."""
+        centre, slope, logged = self.maps.T[:3]
+        z = centre + slope * free
+        spread = np.flatnonzero(self.mask)[:, None] == np.arange(self.mask.size)
+        entries = xp.where(logged > 0, xp.exp(logged * z), z) @ spread.astype(float)
+        return entries.reshape((*(free.shape[i] for i in range(free.ndim - 1)), *self.mask.shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,25 +131,9 @@ class JointPosterior:
         return roots, right, rotated, rest
 
     @cached_property
-    def _entries(self) -> tuple[_Entries, _Entries, _Entries]:
-        """Γ, the Cholesky factor of S, and the missing proxies.
-
-        With as many proxies as shocks Γ is triangular, since V takes up any rotation.
-        """
+    def _terms(self) -> tuple[np.ndarray, np.ndarray, float, float]:
+        """Rows and weights as in `density`, the power of `|Γ S⁻¹ Γ'|`, and that of `|N|`."""
         k, p = self.shocks, len(self.events.names)
-        square = np.eye(k, p, dtype=bool) & (k == p)
-        return (
-            _Entries("loading", np.tri(p, k, dtype=bool).T | (k < p), square),
-            _Entries("noise", np.tri(p, dtype=bool), np.eye(p, dtype=bool)),
-            _Entries("missing", self._missing, np.zeros_like(self._missing)),
-        )
-
-    def variables(self) -> tuple[Any, Any, Any, Any]:
-        """Add the parameters and their density to the current model; return L, V, Γ and S."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        n, k, p = len(self.sample.names), self.shocks, len(self.events.names)
         roots, _, rotated, rest = self._rotated
         count, dof = int(self.events.occurred.sum()), p + 1
         # The prior G + S ~ IW(dof I, dof) enters as p more rows with h = 1.
@@ -163,51 +144,76 @@ class JointPosterior:
         low, total = self.prior.a + (k - 1 - p) / 2, k + dof + p + 1
         high = -low - (self.prior.b - 1) - total / 2
         powers = np.r_[np.full(len(roots), -0.5), np.zeros(len(rest)), np.full(p, high / p)]
+        return rows, np.c_[leverage, powers], low, -total - count - 2 * powers.sum()
 
-        bartlett = self.reduced.bartlett_variable()
-        loadings, loading_terms = self._entries[0].variable(k - np.arange(k, dtype=float))
-        noise, noise_terms = self._entries[1].variable(p + 1.0 - np.arange(p) - total - count)
-        start = pm.Data("direction_start", np.eye(n, k))
-        direction = pm.Flat("direction", shape=start.shape) + start
-        lengths, axes = pt.linalg.eigh(direction.T @ direction)
-        directions = direction @ (axes / pt.sqrt(lengths)) @ axes.T
-        shell = _SHELL * pt.log(lengths) - pm.Data("shell", _SHELL + n) * lengths
+    @cached_property
+    def _entries(self) -> list[_Entries]:
+        """Bartlett's M; D, whose orthonormal factor is V; Γ; N, with S = N N'; missing proxies.
 
-        proxies = pm.Data("proxies", rows[:, :p])
-        if self._missing.size:
-            unknown = self._entries[2].variable(np.zeros(len(self._missing)))[0]
-            proxies = proxies + pm.Data("missing_rows", rows[:, p + n :]) @ unknown
-        whiten = pt.linalg.inv(noise).T
-        shocks = pm.Data("residuals", rows[:, p : p + n]) @ (bartlett.T @ directions)
-        errors, signal = (proxies - shocks @ loadings) @ whiten, loadings @ whiten
-        strengths, basis = pt.linalg.eigh(signal @ signal.T)
-        h = pm.Data("leverage", leverage)[:, None]
-        spread = 1 + h * strengths
-        along = errors @ (signal.T @ basis)
-        by_row = h * along**2 / (2 * spread) + pm.Data("powers", powers)[:, None] * pt.log(spread)
-        by_shock = pm.Data("low", low) * pt.log(strengths) + shell / 2
-        pm.Potential(
-            "proxies_and_priors",
-            by_row.sum() - (errors**2).sum() / 2 + by_shock.sum() + loading_terms + noise_terms,
+        With as many proxies as shocks Γ is triangular, since V takes up any rotation.
+        """
+        n, k, p = len(self.sample.names), self.shocks, len(self.events.names)
+        freedom, diagonal = self.reduced.freedom, np.eye(n, dtype=bool)
+        centre, slope = diagonal * np.log(freedom) / 2, np.where(diagonal, (2 * freedom) ** -0.5, 1)
+        square, steps = np.eye(k, p, dtype=bool) & (k == p), np.arange(p)
+        return [
+            _Entries(np.tri(n, dtype=bool), centre, slope, diagonal, freedom, precision=1.0),
+            _Entries(np.ones((n, k), bool), centre=np.eye(n, k), precision=_SHELL + n),
+            _Entries(np.tri(p, k, dtype=bool).T | (k < p), logged=square, power=k - steps),
+            _Entries(
+                np.tri(p, dtype=bool),
+                logged=np.eye(p, dtype=bool),
+                power=p + 1 - steps + self._terms[3],
+            ),
+            _Entries(self._missing),
+        ]
+
+    @property
+    def arguments(self) -> dict[str, np.ndarray]:
+        """Those of `density`, after the free vector."""
+        rows, weights, low, _ = self._terms
+        places = [[i, *at] for i, each in enumerate(self._entries) for at in np.argwhere(each.mask)]
+        sizes = len(self.sample.names), self.shocks, len(self.events.names)
+        return {
+            "maps": np.vstack([each.maps for each in self._entries]),
+            "places": np.array(places, np.int64),
+            "rows": rows,
+            "weights": weights,
+            "numbers": np.array([*sizes, low, _SHELL]),
+        }
+
+    def variables(self) -> tuple[Any, ...]:
+        """Add the parameters and their density to the current model; return L, V, Γ and S."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from fiscalvar.inference.kernel import log_density
+        from fiscalvar.models.proxy.density import density
+
+        data = [pm.Data(name, np.ascontiguousarray(each)) for name, each in self.arguments.items()]
+        free = pm.Flat("free", shape=data[0].shape[0])
+        pm.Potential("var_proxies_and_priors", log_density(density, [free], *data))
+        return self.unpack(pt, free)[:4]
+
+    def unpack(self, xp: ModuleType, free: Any) -> tuple[Any, ...]:
+        """L, V, Γ, S and the missing proxies, from the free vector (..., count)."""
+        ends = np.cumsum([0, *(each.mask.sum() for each in self._entries)])
+        bartlett, direction, loadings, root, missing = (
+            each.matrix(xp, free[..., start:end])
+            for each, start, end in zip(self._entries, ends, ends[1:], strict=False)
         )
-        factor = pm.Data("scale_root", self.reduced.scale_root) @ pt.linalg.inv(bartlett)
-        return factor, directions, loadings, noise @ noise.T
+        factor = self.reduced.scale_root @ xp.linalg.inv(bartlett)
+        return factor, _orthonormal(xp, direction), loadings, root @ root.mT, missing
 
-    def parameters(
-        self, free: dict[str, np.ndarray], rng: np.random.Generator
-    ) -> tuple[np.ndarray, ...]:
-        """L, V, Γ and S from draws of the free variables, then an exact draw of B for each."""
+    def parameters(self, free: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        """L, V, Γ and S from draws of the free vector, then an exact draw of B for each."""
         n, p = len(self.sample.names), len(self.events.names)
-        factor = self.reduced.factor_from(free["bartlett"])
-        directions = _orthonormal(np, free["direction"] + np.eye(n, self.shocks))
-        loadings, root = (each.values(free[f"{each.name}_entries"]) for each in self._entries[:2])
-        noise, weights = root @ root.mT, directions @ loadings
+        factor, directions, loadings, noise, missing = self.unpack(np, free)
+        root, weights = np.linalg.cholesky(noise), directions @ loadings
 
         # Draw B from the VAR alone, simulate the proxies, and correct B by their surprise.
         roots, right, rotated, _ = self._rotated
-        proxies = rotated[:, :p]
-        if self._missing.size:
-            proxies = proxies + rotated[:, p + n :] @ self._entries[2].values(free["missing_entries"])
+        proxies = rotated[:, :p] + rotated[:, p + n :] @ missing
         whitened = rng.standard_normal((len(factor), *self.reduced.mean.shape))
         residuals = rotated[:, p : p + n] @ np.linalg.solve(factor, self.reduced.scale_root).mT
         simulated = (residuals - roots[:, None] * (right @ whitened)) @ weights

@@ -43,7 +43,9 @@ def _unit_responses(
     impact = scheme._identified(np, sample, fitted.covariance, weights)["impact"]
     responses = impulse_responses(
         xr.DataArray(fitted.coefficients[0], dims=("regressor", "variable")),
-        xr.DataArray(impact, {k: coords[k] for k in ("variable", "shock")}, (dim, "variable", "shock")),
+        xr.DataArray(
+            impact, {k: coords[k] for k in ("variable", "shock")}, (dim, "variable", "shock")
+        ),
         sample.lags,
         horizon,
     )
@@ -107,7 +109,10 @@ def anderson_rubin(scheme: ProxySVAR, sample: Sample, horizon: int, level: float
     own = sample.names.index(next(iter(scheme.proxies)))
     below, its_influence = moments[own], influence[0, own].copy()
     summed = np.isin(sample.names, _summed(sample))
-    path[:, summed], influence[:, summed] = path[:, summed].cumsum(0), influence[:, summed].cumsum(0)
+    path[:, summed], influence[:, summed] = (
+        path[:, summed].cumsum(0),
+        influence[:, summed].cumsum(0),
+    )
 
     critical = NormalDist().inv_cdf((1 + level) / 2) ** 2
     square = below**2 - critical * its_influence @ its_influence

@@ -173,9 +173,11 @@ class ProxySVAR(ProxyOptions, Classical):
             estimates = bootstrap(sample, self, run, lambda fits: self._estimate(joint, fits))
             return self._bootstrapped(sample, *estimates)
         draws = sample_model(self._build(sample), run, tune=400, target_accept=0.9)
-        free = {str(name): flat(each) for name, each in draws.posterior.items()}
-        *parameters, coefficients = joint.parameters(free, run.rng)
-        arrays = {"coefficients": coefficients, **self._derived(np, sample, joint.sizes, parameters)}
+        *parameters, coefficients = joint.parameters(flat(draws.posterior.free), run.rng)
+        arrays = {
+            "coefficients": coefficients,
+            **self._derived(np, sample, joint.sizes, parameters),
+        }
         occurred = joint.events.occurred[joint.events.known]
         arrays["event_probability"] = self._event_probability(occurred, run.rng, run.draws)
         return replace(draws, posterior=self._label(sample, arrays))
@@ -234,7 +236,9 @@ class ProxySVAR(ProxyOptions, Classical):
         return propagate_residuals(sample, parameters, residuals), columns
 
     def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
-        structural = elasticities(sample, posterior, list(self.proxies), self._output, self.spending)
+        structural = elasticities(
+            sample, posterior, list(self.proxies), self._output, self.spending
+        )
         return {"reliability": posterior.reliability, **structural}
 
     def _flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
