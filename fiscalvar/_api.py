@@ -19,6 +19,7 @@ from fiscalvar.models.blanchard_perotti import BlanchardPerotti as BlanchardPero
 from fiscalvar.models.minnesota import Minnesota as Minnesota
 from fiscalvar.models.narrative.debt import Debt as Debt
 from fiscalvar.models.narrative.distributed_lag import DistributedLag as DistributedLag
+from fiscalvar.models.narrative.experiment import measurement_error as measurement_error
 from fiscalvar.models.narrative.narrative_var import NarrativeVAR as NarrativeVAR
 from fiscalvar.models.proxy.scheme import ProxySVAR as ProxySVAR
 from fiscalvar.models.recursive import Recursive as Recursive

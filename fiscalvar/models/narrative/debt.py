@@ -38,7 +38,7 @@ class Debt(Spec):
     inflation: str = "inflation"
     """The variable that is the log of prices, its difference, or inflation in percent."""
     interest: str = "interest"
-    """The variable that is the average cost of debt in percent: interest over last period's debt."""
+    """The variable that is the cost of debt in percent: interest over last period's debt."""
     interest_per: Literal["year", "period"] = "year"
     """Whether `interest` is at an annual rate."""
     inflation_per: Literal["year", "period"] = "year"
@@ -135,10 +135,8 @@ class Debt(Spec):
         reads, changes = np.zeros((5, len(sample.names))), []
         for row, name in enumerate(self._roles.values()):
             variable = sample.variables[name]
-            if variable._is_log:
-                unit = variable.scale
-            else:
-                unit = frequency if rates[name] == "year" else 1
+            periods = frequency if rates.get(name) == "year" else 1
+            unit = variable.scale if variable._is_log else periods
             reads[row, sample.names.index(name)] = 1 / (100 * unit)
             changes.append(variable.difference or not variable._is_log)
         simple = not sample.variables[self.inflation]._is_log

@@ -114,6 +114,7 @@ def debt_exhibits(debt: Debt, fit: Fit, baseline: xr.DataArray) -> list[Exhibit]
             "Does debt stabilise?",
             pd.DataFrame(outlook),
             f"On the baseline {start}. Debt has settled if it moves by less than "
-            f"{100 * debt.tolerance:g} percent of output in each of the last {SETTLED_YEARS} years.",
+            f"{100 * debt.tolerance:g} percent of output in each of the last "
+            f"{SETTLED_YEARS} years.",
         ),
     ]
