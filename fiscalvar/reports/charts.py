@@ -142,17 +142,18 @@ def span(*values: ArrayLike, pad: float = 0.05) -> Limits:
     return float(low - room), float(high + room)
 
 
-def robust_span(bands: Sequence[np.ndarray], *, zero: bool = True) -> Limits:
+def robust_span(bands: Sequence[np.ndarray], *, zero: bool = True, spikes: bool = False) -> Limits:
     """Limits that a heavy tail does not flatten.
 
     Each band is (5, ...): the 2.5, 16, 50, 84 and 97.5 percent points. The limits hold the
     medians, and of the bands as much as lies within two typical 68% widths of them. A median
-    is let go only where it spikes along a path, as a ratio does when its denominator nears zero.
+    is let go only where it spikes along a path, as a ratio does when its denominator nears zero,
+    and not even there with `spikes`.
     """
     centres, widths = [], []
     for band in bands:
         centre, width = _finite([band[2]]), _finite([band[3] - band[1]])
-        if centre.size >= 8 and width.size:
+        if centre.size >= 8 and width.size and not spikes:
             low, high = np.quantile(centre, [0.15, 0.85])
             reach = 3 * (high - low) + 2 * np.median(width)
             sure = np.abs(band[3] - band[1]) <= 3 * np.median(width)

@@ -8,9 +8,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from fiscalvar.reports.answer import answer
 from fiscalvar.reports.blocks import Listing, Section, walk
 from fiscalvar.reports.charts import Chart
-from fiscalvar.reports.responses import own_responses
+from fiscalvar.reports.comparison import comparison
+from fiscalvar.reports.record import record
+from fiscalvar.reports.scheme_section import scheme_section
 from fiscalvar.reports.sides import Contest
 
 if TYPE_CHECKING:
@@ -24,9 +27,17 @@ class Document:
 
     @classmethod
     def of(cls, results: Results) -> Document:
-        first = Section("The answer", [each.table((0, 1, 2)) for each in Contest.all(results)])
-        rest = [Section(k, list(own_responses(results, k)), k) for k in results.fits]
-        return cls("", [first, *rest])
+        contests = Contest.all(results)
+        samples = [fit._sample.periods for fit in results.fits.values()]
+        count, first, last = len(samples), min(p[0] for p in samples), max(p[-1] for p in samples)
+        subtitle = f"{count} identification scheme{'s' * (count > 1)}, {first} to {last}"
+        sections = [
+            answer(results, contests),
+            comparison(results, contests),
+            *(scheme_section(results, name) for name in results.fits),
+            record(results),
+        ]
+        return cls(subtitle, [section for section in sections if section.blocks])
 
     @cached_property
     def named(self) -> dict[str, Listing | Chart]:

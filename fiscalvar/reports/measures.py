@@ -15,7 +15,7 @@ from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning
 from fiscalvar.inference.derived import Derived
 from fiscalvar.inference.diagnostics import convergence_flags, describe
 from fiscalvar.inference.fit import Fit
-from fiscalvar.inference.multiplier import Multiplier
+from fiscalvar.inference.multiplier import Multiplier, conversion
 from fiscalvar.inference.scenario import Scenario
 from fiscalvar.inference.scheme import Scheme, Undefined
 from fiscalvar.responses.multipliers import Kind
@@ -44,7 +44,7 @@ def applies(what: Multiplier | Scenario | Derived, scheme: Scheme, sample: Sampl
     if isinstance(what, Derived):
         return set(what.weights) <= variables
     if isinstance(what, Scenario):
-        return set(what._steering()) <= set(shocks)
+        return set(what._steering()) <= set(shocks) and scheme._is_linear({})
     if isinstance(what.shock, Scenario):
         found, narrative = applies(what.shock, scheme, sample), False
     else:
@@ -125,6 +125,16 @@ class Measures:
             facts["share_explosive"] = fit.explosive_share
         return facts | fit.facts
 
+    def reversed_share(self, spec: Multiplier) -> xr.DataArray:
+        """By (horizon[, state]), the share of draws in which the cumulated instrument has the
+        sign opposite to its first move. A cumulative multiplier divides by that sum."""
+        fit = self.fit.thin(1000)
+        units = conversion(spec, fit.scheme, fit._sample, self.horizon)
+        size, delay = fit.scheme._multiplier_size(units), units.shock.delay
+        cost = units.dollars(fit._response_to(spec, max(self.horizon, delay), size, {}))
+        turned = cost.cumsum("horizon") * cost.sel(horizon=delay, drop=True) < 0
+        return turned.mean(["chain", "draw"])
+
     def rows(self) -> Iterator[pd.DataFrame]:
         """The fit's part of the summary."""
         for quantity, measure in self.responses.items():
@@ -135,6 +145,9 @@ class Measures:
                 yield _rows(measure.figures).assign(
                     quantity=quantity_name(spec, quantity), **labels
                 )
+        yield from self.own_rows()
+
+    def own_rows(self) -> Iterator[pd.DataFrame]:
         for quantity, measure in self.own.items():
             yield _rows(measure.figures).assign(quantity=quantity)
 

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from fiscalvar._files import write
+from fiscalvar.errors import InputError
 from fiscalvar.reports.blocks import Listing
 from fiscalvar.reports.figures import draw, saved
 from fiscalvar.reports.page import render
@@ -12,6 +15,8 @@ from fiscalvar.reports.tables import to_csv, to_latex
 
 if TYPE_CHECKING:
     from fiscalvar.reports.results import Results
+
+_SIGNATURE = b'<meta name="generator" content="fiscalvar'
 
 
 def files(results: Results, *, export: bool = False) -> Iterator[tuple[str, bytes]]:
@@ -31,3 +36,18 @@ def files(results: Results, *, export: bool = False) -> Iterator[tuple[str, byte
             for form in ("png", "pdf", "svg"):
                 yield f"figures/{name}.{form}", saved(figure, form)
                 figure.set_layout_engine("none")  # laid out once, by the first format
+
+
+def write_report(results: Results, folder: Path, *, export: bool) -> Path:
+    """Write the files. Only a folder that holds a report already may have any of them replaced."""
+    if folder.is_file():
+        raise InputError(f"cannot write the report to {folder}: it is a file, not a folder.")
+    page = folder / "report.html"
+    contents = {folder / name: content for name, content in files(results, export=export)}
+    if not (page.is_file() and _SIGNATURE in page.read_bytes()[:500]):
+        for path in filter(Path.exists, contents):
+            raise InputError(f"{path} is not part of a report: move it, or use another folder.")
+    for path in sorted(contents, key=lambda path: path != page):  # the page marks the folder
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write(path, contents[path])
+    return page

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fiscalvar._files import write
 from fiscalvar._spec import within
+from fiscalvar.data.periods import per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.inference.derived import Derived, check_derived
@@ -34,7 +34,7 @@ from fiscalvar.reports.measures import (
     applies,
     quantity_name,
 )
-from fiscalvar.reports.output import files
+from fiscalvar.reports.output import write_report
 from fiscalvar.responses.overlap import compare_draws
 
 if TYPE_CHECKING:
@@ -63,6 +63,10 @@ class Results:
             raise InputError("there are no fits to report.")
         if isinstance(self.multipliers, Multiplier):
             object.__setattr__(self, "multipliers", [self.multipliers])
+        if len({per_year(fit._sample.periods) for fit in self.fits.values()}) > 1:
+            raise InputError(
+                "the fits' data differ in frequency, so their horizons do not compare."
+            )
         prepared = {name: (fit.scheme, fit._sample) for name, fit in self.fits.items()}
         requests = self.multipliers, self.scenarios, self.derived
         check_requests(prepared, *requests, self.horizon, all_used=not self.failures)
@@ -110,15 +114,10 @@ class Results:
         """Write report.html, summary.csv and overlap.csv, and return the path of the report.
 
         With `export`, every figure is also written as PDF, SVG and PNG, and every table as CSV
-        and LaTeX. The folder is made if need be, and files of these names are replaced.
+        and LaTeX. The folder is made if need be. An earlier report in it is replaced; if there
+        is none, a file that is in the way is an error, and nothing is written.
         """
-        folder = Path(folder)
-        if folder.is_file():
-            raise InputError(f"cannot write the report to {folder}: it is a file, not a folder.")
-        for name, content in files(self, export=export):
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            write(folder / name, content)
-        return folder / "report.html"
+        return write_report(self, Path(folder), export=export)
 
     @cached_property
     def _document(self) -> Document:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -21,6 +21,8 @@ from fiscalvar.reports.tables import number
 
 if TYPE_CHECKING:
     from fiscalvar.reports.results import Results
+
+_REVERSED = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +98,17 @@ class Clock:
         return f"after {horizon} {self.unit}{'s' if horizon > 1 else ''}"
 
 
-def interval(band: np.ndarray) -> str:
+def interval(band: np.ndarray, decimals: int = 2) -> str:
     """The estimate with its 68% interval."""
     if np.isnan(band[2]):
         return ""
-    return f"{number(band[2])} [{number(band[1])}, {number(band[3])}]"
+    low, estimate, high = (number(value, decimals) for value in band[1:4])
+    return f"{estimate} [{low}, {high}]"
+
+
+def listed(names: Iterable[str]) -> str:
+    *rest, last = names
+    return f"{', '.join(rest)} and {last}" if rest else last
 
 
 def sentence(text: str) -> str:
@@ -153,6 +161,18 @@ class Contest:
         """`overlap` and `p_first_greater` by (first, second)."""
         return self.results._comparisons[self.spec, "multiplier"].sel(horizon=horizon)
 
+    @cached_property
+    def reversed(self) -> list[str]:
+        """The sides whose cumulative multiplier has passed through a pole by the key horizon."""
+        shares, found = {}, []
+        for label, side in self.sides("cumulative_multiplier").items():
+            if side.scheme not in shares:
+                shares[side.scheme] = self.results._measures[side.scheme].reversed_share(self.spec)
+            share = shares[side.scheme].isel(horizon=self.clock.key)
+            if (share.sel(state=side.draws.state) if share.ndim else share) > _REVERSED:
+                found.append(label)
+        return found
+
     def table(self, years: tuple[int, ...], more: tuple[str, ...] = ()) -> Listing:
         """The multiplier after so many years, its peak, its cumulative form, and `more` forms."""
         clock, key = self.clock, self.clock.key
@@ -171,7 +191,14 @@ class Contest:
                 shown[heading] = [interval(bands[k]) if k in bands else "" for k in shown.index]
         frame = pd.DataFrame(rows, columns=["scheme", "quantity", "horizon", *QUANTILES])
         note = f"{sentence(self.long_unit)}, with 68% intervals."
-        return Listing(self.name, frame.astype({"horizon": "Int64"}), note, shown.reset_index())
+        if self.reversed:
+            note += (
+                f" Do not rely on the cumulative multiplier of {listed(self.reversed)}: in more "
+                f"than {_REVERSED:.0%} of the draws the summed change in {self.spec.instrument}, "
+                "by which it divides, has changed sign."
+            )
+        frame = frame.astype({"horizon": "Int64"})
+        return Listing(f"The {self.name}", frame, note, shown.reset_index())
 
     def matrix(self, horizon: int, what: str = "overlap") -> tuple[pd.DataFrame, pd.DataFrame]:
         """A comparison of each pair: with the sides' names as headings, and with their numbers."""

@@ -11,10 +11,9 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from fiscalvar.reports.cautions import cautions, failures
 from fiscalvar.reports.responses import impact_table
 from fiscalvar.reports.sides import Contest
-from fiscalvar.reports.tables import cells, numeric
+from fiscalvar.reports.tables import cell, cells, numeric
 
 if TYPE_CHECKING:
     from fiscalvar.reports.results import Results
@@ -38,10 +37,9 @@ def headline(results: Results) -> RenderableType:
     return Group(*parts)
 
 
-def warnings(results: Results) -> list[str]:
-    """One line for each failed scheme and each warning, as at the top of the report."""
-    found = [*failures(results), *cautions(results)]
-    return [_CONTROL.sub(" ", f"{schemes}: {text}") for schemes, text in found]
+def plain_table(title: str, frame: pd.DataFrame) -> RenderableType:
+    """A table under its title, with numbers to two decimals."""
+    return Group(*_table(title, "", frame.map(cell, decimals=2))[1:])
 
 
 def _text(text: str, style: str = "") -> Text:
@@ -55,11 +53,11 @@ def _table(title: str, note: str, frame: pd.DataFrame) -> list[RenderableType]:
         if right[j]:
             for row in rows:
                 row[j] = row[j].replace(" [", "\n[")
-            width = max(len(line) for row in rows for line in row[j].split("\n"))
-            width = max(width, *map(len, name.split()))
-            table.add_column(_text(name), justify="right", width=width)
+            lines = [*str(name).split(), *(line for row in rows for line in row[j].split("\n"))]
+            width = max(map(len, lines), default=1)
+            table.add_column(_text(str(name)), justify="right", width=width)
         else:
-            table.add_column(_text(name), overflow="fold")
+            table.add_column(_text(str(name)), overflow="fold")
     for row in rows:
         table.add_row(*map(_text, row))
-    return [Text(), _text(title, "bold"), _text(note), table]
+    return [Text(), _text(title, "bold"), *([_text(note)] if note else []), table]

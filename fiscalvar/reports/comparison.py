@@ -1,0 +1,120 @@
+"""The report's second section: the schemes side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fiscalvar.reports import plots
+from fiscalvar.reports.blocks import Block, Listing, Section
+from fiscalvar.reports.charts import Chart, Mark, Panel, Pen, robust_span, span
+from fiscalvar.reports.responses import compared_responses
+from fiscalvar.reports.sides import Contest, sentence
+
+if TYPE_CHECKING:
+    from fiscalvar.reports.results import Results
+
+
+def comparison(results: Results, contests: Sequence[Contest]) -> Section:
+    blocks: list[Block]
+    if not contests:
+        blocks = list(compared_responses(results))
+    elif len(contests) == 1:
+        blocks = list(_blocks(contests[0]))
+    else:
+        blocks = [Section(f"The {each.name}", list(_blocks(each))) for each in contests]
+    return Section("The comparison", blocks)
+
+
+def _blocks(contest: Contest) -> Iterator[Block]:
+    spec, clock = contest.spec, contest.clock
+    yield contest.table((0, 1, 2, 5), ("present_value",) if spec.discount else ())
+    yield _definitions(contest)
+    yield _paths(contest, "multiplier", "")
+    if contest.sides("cumulative_multiplier") and clock.horizon:
+        yield _paths(contest, "cumulative_multiplier", "cumulative ")
+        if spec.discount:
+            yield _paths(contest, "present_value_multiplier", "present-value ")
+    yield _posteriors(contest)
+    if len(contest.sides()) < 2:
+        return
+    for horizon in clock.years(0, 2):
+        frame, shown = contest.matrix(horizon)
+        note = "The area that two distributions share: 1 if they are the same, 0 if disjoint."
+        title = f"Overlap of the {contest.name} {clock.when(horizon)}"
+        yield Listing(title, frame, note, shown, shaded=True)
+    frame, shown = contest.matrix(clock.key, "p_first_greater")
+    note = "The probability that the row's multiplier exceeds the column's."
+    title = f"Which {contest.name} is larger {clock.when(clock.key)}"
+    yield Listing(title, frame, note, shown, shaded=True)
+    if clock.horizon:
+        yield _overlaps(contest)
+
+
+def _definitions(contest: Contest) -> str:
+    spec, clock = contest.spec, contest.clock
+    first, last = spec.window or (0, clock.horizon)
+    text = (
+        f"The multiplier is the change in {spec.output} at a horizon over the initial "
+        f"{contest.policy}. The peak is each draw's largest multiplier in {clock.unit}s {first} "
+        f"to {last}, so it tends to lie above the highest point of the median path."
+    )
+    if contest.sides("cumulative_multiplier"):
+        text += " The cumulative multiplier divides the summed changes of the two."
+        if spec.discount:
+            text += f" Its present value discounts both by {100 * spec.discount:g}% a {clock.unit}."
+    return text
+
+
+def _paths(contest: Contest, quantity: str, words: str) -> Chart:
+    clock, sides = contest.clock, contest.sides(quantity)
+    x, ylim = np.arange(clock.horizon + 1), robust_span([side.band for side in sides.values()])
+    panels = []
+    for name, side in sides.items():
+        others = [s for s in sides.values() if s is not side]
+        behind = [Mark("line", x, s.band[2], Pen("#b4bac2"), 0.8) for s in others]
+        series, labels = [(side.band, side.pen)], (clock.axis, contest.unit)
+        panel = plots.bands(name, x, series, labels, behind=behind, ylim=ylim, year=clock.year)
+        panels.append(panel)
+    note = f"Per dollar of {contest.policy}. {plots.BOTH}"
+    note += " Grey lines are the other estimates." if len(sides) > 1 else ""
+    title = f"The {words}{contest.name} by horizon"
+    return Chart(title, panels, note=note, columns=2 if len(sides) in (1, 2, 4) else 3)
+
+
+def _posteriors(contest: Contest) -> Chart:
+    clock, sides = contest.clock, contest.sides()
+    panels = [
+        plots.densities(
+            sentence(clock.when(h)),
+            {k: (side.draws.isel(horizon=h).values.ravel(), side.pen) for k, side in sides.items()},
+            contest.long_unit,
+        )
+        for h in clock.years(0, 2)
+    ]
+    legend = {name: side.pen for name, side in sides.items()}
+    return Chart(f"Distributions of the {contest.name}", panels, legend, columns=2, tall=True)
+
+
+def _overlaps(contest: Contest) -> Chart:
+    clock, sides = contest.clock, contest.sides()
+    shared = contest.results._comparisons[contest.spec, "multiplier"].overlap.values
+    x, pens = np.arange(clock.horizon + 1), [side.pen for side in sides.values()]
+    panels = [
+        Panel(
+            f"{name} with …",
+            [Mark("line", x, shared[:, i, j], pen, 1.6) for j, pen in enumerate(pens) if j != i],
+            clock.axis,
+            "overlap, from 0 to 1",
+            span(x, pad=0),
+            (0, 1.02),
+            whole_x=True,
+            year=clock.year,
+        )
+        for i, name in enumerate(list(sides)[: 1 if len(sides) == 2 else None])
+    ]
+    title = f"Overlap of the {contest.name} by horizon"
+    columns = 2 if len(panels) in (1, 4) else 3
+    return Chart(title, panels, dict(zip(sides, pens, strict=True)), columns=columns)

@@ -1,0 +1,105 @@
+"""The report's last section: what is needed to make it again."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from fiscalvar._spec import Spec
+from fiscalvar.data.variables import Variable
+from fiscalvar.inference.multiplier import conversion
+from fiscalvar.reports.blocks import Block, Code, Listing, Section
+
+if TYPE_CHECKING:
+    from fiscalvar.reports.results import Results
+
+
+def record(results: Results) -> Section:
+    blocks: list[Block] = [*results.notes, _variables(results), _samples(results)]
+    if results.multipliers:
+        blocks.append(_conversions(results))
+    blocks += [Section("Specification", list(_specifications(results))), _versions(results)]
+    return Section("Data and specification", blocks)
+
+
+def _formula(name: str, variable: Variable) -> str:
+    text = " / ".join(variable._columns(name))
+    text = {"none": text, "log": f"100 ln({text})", "logged": f"100 × {text}"}[variable.transform]
+    text = f"change in {text}" if variable.difference else text
+    return text if variable.scale == 1 else f"{variable.scale:g} × ({text})"
+
+
+def _used_by(results: Results, uses: dict[tuple[str, ...], list[str]]) -> list[tuple[str, ...]]:
+    return [
+        (*key, "all" if len(names) == len(results.fits) else ", ".join(names))
+        for key, names in uses.items()
+    ]
+
+
+def _variables(results: Results) -> Listing:
+    uses: dict[tuple[str, ...], list[str]] = {}
+    for scheme, fit in results.fits.items():
+        for name, variable in fit._sample.variables.items():
+            unit = results._measures[scheme].units.get(name, "")
+            uses.setdefault((name, _formula(name, variable), unit), []).append(scheme)
+    columns = ["variable", "from the columns", "responds in", "schemes"]
+    return Listing("Variables", pd.DataFrame(_used_by(results, uses), columns=columns))
+
+
+def _samples(results: Results) -> Listing:
+    rows = [
+        (name, str(s.periods[0]), str(s.periods[-1]), len(s.periods), s.lags, draws, fit.seed)
+        for name, fit in results.fits.items()
+        for s, draws in [(fit._sample, results._measures[name].facts["draws"])]
+    ]
+    columns = ["scheme", "first", "last", "periods", "lags", "draws", "seed"]
+    note = "The periods that each scheme explains, after its initial lags."
+    return Listing("Samples and seeds", pd.DataFrame(rows, columns=columns), note)
+
+
+def _conversions(results: Results) -> Listing:
+    uses: dict[tuple[str, ...], list[str]] = {}
+    for name, measures in results._measures.items():
+        for spec in measures.multipliers:
+            units = conversion(spec, measures.fit.scheme, measures.fit._sample, results.horizon)
+            cost = " + ".join(f"{weight:.4g} × {each}" for each, weight in units.cost.items())
+            if units.shock.narrative:
+                cost = "the narrative series" + (f"; summed, {cost}" if cost else "")
+            label = " ".join(filter(None, [spec.name, spec._shock_name]))
+            uses.setdefault((label, spec.output, cost), []).append(name)
+    return Listing(
+        "From responses to dollars",
+        pd.DataFrame(_used_by(results, uses), columns=["multiplier", "output", "cost", "schemes"]),
+        "A multiplier divides the response of output, in percent, by this cost in percent of "
+        "output. The factor of a logged instrument is its share of output.",
+    )
+
+
+def _specifications(results: Results) -> Iterator[Code]:
+    """Every field with its value, defaults included, since defaults may change."""
+
+    def lines(heading: str, spec: Spec) -> Code:
+        fields = spec.model_dump(mode="json", exclude_none=True, exclude={"var": {"variables"}})
+        given = [
+            f"  {k}: {json.dumps(v, ensure_ascii=False)}" for k, v in fields.items() if v != []
+        ]
+        return Code("\n".join([heading, *given]))
+
+    for name, fit in results.fits.items():
+        scheme = lines(f"scheme {name} ({fit.scheme.type_name})", fit.scheme)
+        yield Code(f"{scheme.text}\n  sampling: {fit._settings.model_dump_json(exclude_none=True)}")
+    yield from (lines("multiplier", each) for each in results.multipliers)
+    yield from (lines("scenario", each) for each in results.scenarios)
+    yield from (lines(f"derived response {k}", each) for k, each in results.derived.items())
+
+
+def _versions(results: Results) -> Listing:
+    uses: dict[tuple[str, ...], list[str]] = {}
+    for name, fit in results.fits.items():
+        for pair in fit._versions.items():
+            uses.setdefault(pair, []).append(name)
+    frame = pd.DataFrame(_used_by(results, uses), columns=["package", "version", "schemes"])
+    return Listing("Versions that made the fits", frame)

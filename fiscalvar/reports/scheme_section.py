@@ -1,0 +1,133 @@
+"""One scheme's section of the report. It knows the scheme only through its hooks."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from fiscalvar.errors import FiscalvarWarning, InputError
+from fiscalvar.inference.diagnostics import QUANTILES
+from fiscalvar.inference.exhibits import Bands, Densities, Exhibit, Table
+from fiscalvar.reports import plots
+from fiscalvar.reports.blocks import Block, Item, Items, Listing, Section
+from fiscalvar.reports.charts import GREY, Chart, Mark, Pen
+from fiscalvar.reports.convergence import convergence
+from fiscalvar.reports.history import history
+from fiscalvar.reports.measures import Measures
+from fiscalvar.reports.predictive import posterior_check, prior_check
+from fiscalvar.reports.responses import own_responses
+from fiscalvar.reports.sides import Clock, pens, sentence
+
+if TYPE_CHECKING:
+    from fiscalvar.reports.results import Results
+
+
+def scheme_section(results: Results, name: str) -> Section:
+    measures, pen, clock = results._measures[name], pens(results)[name], Clock.of(results)
+    fit = measures.fit
+    flags = [Item("", str(flag)) for flag in measures.flags]
+    parts = {
+        "Responses": list(own_responses(results, name)),
+        "Evidence on the identification": [
+            *_own_quantities(measures),
+            *_optional(partial(_exhibits, measures, pen, clock)),
+        ],
+        "Shocks and decompositions": _optional(partial(history, measures, pen, clock)),
+        "Prior predictive check": _optional(partial(prior_check, fit, pen)),
+        "Posterior predictive check" if fit.point is None else "Predictive check": _optional(
+            partial(posterior_check, fit, pen)
+        ),
+        "Diagnostics": list(convergence(measures, pen, clock)),
+    }
+    blocks: list[Block] = [
+        Items([Item("What it assumes.", fit.scheme._assumptions())]),
+        *([Items(flags, alert=True)] if flags else []),
+        *(Section(title, part) for title, part in parts.items() if part),
+    ]
+    return Section(f"{name}: {fit.scheme.title}", blocks, name, pen)
+
+
+def _optional(make: Callable[[], Iterable[Block]]) -> list[Block]:
+    """A part of the section, or the reason why this fit has none."""
+    blocks: list[Block] = []
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FiscalvarWarning)  # the fit's own, raised again
+            blocks.extend(make())
+    except NotImplementedError:
+        blocks.append("Not shown: the scheme does not provide it.")
+    except (InputError, np.linalg.LinAlgError) as error:
+        blocks.append(f"Not shown: {error}")
+    return blocks
+
+
+def _own_quantities(measures: Measures) -> Iterator[Listing]:
+    """The scheme's own rows of the summary, but for those that run over horizons."""
+    names = [k for k, each in measures.own.items() if "horizon" not in each.draws.dims]
+    if rows := [part for part in measures.own_rows() if part.quantity.iloc[0] in names]:
+        table = pd.concat([part.astype(object) for part in rows]).infer_objects()
+        labels = [k for k in ("shock", "variable", "state") if table[k].notna().any()]
+        table = table[["quantity", *labels, *QUANTILES]].reset_index(drop=True)
+        shown = table.assign(quantity=table.quantity.str.replace("_", " "))
+        shown = shown.rename(columns=lambda k: f"{k[1:]}%" if k[1].isdigit() else k)
+        yield Listing("The scheme's own quantities", table, shown=shown)
+
+
+def _exhibits(measures: Measures, pen: Pen, clock: Clock) -> Iterator[Block]:
+    fit = measures.fit
+    for exhibit in fit.scheme._exhibits(fit, measures.horizon, list(measures.multipliers)):
+        yield _block(exhibit, pen, clock)
+
+
+def _block(exhibit: Exhibit, pen: Pen, clock: Clock) -> Block:
+    if isinstance(exhibit, Table):
+        return Listing(exhibit.title, exhibit.frame, exhibit.note)
+    priors = [name for name in exhibit.draws if name.startswith("prior")]
+    rest = [name for name in exhibit.draws if name not in priors]
+    legend = {name: Pen(GREY).variant(i) for i, name in enumerate(priors)}
+    legend |= {name: pen.variant(i) for i, name in enumerate(rest)}
+    if isinstance(exhibit, Densities):
+        draws = {k: (np.ravel(each), legend[k]) for k, each in exhibit.draws.items()}
+        panels = [plots.densities("", draws, exhibit.xlabel)]
+        return Chart(exhibit.title, panels, legend, exhibit.note, columns=2)
+    return _bands(exhibit, legend, clock)
+
+
+def _bands(exhibit: Bands, legend: dict[str, Pen], clock: Clock) -> Chart:
+    legend |= {name: Pen().variant(i) for i, name in enumerate(exhibit.lines)}
+    arrays = [*exhibit.draws.values(), *exhibit.lines.values()]
+    x = plots.places(arrays[0].indexes[exhibit.x])
+    more = {d: a[d].values for a in arrays for d in a.dims if d not in ("chain", "draw", exhibit.x)}
+    cells = [{dim: label} for dim, labels in more.items() for label in labels] or [{}]
+    panels = []
+    for cell in cells:
+        chosen = {
+            name: each.sel({dim: label for dim, label in cell.items() if dim in each.dims})
+            for name, each in {**exhibit.draws, **exhibit.lines}.items()
+        }
+        series = [(plots.quantiles(chosen[name]), legend[name]) for name in exhibit.draws]
+        lines = [
+            Mark("line", plots.places(each.indexes[exhibit.x]), each.values, legend[name], 1.3)
+            for name, each in chosen.items()
+            if name in exhibit.lines
+        ]
+        by_horizon = exhibit.x == "horizon"
+        panel = plots.bands(
+            "".join(map(str, cell.values())),
+            x,
+            series,
+            (exhibit.xlabel.replace("periods", f"{clock.unit}s"), exhibit.ylabel),
+            lines=lines,
+            rug=list(plots.places(exhibit.marks)),
+            year=clock.year if by_horizon else 0,
+            zero=exhibit.x != "period",
+        )
+        panels.append(panel)
+    note = f"{exhibit.note} {['', plots.BOTH, plots.INNER][min(len(exhibit.draws), 2)]}"
+    columns = 3 if len(panels) > 2 else 1 if len(panels) == 1 and len(x) > 100 else 2
+    return Chart(sentence(exhibit.title), panels, legend, note, columns)
