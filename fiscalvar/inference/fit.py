@@ -124,6 +124,8 @@ class Fit:
     ) -> xr.DataArray:
         """Responses to a policy scenario, shaped as those of `irf`, with it as the one shock."""
         scenario._check(self._sample, self.shocks)
+        if not self.scheme._is_linear(options):
+            raise InputError("a scenario adds up shocks, which these non-linear responses forbid.")
         paths = scenario._respond(self._sample, self._responses(horizon, "sd", options))
         responses = in_order(paths.expand_dims(shock=[scenario.name]))
         return with_derived(responses, derived or {}).rename("response")
@@ -151,7 +153,7 @@ class Fit:
         spec = instrument if isinstance(instrument, Multiplier) else Multiplier(instrument)
         spec = spec.replace(**own, **({} if output is None else {"output": output}))
         _check_horizon(horizon)
-        units = conversion(spec, self.scheme, self._sample, horizon)
+        units = replace(conversion(spec, self.scheme, self._sample, horizon), options=keys)
         size = self.scheme._multiplier_size(units) if size is None else size
         responses = self._response_to(spec, max(horizon, units.shock.delay), size, keys)
         if kind.startswith(("peak", "trough")):

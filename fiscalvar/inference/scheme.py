@@ -199,6 +199,10 @@ class Scheme(Spec):
         """The shock behind a multiplier unless the user gives one. Linear models do not mind."""
         return "unit" if units.shock.narrative else "sd"
 
+    def _is_linear(self, options: Mapping[str, Any]) -> bool:
+        """Whether responses with these options of `Fit.irf` scale with the shock and add up."""
+        return True
+
     def _flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
         return ()
 
