@@ -1,6 +1,7 @@
 """The state of the economy, and the weight that it gives to each of two regimes."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -9,13 +10,16 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from fiscalvar._spec import Names, Number, Spec, Whole, within
+from fiscalvar.data.design import Design
 from fiscalvar.data.frames import resolve
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable, check_transformable, level
-from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError
+from fiscalvar.errors import DataWarning, InputError
 
 _IN_HIGH_REGIME = 0.8  # the high regime's weight above which the economy is said to be in it
 _FEW_EVENTS = 5
+_USUAL_SPEED = 1.5  # per standard deviation of the state (Auerbach and Gorodnichenko 2012)
+REGIMES = ["low", "high"]  # of the state
 
 
 class State(Spec):
@@ -46,6 +50,12 @@ class State(Spec):
             (sign, Variable(name, divide_by=self.divide_by, transform=self.transform))
             for sign, name in zip((1.0, -1.0), names, strict=False)
         ]
+
+    @property
+    def _label(self) -> str:
+        text = self.column if self.minus is None else f"{self.column} less {self.minus}"
+        text = f"change in {text}" if self.difference else text
+        return f"{self.average}-period average of {text}" if self.average > 1 else text
 
     def _columns(self) -> list[str]:
         return [name for _, term in self._terms() for name in term._columns("")]
@@ -80,18 +90,25 @@ class State(Spec):
                 check_transformable("state", term, sample.frame.loc[first:last])
         return self._series(sample.frame).reindex(sample.periods - 1).to_numpy(float)
 
-    def _drivers(self, sample: Sample) -> np.ndarray:
-        """(n,): how much the unfiltered state moves with each VAR variable, before its `scale`."""
+    def _positions(self, sample: Sample) -> list[int | None]:
+        """For each term, the variable that is the same series before `difference` and `scale`."""
 
         def source(name: str, variable: Variable) -> tuple[Any, ...]:
-            first, *divisors = (resolve(sample.frame, each) for each in variable._columns(name))
-            return first, sorted(divisors), variable.transform
+            labels = variable._columns(name)
+            if len(sample.frame.columns):
+                labels = tuple(resolve(sample.frame, each) for each in labels)
+            return labels[0], sorted(labels[1:]), variable.transform
 
         sources = [source(name, sample.variables[name]) for name in sample.names]
-        drivers = np.zeros(len(sources))
-        for sign, term in self._terms():
-            if source("", term) in sources:
-                drivers[sources.index(source("", term))] += sign
+        found = [source("", term) for _, term in self._terms()]
+        return [sources.index(each) if each in sources else None for each in found]
+
+    def _drivers(self, sample: Sample) -> np.ndarray:
+        """(n,): how much the unfiltered state moves with each VAR variable, before its `scale`."""
+        drivers = np.zeros(len(sample.names))
+        for (sign, _), position in zip(self._terms(), self._positions(sample), strict=True):
+            if position is not None:
+                drivers[position] += sign
         return drivers
 
 
@@ -103,9 +120,9 @@ class Calibration(Spec):
 
 
 StateField = Annotated[State, BeforeValidator(lambda v: {"column": v} if isinstance(v, str) else v)]
-Center = Number | Literal["median"]
 Speed = Annotated[Number, Field(gt=0)]
 NamedStates = Annotated[dict[Annotated[str, Field(min_length=1)], Number], Field(min_length=1)]
+StatesArgument = Mapping[str, float] | Sequence[float] | float | None
 
 
 def low_weight(distance: Any, speed: Any) -> np.ndarray:
@@ -124,45 +141,51 @@ class Transition:
     speed: float  # infinite for a threshold; where it is estimated, the prior's median
     states: dict[str, float]
 
-    @classmethod
-    def of(
-        cls,
-        sample: Sample,
-        state: State,
-        center: float | str,
-        speed: float | str | Calibration,
-        states: Mapping[str, float] | None,
-    ) -> Self:
-        observed = state._lagged(sample)
-        middle = float(np.median(observed) if center == "median" else center)
-        above = observed > middle
-        if above.all() or not above.any():
-            raise InputError(
-                f"the state never crosses its center, {middle:g}: it runs from "
-                f"{observed.min():g} to {observed.max():g}, so one regime is never seen. "
-                'Set center to a value inside that range, or to "median".'
-            )
-        if isinstance(speed, Calibration):
-            speed = _calibrate(observed - middle, speed.high_share)
-        elif isinstance(speed, str):
-            speed = np.inf if speed == "threshold" else 1.5 / observed.std()
-        if states is None:
-            states = {"low": np.median(observed[~above]), "high": np.median(observed[above])}
-        return cls(observed, middle, float(speed), {k: float(v) for k, v in states.items()})
-
     def weight(self, values: Any) -> np.ndarray:
         """The low regime's weight at values of the state."""
         return low_weight(np.asarray(values, float) - self.center, self.speed)
 
-    def flags(self, events: Mapping[str, np.ndarray]) -> list[FiscalvarWarning]:
-        """Warnings of thin evidence. `events` marks (T,) where each narrative series speaks."""
+    @property
+    def facts(self) -> dict[str, float | str]:
+        high = float((1 - self.weight(self.observed) > _IN_HIGH_REGIME).mean())
+        speed = "threshold" if np.isinf(self.speed) else self.speed
+        return {"center": self.center, "speed": speed, "share_in_high_regime": high}
+
+    def outside(self, states: Mapping[Any, float]) -> list[DataWarning]:
         least, most = self.observed.min(), self.observed.max()
-        notes = [
-            f"The state {name!r}, {value:g}, is outside the data, which run from {least:.3g} to "
-            f"{most:.3g}: its responses are an extrapolation."
-            for name, value in self.states.items()
+        return [
+            DataWarning(
+                f"The state {f'{name!r}, {value:g},' if isinstance(name, str) else f'{value:g}'} "
+                f"is outside the data, which run from {least:.3g} to {most:.3g}: its responses "
+                "are an extrapolation."
+            )
+            for name, value in states.items()
             if not least <= value <= most
         ]
+
+    def chosen(self, states: StatesArgument) -> dict[Any, float]:
+        """The `states` argument of `Fit.irf` as labels and values. Numbers label themselves."""
+        if states is None:
+            return self.states
+        named = isinstance(states, Mapping)
+        try:
+            values = np.atleast_1d(np.array([*states.values()] if named else states, float))  # type: ignore[union-attr]
+        except (TypeError, ValueError):
+            values = np.empty(0)
+        if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+            raise InputError(
+                "states must be values of the state: a number, a list of numbers, or names with "
+                f"numbers, as in {self.states}; not {states!r}."
+            )
+        labels = states if isinstance(states, Mapping) else values.tolist()
+        result = dict(zip(labels, values.tolist(), strict=True))
+        for flag in self.outside(result)[:3]:
+            warnings.warn(flag, stacklevel=5)
+        return result
+
+    def flags(self, events: Mapping[str, np.ndarray]) -> list[DataWarning]:
+        """Warnings of thin evidence. `events` marks (T,) where each narrative series speaks."""
+        notes = []
         above = self.observed > self.center
         for name, happened in events.items():
             for regime, periods in (("low", ~above), ("high", above)):
@@ -176,7 +199,66 @@ class Transition:
                 f"The states {', '.join(self.states)} give the regimes the same weights, so their "
                 f"responses cannot differ. Choose values on each side of {self.center:g}."
             )
-        return [DataWarning(note) for note in notes]
+        return [*self.outside(self.states), *map(DataWarning, notes)]
+
+
+class StateOptions(Spec):
+    """How the state-dependent schemes read the state."""
+
+    state: StateField | None = None
+    """The column that measures the state, or a table that builds it. It enters lagged once."""
+    center: Number | Literal["median"] = 0.0
+    """The value of the state at which the two regimes weigh the same, or `median`."""
+    speed: Speed | Literal["threshold"] | Calibration = 1.5
+    """The speed of transition per unit of the state, `threshold`, or `{ high_share }`."""
+    states: NamedStates | None = None
+    """Names for the raw values of the state at which to report. Default: `low` and `high`, the
+    medians of the state below and above its center."""
+    switching_constant: bool | None = None
+    """Whether each regime has its own constant. Default: only if a variable is a log level,
+    since with a common constant the results would then depend on the units of the data."""
+
+    def _state_columns(self) -> list[str]:
+        return self.state._columns() if self.state else []
+
+    def _narrowed(self, design: Design, sample: Sample) -> tuple[str, str] | None:
+        """The span that the state covers, if no sample was set and it is less than `sample`."""
+        if design.sample or self.state is None:
+            return None
+        known = self.state._series(sample.frame).reindex(sample.periods - 1).dropna().index + 1
+        if not len(known) or (known[0], known[-1]) == (sample.periods[0], sample.periods[-1]):
+            return None
+        return str(known[0] - sample.lags), str(known[-1])
+
+    def _switches_constant(self, sample: Sample) -> bool:
+        if "constant" not in sample.fixed:
+            return False
+        if self.switching_constant is None:
+            return any(v._is_log and not v.difference for v in sample.variables.values())
+        return self.switching_constant
+
+    def _transition(self, sample: Sample) -> Transition:
+        assert self.state is not None
+        return self._transition_of(self.state._lagged(sample))
+
+    def _transition_of(self, observed: np.ndarray) -> Transition:
+        middle = float(np.median(observed) if self.center == "median" else self.center)
+        above = observed > middle
+        if above.all() or not above.any():
+            raise InputError(
+                f"the state never crosses its center, {middle:g}: it runs from "
+                f"{observed.min():g} to {observed.max():g}, so one regime is never seen. "
+                'Set center to a value inside that range, or to "median".'
+            )
+        if isinstance(self.speed, Calibration):
+            speed = _calibrate(observed - middle, self.speed.high_share)
+        elif isinstance(self.speed, str):
+            speed = np.inf if self.speed == "threshold" else _USUAL_SPEED / float(observed.std())
+        else:
+            speed = self.speed
+        sides = {"low": observed[~above], "high": observed[above]}
+        states = self.states or {name: float(np.median(side)) for name, side in sides.items()}
+        return Transition(observed, middle, speed, dict(states))
 
 
 def _calibrate(distance: np.ndarray, share: float) -> float:

@@ -137,7 +137,7 @@ def _density(
     d_direction, d_noise = np.zeros(n), np.zeros(1)
     log_sd = np.log(sd)
     for t in range(periods):
-        if proxy[t] != proxy[t]:
+        if proxy[1, t] == 0:
             continue
         spread, projection = 1e-300, 0.0
         for i in range(n):
@@ -145,7 +145,7 @@ def _density(
             projection += direction[i] * errors[i, t]
         gain = np.sqrt(length / spread)
         signal = gain * projection
-        miss = (proxy[t] - signal) / sd
+        miss = (proxy[0, t] - signal) / sd
         total -= 0.5 * miss * miss + log_sd
         d_noise[0] += (miss * miss - 1) / sd
         pull = miss / sd
@@ -236,7 +236,7 @@ def log_density(
     contrast   the lower triangle of S by rows, with the off-diagonal entries times sqrt(2)
     loading    (n,), w: the shock is `w'P u` over its standard deviation, and psi is |w|
     noise      scalar, the standard deviation of the proxy's measurement error
-    proxy      (T,), missing in the periods that say nothing
+    proxy      (2, T): its values, then one in the event periods and zero in the others
     """
     arguments = (residuals, weight, precision, contrast, loading, noise[None], proxy)
     return JointDensity()(*arguments)[0][0]

@@ -1,0 +1,1 @@
+"""The smooth-transition VAR with a censored proxy."""

@@ -1,0 +1,311 @@
+"""The smooth-transition VAR with a censored proxy (Demirel 2016)."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field, model_validator
+
+from fiscalvar._spec import Whole, require
+from fiscalvar.data.checks import check_rank, check_sample
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
+from fiscalvar.inference.exhibits import Exhibit
+from fiscalvar.inference.fit import Fit
+from fiscalvar.inference.multiplier import Conversion, Multiplier
+from fiscalvar.inference.nuts import sample_model
+from fiscalvar.inference.run import Draws, Run
+from fiscalvar.inference.scheme import Scheme
+from fiscalvar.models import state_results
+from fiscalvar.models.base import VARScheme
+from fiscalvar.models.proxy.events import Events, ProxyOptions
+from fiscalvar.models.proxy.likelihood import Reliability
+from fiscalvar.models.smooth_transition.dynamics import Dynamics
+from fiscalvar.models.smooth_transition.posterior import RegimePosterior, Shrinkage
+from fiscalvar.models.state_paths import SimulatedState, state_rule
+from fiscalvar.models.transition import (
+    REGIMES,
+    Calibration,
+    Speed,
+    StateField,
+    StateOptions,
+    StatesArgument,
+)
+from fiscalvar.responses.impulse import Shock, Size
+from fiscalvar.responses.recursion import explosive
+
+_MOSTLY = 0.5  # the share of explosive draws at a state above which a fit is flagged
+
+
+class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
+    """A VAR whose lags and covariance move between two regimes with the state of the economy.
+
+    With d the state in the period before, the low regime has the weight
+    `h = 1 / (1 + exp(speed (d - center)))`. One proxy reads the shock with error in its event
+    periods. `Fit.irf` and `Fit.multiplier` take the options `states`, `generalised` and `paths`.
+    """
+
+    type_name: ClassVar[str] = "smooth_transition"
+    title: ClassVar[str] = "Smooth-transition VAR"
+    _dims: ClassVar[dict[str, tuple[str, ...]]] = {
+        "coefficients": ("regime", "regressor", "variable"),
+        "covariance": ("regime", "variable", "other_variable"),
+        "shock_weights": ("variable",),  # the shock is `shock_weights' residuals`, standardised
+        "proxy_loading": (),  # ψ, in `proxy = ψ shock + noise`
+        "noise_sd": (),
+        "reliability": (),
+        "event_probability": (),
+        "speed": (),
+        "impact": ("variable", "shock", "state"),
+        "adjusted_impact": ("shock", "state"),
+    }
+
+    proxies: dict[str, str]
+    """One variable and its proxy column. The shock takes the variable's name."""
+    state: StateField
+    """The column that measures the state, or a table that builds it. It enters lagged once."""
+    speed: Speed | Literal["threshold", "estimate"] | Calibration = 1.5  # type: ignore[assignment]
+    """The speed of transition per unit of the state, `estimate`, `threshold`, or
+    `{ high_share }`."""
+    shrinkage: Shrinkage = Field(default_factory=Shrinkage)
+    """The priors on the regimes' differences, as `{ coefficient_sd, covariance_sd }`."""
+    reliability: Reliability = Field(default_factory=Reliability)
+    """The prior on reliability, as `{ a, b }`. Default: uniform."""
+    generalised: bool = False
+    """Let the state move with the economy after the shock. It must be built from the variables."""
+    paths: Annotated[Whole, Field(ge=2, le=10_000)] = 48
+    """The number of simulated paths behind each draw of a generalised response."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.proxies) != 1:
+            raise ValueError('proxies must name one variable and its proxy: { tax = "column" }')
+        require("variable", self._own, self.var.variables)
+        if len(self.var.variables) < 2:
+            raise ValueError("the only variable has a proxy, which leaves nothing to identify")
+        if self.var.lags == 0:
+            raise ValueError("the regimes need at least one lag")
+        return self
+
+    @property
+    def _own(self) -> str:
+        return next(iter(self.proxies))
+
+    def _columns(self) -> Iterable[str]:
+        purged = [name for name in self.purge if name not in self.var.variables]
+        return [*self.proxies.values(), *purged, *self._state_columns()]
+
+    def _proxy_events(self, sample: Sample) -> Events:
+        return self._events(sample, list(self.proxies.values()))
+
+    def _prepare(self, frame: pd.DataFrame) -> Sample:
+        sample = self.var._sample(frame, self._columns())
+        if span := self._narrowed(self.var, sample):
+            sample = self.var.replace(sample=span, lags=sample.lags)._sample(frame, self._columns())
+        sample = check_sample(sample, shrunk=self.var.prior != "flat")
+        joint = self._joint(sample)
+        if self.var.prior == "flat" and not self.shrinkage.coefficient_sd:
+            self._check_regimes(joint)
+        if self.generalised:
+            self._check_moving(sample)
+        events, name = joint.events, self.proxies[self._own]
+        thin = joint.transition.flags({name: events.filled[:, 0] != 0})
+        return sample.with_flags([*self._event_flags(sample, events), *thin])
+
+    def _check_regimes(self, joint: RegimePosterior) -> None:
+        """Under a flat prior each regime must be seen often enough to estimate its own lags."""
+        sample, transition = joint.sample, joint.transition
+        weight = transition.weight(transition.observed)
+        needed = len(joint.switching) + len(sample.names) + 2
+        for regime, count in zip(REGIMES, (weight.sum(), (1 - weight).sum()), strict=True):
+            if count < needed:
+                raise InputError(
+                    f"the {regime} regime has the weight of {count:.0f} periods, and its "
+                    f"coefficients need at least {needed}. Move center, use fewer lags, or pull "
+                    "the regimes together with shrinkage = { coefficient_sd = 0.1 }."
+                )
+        names = [f"{sample.regressors[i]} by regime" for i in joint.switching]
+        check_rank(
+            np.hstack([joint.regressors, sample.y]), sample.regressors + names + sample.names
+        )
+
+    def _check_moving(self, sample: Sample) -> None:
+        if state_rule(self.state, sample) is None:
+            raise InputError(
+                "generalised responses need a state that moves with the VAR, and "
+                f"{self.state.column!r} is not one of its variables. Add it to the variables, "
+                "with the same transform and divisors as the state."
+            )
+
+    def _shocks(self, sample: Sample) -> list[Shock]:
+        return [Shock(self._own, self._own)]
+
+    def _coords(self, sample: Sample) -> dict[str, Any]:
+        states = list(self._transition(sample).states)
+        return super()._coords(sample) | {"regime": REGIMES, "state": states}
+
+    def _joint(self, sample: Sample) -> RegimePosterior:
+        switching = list(range(len(sample.names) * sample.lags))
+        if self._switches_constant(sample):
+            switching.append(sample.regressors.index("constant"))
+        return RegimePosterior(
+            sample,
+            self.var,
+            self._transition(sample),
+            self._proxy_events(sample),
+            np.array(switching),
+            self.speed == "estimate",
+            self.shrinkage,
+            self.reliability,
+        )
+
+    def _dynamics(self, sample: Sample, parameters: Mapping[str, np.ndarray]) -> Dynamics:
+        return Dynamics(sample, self._transition(sample), sample.names.index(self._own), parameters)
+
+    def _build(self, sample: Sample) -> Any:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        joint = self._joint(sample)
+        with pm.Model(coords=self._coords(sample)) as model:
+            for name, value in joint.parameters(pt, joint.variables()).items():
+                pm.Deterministic(name, value, dims=self._dims[name])
+            if self.zeros == "censored":
+                occurred = joint.events.occurred[joint.events.known]
+                chance = pm.Beta("event_probability", 1, 1)
+                pm.Binomial("events", len(occurred), chance, observed=occurred.sum())
+        return model
+
+    def _draw(self, sample: Sample, run: Run) -> Draws:
+        import pymc as pm
+
+        joint = self._joint(sample)
+        if run.settings.sampler == "pymc":
+            model = self._build(sample)
+        else:  # Censoring is independent of all else, so it is left out and drawn exactly.
+            with pm.Model() as model:
+                joint.variables()
+        accept = 0.95 if joint.estimated else 0.9
+        draws = sample_model(model, run, tune=400, target_accept=accept)
+        free = Dynamics.arrays(draws.posterior)
+        occurred = joint.events.occurred[joint.events.known]
+        chance = run.rng.beta(1 + occurred.sum(), 1 + (~occurred).sum(), run.draws)
+        parameters = joint.parameters(np, free)
+        arrays = self._completed(sample, parameters, free.get("event_probability", chance))
+        facts = {} if joint.estimated else joint.transition.facts
+        return replace(draws, posterior=self._label(sample, arrays), facts=facts)
+
+    def _completed(
+        self, sample: Sample, parameters: dict[str, np.ndarray], chance: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        dynamics = self._dynamics(sample, parameters)
+        impact, adjusted = dynamics.impacts(list(dynamics.transition.states.values()))
+        return parameters | {
+            "event_probability": chance if self.zeros == "censored" else np.ones_like(chance),
+            "impact": impact[:, :, None],
+            "adjusted_impact": adjusted[:, None],
+        }
+
+    def _prior(self, sample: Sample, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
+        self.var._prior(sample)  # refuses a flat one
+        return self._completed(sample, self._joint(sample).prior(rng, size), rng.random(size))
+
+    def _generate(
+        self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        if "speed" in parameters and self.speed != "estimate":
+            raise InputError(
+                'the parameter speed applies only to a scheme with speed = "estimate".'
+            )
+        source = SimulatedState(self, self.state, sample, parameters)
+        dynamics = Dynamics(sample, source.transition(), sample.names.index(self._own), parameters)
+        values, proxy, columns = dynamics.simulate(source, rng)
+        if self.zeros == "censored":
+            proxy *= rng.random(proxy.shape) < parameters["event_probability"][:, None]
+        return values, columns | {self.proxies[self._own]: proxy}
+
+    def _responses(
+        self,
+        sample: Sample,
+        posterior: xr.Dataset,
+        horizon: int,
+        size: Size,
+        states: StatesArgument = None,
+        generalised: bool | None = None,
+        paths: int | None = None,
+    ) -> xr.DataArray:
+        given = {"generalised": generalised, "paths": paths}
+        spec = self.replace(**{key: value for key, value in given.items() if value is not None})
+        dynamics = self._dynamics(sample, Dynamics.arrays(posterior))
+        chosen = dynamics.transition.chosen(states)
+        values = list(chosen.values())
+        if spec.generalised:
+            self._check_moving(sample)
+            result = dynamics.generalised(self.state, values, horizon, size, spec.paths)
+        else:
+            result = dynamics.fixed(values, horizon, size)
+        coords = {
+            "chain": posterior.chain,
+            "draw": posterior.draw,
+            "horizon": np.arange(horizon + 1),
+            "variable": sample.names,
+            "shock": [self._own],
+            "state": list(chosen),
+        }
+        return xr.DataArray(result.reshape([len(each) for each in coords.values()]), coords)
+
+    def _is_linear(self, options: Mapping[str, Any]) -> bool:
+        return not (
+            self.generalised if options.get("generalised") is None else options["generalised"]
+        )
+
+    def _multiplier_size(self, units: Conversion) -> Size:
+        """Where size matters, a change of one percent of output, in the multiplier's direction."""
+        if self._is_linear(units.options) or self._own not in units.cost:
+            return "sd"
+        return (-1.0 if units.spec.cut else 1.0) / units.cost[self._own]
+
+    def _structure(self, sample: Sample, posterior: xr.Dataset) -> tuple[np.ndarray, ...]:
+        return Scheme._structure(self, sample, posterior)
+
+    def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        found = {name: posterior[name] for name in ("reliability", "speed") if name in posterior}
+        if self.zeros == "censored":
+            found["censoring_probability"] = 1 - posterior.event_probability
+        return found
+
+    def _summaries(
+        self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]
+    ) -> dict[str, xr.DataArray]:
+        return state_results.summaries(fit, horizon, multipliers)
+
+    def _flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
+        dynamics = self._dynamics(fit._sample, Dynamics.arrays(fit.thin(200).posterior))
+        states = dynamics.transition.states
+        shares = explosive(dynamics.lagged(list(states.values()))).mean(axis=0)
+        for name, share in zip(states, shares, strict=True):
+            if share > _MOSTLY and not self.generalised:
+                yield IdentificationWarning(
+                    f"Held for ever in the state {name!r}, the VAR is explosive in {share:.0%} of "
+                    "the draws: read its responses at short horizons only."
+                )
+
+    def _exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
+        transition = self._transition(fit._sample)
+        some = fit.thin(200) if self.generalised else fit
+        return list(state_results.exhibits(some, self.state, transition, horizon, multipliers))
+
+    def _assumptions(self) -> str:
+        after = (
+            "After a shock the state moves with the economy."
+            if self.generalised
+            else "Responses hold the state where it was, so they say less at long horizons."
+        )
+        return (
+            f"The economy moves between two regimes with {self.state._label}, as it stood in the "
+            f"period before. In both, {self.proxies[self._own]} measures the {self._own} shock with "
+            f"random error whenever it is recorded, and is unrelated to every other shock. {after}"
+        )
