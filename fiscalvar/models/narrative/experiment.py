@@ -1,6 +1,6 @@
 """What measurement error does to narrative regressions (Mertens and Ravn 2011, section 3.1.2)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import product
 from typing import Annotated, Any, ClassVar, Self
@@ -14,12 +14,13 @@ from threadpoolctl import threadpool_limits
 from fiscalvar._spec import Spec, Whole
 from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import InputError
-from fiscalvar.inference.bootstrap import least_squares
+from fiscalvar.inference.bootstrap import least_squares, original, resample
 from fiscalvar.inference.exhibits import Bands, Exhibit
 from fiscalvar.inference.fit import Fit, _check_horizon
 from fiscalvar.inference.multiplier import Conversion, Multiplier, conversion
 from fiscalvar.inference.run import CHAINS, flat, in_chains
 from fiscalvar.inference.scheme import Undefined
+from fiscalvar.models.base import propagate_residuals
 from fiscalvar.models.narrative.base import ShockLags, lag_columns
 from fiscalvar.models.proxy.events import LEAST_EVENTS
 from fiscalvar.models.proxy.scheme import ProxySVAR
@@ -57,7 +58,8 @@ def measurement_error(
 
     Each regression is run on the `noisy` proxy, taken to be in percent of output, and on the
     `true` shock in the same event periods, in percent of output of the instrument's move on
-    impact. Each sample comes from one posterior draw, or from a classical point estimate.
+    impact. Each sample comes from the model at one posterior draw or, for a classical fit, from
+    its bootstrap.
     `keys` are those of `Multiplier`, such as `output`, `cut` and `share`.
 
     Returns the multipliers `estimate` (chain, draw, horizon, regression, shock_measure) by least
@@ -110,8 +112,7 @@ def _batches(
         size = min(count - done, max(1, _BATCH // (sample.x.size + len(sample.y) * (lags + 1))))
         drawn = rng.integers(len(posterior["coefficients"]), size=size)
         parameters = {name: each[drawn] for name, each in posterior.items()}
-        values, columns = fit.scheme._generate(sample, parameters, rng)
-        (noisy,) = columns.values()
+        values, noisy = _artificial(fit, parameters, rng)
         x = regressor_matrix(values, sample.fixed.to_numpy(float))
         residuals = values[:, sample.lags :] - x @ parameters["coefficients"]
         impact = parameters["impact"][..., [fit.shocks.index(shock)]]
@@ -128,6 +129,24 @@ def _batches(
                 for series in (true, noisy)
             ]
             yield drawn[kept], np.stack(found, axis=-1)
+
+
+def _artificial(
+    fit: Fit, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The variables (b, p + T, n) and the proxy (b, T).
+
+    A classical fit describes no distribution, so its residuals and proxy are resampled together.
+    """
+    scheme, sample = fit.scheme, fit._sample
+    assert isinstance(scheme, ProxySVAR)
+    if scheme.estimator == "bayes":
+        values, columns = scheme._generate(sample, parameters, rng)
+        return values, columns[scheme._proxy_columns[0]]
+    size = len(parameters["coefficients"])
+    residuals, rows, signs = resample(original(sample).residuals[0], scheme, rng, size)
+    proxy = scheme._proxy_events(sample).filled[rows, 0] * signs
+    return propagate_residuals(sample, parameters, residuals), proxy
 
 
 def _regressions(
