@@ -147,25 +147,20 @@ def robust_span(bands: Sequence[np.ndarray], *, zero: bool = True, spikes: bool 
 
     Each band is (5, ...): the 2.5, 16, 50, 84 and 97.5 percent points. The limits hold the
     medians, and of the bands as much as lies within two typical 68% widths of them. A median
-    is let go only where it spikes along a path, as a ratio does when its denominator nears zero,
-    and not even there with `spikes`.
+    is let go only where its interval balloons, as a ratio's does when its denominator nears
+    zero, and not even there with `spikes`.
     """
     centres, widths = [], []
     for band in bands:
-        centre, width = _finite([band[2]]), _finite([band[3] - band[1]])
-        if centre.size >= 8 and width.size and not spikes:
-            low, high = np.quantile(centre, [0.15, 0.85])
-            reach = 3 * (high - low) + 2 * np.median(width)
-            sure = np.abs(band[3] - band[1]) <= 3 * np.median(width)
-            near = (band[2] >= low - reach) & (band[2] <= high + reach)
-            centre = band[2][sure | near]
-        centres.append(centre)
-        widths.append(np.median(width) if width.size else np.nan)
+        # A classical estimate may stray far outside its own interval.
+        centre, width = np.clip(band[2], band[1], band[3]), band[3] - band[1]
+        if not np.isfinite(width).any():
+            continue
+        widths.append(np.nanmedian(width))
+        centres.append(centre if spikes else np.where(width <= 4 * widths[-1], centre, np.nan))
     anchor = [0.0] if zero else []
     low, high = span(*centres, anchor, pad=0)
-    known = _finite([widths])
-    reach = 2 * np.sort(known)[(len(known) - 1) * 2 // 3] if known.size else 0
-    reach = max(reach, (high - low) / 3)
+    reach = max(2 * np.median(widths or [0]), (high - low) / 3)
     return span(np.clip(_finite(bands), low - reach, high + reach), anchor)
 
 

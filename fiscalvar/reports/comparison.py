@@ -70,16 +70,20 @@ def _definitions(contest: Contest) -> str:
 
 def _paths(contest: Contest, quantity: str, words: str) -> Chart:
     clock, sides = contest.clock, contest.sides(quantity)
-    x, ylim = np.arange(clock.horizon + 1), robust_span([side.band for side in sides.values()])
+    doubtful = contest.reversed if words else []
+    sound = [side for name, side in sides.items() if name not in doubtful] or sides.values()
+    x, ylim = np.arange(clock.horizon + 1), robust_span([side.band for side in sound])
     panels = []
     for name, side in sides.items():
-        others = [s for s in sides.values() if s is not side]
+        others = [s for s in sound if s is not side]
         behind = [Mark("line", x, s.band[2], Pen("#b4bac2"), 0.8) for s in others]
         series, labels = [(side.band, side.pen)], (clock.axis, contest.unit)
-        panel = plots.bands(name, x, series, labels, behind=behind, ylim=ylim, year=clock.year)
+        title = f"{name} (unreliable)" if name in doubtful else name
+        panel = plots.bands(title, x, series, labels, behind=behind, ylim=ylim, year=clock.year)
         panels.append(panel)
     note = f"Per dollar of {contest.policy}. {plots.BOTH}"
     note += " Grey lines are the other estimates." if len(sides) > 1 else ""
+    note += f" {contest.caution}" if doubtful else ""
     title = f"The {words}{contest.name} by horizon"
     return Chart(title, panels, note=note, columns=2 if len(sides) in (1, 2, 4) else 3)
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from fiscalvar.inference.diagnostics import MAX_R_HAT, MIN_ESS
 from fiscalvar.reports.blocks import Block, Listing
-from fiscalvar.reports.charts import Chart, Mark, Panel, Pen, span
+from fiscalvar.reports.charts import Chart, Mark, Panel, Pen, robust_span
 from fiscalvar.reports.measures import Measures, quantity_name
 from fiscalvar.reports.sides import Clock
 from fiscalvar.reports.tables import cell, number
@@ -81,7 +81,7 @@ def _chains(measures: Measures, pen: Pen, clock: Clock) -> Chart:
     for chain, share, own in zip(values, shares, legend.values(), strict=True):
         traces.append(Mark("line", x, chain[x], Pen(own.colour), 0.7, 0.7))
         steps.append(Mark("line", edges, np.repeat(share, 2), own, 1.5))
-    ylim = span(np.quantile(values, [0.01, 0.99]), pad=0.25)
+    ylim = robust_span([np.quantile(values, [0, 0.16, 0.5, 0.84, 1])], zero=False)
     top = max(2 * 100 / _BINS, 1.05 * np.max(shares))
     panels = [
         Panel("Trace", traces, "draw", unit, (0, length), ylim, whole_x=True),

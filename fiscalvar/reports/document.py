@@ -14,7 +14,6 @@ from fiscalvar.reports.charts import Chart
 from fiscalvar.reports.comparison import comparison
 from fiscalvar.reports.record import record
 from fiscalvar.reports.scheme_section import scheme_section
-from fiscalvar.reports.sides import Contest
 
 if TYPE_CHECKING:
     from fiscalvar.reports.results import Results
@@ -27,7 +26,7 @@ class Document:
 
     @classmethod
     def of(cls, results: Results) -> Document:
-        contests = Contest.all(results)
+        contests = results._contests
         samples = [fit._sample.periods for fit in results.fits.values()]
         count, first, last = len(samples), min(p[0] for p in samples), max(p[-1] for p in samples)
         subtitle = f"{count} identification scheme{'s' * (count > 1)}, {first} to {last}"

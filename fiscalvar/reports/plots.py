@@ -61,9 +61,8 @@ def bands(
         centres.append(Mark(kind, x, band[2], pen, width))  # type: ignore[arg-type]
     if ylim is None:
         drawn = [band if len(series) == 1 else band[[1, 1, 2, 3, 3]] for band, _ in series]
-        ylim = span(
-            *(line.y for line in lines), *([robust_span(drawn, zero=zero)] * bool(drawn)), pad=0.03
-        )
+        limits = [robust_span(drawn, zero=zero)] if drawn else []
+        ylim = span(*limits, *(span(line.y) for line in lines), pad=0)
     marks = [*behind, *areas, *centres, *lines]
     whole = bool(np.ptp(x) > 3 or (x % 1 == 0).all())
     return Panel(title, marks, *labels, span(x, pad=0), ylim, rug=rug, whole_x=whole, year=year)
@@ -87,7 +86,7 @@ def densities(title: str, draws: Mapping[str, tuple[np.ndarray, Pen]], xlabel: s
     """Smoothed histograms. Draws beyond the axis count, so areas inside it may be below one."""
     finite = [(values[np.isfinite(values)], pen) for values, pen in draws.values()]
     finite = [(values, pen) for values, pen in finite if values.size]
-    points = [np.quantile(values, [0.003, 0.16, 0.5, 0.84, 0.997]) for values, _ in finite]
+    points = [np.quantile(values, [0.001, 0.16, 0.5, 0.84, 0.999]) for values, _ in finite]
     xlim = robust_span(points, zero=False)
     curves = [(*_density(values, xlim), pen) for values, pen in finite]
     peaks = sorted(y.max() for _, y, _ in curves if np.isfinite(y).all()) or [1.0]

@@ -35,6 +35,7 @@ from fiscalvar.reports.measures import (
     quantity_name,
 )
 from fiscalvar.reports.output import write_report
+from fiscalvar.reports.sides import Contest
 from fiscalvar.responses.overlap import compare_draws
 
 if TYPE_CHECKING:
@@ -131,6 +132,10 @@ class Results:
                 requests = self.multipliers, self.scenarios, self.derived
                 measures[name] = Measures(fit, self.horizon, *requests)
         return measures
+
+    @cached_property
+    def _contests(self) -> list[Contest]:
+        return [Contest(self, spec) for spec in self.multipliers if self._across(spec)]
 
     def _across(self, multiplier: Multiplier, quantity: str = "multiplier") -> dict[str, Measure]:
         """One of `KINDS` of a multiplier, for each fit that has it."""

@@ -122,10 +122,6 @@ class Contest:
     results: Results
     spec: Multiplier
 
-    @classmethod
-    def all(cls, results: Results) -> list[Contest]:
-        return [cls(results, spec) for spec in results.multipliers if results._across(spec)]
-
     @property
     def clock(self) -> Clock:
         return Clock.of(self.results)
@@ -173,6 +169,14 @@ class Contest:
                 found.append(label)
         return found
 
+    @property
+    def caution(self) -> str:
+        return (
+            f"Do not rely on the cumulative multiplier of {listed(self.reversed)}: "
+            f"{self.clock.when(self.clock.key)} the summed change in {self.spec.instrument}, by "
+            f"which it divides, has changed sign in more than {_REVERSED:.0%} of the draws."
+        )
+
     def table(self, years: tuple[int, ...], more: tuple[str, ...] = ()) -> Listing:
         """The multiplier after so many years, its peak, its cumulative form, and `more` forms."""
         clock, key = self.clock, self.clock.key
@@ -191,12 +195,7 @@ class Contest:
                 shown[heading] = [interval(bands[k]) if k in bands else "" for k in shown.index]
         frame = pd.DataFrame(rows, columns=["scheme", "quantity", "horizon", *QUANTILES])
         note = f"{sentence(self.long_unit)}, with 68% intervals."
-        if self.reversed:
-            note += (
-                f" Do not rely on the cumulative multiplier of {listed(self.reversed)}: in more "
-                f"than {_REVERSED:.0%} of the draws the summed change in {self.spec.instrument}, "
-                "by which it divides, has changed sign."
-            )
+        note += f" {self.caution}" if self.reversed else ""
         frame = frame.astype({"horizon": "Int64"})
         return Listing(f"The {self.name}", frame, note, shown.reset_index())
 

@@ -12,7 +12,6 @@ from rich.table import Table
 from rich.text import Text
 
 from fiscalvar.reports.responses import impact_table
-from fiscalvar.reports.sides import Contest
 from fiscalvar.reports.tables import cell, cells, numeric
 
 if TYPE_CHECKING:
@@ -24,7 +23,7 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 def headline(results: Results) -> RenderableType:
     """The multipliers and their overlaps, or the responses if there is no multiplier."""
     parts: list[RenderableType] = [_text(results.title, "bold")]
-    for contest in Contest.all(results):
+    for contest in results._contests:
         listing, clock = contest.table((0, 2)), contest.clock
         parts += _table(listing.title, listing.note, listing.display)
         if len(contest.sides()) > 1:
