@@ -10,6 +10,7 @@ import xarray as xr
 
 from fiscalvar._spec import require
 from fiscalvar.errors import InputError
+from fiscalvar.inference.limits import check_memory, check_size
 from fiscalvar.responses import decompositions
 from fiscalvar.responses.impulse import cumulate
 from fiscalvar.responses.recursion import lag_block, propagate
@@ -24,6 +25,15 @@ _REST = ("remainder", "baseline")
 def _labelled(fit: Fit, name: str, values: np.ndarray, **coords: Any) -> xr.DataArray:
     draws = {"chain": fit.posterior.chain.values, "draw": fit.posterior.draw.values}
     return xr.DataArray(values, draws | coords, [*draws, *coords], name)
+
+
+def _count(fit: Fit) -> int:
+    return fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
+
+
+def _check_size(fit: Fit, horizon: int, paths: int) -> None:
+    size = {"variables": len(fit._sample.names), "lags": fit._sample.lags, "shocks": paths}
+    check_size(**size, draws=_count(fit), horizon=horizon)
 
 
 def _summed(fit: Fit) -> list[str]:
@@ -53,6 +63,7 @@ def shock_series(fit: Fit) -> xr.DataArray:
 def variance_shares(fit: Fit, horizon: int, order: Sequence[str] | None) -> xr.DataArray:
     sample = fit._sample
     coefficients, covariance, impact = _uncorrelated(fit, order)
+    _check_size(fit, horizon, len(fit.shocks) + len(sample.names))
     summed = np.isin(sample.names, _summed(fit))
     lagged = lag_block(coefficients, sample.lags)
     shares = decompositions.variance_shares(lagged, covariance, impact, horizon, summed)
@@ -63,6 +74,8 @@ def variance_shares(fit: Fit, horizon: int, order: Sequence[str] | None) -> xr.D
 def contributions(fit: Fit, order: Sequence[str] | None) -> xr.DataArray:
     sample = fit._sample
     coefficients, covariance, impact = _uncorrelated(fit, order)
+    numbers = _count(fit) * sample.y.size * (len(fit.shocks) + 2)
+    check_memory(4 * 8 * numbers, "Decompose fewer draws, as in fit.thin(1000).")
     parts = decompositions.contributions(
         coefficients,
         covariance,
@@ -82,6 +95,7 @@ def implied_path(fit: Fit, variable: str, path: Sequence[float]) -> xr.DataArray
     if not len(path) or not np.isfinite(path).all():
         raise InputError("the path must hold at least one number, and none that is missing.")
     coefficients, covariance, impact = _uncorrelated(fit, None)
+    _check_size(fit, len(path) - 1, 1)
     at = sample.names.index(variable)
     direction = (covariance - impact @ impact.mT)[..., [at]]
     if (direction[..., at, 0] < 1e-10 * covariance[..., at, at]).any():

@@ -23,10 +23,15 @@ def check_size(*, variables: int, lags: int, draws: int, shocks: int = 1, horizo
             raise InputError(
                 f"{name}: {asked[name]:,} is above the limit of {limit:,}. {need}. Ask for less."
             )
+    check_memory(needed, "Use fewer draws, variables or lags, or a shorter horizon.")
+
+
+def check_memory(needed: int, mend: str) -> None:
+    """Refuse a calculation that needs more bytes than this machine has."""
     if hasattr(os, "sysconf"):
         available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
         if needed > available:
             raise InputError(
-                f"{need}, and this machine has {available / 1e9:,.1f} GB. "
-                "Use fewer draws, variables or lags, or a shorter horizon."
+                f"The job would need about {needed / 1e9:,.2f} GB of memory, and this machine "
+                f"has {available / 1e9:,.1f} GB. {mend}"
             )

@@ -42,5 +42,6 @@ def extreme(path: xr.DataArray, kind: Kind, window: tuple[int, int] | None) -> x
         path = path.sel(horizon=slice(*window))
     peak = kind.startswith("peak")
     if kind.endswith("_horizon"):
-        return path.idxmax("horizon") if peak else path.idxmin("horizon")
+        at = path.idxmax("horizon") if peak else path.idxmin("horizon")
+        return at.where(path.notnull().all("horizon"))
     return path.max("horizon", skipna=False) if peak else path.min("horizon", skipna=False)
