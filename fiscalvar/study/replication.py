@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import BeforeValidator, model_validator
 
 from fiscalvar._spec import Spec, require
+from fiscalvar.reports.results import Results
 from fiscalvar.reports.tables import to_csv
 from fiscalvar.study.document import read_toml
 from fiscalvar.study.folder import claim
@@ -36,6 +37,7 @@ class Figure(Spec):
     factor: float = 1.0
     row: int | None = None  # among several that match, such as eigenvalues
     statistic: str = "estimate"
+    diagnostic: bool = False  # `quantity` is a column, and `variable` a row, of `diagnostics`
     note: str | None = None
 
     @model_validator(mode="after")
@@ -44,14 +46,18 @@ class Figure(Spec):
             raise ValueError(f"{self.label}: give one published figure for each horizon")
         return self
 
-    def rows(self, summary: pd.DataFrame) -> list[dict[str, Any]]:
+    def rows(self, results: Results) -> list[dict[str, Any]]:
         found = []
         for position, horizon in enumerate(self.horizon or (None,)):
             label = self.label + (f", horizon {horizon}" if len(self.horizon) > 1 else "")
             row: dict[str, Any] = {"figure": label}
             row["published"] = self.published[position] if self.published else None
             for column, scheme in self.schemes.items():
-                ours = self._select(summary, scheme, horizon)
+                if self.diagnostic:
+                    fit: Any = results.fits[scheme]
+                    row[column] = fit.scheme.diagnostics(fit.data).at[self.variable, self.quantity]
+                    continue
+                ours = self._select(results.summary, scheme, horizon)
                 row[column] = self.factor * ours[self.statistic]
                 if self.statistic == "estimate":
                     band = sorted(self.factor * ours[end] for end in ("q16", "q84"))
@@ -96,7 +102,8 @@ def run_replication(name: str, out: Path, *, progress: bool) -> Replication:
     paper = Paper(**read_toml(BUNDLED / name / _INDEX))
     files = sorted(each for each in (BUNDLED / name).glob("*.toml") if each.name != _INDEX)
     plans = {file: Study.open(file)._plan() for file in files}
-    summaries, warnings = {}, []
+    found: dict[int, list[dict[str, Any]]] = {}
+    warnings = []
     with claim(out) as folder:
         folder.reserve([*OUTPUTS, *(file.name for file in files)])
         for file, plan in plans.items():
@@ -105,11 +112,12 @@ def run_replication(name: str, out: Path, *, progress: bool) -> Replication:
             results, errors = execute(plan, out / file.stem, export=False, progress=progress)
             for error in errors.values():
                 raise error
-            summaries[file.stem] = results.summary
+            own = {i: each for i, each in enumerate(paper.figure) if each.study == file.stem}
+            found |= {i: each.rows(results) for i, each in own.items()}
             for scheme, flags in results.flags.items():
                 warnings += [f"{file.stem}, {scheme}: {flag}" for flag in flags]
 
-        table = pd.DataFrame([r for each in paper.figure for r in each.rows(summaries[each.study])])
+        table = pd.DataFrame([row for i in range(len(paper.figure)) for row in found[i]])
         table["data"] = "stand-in" if paper.stand_in else "the authors'"
         table["note"] = table.pop("note")
         ours = list(dict.fromkeys(column for each in paper.figure for column in each.schemes))

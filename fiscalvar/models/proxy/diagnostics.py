@@ -59,7 +59,10 @@ def _predictability(sample: Sample, proxy: np.ndarray) -> float:
 
 
 def table(scheme: ProxySVAR, sample: Sample) -> pd.DataFrame:
-    """The first stage regresses a variable's residual on all the proxies."""
+    """The first stage regresses a variable's residual on all the proxies and a constant.
+
+    R² takes the residual's variance about zero, its known mean, as Mertens and Ravn (2013) do.
+    """
     residuals, proxies, occurred = _first_stage(scheme, sample)
     events = scheme._proxy_events(sample)
     rows = []
@@ -76,7 +79,7 @@ def table(scheme: ProxySVAR, sample: Sample) -> pd.DataFrame:
                     "events": int(events.counted[:, at].sum()),
                     "f_statistic": plain,
                     "robust_f_statistic": robust,
-                    "r_squared_on_events": 1 - (errors @ errors) / (y @ y),
+                    "r_squared_on_events": 1 - (errors @ errors) / (own[occurred] ** 2).sum(),
                     "predictability_p_value": _predictability(sample, events.values[:, at]),
                 }
             )
