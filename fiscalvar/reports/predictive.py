@@ -67,7 +67,8 @@ def _check(
         for name, paths in columns.items():
             seen = sample.series(name).to_numpy(float)
             known = np.isfinite(seen)
-            features[name] = _column_statistics(seen[known]), _column_statistics(paths[:, known])
+            drawn = paths[:, -len(seen) :][:, known]
+            features[name] = _column_statistics(seen[known]), _column_statistics(drawn)
         bands = np.quantile(values, [0.025, 0.16, 0.5, 0.84, 0.975], axis=0)
         table = pd.DataFrame(
             [
