@@ -1,7 +1,7 @@
 """A policy scenario: paths for some variables, brought about by identified shocks."""
 
 import warnings
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -54,9 +54,7 @@ class Scenario(Spec):
                 if key not in ("name", "paths", "shocks"):
                     raise ValueError(f"{key} belongs to a ready policy: give either it or paths")
         elif self._policy not in _CHANGES:
-            raise ValueError(
-                f"no paths are given: {unknown('policy', self.name, get_args(Policy))}"
-            )
+            raise ValueError(f"no paths are given: {unknown('policy', self.name, _CHANGES)}")
         elif self.tax == self.spending:
             raise ValueError("tax and spending must be two variables")
         elif self.ratio and self._policy != "balanced_budget":

@@ -121,7 +121,7 @@ class _Graph:
                 weight -= pt.log(distance)
             columns.append(_orthogonal(normals[:, j], held)[0])
         rotation = pt.stack(columns, axis=1)
-        rotated, met = features @ rotation, [pt.as_tensor(True)]
+        rotated, met = features @ rotation, [np.array(True)]
         for column in self.restrictions.columns:
             position = search.positions[column.name]
             values = rotated[:, position]

@@ -1,8 +1,10 @@
-"""Slow, plain versions of the posterior, which share no code with the package."""
+"""Slow, plain versions of the posterior, whose numbers owe nothing to the package."""
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+
+import fiscalvar as fv
 
 NAMES = ["tax", "spending", "gdp"]
 
@@ -71,3 +73,8 @@ def distance(ours, theirs, weights=None):
                 cuts = np.quantile(x, levels := np.linspace(0.05, 0.95, 19))
                 gaps.append(np.abs(np.average(y < cuts[:, None], 1, weights) - levels).max())
     return max(gaps)
+
+
+def scheme(shocks, n=3, **keys):
+    """The package's scheme for the same VAR."""
+    return fv.SignSVAR(fv.VAR(NAMES[:n], lags=1, trend="none"), shocks=shocks, **keys)
