@@ -16,6 +16,7 @@ from fiscalvar.inference.fit import Fit as Fit
 from fiscalvar.inference.multiplier import Multiplier as Multiplier
 from fiscalvar.inference.scenario import Scenario as Scenario
 from fiscalvar.models.blanchard_perotti import BlanchardPerotti as BlanchardPerotti
+from fiscalvar.models.local_projection.scheme import LocalProjection as LocalProjection
 from fiscalvar.models.minnesota import Minnesota as Minnesota
 from fiscalvar.models.narrative.debt import Debt as Debt
 from fiscalvar.models.narrative.distributed_lag import DistributedLag as DistributedLag

@@ -1,0 +1,1 @@
+"""Local projections, linear and state-dependent."""
