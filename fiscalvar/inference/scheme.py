@@ -174,6 +174,14 @@ class Scheme(Spec):
 
     # A scheme defines these where they apply.
 
+    def _as_data(
+        self, sample: Sample, values: np.ndarray, columns: Mapping[str, np.ndarray]
+    ) -> pd.DataFrame:
+        """One draw of `_generate`, as data that `fit` reads."""
+        from fiscalvar.inference.simulation import as_columns
+
+        return as_columns(sample, values, columns)
+
     def _variables(self, sample: Sample) -> Mapping[str, Variable]:
         """What each responding variable is: a log or not, its scale, unit and cumulation."""
         return sample.variables

@@ -37,7 +37,7 @@ def simulate(
         given = {name: np.asarray(value, float)[None] for name, value in parameters.items()}
         sample = _blank(scheme, periods or 200)
     values, columns = scheme._generate(sample, _Given(given), rng)
-    return as_columns(sample, values[0], {name: each[0] for name, each in columns.items()})
+    return scheme._as_data(sample, values[0], {name: each[0] for name, each in columns.items()})
 
 
 def as_columns(
@@ -51,8 +51,7 @@ def as_columns(
         if variable.difference:  # A base period, from which the first difference is taken.
             series = series.reindex(index.insert(0, index[0] - 1), fill_value=0.0)
         result |= untransform(name, variable, series)
-    for name, path in columns.items():  # A longer column starts before the sample.
-        result[name] = pd.Series(path, pd.period_range(end=index[-1], periods=len(path)))
+    result |= {name: pd.Series(path, sample.periods) for name, path in columns.items()}
     return pd.DataFrame(result).rename_axis("period")
 
 
