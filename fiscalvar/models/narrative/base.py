@@ -19,6 +19,7 @@ from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.run import Draws, Run
 from fiscalvar.inference.scheme import Scheme
 from fiscalvar.models.base import Classical, ConjugateScheme
+from fiscalvar.models.narrative.columns import source_columns
 from fiscalvar.models.proxy.events import FEW_EVENTS
 from fiscalvar.responses.impulse import Shock, Size, impulse_responses
 
@@ -138,9 +139,9 @@ class NarrativeScheme(Classical, ConjugateScheme):
         return Scheme._structure(self, sample, posterior)
 
     def _with_series(
-        self, sample: Sample, rng: np.random.Generator
+        self, sample: Sample, rng: np.random.Generator, draws: int
     ) -> tuple[Sample, dict[str, np.ndarray]]:
-        """The sample on which to simulate, and its narrative columns (shock_lags + T,).
+        """The sample on which to simulate, and its narrative columns (draws, T).
 
         The series are those observed, repeated if the sample was lengthened. Where there are no
         data they are standard normal.
@@ -148,13 +149,28 @@ class NarrativeScheme(Classical, ConjugateScheme):
         fixed, columns = sample.fixed.copy(), {}
         for shock, name in self.shocks.items():
             terms = self._terms(shock)
-            if terms[0] in fixed:
-                series = np.r_[fixed[terms].to_numpy()[0, :0:-1], fixed[terms[0]]]
-            else:
-                series = rng.standard_normal(self.shock_lags + len(fixed))
-            columns[name] = series
-            fixed[terms] = lag_columns(series, self.shock_lags)
+            series = fixed[terms[0]] if terms[0] in fixed else rng.standard_normal(len(fixed))
+            fixed[terms] = lag_columns(np.r_[self._before(sample, shock), series], self.shock_lags)
+            columns[name] = np.tile(series, (draws, 1))
         return replace(sample, fixed=fixed), columns
+
+    def _before(self, sample: Sample, shock: str) -> np.ndarray:
+        """The `shock_lags` values of a series before the sample; zero without data."""
+        return sample.fixed.reindex(columns=self._terms(shock), fill_value=0.0).values[0, :0:-1]
+
+    def _as_data(
+        self,
+        sample: Sample,
+        values: np.ndarray,
+        columns: Mapping[str, np.ndarray],
+        divisors: Mapping[str, pd.Series] | None = None,
+    ) -> pd.DataFrame:
+        lags, periods = self._initial_lags(sample), sample.periods
+        data = source_columns(self.var, sample, values[-len(periods) :], lags, divisors or {})
+        dates = pd.period_range(periods[0] - self.shock_lags, periods[-1])
+        for shock, name in self.shocks.items():
+            data[name] = pd.Series(np.r_[self._before(sample, shock), columns[name]], dates)
+        return pd.DataFrame(data).rename_axis("period")
 
     def _exogeneity(self) -> str:
         return (

@@ -12,16 +12,12 @@ from fiscalvar.models.var import VAR
 
 
 def source_columns(
-    var: VAR,
-    sample: Sample,
-    simulated: np.ndarray,
-    lags: int,
-    divisors: Mapping[str, pd.Series] | None = None,
-) -> dict[str, np.ndarray]:
-    """Columns (draws, periods) that end with the sample and give `simulated` (draws, T, n).
+    var: VAR, sample: Sample, values: np.ndarray, lags: int, divisors: Mapping[str, pd.Series]
+) -> dict[str, pd.Series]:
+    """Columns that give the variables `values` (T, n) over the sample's periods.
 
-    They start `lags` periods before it, or where `var.sample` does, from the observed levels
-    (zero without data). Divisors are one, unless they are given.
+    They start `lags` periods earlier, or where `var.sample` does, from the observed levels (zero
+    without data). Divisors are one, unless they are given.
     """
     periods = sample.periods
     first = periods[0] - max(lags, 1)
@@ -29,25 +25,22 @@ def source_columns(
         first = min(first, parse_period(var.sample[0], periods.freqstr))
     first -= int(lags > 0 and any(each.difference for each in var.variables.values()))
     before = pd.period_range(first, periods[0] - 1)
-    index, columns = before.append(periods), {}
-    for j, (name, variable) in enumerate(sample.variables.items()):
+    index = before.append(periods)
+    columns = {name: sample.fixed[name] for name in var.exogenous}
+    for (name, variable), path in zip(sample.variables.items(), values.T, strict=True):
         seen = np.zeros(len(before))
         if len(sample.frame.columns):
             seen = level(name, variable, sample.frame).reindex(before).to_numpy()
-        path = simulated[..., j] / variable.scale
-        if variable.difference:
-            path = seen[-1] + path.cumsum(axis=1)
-        levels = pd.DataFrame(np.hstack([np.tile(seen, (len(path), 1)), path]).T, index)
+        later = path / variable.scale
+        levels = np.r_[seen, seen[-1] + later.cumsum() if variable.difference else later]
         plain = Variable(variable.column, transform=variable.transform)
-        ((source, values),) = untransform(name, plain, levels).items()
+        ((source, series),) = untransform(name, plain, pd.Series(levels, index)).items()
         for label in variable.divide_by:
-            given = (divisors or {}).get(label, pd.Series(1.0, index)).reindex(index)
-            values = values.mul(given, axis=0)
-            columns[label] = np.tile(given.to_numpy(), (len(path), 1))
-        columns[source] = values.to_numpy().T
+            # A divisor, such as the deflator, may be the source of another variable.
+            columns.setdefault(label, divisors.get(label, pd.Series(1.0, index)).reindex(index))
+        columns[source] = series
+    for name, variable in sample.variables.items():
+        source, *labels = variable._columns(name)
+        for label in labels:
+            columns[source] = columns[source] * columns[label]
     return columns
-
-
-def repeated(columns: Mapping[str, np.ndarray], draws: int) -> dict[str, np.ndarray]:
-    """Columns that are the same in every draw."""
-    return {name: np.tile(series, (draws, 1)) for name, series in columns.items()}

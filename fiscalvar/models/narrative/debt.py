@@ -168,18 +168,27 @@ class Debt(Spec):
             raise InputError(f"start: {date} is not inside {dates[0]} to {dates[-1]}.")
         return dates[dates == date]
 
+    def _implied(self, sample: Sample, values: np.ndarray) -> np.ndarray:
+        """The debt ratio (T,) that the identity alone makes of the variables (T, n)."""
+        budget, position = self._budget(sample), self._position(sample, sample.periods[:1] - 1)
+        ratios = []
+        with np.errstate(all="ignore"):
+            for row, growth in zip(values, self._population_growth(sample), strict=True):
+                position = budget.step(position, row[:, None], growth)
+                ratios.append(position.debt[0])
+        return np.array(ratios)
+
     def _tracking(self, sample: Sample) -> pd.DataFrame:
         """Observed debt, the identity one period ahead, and the identity left to itself."""
-        budget, growth = self._budget(sample), self._population_growth(sample)
         before = self._position(sample, sample.periods - 1)
-        position, alone = self._position(sample, sample.periods[:1] - 1), []
         with np.errstate(all="ignore"):
-            ahead = budget.step(before, sample.y.T, growth).debt
-            for values, more in zip(sample.y, growth, strict=True):
-                position = budget.step(position, values[:, None], more)
-                alone.append(position.debt[0])
-        columns = {"observed": self._observed(sample).iloc[1:], "one_step": ahead}
-        return pd.DataFrame(columns | {"simulated": alone}, sample.periods.rename("period"))
+            ahead = self._budget(sample).step(before, sample.y.T, self._population_growth(sample))
+        columns = {
+            "observed": self._observed(sample).iloc[1:],
+            "one_step": ahead.debt,
+            "simulated": self._implied(sample, sample.y),
+        }
+        return pd.DataFrame(columns).rename_axis("period")
 
     def _tracking_facts(self, sample: Sample) -> dict[str, float]:
         """In fractions of annual output."""

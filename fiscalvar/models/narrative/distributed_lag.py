@@ -17,10 +17,10 @@ from fiscalvar.inference.bootstrap import original
 from fiscalvar.inference.exhibits import Exhibit
 from fiscalvar.inference.fit import Fit
 from fiscalvar.inference.multiplier import Multiplier
+from fiscalvar.inference.scheme import Undefined
 from fiscalvar.models.base import draw_residuals, propagate_residuals
 from fiscalvar.models.narrative import exhibits
 from fiscalvar.models.narrative.base import NarrativeScheme, ShockLags, lagged_name
-from fiscalvar.models.narrative.columns import repeated, source_columns
 
 
 class DistributedLag(NarrativeScheme):
@@ -97,16 +97,23 @@ class DistributedLag(NarrativeScheme):
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         if self.controls:
-            raise InputError(
+            raise Undefined(
                 "a distributed lag takes its controls as given, so it cannot simulate them. "
                 "Simulate without controls, or from a NarrativeVAR."
             )
-        bare = replace(sample, variables=self._dependent, values=sample.values.iloc[sample.lags :])
-        bare, series = self._with_series(bare, rng)
-        values = propagate_residuals(bare, parameters, draw_residuals(bare, parameters, rng))
-        columns = source_columns(self.var, bare, values, self._set_aside)
-        padded = np.pad(values, ((0, 0), (sample.lags, 0), (0, 0)))
-        return padded, columns | repeated(series, len(values))
+        bare = replace(sample, values=sample.values.iloc[sample.lags :])
+        residuals = draw_residuals(bare, parameters, rng)
+        bare, columns = self._with_series(bare, rng, len(residuals))
+        return propagate_residuals(bare, parameters, residuals), columns
+
+    def _as_data(
+        self,
+        sample: Sample,
+        values: np.ndarray,
+        columns: Mapping[str, np.ndarray],
+        divisors: Mapping[str, pd.Series] | None = None,
+    ) -> pd.DataFrame:
+        return super()._as_data(replace(sample, variables=self._dependent), values, columns)
 
     def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         """`1 - σ² (T - r) / TSS`, which at the least-squares estimate is the usual R²."""

@@ -22,7 +22,6 @@ from fiscalvar.inference.run import Draws, Run, flat
 from fiscalvar.models.base import draw_residuals, propagate_residuals
 from fiscalvar.models.narrative import exhibits
 from fiscalvar.models.narrative.base import NarrativeScheme, estimates
-from fiscalvar.models.narrative.columns import repeated, source_columns
 from fiscalvar.models.narrative.debt import Debt
 from fiscalvar.models.narrative.feedback import Feedback, require_finite
 from fiscalvar.responses.impulse import Size
@@ -169,25 +168,37 @@ class NarrativeVAR(NarrativeScheme):
     def _generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        sample, series = self._with_series(sample, rng)
         residuals = draw_residuals(sample, parameters, rng)
-        columns, divisors = repeated(series, len(residuals)), {}
+        sample, columns = self._with_series(sample, rng, len(residuals))
         if not self.debt:
-            values = propagate_residuals(sample, parameters, residuals)
-        elif not len(sample.frame.columns):
+            return propagate_residuals(sample, parameters, residuals), columns
+        if not len(sample.frame.columns):
             raise InputError("debt needs observed levels to start from: simulate from a fit.")
-        else:
-            values, debts = self._feedback(sample).history(parameters["coefficients"], residuals)
-            source, *others = self.debt.ratio._columns(self.debt.name)
-            columns |= {name: np.ones(debts.shape) for name in others}
-            columns[source] = require_finite(debts) / self.debt.ratio.scale
-            if name := self.debt.population:
-                seen = level(name, Variable(), sample.frame).loc[: sample.periods[0] - 1]
-                later = seen.iloc[-1] * np.exp(self.debt._population_growth(sample).cumsum())
-                divisors[name] = pd.concat([seen, pd.Series(later, sample.periods)])
-                columns |= repeated({name: np.r_[seen.iloc[-1], later]}, len(values))
-        simulated = values[:, sample.lags :]
-        return values, columns | source_columns(self.var, sample, simulated, sample.lags, divisors)
+        return self._feedback(sample).history(parameters["coefficients"], residuals)[0], columns
+
+    def _as_data(
+        self,
+        sample: Sample,
+        values: np.ndarray,
+        columns: Mapping[str, np.ndarray],
+        divisors: Mapping[str, pd.Series] | None = None,
+    ) -> pd.DataFrame:
+        if not self.debt:
+            return super()._as_data(sample, values, columns)
+        debt, eve = self.debt, sample.periods[0] - 1
+        population = {}
+        if name := debt.population:
+            seen = level(name, Variable(), sample.frame).loc[:eve]
+            later = seen.iloc[-1] * np.exp(debt._population_growth(sample).cumsum())
+            population[name] = pd.concat([seen, pd.Series(later, sample.periods)])
+        data = super()._as_data(sample, values, columns, population)
+        ratio = debt._observed(sample).copy()
+        ratio.iloc[1:] = debt._implied(sample, values[sample.lags :])
+        if not np.isfinite(ratio).all():
+            raise InputError("debt explodes in this simulation. Try fewer periods or another seed.")
+        source, *others = debt.ratio._columns(debt.name)
+        data = data.assign(**population, **{name: 1.0 for name in others if name not in data})
+        return data.assign(**{source: ratio / debt.ratio.scale * data[others].prod(axis=1)})
 
     def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         if not self.debt:
