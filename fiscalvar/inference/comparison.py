@@ -24,6 +24,8 @@ def compare(
     the fits have just one shock in common. A state is named `fit:state`. To compare anything
     else, give its draws (chain, draw[, horizon][, state]) in place of the fits.
     """
+    if not isinstance(fits, Mapping):
+        raise InputError('give the fits by name, as in compare({"proxy": a, "signs": b}).')
     if not fits:
         raise InputError("there is nothing to compare.")
     shocks = [set(each.shocks) for each in fits.values() if isinstance(each, Fit)]
@@ -38,6 +40,8 @@ def compare(
             if isinstance(each, Fit):
                 assert instrument is not None
                 each = each.multiplier(instrument, output, **keys)
+            if not isinstance(each, xr.DataArray) or each.sizes.get("draw", 0) < 2:
+                raise InputError("give a fit, or a DataArray with at least two draws a chain.")
             others = set(each.dims) - {"chain", "draw", "horizon", "state"}
             if wide := [dim for dim in others if each.sizes[dim] > 1]:
                 raise InputError(f"select one {wide[0]} of the draws first.")

@@ -21,12 +21,13 @@ def present_value_ratio(
 ) -> xr.DataArray:
     """`sum(d^j y_j) / sum(d^j f_j)` over j up to each horizon, with d = 1 / (1 + discount).
 
-    Both are in percent of output. Before an announced change starts (`delay`) the ratio is
-    undefined, and is missing.
+    Both are in percent of output. Before an announced change starts (`delay`), and while the
+    cost is zero but for rounding, the ratio is undefined, and is missing.
     """
     weights = (1 + discount) ** -output.horizon.astype(float)
     gain, cost = ((weights * x).cumsum("horizon", skipna=False) for x in (output, dollars))
-    ratio = (gain / cost.where(output.horizon >= delay)).assign_coords(horizon=output.horizon)
+    paid = (output.horizon >= delay) & (abs(cost) > 1e-12 * abs(gain))
+    ratio = (gain / cost.where(paid)).assign_coords(horizon=output.horizon)
     return ratio.transpose(*output.dims)
 
 

@@ -53,7 +53,7 @@ def test_whole_numbers_such_as_the_horizon_of_a_peak():
 
 
 def test_neither_order_nor_a_monotone_transform_matters():
-    a, b = np.random.default_rng(0).standard_normal((2, DRAWS)) + [[0], [1]]
+    a, b = np.random.default_rng(0).standard_normal((2, DRAWS)) + np.array([[0], [1]])
     assert overlap(b, a) == pytest.approx(overlap(a, b))
     assert overlap(np.exp(3 * a), np.exp(3 * b)) == pytest.approx(overlap(a, b))
 
