@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import fiscalvar as fv
+from fiscalvar.models.reduced_form import ReducedForm
+from tests.plain_var import NAMES, known_data, regression
+
+DATA = known_data(22)[0]  # so short that one degree of freedom shows
+X, Y = regression(DATA.to_numpy(), 2)
+ESTIMATE = np.linalg.lstsq(X, Y)[0]
+SCALE = (Y - X @ ESTIMATE).T @ (Y - X @ ESTIMATE)
+FREEDOM = len(X) - X.shape[1]
+
+
+@pytest.fixture(scope="module")
+def form():
+    var = fv.VAR(NAMES, lags=2)
+    return var._posterior(var._sample(DATA))
+
+
+@pytest.fixture(scope="module")
+def draws(form):
+    coefficients, factor = form.draw(np.random.default_rng(0), 40_000)
+    return coefficients, factor @ factor.mT
+
+
+def test_the_covariance_is_inverse_wishart(draws):
+    peer = stats.invwishart(FREEDOM, SCALE).rvs(40_000, random_state=1)
+    for i, j in zip(*np.tril_indices(3), strict=True):
+        assert stats.ks_2samp(draws[1][:, i, j], peer[:, i, j]).pvalue > 0.001
+    assert stats.ks_2samp(np.linalg.det(draws[1]), np.linalg.det(peer)).pvalue > 0.001
+
+
+def test_coefficients_are_student_t_around_least_squares(draws):
+    inverse, freedom = np.linalg.inv(X.T @ X), FREEDOM - 2
+    spread = np.sqrt(np.outer(np.diag(inverse), np.diag(SCALE)) / freedom)
+    scores = ((draws[0] - ESTIMATE) / spread).reshape(40_000, -1)
+    assert stats.kstest(scores, stats.t(freedom).cdf).pvalue.min() > 1e-4
+    expected = np.kron(inverse, SCALE) / freedom / np.outer(spread, spread)
+    np.testing.assert_allclose(np.corrcoef(scores.T), expected, atol=0.03)
+
+
+def test_nearly_collinear_levels_keep_their_digits():
+    x = np.vander(np.linspace(900, 910, 80), 3)
+    y = x @ [[1e-3], [-2.0], [5.0]] + 1e-9 * np.random.default_rng(0).standard_normal((80, 1))
+    np.testing.assert_allclose(ReducedForm.from_rows(x, y, 77).mean[:, 0], [1e-3, -2, 5], rtol=1e-4)
+
+
+def test_the_pymc_density_is_inverse_wishart_in_its_own_coordinates(form):
+    import pymc as pm
+
+    with pm.Model() as model:
+        form.bartlett_variable()
+    density = model.compile_logp(mode="FAST_COMPILE")
+
+    def covariance(free):
+        factor = form.factor_from(free)
+        return factor @ factor.T
+
+    def expected(free):
+        steps = 1e-6 * np.eye(6)
+        slopes = [(covariance(free + h) - covariance(free - h))[np.tril_indices(3)] for h in steps]
+        return (
+            stats.invwishart(FREEDOM, SCALE).logpdf(covariance(free)) + np.linalg.slogdet(slopes)[1]
+        )
+
+    points = np.random.default_rng(0).standard_normal((8, 6))
+    assert np.ptp([density({"bartlett": free}) - expected(free) for free in points]) < 1e-6
