@@ -30,6 +30,7 @@ _KINDS: dict[type, str] = {
     IdentificationWarning: "Fragile identification",
 }
 _AGREE, _PART = 0.6, 0.25  # overlaps; for two normals, means 1.0 and 2.3 deviations apart
+_APART, _CLEAR = 0.84, 0.95  # probabilities that one multiplier exceeds another
 
 
 def answer(results: Results, contests: Sequence[Contest]) -> Section:
@@ -48,16 +49,18 @@ def answer(results: Results, contests: Sequence[Contest]) -> Section:
 
 def _range(contest: Contest) -> str:
     clock, sides = contest.clock, contest.sides()
-    start = f"A one-dollar {contest.policy} changes {contest.spec.output} by"
+    policy, output, when = contest.policy, contest.spec.output, clock.when(clock.key)
     bands = {name: side.at(clock.key) for name, side in sides.items()}
     if len(bands) == 1:
         (band,) = bands.values()
-        return f"{start} {number(band[2])} dollars {clock.when(clock.key)} ({_likely(band)})."
+        return (
+            f"A one-dollar {policy} changes {output} by an estimated {number(band[2])} dollars "
+            f"{when} ({_likely(band)})."
+        )
     low, *_, high = sorted(bands, key=lambda name: bands[name][2])
-    by = {1: "state", len(sides): "scheme"}.get(len({s.scheme for s in sides.values()}))
     text = (
-        f"{start} between {number(bands[low][2])} ({low}) and {number(bands[high][2])} ({high}) "
-        f"dollars {clock.when(clock.key)}, depending on the {by or 'scheme and the state'}."
+        f"Estimates of what a one-dollar {policy} adds to {output} {when} run from "
+        f"{number(bands[low][2])} dollars ({low}) to {number(bands[high][2])} ({high})."
     )
     above = sum(band[1] > 0 for band in bands.values())
     below = sum(band[3] < 0 for band in bands.values())
@@ -126,23 +129,30 @@ def _agreement(contest: Contest) -> Iterator[str]:
         odds = "above 99%" if chance > 0.99 else f"{chance:.0%}"
         return f"the multiplier of {a} exceeds that of {b} with probability {odds}"
 
+    def sureness(pair: tuple[str, str]) -> float:
+        return max(greater.loc[pair], 1 - greater.loc[pair])
+
     def verdict(pair: tuple[str, str]) -> str:
         value = shared.loc[pair]
         words = "largely agree" if value >= _AGREE else "partly agree"
-        words = "disagree" if value < _PART else words
-        return f"{listed(pair)}, which {words} (overlap {number(value)})"
+        if value < _PART:
+            words = "disagree" if sureness(pair) > _APART else "differ mainly in precision"
+        return f"{words} (overlap {number(value)})"
 
+    if len(across) == 1:
+        (pair,) = across
+        text = f"{sentence(when)}, {listed(pair)} {verdict(pair)}: {larger(*pair)}."
+    elif across:
+        least, most, clearest = across[0], across[-1], max(across, key=sureness)
+        text = (
+            f"{sentence(when)}, the most alike are {listed(most)}, which {verdict(most)}. "
+            f"The least alike are {listed(least)}, which {verdict(least)}. "
+            f"The clearest ranking is that {larger(*clearest)}."
+        )
     if across:
-        text = f"{sentence(when)}, "
-        if len(across) == 1:
-            text += verdict(across[0]).replace(", which ", " ")
-        else:
-            text += f"the closest are {verdict(across[-1])}. "
-            text += f"Furthest apart are {verdict(across[0])}"
-        by_horizon = contest.results._comparisons[contest.spec, "multiplier"].overlap
-        where = [list(map(list(sides).index, pair)) for pair in across]
-        mean = np.mean([by_horizon.values[:, i, j] for i, j in where], axis=0)
-        text += f": {larger(*across[0])}."
+        by_horizon = contest.results._comparisons[contest.spec, "multiplier"].overlap.values
+        where = [[list(sides).index(name) for name in pair] for pair in across]
+        mean = np.mean([by_horizon[:, i, j] for i, j in where], axis=0)
         if np.ptp(mean) >= 0.1:
             text += (
                 f" The schemes part most {clock.when(int(mean.argmin()))} (mean overlap "
@@ -152,7 +162,7 @@ def _agreement(contest: Contest) -> Iterator[str]:
         yield f"{text} Overlap is the area that two distributions share, from 0 to 1."
     within = {sides[a].scheme: (a, b) for a, b in pairs[::-1] if (a, b) not in across}
     for pair in within.values():
-        clear = not 0.05 < greater.loc[pair] < 0.95
+        clear = sureness(pair) > _CLEAR
         lead = "The state matters" if clear else "The data do not clearly tell the states apart"
         yield f"{lead}: {when}, {larger(*pair)}."
 

@@ -112,7 +112,7 @@ class Chart:
     @property
     def caption(self) -> str:
         cut = any(panel.cut for panel in self.panels)
-        return f"{self.note} {'Long tails run off the axes.' if cut else ''}".strip()
+        return f"{self.note} {'Extreme values run off the axes.' if cut else ''}".strip()
 
 
 def ticks(limits: Limits, whole: bool = False, year: int = 0) -> dict[float, str]:
@@ -146,7 +146,7 @@ def robust_span(bands: Sequence[np.ndarray], *, zero: bool = True, spikes: bool 
     """Limits that a heavy tail does not flatten.
 
     Each band is (5, ...): the 2.5, 16, 50, 84 and 97.5 percent points. The limits hold the
-    medians, and of the bands as much as lies within two typical 68% widths of them. A median
+    medians, and of the bands as much as lies within about a typical 68% width of them. A median
     is let go only where its interval balloons, as a ratio's does when its denominator nears
     zero, and not even there with `spikes`.
     """
@@ -160,7 +160,9 @@ def robust_span(bands: Sequence[np.ndarray], *, zero: bool = True, spikes: bool 
         centres.append(centre if spikes else np.where(width <= 4 * widths[-1], centre, np.nan))
     anchor = [0.0] if zero else []
     low, high = span(*centres, anchor, pad=0)
-    reach = max(2 * np.median(widths or [0]), (high - low) / 3)
+    widths = widths or [0]
+    typical = np.median(widths) * (2 if len(widths) == 1 else 0.8)
+    reach = max(typical, (high - low) / 3, min(1.5 * max(widths), high - low))
     return span(np.clip(_finite(bands), low - reach, high + reach), anchor)
 
 

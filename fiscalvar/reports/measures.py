@@ -1,7 +1,7 @@
 """Every number that is reported for one fit: its draws, their summary, and the warnings due."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -22,6 +22,7 @@ from fiscalvar.responses.multipliers import Kind
 
 LABELS = ["shock", "variable", "state", "horizon"]
 FIGURES = ["estimate", "q2.5", "q16", "q84", "q97.5", "ess_bulk", "r_hat"]
+_COLUMNS = ["quantity", *LABELS, *FIGURES]
 KINDS: dict[str, Kind] = {
     "multiplier": "horizon",
     "cumulative_multiplier": "cumulative",
@@ -81,7 +82,7 @@ class Measures:
         wanted = [each for each in multipliers if fitting(each)]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", FiscalvarWarning)
-            self.multipliers = {each: dict(self._kinds(each)) for each in wanted}
+            self.multipliers = {each: self._kinds(each) for each in wanted}
             self.responses = {"response_sd": self._measure(self._one_sd)}
             if self.scenarios or any(s.has_unit for s in fit.scheme._shocks(fit._sample)):
                 self.responses["response_unit"] = self._measure(self._one_unit)
@@ -135,21 +136,19 @@ class Measures:
         turned = cost.cumsum("horizon") * cost.sel(horizon=delay, drop=True) < 0
         return turned.mean(["chain", "draw"])
 
-    def rows(self) -> Iterator[pd.DataFrame]:
+    def rows(self) -> pd.DataFrame:
         """The fit's part of the summary."""
-        for quantity, measure in self.responses.items():
-            yield _rows(measure.figures).assign(quantity=quantity)
+        parts = [_rows(each.figures, quantity=name) for name, each in self.responses.items()]
         for spec, kinds in self.multipliers.items():
-            for quantity, measure in kinds.items():
-                labels = {"shock": spec._shock_name, "variable": spec.output}
-                yield _rows(measure.figures).assign(
-                    quantity=quantity_name(spec, quantity), **labels
-                )
-        yield from self.own_rows()
+            labels = {"shock": spec._shock_name, "variable": spec.output}
+            for quantity, each in kinds.items():
+                parts.append(_rows(each.figures, quantity=quantity_name(spec, quantity), **labels))
+        return _table([*parts, *(_rows(each.figures, quantity=k) for k, each in self.own.items())])
 
-    def own_rows(self) -> Iterator[pd.DataFrame]:
-        for quantity, measure in self.own.items():
-            yield _rows(measure.figures).assign(quantity=quantity)
+    def own_rows(self) -> pd.DataFrame:
+        """The scheme's own quantities, but for those that run over horizons."""
+        short = {k: each for k, each in self.own.items() if "horizon" not in each.draws.dims}
+        return _table([_rows(each.figures, quantity=name) for name, each in short.items()])
 
     def _measure(self, compute: Callable[[Fit], xr.DataArray]) -> Measure:
         point = self.fit.point
@@ -172,19 +171,23 @@ class Measures:
             parts.insert(0, fit.irf(self.horizon, "unit", derived=self._derived))
         return xr.concat(parts, "shock")
 
-    def _kinds(self, spec: Multiplier) -> Iterator[tuple[str, Measure]]:
+    def _kinds(self, spec: Multiplier) -> dict[str, Measure]:
+        found: dict[str, Measure] = {}
         for quantity, kind in KINDS.items():
             adjusted = quantity == "adjusted_multiplier"
             if adjusted and spec.adjusted:
                 continue
+            if kind == "present_value" and not spec.discount and "cumulative_multiplier" in found:
+                found[quantity] = found["cumulative_multiplier"]
+                continue
             keys = {"horizon": self.horizon, "adjusted": adjusted or spec.adjusted}
             compute = partial(Fit.multiplier, instrument=spec, kind=kind, **keys)
             with suppress(*([] if quantity == "multiplier" else [Undefined])):
-                measure = self._measure(compute)
+                found[quantity] = measure = self._measure(compute)
                 if kind in ("peak", "trough"):
                     at = compute(self.fit.point or self.fit, kind=f"{kind}_horizon")
-                    measure.figures["at"] = describe(at, diagnose=False).estimate // 1
-                yield quantity, measure
+                    measure.figures["at"] = at.median(["chain", "draw"], skipna=False) // 1
+        return found
 
     def _own(self, multipliers: Sequence[Multiplier]) -> dict[str, Measure]:
         def all_of(fit: Fit) -> dict[str, xr.DataArray]:
@@ -194,14 +197,31 @@ class Measures:
         return {k: self._described(draws, points.get(k)) for k, draws in all_of(self.fit).items()}
 
 
-def _rows(figures: xr.Dataset) -> pd.DataFrame:
-    """One row a cell. A peak's horizon goes under horizon, and a further label under variable."""
+def _rows(figures: xr.Dataset, **given: object) -> dict[str, np.ndarray]:
+    """The columns of a table with one row a cell, and with the `given` labels throughout.
+
+    A peak's horizon goes under horizon, and a further label under variable.
+    """
     extra = [str(dim) for dim in figures.dims if dim not in LABELS]
     order = [*(dim for dim in LABELS if dim in figures.dims), *extra]
-    if order:
-        rows = figures.to_dataframe(order).reset_index()
-    else:
-        rows = pd.DataFrame({name: [each.item()] for name, each in figures.variables.items()})
-    if extra and "variable" not in rows and figures[extra[0]].dtype.kind in "OUT":
+    grids = np.meshgrid(*(figures[dim].values for dim in order), indexing="ij")
+    rows = {dim: grid.ravel() for dim, grid in zip(order, grids, strict=True)}
+    for name, each in figures.variables.items():
+        if name in figures.data_vars:
+            rows["horizon" if name == "at" else str(name)] = each.transpose(*order).values.ravel()
+        elif name in LABELS and not each.ndim:
+            given = {str(name): each.item()} | given
+    if extra and "variable" not in rows | given and rows[extra[0]].dtype.kind in "OUT":
         rows["variable"] = rows[extra[0]]
-    return rows.rename(columns={"at": "horizon"}).reindex(columns=[*LABELS, *FIGURES])
+    count = len(rows["estimate"])
+    rows |= {name: np.full(count, label, object) for name, label in given.items()}
+    return {name: rows.get(name, np.full(count, np.nan)) for name in _COLUMNS}
+
+
+def _table(parts: Sequence[Mapping[str, np.ndarray]]) -> pd.DataFrame:
+    types = {name: float if name in ("horizon", *FIGURES) else object for name in _COLUMNS}
+    columns = {
+        name: np.concatenate([np.zeros(0, kind), *(part[name].astype(kind) for part in parts)])
+        for name, kind in types.items()
+    }
+    return pd.DataFrame(columns).astype(types | {"horizon": "Int64"})

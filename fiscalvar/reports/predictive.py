@@ -57,14 +57,18 @@ def _check(
     fit: Fit, parameters: Mapping[str, np.ndarray], rng: np.random.Generator, source: str, pen: Pen
 ) -> Iterator[Block]:
     sample = fit._sample
-    observed = sample.values.to_numpy(float)
+    observed = sample.y
+    sources = {c for name, each in sample.variables.items() for c in each._columns(name)}
     with np.errstate(all="ignore"):  # explosive draws overflow
         values, columns = fit.scheme._generate(sample, parameters, rng)
+        values = values[:, sample.lags :]
         features = {
             f"change in {name}": (statistics(observed[:, j]), statistics(values[..., j]))
             for j, name in enumerate(sample.names)
         }
         for name, paths in columns.items():
+            if name in sources:
+                continue
             seen = sample.series(name).to_numpy(float)
             known = np.isfinite(seen)
             drawn = paths[:, -len(seen) :][:, known]
@@ -81,7 +85,7 @@ def _check(
         )
     yield _verdict(table, source)
 
-    x, panels = plots.places(sample.values.index), []
+    x, panels = plots.places(sample.periods), []
     for j, (name, variable) in enumerate(sample.variables.items()):
         seen, room = observed[:, j], np.ptp(observed[:, j])
         ylim = span(seen, np.clip(bands[..., j], seen.min() - room, seen.max() + room))

@@ -75,11 +75,8 @@ class Results:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """Every reported quantity, as in summary.csv."""
-        parts = [
-            rows.assign(scheme=k) for k, each in self._measures.items() for rows in each.rows()
-        ]
-        types = {"shock": object, "variable": object, "state": object, "horizon": "Int64"}
-        table = pd.concat([part.astype(types) for part in parts], ignore_index=True)
+        parts = [each.rows().assign(scheme=name) for name, each in self._measures.items()]
+        table = pd.concat(parts, ignore_index=True)
         return table[["scheme", "quantity", *LABELS, *FIGURES]]
 
     @cached_property

@@ -8,7 +8,6 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.inference.diagnostics import QUANTILES
@@ -67,12 +66,10 @@ def _optional(make: Callable[[], Iterable[Block]]) -> list[Block]:
 
 
 def _own_quantities(measures: Measures) -> Iterator[Listing]:
-    """The scheme's own rows of the summary, but for those that run over horizons."""
-    names = [k for k, each in measures.own.items() if "horizon" not in each.draws.dims]
-    if rows := [part for part in measures.own_rows() if part.quantity.iloc[0] in names]:
-        table = pd.concat([part.astype(object) for part in rows]).infer_objects()
+    table = measures.own_rows()
+    if len(table):
         labels = [k for k in ("shock", "variable", "state") if table[k].notna().any()]
-        table = table[["quantity", *labels, *QUANTILES]].reset_index(drop=True)
+        table = table[["quantity", *labels, *QUANTILES]]
         shown = table.assign(quantity=table.quantity.str.replace("_", " "))
         shown = shown.rename(columns=lambda k: f"{k[1:]}%" if k[1].isdigit() else k)
         yield Listing("The scheme's own quantities", table, shown=shown)
