@@ -1,35 +1,19 @@
-"""The joint log density of residuals and proxy (Demirel 2016, equation 17) as a PyTensor Op.
-
-Written with PyTensor's own operations this term compiles and runs several times more slowly, so
-it is one numba function that returns its gradient too.
+"""The joint log density of residuals and proxy (Demirel 2016, equation 17), with its gradient.
 
 The regimes' covariances are `inv(P) exp(+S) inv(P)'` (low) and `inv(P) exp(-S) inv(P)'` (high),
 with P lower triangular and S symmetric. With `S = V diag(s) V'`, the residuals `e = V' P u` are
 independent with variances `h exp(s) + (1 - h) exp(-s)`, so no period needs a factorisation.
 """
 
-import hashlib
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any
-
 import numba
 import numpy as np
-import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
-_OPTIONS: dict[str, Any] = {
-    "fastmath": {"arcp", "contract", "reassoc", "nsz"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
+from fiscalvar.inference.kernel import OPTIONS
+
 _HALF = np.sqrt(0.5)
 
 
-@numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+@numba.njit(no_cpython_wrapper=True, **OPTIONS)
 def _diagonalise(matrix: np.ndarray) -> np.ndarray:
     """Jacobi rotations: leave the eigenvalues on the diagonal, and return the eigenvectors.
 
@@ -62,29 +46,46 @@ def _diagonalise(matrix: np.ndarray) -> np.ndarray:
     return vectors
 
 
-def _density(
+def density(
     residuals: np.ndarray,
     weight: np.ndarray,
-    precision: np.ndarray,
-    contrast: np.ndarray,
-    loading: np.ndarray,
-    noise: np.ndarray,
+    free: np.ndarray,
+    maps: np.ndarray,
     proxy: np.ndarray,
+    shapes: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    """The log density, then its gradient for each argument but the last. See `log_density`."""
+    """Equation 17, less censoring, plus the priors: the value (1,), then three gradients.
+
+    residuals  (n, rows): T periods, then a prior's dummy rows, whose covariance is inv(P'P)
+    weight     (T,), of the low regime
+    free       once mapped: P's lower triangle by rows, its diagonal in logs; that of S, times √2
+               off the diagonal; w (n,), where the shock is `w'P u` standardised; log ψ; log σ
+    maps       (4, free): `z = centre + slope free`, and the prior `power z - precision z² / 2`
+    proxy      (2, T): its values, then one in the event periods and zero in the others
+    shapes     a + b + 1 of the prior on reliability, and the power of `|w|`
+    """
     n, rows = residuals.shape
-    periods, sd = len(weight), noise[0]
-    total = 0.0
+    periods, pairs = len(weight), n * (n + 1) // 2
+    z, d_free, total = np.zeros(len(free)), np.zeros(len(free)), 0.0
+    for i in range(len(free)):
+        z[i] = maps[0, i] + maps[1, i] * free[i]
+        total += (maps[2, i] - maps[3, i] * z[i] / 2) * z[i]
+        d_free[i] = maps[2, i] - maps[3, i] * z[i]
+    psi, sd = np.exp(z[-2]), np.exp(z[-1])
+    size = psi * psi + sd * sd
+    total -= shapes[0] * np.log(size) + 1 / size
+    d_size = 2 * (1 / size - shapes[0]) / size
+    d_log_psi, d_log_sd = d_size * psi * psi, d_size * sd * sd
 
     root, spectrum = np.zeros((n, n)), np.zeros((n, n))
     at = 0
     for i in range(n):
         for j in range(i):
-            root[i, j] = precision[at]
-            spectrum[i, j] = spectrum[j, i] = _HALF * contrast[at]
+            root[i, j] = z[at]
+            spectrum[i, j] = spectrum[j, i] = _HALF * z[pairs + at]
             at += 1
-        root[i, i], spectrum[i, i] = np.exp(precision[at]), contrast[at]
-        total += rows * precision[at]
+        root[i, i], spectrum[i, i] = np.exp(z[at]), z[pairs + at]
+        total += rows * z[at]
         at += 1
     vectors = _diagonalise(spectrum)
 
@@ -99,10 +100,10 @@ def _density(
             for k in range(n):
                 entry += vectors[k, i] * root[k, j]
             rotation[i, j] = entry
-            direction[i] += vectors[j, i] * loading[j]
+            direction[i] += vectors[j, i] * z[2 * pairs + j]
             for t in range(rows):
                 errors[i, t] += entry * residuals[j, t]
-        length += loading[i] * loading[i]
+        length += direction[i] * direction[i]
         low[i] = np.exp(spectrum[i, i])
         high[i] = 1 / low[i]
         for t in range(periods):
@@ -134,8 +135,8 @@ def _density(
             d_high[i, j] = d_high[j, i] = both - lower
 
     # The proxy. From here on `scaled` is minus the gradient for `errors`.
-    d_direction, d_noise = np.zeros(n), np.zeros(1)
-    log_sd = np.log(sd)
+    d_direction = np.zeros(n)
+    total += shapes[1] * np.log(length) / 2
     for t in range(periods):
         if proxy[1, t] == 0:
             continue
@@ -143,16 +144,17 @@ def _density(
         for i in range(n):
             spread += direction[i] * direction[i] * variance[i, t]
             projection += direction[i] * errors[i, t]
-        gain = np.sqrt(length / spread)
+        gain = psi / np.sqrt(spread)
         signal = gain * projection
         miss = (proxy[0, t] - signal) / sd
-        total -= 0.5 * miss * miss + log_sd
-        d_noise[0] += (miss * miss - 1) / sd
+        total -= 0.5 * miss * miss + z[-1]
         pull = miss / sd
+        d_log_sd += miss * miss - 1
+        d_log_psi += pull * signal
         d_spread = -0.5 * pull * signal / spread
         for i in range(n):
             scaled[i, t] -= pull * gain * direction[i]
-            d_direction[i] += pull * (gain * errors[i, t] + signal * direction[i] / length)
+            d_direction[i] += pull * gain * errors[i, t]
             d_direction[i] += 2 * d_spread * direction[i] * variance[i, t]
             d_weight[t] += d_spread * direction[i] * direction[i] * (low[i] - high[i])
             for j in range(n):
@@ -162,7 +164,7 @@ def _density(
 
     # Back to the arguments. The derivative of exp(S) is by divided differences (Daleckii-Krein),
     # which stay finite where eigenvalues are equal.
-    d_residuals, d_loading = np.zeros((n, rows)), np.zeros(n)
+    d_residuals = np.zeros((n, rows))
     d_rotation, half_back = np.zeros((n, n)), np.zeros((n, n))
     for i in range(n):
         for j in range(n):
@@ -171,7 +173,8 @@ def _density(
                 d_residuals[j, t] -= entry * scaled[i, t]
                 both -= scaled[i, t] * residuals[j, t]
             d_rotation[i, j] = both
-            d_loading[j] += vectors[j, i] * d_direction[i]
+            along = d_direction[i] + shapes[1] * direction[i] / length
+            d_free[2 * pairs + j] += vectors[j, i] * along
             gap = 0.5 * (spectrum[i, i] - spectrum[j, j])
             middle = np.sqrt(low[i] * low[j])
             term = d_low[i, j] * middle - d_high[i, j] / middle
@@ -179,64 +182,20 @@ def _density(
                 term *= np.sinh(gap) / gap
             for k in range(n):
                 half_back[k, j] += vectors[k, i] * term
-    d_precision, d_contrast = np.zeros(at), np.zeros(at)
     at = 0
     for i in range(n):
         for j in range(i + 1):
+            d_root, d_spectrum = 0.0, 0.0
             for k in range(n):
-                d_precision[at] += vectors[i, k] * d_rotation[k, j]
-                d_contrast[at] += half_back[i, k] * vectors[j, k] / (1.0 if i == j else _HALF)
+                d_root += vectors[i, k] * d_rotation[k, j]
+                d_spectrum += half_back[i, k] * vectors[j, k]
+            d_free[at] += d_root * root[i, i] + rows if i == j else d_root
+            d_free[pairs + at] += d_spectrum if i == j else d_spectrum / _HALF
             at += 1
-        d_precision[at - 1] = d_precision[at - 1] * root[i, i] + rows
+    d_free[-2] += d_log_psi
+    d_free[-1] += d_log_sd
+    for i in range(len(free)):
+        d_free[i] *= maps[1, i]
     value = np.zeros(1)
     value[0] = total
-    return value, d_residuals, d_weight, d_precision, d_contrast, d_loading, d_noise
-
-
-_compiled = numba.njit(**_OPTIONS)(_density)
-
-
-class JointDensity(Op):
-    """Outputs: the log density (1,), then its gradient for each input but the proxy."""
-
-    __props__ = ("source",)
-    # Compiled graphs are cached by an Op's properties, so a change to this file must change them.
-    source = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:16]
-
-    def make_node(self, *inputs: Any) -> Apply:
-        tensors = [pt.as_tensor_variable(each) for each in inputs]
-        return Apply(self, tensors, [pt.tensor(shape=(1,)), *(x.type() for x in tensors[:-1])])
-
-    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        for output, value in zip(outputs, _compiled(*inputs), strict=True):
-            output[0] = value
-
-    def pullback(
-        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
-    ) -> list[Any]:
-        if not all(isinstance(each.type, DisconnectedType) for each in cotangents[1:]):
-            return [grad_not_implemented(self, i, each) for i, each in enumerate(inputs)]
-        gradients = [cotangents[0][0] * each for each in outputs[1:]]
-        return [*gradients, grad_not_implemented(self, len(gradients), inputs[-1])]
-
-
-@register_funcify_default_op_cache_key(JointDensity)
-def _funcify(op: JointDensity, **keys: Any) -> Callable[..., Any]:
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(_density)
-
-
-def log_density(
-    residuals: Any, weight: Any, precision: Any, contrast: Any, loading: Any, noise: Any, proxy: Any
-) -> Any:
-    """Equation 17 without its constant and its censoring terms, as a scalar tensor.
-
-    residuals  (n, rows): T periods, then a prior's dummy rows, whose covariance is inv(P'P)
-    weight     (T,), of the low regime
-    precision  the lower triangle of P by rows, with the diagonal in logs
-    contrast   the lower triangle of S by rows, with the off-diagonal entries times sqrt(2)
-    loading    (n,), w: the shock is `w'P u` over its standard deviation, and psi is |w|
-    noise      scalar, the standard deviation of the proxy's measurement error
-    proxy      (2, T): its values, then one in the event periods and zero in the others
-    """
-    arguments = (residuals, weight, precision, contrast, loading, noise[None], proxy)
-    return JointDensity()(*arguments)[0][0]
+    return value, d_residuals, d_weight, d_free

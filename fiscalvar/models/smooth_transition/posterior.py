@@ -7,7 +7,7 @@ data and the priors' dummy rows. docs/state-dependence.md states the priors.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
 from typing import Annotated, Any
@@ -17,6 +17,7 @@ from pydantic import Field
 
 from fiscalvar._spec import Number, Spec
 from fiscalvar.data.sample import Sample
+from fiscalvar.inference.bootstrap import least_squares
 from fiscalvar.models.minnesota import Minnesota
 from fiscalvar.models.proxy.events import Events
 from fiscalvar.models.proxy.likelihood import Reliability, prior_draws
@@ -25,7 +26,7 @@ from fiscalvar.models.transition import Transition
 from fiscalvar.models.var import VAR
 
 _SHELL = 20.0  # holds the length of the direction near one, which leaves the direction uniform
-_STEP = 0.25  # the scale of the direction and of the scalars, so that chains start near the mode
+_STEP = 0.25  # the scale of the direction, ψ and σ, so that chains start near the mode
 _SPEED_SD = 0.75  # of the log of an estimated speed
 
 
@@ -104,100 +105,108 @@ class RegimePosterior:
         return np.linalg.solve(self._fitted.scale_root, (y - x @ self._fitted.mean).T)
 
     @cached_property
-    def _direction(self) -> np.ndarray:
-        """Where the search for the shock's direction starts."""
-        moment = self._residuals[:, : len(self._tilt)] @ self.events.filled[:, 0]
-        return moment / np.linalg.norm(moment)
+    def _maps(self) -> np.ndarray:
+        """The centre, slope and prior of each entry of `free`, as `likelihood.density` has them.
 
-    @property
-    def _scales(self) -> tuple[float, float]:
-        """Rough posterior standard deviations of the entries of P and of S."""
-        periods = len(self._tilt)
-        return periods**-0.5, (periods / 4 + (2 / self.shrinkage.covariance_sd) ** 2) ** -0.5
+        The inverse Wishart gives the powers of P's diagonal. Reliability is Beta(a, b), and the
+        proxy's variance inverse gamma(1, 1), as in the linear model.
+        """
+        n, periods = len(self.sample.names), len(self._tilt)
+        rows, columns = np.tril_indices(n)
+        powers = (rows == columns) * (rows + 1 - n + self._dummies[2])
+        pull = (2 / self.shrinkage.covariance_sd) ** 2
+        moment = self._residuals[:, :periods] @ self.events.filled[:, 0]
+        blocks = [
+            (0, periods**-0.5, powers, 0),
+            (np.zeros(len(rows)), (periods / 4 + pull) ** -0.5, 0, pull),
+            (moment / np.linalg.norm(moment), _STEP, 0, _SHELL + n),
+            (0, _STEP, 2 * np.array([self.reliability.a, self.reliability.b]), 0),
+        ]
+        return np.hstack([np.array(np.broadcast_arrays(*block), float) for block in blocks])
 
     def variables(self) -> dict[str, Any]:
-        """Add the free variables, the likelihood and the priors to the current model."""
+        """Add the free variables and their density to the current model."""
         import pymc as pm
-        import pytensor.tensor as pt
 
-        from fiscalvar.models.smooth_transition.likelihood import log_density
+        from fiscalvar.inference.kernel import log_density
+        from fiscalvar.models.smooth_transition.likelihood import density
 
-        n, fitted = len(self.sample.names), self._fitted
-        rows, columns = np.tril_indices(n)
-        powers = pm.Data("powers", (rows == columns) * (rows + 1.0 - n + self._dummies[2]))
-        basis = pm.Data("basis", (self._rows[0] @ fitted.root_inverse).T.copy())
-        start = pm.Data("direction_start", self._direction)
+        basis = pm.Data("basis", (self._rows[0] @ self._fitted.root_inverse).T.copy())
+        residuals, maps = pm.Data("residuals", self._residuals.copy()), pm.Data("maps", self._maps)
         free = {
-            "whitened": pm.Flat("whitened", shape=(start.shape[0], basis.shape[0])),
-            "precision": pm.Flat("precision", shape=powers.shape),
-            "contrast": pm.Flat("contrast", shape=powers.shape),
-            "direction": pm.Flat("direction", shape=start.shape),
-            "log_signal": pm.Flat("log_signal"),
-            "log_noise": pm.Flat("log_noise"),
+            "whitened": pm.Flat("whitened", shape=(residuals.shape[0], basis.shape[0])),
+            "free": pm.Flat("free", shape=maps.shape[1]),
         }
-        residuals = pm.Data("residuals", self._residuals) - free["whitened"] @ basis
-        precision = pm.Data("precision_scale", self._scales[0]) * free["precision"]
-        contrast = pm.Data("contrast_scale", self._scales[1]) * free["contrast"]
-        direction = start + _STEP * free["direction"]
-        length = (direction**2).sum()
-        log_signal, log_noise = _STEP * free["log_signal"], _STEP * free["log_noise"]
-
-        # Reliability is Beta(a, b), and the proxy's variance inverse gamma(1, 1).
-        a, b = pm.Data("a", self.reliability.a), pm.Data("b", self.reliability.b)
-        total = pt.exp(2 * log_signal) + pt.exp(2 * log_noise)
-        prior = 2 * (a * log_signal + b * log_noise) - (a + b + 1) * pt.log(total) - 1 / total
-        prior += (_SHELL * pt.log(length) - pm.Data("shell", _SHELL + n) * length) / 2
-        pull = pm.Data("contrast_pull", 2 / self.shrinkage.covariance_sd**2)
-        prior += (powers * precision - pull * contrast**2).sum()
-
         if self.estimated:
-            free["log_speed"] = pm.Flat("log_speed")
-            prior -= (_STEP * free["log_speed"] / _SPEED_SD) ** 2 / 2
-            weight, residuals = self._at_speed(free, residuals)
+            free["log_speed"] = pm.Normal("log_speed", 0, _SPEED_SD)
+            whitened, weight, residuals = self._at_speed(free, residuals)
         else:
-            weight = pm.Data("weight", self._tilt + 0.5)
+            whitened, weight = free["whitened"], pm.Data("weight", self._tilt + 0.5)
         proxy = np.vstack([self.events.filled[:, 0] / self._proxy_size, self.events.occurred])
-        loading = direction * (pt.exp(log_signal) / pt.sqrt(length))
-        measurement = loading, pt.exp(log_noise), pm.Data("proxy_values", proxy)
-        pm.Potential(
-            "likelihood", log_density(residuals, weight, precision, contrast, *measurement)
-        )
-        pm.Potential("priors", prior)
+        shapes = np.array([self.reliability.a + self.reliability.b + 1, _SHELL])
+        data = maps, pm.Data("proxy_values", proxy), pm.Data("shapes", shapes)
+        parameters = residuals - whitened @ basis, weight, free["free"]
+        pm.Potential("likelihood_and_priors", log_density(density, parameters, *data))
         return free
 
-    def _at_speed(self, free: Mapping[str, Any], residuals: Any) -> tuple[Any, Any]:
-        """The weights, and the residuals moved from the prior's median speed to the drawn one."""
+    def _stretched_tilt(self, log_speed: float) -> np.ndarray:
+        faster = replace(self.transition, speed=self.transition.speed * np.exp(log_speed))
+        tilt = faster.weight(faster.observed) - 0.5
+        return tilt * np.linalg.norm(self._tilt) / np.linalg.norm(tilt)
+
+    @cached_property
+    def _drift(self) -> np.ndarray:
+        """How the whitened least-squares coefficients move with the speed: (degree, n (r + s)).
+
+        Sampling the distance from this polynomial path frees the speed from the coefficients. Any
+        path leaves the posterior as it is.
+        """
+        (x, y), fitted, r = self._rows, self._fitted, len(self.sample.regressors)
+        x, switching, moves = x.copy(), self.sample.x[:, self.switching], []
+        grid = np.linspace(-3, 3, 13) * _SPEED_SD
+        for log_speed in grid:
+            x[: len(switching), r:] = self._stretched_tilt(log_speed)[:, None] * switching
+            move = np.linalg.solve(fitted.root_inverse, least_squares(x, y)[0] - fitted.mean)
+            moves.append(np.linalg.solve(fitted.scale_root, move.T).ravel())
+        return np.linalg.lstsq(_powers(np, grid), np.array(moves))[0]
+
+    def _at_speed(self, free: Mapping[str, Any], residuals: Any) -> tuple[Any, Any, Any]:
+        """Whitened coefficients, weights and residuals, moved from the prior's median speed."""
         import pymc as pm
         import pytensor.tensor as pt
 
         fitted, transition, r = self._fitted, self.transition, len(self.sample.regressors)
+        drift = _powers(pt, free["log_speed"]) @ pm.Data("drift", self._drift)
+        whitened = free["whitened"] + drift.reshape(free["whitened"].shape)
         extra = len(self._dummies[0])  # dummy rows, which no speed changes
         x = np.pad(self.sample.x[:, self.switching], ((0, extra), (0, 0)))
         effect = pm.Data("effect", np.linalg.solve(fitted.scale_root, (x @ fitted.mean[r:]).T))
-        effect += free["whitened"] @ pm.Data("effect_basis", (x @ fitted.root_inverse[r:]).T.copy())
+        effect += whitened @ pm.Data("effect_basis", (x @ fitted.root_inverse[r:]).T.copy())
         distance = np.pad(transition.speed * (transition.observed - transition.center), (0, extra))
-        tilt = -pt.tanh(pt.exp(_STEP * free["log_speed"]) * pm.Data("distance", distance / 2)) / 2
+        tilt = -pt.tanh(pt.exp(free["log_speed"]) * pm.Data("distance", distance / 2)) / 2
         stretch = pm.Data("tilt_length", np.linalg.norm(self._tilt)) / pt.sqrt((tilt**2).sum())
         change = stretch * tilt - pm.Data("tilt", np.pad(self._tilt, (0, extra)))
-        return tilt[
-            : pm.Data("periods", np.int64(len(self._tilt)))
-        ] + 0.5, residuals - change * effect
+        weight = tilt[: pm.Data("periods", np.int64(len(self._tilt)))] + 0.5
+        return whitened, weight, residuals - change * effect
 
     def parameters(self, xp: ModuleType, free: Mapping[str, Any]) -> dict[str, Any]:
-        """The reported parameters. `xp` is `numpy`, for draws (draws, ...), or `pytensor.tensor`."""
+        """The reported parameters. `xp` is `numpy`, for many draws, or `pytensor.tensor`."""
         fitted, n = self._fitted, len(self.sample.names)
-        entries = self._scales[0] * free["precision"]
         rows, columns = np.tril_indices(n)
+        z, whitened = self._maps[0] + self._maps[1] * free["free"], free["whitened"]
+        entries, direction = z[..., : len(rows)], z[..., -2 - n : -2]
         precision = _lower(xp, xp.where(rows == columns, xp.exp(entries), entries), n)
-        direction = self._direction + _STEP * free["direction"]
+        if self.estimated:
+            drift = _powers(xp, free["log_speed"]) @ self._drift
+            whitened = whitened + drift.reshape(whitened.shape)
         return self._reported(
             xp,
-            fitted.mean + fitted.root_inverse @ free["whitened"].mT @ fitted.scale_root.T,
+            fitted.mean + fitted.root_inverse @ whitened.mT @ fitted.scale_root.T,
             fitted.scale_root @ xp.linalg.inv(precision),
-            self._scales[1] * free["contrast"],
+            z[..., len(rows) : 2 * len(rows)],
             direction / xp.sqrt((direction**2).sum(axis=-1, keepdims=True)),
-            (xp.exp(_STEP * free["log_signal"]), xp.exp(_STEP * free["log_noise"])),
-            _STEP * free["log_speed"] if self.estimated else None,
+            (xp.exp(z[..., -2]), xp.exp(z[..., -1])),
+            free.get("log_speed"),
         )
 
     def prior(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
@@ -242,6 +251,11 @@ class RegimePosterior:
             "noise_sd": self._proxy_size * noise,
             "reliability": signal**2 / (signal**2 + noise**2),
         }
+
+
+def _powers(xp: ModuleType, log_speed: Any) -> Any:
+    """The terms (..., 4) of a polynomial that levels off, as the weights do, at either end."""
+    return xp.tanh(log_speed / 2)[..., None] ** np.arange(1, 5)
 
 
 def _lower(xp: ModuleType, entries: Any, n: int) -> Any:
