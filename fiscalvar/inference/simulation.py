@@ -51,7 +51,8 @@ def as_columns(
         if variable.difference:  # A base period, from which the first difference is taken.
             series = series.reindex(index.insert(0, index[0] - 1), fill_value=0.0)
         result |= untransform(name, variable, series)
-    result |= {name: pd.Series(path, sample.periods) for name, path in columns.items()}
+    for name, path in columns.items():  # A longer one starts earlier, as a lagged state must.
+        result[name] = pd.Series(path, pd.period_range(end=index[-1], periods=len(path)))
     return pd.DataFrame(result).rename_axis("period")
 
 
