@@ -128,6 +128,10 @@ def transform(role: str, series: pd.Series) -> Literal["none", "log", "logged"]:
     misfit = {name: abs(np.log(sd / usual)) for name, sd in readings.items() if sd > 0}
     if min(misfit.values(), default=np.inf) > np.log(8):
         return "none"
+    if len(misfit) == 2 and max(misfit.values()) < np.log(4):
+        # Both are ordinary. The steps of a level grow with it, and those of a log do not.
+        steps = series.diff().abs()
+        return "log" if steps.rank().corr(series.rank()) > 0.1 else "logged"
     return "log" if min(misfit, key=misfit.__getitem__) == "log" else "logged"
 
 

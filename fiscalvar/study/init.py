@@ -68,7 +68,13 @@ def describe(paths: Paths) -> str:
         ).rstrip()
         for row in rows
     ]
-    refused = [f"Not usable: {reason}" for reason in frame.attrs.get("refused", {}).values()]
+    # Namesakes stand in the table already, under their longer names.
+    shared = {name.rpartition(" (")[0] for name in (*frame, *frame.attrs.get("aliases", {}))}
+    refused = [
+        f"Not usable: {reason}"
+        for name, reason in frame.attrs.get("refused", {}).items()
+        if name not in shared
+    ]
     remarks = [*choices, *frame.attrs.get("notes", ()), *_unreadable(frame), *refused]
     head = (
         f"Read {frame.shape[1]} {FREQUENCIES[per_year(index)]} series, "
@@ -107,8 +113,8 @@ def starter_study(paths: Paths, folder: str | os.PathLike[str]) -> str:
         "",
         "[variables]",
         *_comment(
-            "Series in money should be real. For nominal ones, or to put them per head, add "
-            'divide_by = ["deflator", "population"] with the names of those columns.'
+            "Series in money should be real. To deflate one, or to put it per head, name those "
+            'columns in its divide_by = ["deflator", "population"].'
         ),
     ]
     for name, keys in variables.items():

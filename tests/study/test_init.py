@@ -117,3 +117,29 @@ def test_data_that_can_give_no_study_are_refused(start, us):
         start(us[["tax", "gdp"]].iloc[:6])
     with pytest.raises(fv.InputError, match="no file"):
         describe(["nowhere.csv"])
+
+
+@pytest.mark.parametrize(
+    "columns", [["tax", "spending", "gdp"], ["spending", "gdp"], ["unemployment"]], ids="-".join
+)
+@pytest.mark.parametrize("annual", [False, True], ids=["quarterly", "annual"])
+def test_the_study_runs_as_it_is(tmp_path, us, columns, annual):
+    (us[columns].groupby(us.index.year).mean() if annual else us[columns]).to_csv(
+        tmp_path / "a.csv"
+    )
+    text = starter_study([tmp_path / "a.csv"], tmp_path)
+    (tmp_path / "study.toml").write_text(text.replace("draws = 4000", "draws = 16"))
+    results = fv.Study.open(tmp_path / "study.toml").run(progress=False)
+    assert not results.failures
+    assert ("multiplier" in set(results.summary.quantity)) == ("gdp" in columns)
+
+
+def test_what_is_commented_out_can_be_switched_on(tmp_path):
+    text = re.sub(
+        r"(?m)^# (\[schemes|(type|order|method|shocks\.\w+) = )",
+        r"\1",
+        starter_study(["us_fiscal"], tmp_path),
+    )
+    study = fv.Study(tomllib.loads(text))
+    assert list(study.schemes) == ["proxy", "blanchard_perotti", "recursive", "signs"]
+    study._plan()
