@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -67,7 +68,14 @@ class Sample:
 
     def level(self, name: str) -> pd.Series:
         """A variable over the sample, before `difference` and `scale`."""
-        return level(name, self.variables[name], self.frame).reindex(self.values.index)
+        if name not in self._levels:
+            whole = level(name, self.variables[name], self.frame)
+            self._levels[name] = whole.reindex(self.values.index)
+        return self._levels[name].copy()
+
+    @cached_property
+    def _levels(self) -> dict[str, pd.Series]:
+        return {}
 
     def with_fixed(self, more: pd.DataFrame) -> Self:
         """The sample with further regressors, which must be complete over its periods."""

@@ -39,13 +39,10 @@ def describe(draws: xr.DataArray, *, diagnose: bool = True) -> xr.Dataset:
         moves = whole & (out[-3] - out[0] > 1e-10 * np.maximum(np.abs(out[2]), 1e-2))
         if diagnose and length >= 4 and moves.any():
             out[-2:, moves] = _ess_and_r_hat(block[moves])
-    template = ordered.isel(chain=0, draw=0, drop=True)
-    return xr.Dataset(
-        {
-            name: template.copy(data=row.reshape(template.shape))
-            for name, row in zip([*QUANTILES, "ess_bulk", "r_hat"], table, strict=True)
-        }
-    )
+    dims, names = ordered.dims[:-2], [*QUANTILES, "ess_bulk", "r_hat"]
+    rows = zip(names, table.reshape(-1, *ordered.shape[:-2]), strict=True)
+    coords = ordered.isel(chain=0, draw=0, drop=True).coords
+    return xr.Dataset({name: (dims, row) for name, row in rows}, coords)
 
 
 def _quantiles(ranked: np.ndarray) -> np.ndarray:

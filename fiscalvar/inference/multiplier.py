@@ -117,12 +117,15 @@ class Conversion:
             discount = spec.discount if kind == "present_value" else 0.0
             return present_value_ratio(gain, self.dollars(responses), discount, self.shock.delay)
         denominator = self.denominator(responses, posterior, size)
-        if (np.abs(denominator) <= 1e-12 * np.abs(responses).max(["horizon", "variable"])).all():
+        # A draw that moves the instrument settles the matter, and the first nearly always does.
+        first = {"chain": 0, "draw": 0}
+        if _still(denominator, responses, first) and _still(denominator, responses, {}):
             raise InputError(
                 f"the shock {self.shock.name!r} does not move {spec.instrument!r} at horizon "
                 f"{self.shock.delay}, so it has no multiplier: choose another shock."
             )
-        if (rarer := min((denominator > 0).mean(), (denominator < 0).mean())) > _SIGN_CHANGES:
+        sizes = denominator.values
+        if (rarer := min((sizes > 0).mean(), (sizes < 0).mean())) > _SIGN_CHANGES:
             warnings.warn(
                 f"The impact of the shock {self.shock.name!r} on {spec.instrument!r} has the "
                 f"opposite sign in {float(rarer):.0%} of the draws. The multiplier divides by it, "
@@ -134,6 +137,12 @@ class Conversion:
         if kind == "horizon":
             return path
         return running_mean(path) if kind == "average" else extreme(path, kind, spec.window)
+
+
+def _still(denominator: xr.DataArray, responses: xr.DataArray, draws: dict[str, int]) -> bool:
+    """Whether in each of these draws the denominator is rounding error beside the responses."""
+    size, rest = (x.variable.isel(draws, missing_dims="ignore") for x in (denominator, responses))
+    return bool((abs(size) <= 1e-12 * abs(rest).max(["horizon", "variable"])).all())
 
 
 def conversion(spec: Multiplier, scheme: Scheme, sample: Sample, horizon: int) -> Conversion:

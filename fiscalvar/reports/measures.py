@@ -204,14 +204,12 @@ def _rows(figures: xr.Dataset, **given: object) -> dict[str, np.ndarray]:
     """
     extra = [str(dim) for dim in figures.dims if dim not in LABELS]
     order = [*(dim for dim in LABELS if dim in figures.dims), *extra]
-    grids = np.meshgrid(*(figures[dim].values for dim in order), indexing="ij")
-    rows = {dim: grid.ravel() for dim, grid in zip(order, grids, strict=True)}
-    for name, each in figures.variables.items():
-        if name in figures.data_vars:
-            rows["horizon" if name == "at" else str(name)] = each.transpose(*order).values.ravel()
-        elif name in LABELS and not each.ndim:
-            given = {str(name): each.item()} | given
-    if extra and "variable" not in rows | given and rows[extra[0]].dtype.kind in "OUT":
+    sizes = {dim: figures.sizes[dim] for dim in order}
+    rows = {
+        "horizon" if name == "at" else str(name): each.set_dims(sizes).values.ravel()
+        for name, each in figures.variables.items()
+    }
+    if extra and "variable" not in rows and figures[extra[0]].dtype.kind in "OUT":
         rows["variable"] = rows[extra[0]]
     count = len(rows["estimate"])
     rows |= {name: np.full(count, label, object) for name, label in given.items()}

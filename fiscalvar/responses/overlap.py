@@ -24,7 +24,7 @@ def overlap(first: ArrayLike, second: ArrayLike) -> float:
     draw is left out of its own verdict, and a verdict that is within noise counts only in
     part, so equal distributions give 1 and not less.
     """
-    return _overlap(_sorted(first), _sorted(second))
+    return _compare(_sorted(first), _sorted(second))[0]
 
 
 def _sorted(draws: ArrayLike) -> np.ndarray:
@@ -34,29 +34,43 @@ def _sorted(draws: ArrayLike) -> np.ndarray:
     return values
 
 
-def _share_below(ordered: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The empirical distribution function at `values`; ties count half."""
-    below = np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")
-    return below / (2 * len(ordered))
+def _counts(ordered: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How many of `ordered` are below each value, and how many are not above it."""
+    below = np.searchsorted(ordered, values)
+    tied = (ordered.take(below, mode="clip") == values).any()
+    return below, np.searchsorted(ordered, values, "right") if tied else below
+
+
+def _own_share(ordered: np.ndarray) -> np.ndarray:
+    """The empirical distribution function at its own draws; ties count half."""
+    if (ordered[1:] == ordered[:-1]).any():
+        return np.add(*_counts(ordered, ordered)) / (2 * len(ordered))
+    return (np.arange(len(ordered)) + 0.5) / len(ordered)
 
 
 @cache
-def _kernel() -> np.ndarray:
+def _kernel(power: int = 1) -> np.ndarray:
     centres = (np.arange(_BINS) + 0.5) / _BINS
-    return np.exp(-0.5 * ((centres[:, None] - centres) / _BANDWIDTH) ** 2)
+    return np.exp(-0.5 * power * ((centres[:, None] - centres) / _BANDWIDTH) ** 2)
 
 
-def _overlap(a: np.ndarray, b: np.ndarray) -> float:
-    masses = []
-    for side in (a, b):
-        rank = (_share_below(a, side) + _share_below(b, side)) / 2
-        masses.append(np.bincount((rank * _BINS).astype(int), minlength=_BINS) / len(side))
-    p, q = masses
+def _compare(a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
+    """The overlap of two sets of sorted draws, and P(a > b) over all pairs of them."""
+    counts = _counts(b, a)
+    a_in_b = np.add(*counts) / (2 * len(b))
+    # Where the draws of a fall among those of b also says where those of b fall among a's.
+    passed = np.bincount(np.concatenate(counts), minlength=len(b) + 1)
+    b_in_a = passed.cumsum()[:-1] / (2 * len(a))
+    p, q = (
+        np.bincount(((_own_share(side) + other) / 2 * _BINS).astype(int), minlength=_BINS)
+        / len(side)
+        for side, other in ((a, a_in_b), (b, b_in_a))
+    )
     lead = _kernel() @ (p - q)
-    noise = np.sqrt(_kernel() ** 2 @ (p / len(a) + q / len(b))) + 1e-300
+    noise = np.sqrt(_kernel(2) @ (p / len(a) + q / len(b))) + 1e-300
     verdict_p = np.clip((lead - 1 / len(a)) / noise, -1, 1)
     verdict_q = np.clip((lead + 1 / len(b)) / noise, -1, 1)
-    return float(np.clip(1 - (p @ verdict_p - q @ verdict_q) / 2, 0, 1))
+    return float(np.clip(1 - (p @ verdict_p - q @ verdict_q) / 2, 0, 1)), float(a_in_b.mean())
 
 
 def _sides(draws: Mapping[str, xr.DataArray]) -> Iterator[tuple[str, str, xr.DataArray]]:
@@ -96,11 +110,10 @@ def compare_draws(draws: Mapping[str, xr.DataArray]) -> xr.Dataset:
         for h, (a, b) in enumerate(zip(ordered[i], ordered[j], strict=True)):
             if np.isnan(a[-1]) or np.isnan(b[-1]):
                 continue
-            shared[h, i, j] = shared[h, j, i] = _overlap(a, b)
+            shared[h, i, j], greater[h, i, j] = _compare(a, b)
+            shared[h, j, i] = shared[h, i, j]
             if sides[i][1] == sides[j][1]:
                 greater[h, i, j] = (1 + np.sign(values[i][h] - values[j][h]).mean()) / 2
-            else:
-                greater[h, i, j] = _share_below(b, a).mean()
             greater[h, j, i] = 1 - greater[h, i, j]
     dims = ("horizon", "first", "second")
     result = xr.Dataset(

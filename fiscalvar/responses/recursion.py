@@ -73,9 +73,26 @@ def explosive(lagged: np.ndarray) -> np.ndarray:
     size, n = lagged.shape[-2:]
     if not size:
         return np.zeros(lagged.shape[:-2], bool)
-    companion = np.eye(size, k=-n)
-    radii = []
-    for draw in lagged.reshape(-1, size, n):
-        companion[:n] = draw.T
-        radii.append(np.abs(np.linalg.eigvals(companion)).max())
-    return np.reshape(radii, lagged.shape[:-2]) > 1
+    draws = lagged.reshape(-1, size, n)
+    found = []
+    for part in np.array_split(draws, 1 + len(draws) * size**2 // 2**18):
+        companions = np.tile(np.eye(size, k=-n), (len(part), 1, 1))
+        companions[:, :n] = part.mT
+        found.append(_grows(companions))
+    return np.concatenate(found).reshape(lagged.shape[:-2])
+
+
+def _grows(matrices: np.ndarray) -> np.ndarray:
+    """Whether each spectral radius exceeds 1. Powers settle most cases, faster than eigenvalues:
+    the radius of a power is at most its norm, and at least its trace over its size."""
+    result, left, power = np.zeros(len(matrices), bool), np.arange(len(matrices)), matrices
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(3):
+            for _ in range(4):
+                power = power @ power
+            grows = np.abs(np.einsum("dii->d", power)) > 2 * matrices.shape[-1]
+            shrinks = np.einsum("dij,dij->d", power, power) < 0.5
+            result[left[grows]] = True
+            left, power = left[~(grows | shrinks)], power[~(grows | shrinks)]
+    result[left] = np.abs(np.linalg.eigvals(matrices[left])).max(axis=-1) > 1
+    return result
