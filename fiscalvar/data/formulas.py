@@ -36,7 +36,7 @@ _OVER_TIME: dict[str, tuple[Callable[[pd.Series, int], pd.Series], int | None]] 
     "moving_average": (lambda x, n: _moving_sum(x, n) / n, None),
     "moving_sum": (lambda x, n: _moving_sum(x, n), None),
 }
-_FUNCTIONS = (*_POINTWISE, *_OVER_TIME, "fill")
+_FUNCTIONS = (*_POINTWISE, *_OVER_TIME, "cumulative_sum", "fill")
 _QUOTED = re.compile(r"""(`[^`]*`|'[^']*'|"[^"]*")""")
 _LONGEST = 2000
 _HELP = "Use columns, numbers, + - * / ^ and brackets, and put a name with spaces in `backticks`."
@@ -45,6 +45,11 @@ _HELP = "Use columns, numbers, + - * / ^ and brackets, and put a name with space
 def _moving_sum(x: pd.Series, n: int) -> pd.Series:
     # A rolling window would leave rounding error where a proxy must be exactly zero.
     return sum((x.shift(lag) for lag in range(1, n)), start=x)
+
+
+def _cumulative_sum(x: pd.Series) -> pd.Series:
+    """The running sum from the first value. After a hole the level is unknown."""
+    return x[x.notna().cummax()].cumsum(skipna=False).reindex(x.index)
 
 
 def evaluate(formula: str, frame: pd.DataFrame) -> pd.Series:
@@ -91,10 +96,11 @@ def _value(node: ast.expr, frame: pd.DataFrame) -> pd.Series:
 def _call(node: ast.expr, name: str, arguments: list[ast.expr], frame: pd.DataFrame) -> pd.Series:
     name = "log" if name.lower() == "ln" else name.lower()
     require("function", name, _FUNCTIONS)
-    if name in _POINTWISE:
+    if name in (*_POINTWISE, "cumulative_sum"):
         if len(arguments) != 1:
             raise InputError(f"{name} takes one series, as in {name}(gdp).")
-        return _apply(node, _POINTWISE[name], _value(arguments[0], frame))
+        x = _value(arguments[0], frame)
+        return _apply(node, _POINTWISE[name], x) if name in _POINTWISE else _cumulative_sum(x)
     if name == "fill":
         if len(arguments) != 2:
             raise InputError(

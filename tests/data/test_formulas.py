@@ -67,3 +67,10 @@ def test_an_undefined_value_is_missing_and_named():
 def test_anything_else_is_refused(formula, message):
     with pytest.raises(InputError, match=f"^the new column 'new': .*{message}"):
         value(formula)
+
+
+def test_a_running_sum_starts_at_the_first_value_and_ends_at_a_hole():
+    periods = pd.period_range("2000Q1", periods=6, freq="Q")
+    changes = pd.DataFrame({"change": [np.nan, 1, 2, -4, np.nan, 5]}, periods)
+    level = read(changes, columns={"level": "cumulative_sum(change)"})["level"]
+    np.testing.assert_array_equal(level, [np.nan, 1, 3, -1, np.nan, np.nan])
