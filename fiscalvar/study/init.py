@@ -20,6 +20,7 @@ from fiscalvar.data.options import File
 from fiscalvar.data.periods import FREQUENCIES, UNITS, per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.source import Data
+from fiscalvar.data.variables import Variable
 from fiscalvar.errors import InputError
 from fiscalvar.inference.scheme import SCHEMES
 from fiscalvar.models.recursive import Recursive
@@ -143,7 +144,7 @@ def _read(paths: Paths) -> _Read:
     """Every sheet that holds data, without the annual ones if others are not annual."""
     if not paths:
         raise InputError("there is nothing to read: name at least one file.")
-    names = list(dict.fromkeys(map(os.fspath, paths)))
+    names = list(dict.fromkeys(os.fspath(path) for path in paths))
     parts: list[tuple[str, str, int]] = []  # path, sheet, periods in a year
     choices = []
     for name in names:
@@ -153,7 +154,7 @@ def _read(paths: Paths) -> _Read:
         for sheet in sheets if len(sheets) > 1 else [""]:
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    index = Data(File(name, sheet=sheet or ())).load().index
+                    index = Data((File(name, sheet=(sheet,) if sheet else ()),)).load().index
                 parts.append((name, sheet, per_year(index)))
             except InputError as error:
                 faults.append(error)
@@ -168,10 +169,10 @@ def _read(paths: Paths) -> _Read:
     files = []
     for name in dict.fromkeys(part[0] for part in parts):
         sheets = [sheet for path, sheet, _ in parts if path == name and sheet]
-        files.append(File(name, sheet=sheets))
+        files.append(File(name, sheet=tuple(sheets)))
         if sheets:
             choices.append(f"Of the sheets of {Path(name).name}, these are read: {listed(sheets)}.")
-    return _Read(files, Data(files).load(), choices)
+    return _Read(files, Data(tuple(files)).load(), choices)
 
 
 def _unreadable(frame: pd.DataFrame) -> list[str]:
@@ -266,7 +267,8 @@ def _var(variables: Mapping[str, Table], frame: pd.DataFrame) -> tuple[VAR, Samp
             f"{_LEAST_PERIODS}. Give a longer span of data."
         )
     lags = min(_LAGS[per_year(frame.index)], max(1, len(run) // (4 * len(variables))))
-    var = VAR(dict(variables), lags=lags, sample=(str(run[0]), str(run[-1])))
+    specs = {name: Variable(**keys) for name, keys in variables.items()}
+    var = VAR(specs, lags=lags, sample=(str(run[0]), str(run[-1])))
     return var, Recursive(var)._prepare(frame)
 
 
