@@ -27,7 +27,7 @@ from fiscalvar.models.sign.search import Search
 if TYPE_CHECKING:
     from fiscalvar.models.sign.scheme import SignSVAR
 
-_TRIALS = 2000  # fixed simulated shocks, from which the model takes a dominance's chance
+_TRIALS = 4000  # fixed simulated shocks, from which the model takes a dominance's chance
 _STARTS = 64  # admissible points, among which the chains start
 
 
@@ -131,11 +131,11 @@ class _Graph:
                 ratio = values[bound.top] / values[bound.bottom]
                 met.append((ratio >= bound.low) & (ratio <= bound.high))
             for each in column.episodes:
-                effects, shocks = rotated[list(each.effects)], rotated[list(each.dates)]
-                met.append(narrative.dominates(each, position, effects, shocks))
+                effects, shocks = rotated[list(each.effects)], rotated[list(each.dates)][..., None]
+                met.append(narrative.dominates(each, position, effects, shocks).all())
         rng = np.random.default_rng(0)  # fixed, so that the density is a function
         for story in search.stories:
-            trials = rng.standard_normal((_TRIALS, len(story.dates), n))
+            trials = rng.standard_normal((len(story.dates), n, _TRIALS))
             weight -= pt.log1p(story.holds(rotated, pt.as_tensor(trials)).sum())
         pm.Potential("restrictions", pt.where(pt.stack(met).all(), weight, -np.inf))
         return rotation

@@ -13,19 +13,19 @@ import numpy as np
 from fiscalvar.errors import InputError
 from fiscalvar.models.sign.restrictions import Column, Episode, Restrictions, free_basis
 
-_SUCCESSES = 24  # the relative variance of a simulated weight is below one over this
-_PATIENCE = 1_000_000  # simulations of one story, after which it counts as impossible
-_BLOCK = 2_000_000  # simulated numbers held at once
+_SUCCESSES = 12  # the relative variance of a simulated weight is below one over this
+_PATIENCE = 50_000_000  # simulations of one story, after which it counts as impossible
+_BLOCK = 500_000  # simulated numbers held at once
 
 
 def dominates(episode: Episode, position: int, effects: Any, shocks: Any) -> Any:
-    """Whether the shock at `position` dominates (...), from effects and shocks (..., dates, n).
+    """Whether the shock at `position` dominates, (..., trials).
 
-    The arrays may be NumPy's or PyTensor's.
+    `effects` is (..., dates, n) and `shocks` (..., dates, n, trials), in NumPy or PyTensor.
     """
-    sizes = abs((effects * shocks).sum(axis=-2))
-    own = sizes[..., position]
-    return 2 * own > sizes.sum(axis=-1) if episode.over_all else own >= sizes.max(axis=-1)
+    sizes = abs((effects[..., None] * shocks).sum(axis=-3))
+    own = sizes[..., position, :]
+    return 2 * own > sizes.sum(axis=-2) if episode.over_all else own >= sizes.max(axis=-2)
 
 
 @dataclass(frozen=True)
@@ -37,15 +37,15 @@ class Story:
     signs: list[tuple[int, int, float]]  # place in `dates`, the shock's position, its sign
 
     def holds(self, rotated: Any, shocks: Any) -> Any:
-        """(..., trials), for rotated features (..., rows, n) and shocks (..., trials, dates, n)."""
-        met: Any = True
+        """(..., trials), for rotated features (..., rows, n) and shocks (..., dates, n, trials)."""
+        met: Any = np.array(True)
         for episode, position in self.episodes:
-            effects = rotated[..., list(episode.effects), :][..., None, :, :]
+            effects = rotated[..., list(episode.effects), :]
             first = self.dates.index(episode.dates[0])
-            during = shocks[..., first : first + len(episode.dates), :]
+            during = shocks[..., first : first + len(episode.dates), :, :]
             met = dominates(episode, position, effects, during) & met
         for place, position, sign in self.signs:
-            met = (sign * shocks[..., place, position] > 0) & met
+            met = (sign * shocks[..., place, position, :] > 0) & met
         return met
 
 
@@ -91,11 +91,13 @@ def inverse_chance(story: Story, rotated: np.ndarray, rng: np.random.Generator) 
     trials = _SUCCESSES
     while len(pending := np.flatnonzero(wanted > 0)):
         trials = min(2 * trials, max(_BLOCK // (len(pending) * len(story.dates) * n), _SUCCESSES))
-        shocks = rng.standard_normal((len(pending), trials, len(story.dates), n))
+        shocks = rng.standard_normal((len(pending), len(story.dates), n, trials))
         successes = story.holds(rotated[pending], shocks).cumsum(axis=1)
         before = (successes < wanted[pending, None]).sum(axis=1)
         waited[pending] += np.minimum(before + 1, trials)
         wanted[pending] -= successes[:, -1]
+        if waited.max() > _PATIENCE:
+            raise _too_rare(story)
     return waited / _SUCCESSES
 
 
@@ -129,11 +131,16 @@ def residuals_as_told(
 
 def _come_true(story: Story, rotated: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Shocks (dates, n) in which the story holds."""
-    for _ in range(_PATIENCE // 500):
-        trials = rng.standard_normal((500, len(story.dates), rotated.shape[-1]))
+    for _ in range(_PATIENCE // 1000):
+        trials = rng.standard_normal((len(story.dates), rotated.shape[-1], 1000))
         if (met := story.holds(rotated, trials)).any():
-            return trials[met.argmax()]
-    raise InputError(
-        f"with these parameters '{story.episodes[0][0].label}' almost never comes true, so no "
-        "data can be simulated. Give the shock a larger impact on that variable."
+            return trials[..., met.argmax()]
+    raise _too_rare(story)
+
+
+def _too_rare(story: Story) -> InputError:
+    return InputError(
+        f"for some parameters, normal shocks almost never bring about "
+        f"'{story.episodes[0][0].label}' and what else is told of those dates. Tell less of them, "
+        "or let the shock move that variable more."
     )

@@ -3,14 +3,12 @@
 from collections import Counter
 from dataclasses import dataclass
 
-import numpy as np
-
 from fiscalvar.errors import InputError
 from fiscalvar.inference.importance import Batch, resample
 from fiscalvar.inference.run import Run
 from fiscalvar.models.sign.proposals import Arrays, Source
 from fiscalvar.models.sign.restrictions import Restrictions
-from fiscalvar.models.sign.search import Found, Search
+from fiscalvar.models.sign.search import Search
 
 _PILOT = 256  # reduced forms that tune the search, or that show why it failed
 _BATCH = 2**19  # numbers in a batch of reduced forms
@@ -42,14 +40,15 @@ def accept(
     search.tune(features, pilot["rotation"], rng)
     numbers = pilot["coefficients"][0].size + features[0].size
     widest = max(search.directions.values(), default=1)
-    batch = max(min(_BATCH // numbers, _TRIALS // widest), 32)
+    batch = max(min(_BATCH // numbers, _TRIALS // widest, 8192), 32)
     admissible, budget = 0.0, max_tries * draws
 
     def propose(size: int) -> Batch:
         nonlocal admissible
         arrays = source(size)
-        found = find(restrictions, search, arrays, rng)
-        admissible += found.share.sum()
+        rows = restrictions.features(arrays["coefficients"], arrays["factor"])
+        found = search.run(rows, arrays["rotation"], rng)
+        admissible += float(found.share.sum())
         if len(found.index) < size:
             arrays = {name: array[found.index] for name, array in arrays.items()}
         return Batch(arrays | {"rotation": found.rotation}, found.log_weight, size)
@@ -74,13 +73,6 @@ def accept(
         "effective_draws": round(kept.effective_draws),
     }
     return Accepted(dict(kept.values), list(search.positions), facts)
-
-
-def find(
-    restrictions: Restrictions, search: Search, arrays: Arrays, rng: np.random.Generator
-) -> Found:
-    features = restrictions.features(arrays["coefficients"], arrays["factor"])
-    return search.run(features, arrays["rotation"], rng)
 
 
 def _failure(tried: int, effective: float, blame: Counter[str]) -> str:

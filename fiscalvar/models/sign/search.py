@@ -103,10 +103,10 @@ class Search:
         """Keep the draws in which shocks dominate as told. The unnamed shocks are uniform."""
         rotated = features @ np.concatenate([found.rotation, free_basis(found.rotation, rng)[0]], 2)
         episodes = [each for story in self.stories for each in story.episodes]
-        met = np.stack(
+        met = np.concatenate(
             [
                 narrative.dominates(
-                    each, position, rotated[:, each.effects], rotated[:, each.dates]
+                    each, position, rotated[:, each.effects], rotated[:, each.dates, :, None]
                 )
                 for each, position in episodes
             ],

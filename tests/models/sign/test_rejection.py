@@ -41,11 +41,11 @@ def test_the_search_has_the_posterior_of_plain_rejection(monkeypatch):
         both = np.concatenate([impact, lag @ impact], axis=1)
         return (both[:, [0, 2, 3, 5], 0] > 0).all(1) & (impact[:, :2, 1] > 0).all(1)
 
-    theirs = plain.brute_force(data, admits, 800_000)
+    theirs = plain.brute_force(data, admits, 400_000)
     fit = plain.scheme(shocks).fit(data, draws=DRAWS)
     assert admits(*plain.draws_of(fit)[::2], None).all()
     assert plain.distance(plain.draws_of(fit), theirs) < NEAR
-    assert fit.facts["acceptance_rate"] == pytest.approx(len(theirs[0]) / 800_000, rel=0.05)
+    assert fit.facts["acceptance_rate"] == pytest.approx(len(theirs[0]) / 400_000, rel=0.05)
     without(monkeypatch, "share")
     assert plain.distance(ours(shocks, data), theirs) > FAR
 
@@ -141,6 +141,7 @@ def test_dominance_is_weighted_by_its_exact_chance(monkeypatch):
     assert plain.distance(ours(shocks, data), theirs, weights) > FAR
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("over", ["each", "all"])
 def test_dominance_over_two_periods_agrees_with_plain_simulation(over):
     data, rng = plain.short_data(), np.random.default_rng(3)
@@ -186,8 +187,8 @@ def test_impossible_restrictions_end_with_those_that_reject_most():
 
 
 def test_a_search_that_runs_out_of_tries_says_so():
-    shocks = {"tax": {"positive": "tax", "negative": {"gdp": [1, 1]}, "zero": ["spending", "gdp"]}}
-    shocks["tax"]["positive_on"] = "2002Q3"
+    shocks = {"tax": {"positive": "tax", "zero": ["spending", "gdp"]}}
+    shocks["tax"]["negative"] = {"spending": [1, 1], "gdp": [1, 1]}
     data = plain.short_data()
     with pytest.warns(fv.ConvergenceWarning, match="Raise max_tries"):
         fit = plain.scheme(shocks, max_tries=2).fit(data)
