@@ -8,7 +8,7 @@ import pandas as pd
 import fiscalvar as fv
 
 NAMES = ["tax", "spending", "gdp", "inflation", "interest"]
-STEADY = np.array([100 * np.log(0.19), 100 * np.log(0.18), 0.0, 3.0, 5.0]) + [500, 500, 500, 0, 0]
+STEADY = np.array([500 + 100 * np.log(0.19), 500 + 100 * np.log(0.18), 500, 3, 5])
 LAG = np.diag([0.7, 0.8, 0.85, 0.6, 0.8])
 LAG[2, 0], LAG[0, 2] = -0.03, 0.2
 IMPACT = np.array([5.0, 0.0, -0.6, 0.1, 0.0])  # of one unit of the narrative series

@@ -1,6 +1,6 @@
 """What the regressions on a narrative series have in common."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from types import ModuleType
 from typing import Annotated, Any, Self
@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from fiscalvar._spec import Whole
 from fiscalvar.data.checks import check_sample
-from fiscalvar.data.sample import Sample
+from fiscalvar.data.sample import Sample, trend_terms
 from fiscalvar.data.variables import require_complete
 from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
@@ -21,6 +21,7 @@ from fiscalvar.inference.scheme import Scheme
 from fiscalvar.models.base import Classical, ConjugateScheme
 from fiscalvar.models.narrative.columns import source_columns
 from fiscalvar.models.proxy.events import FEW_EVENTS
+from fiscalvar.models.var import VAR
 from fiscalvar.responses.impulse import Shock, Size, impulse_responses
 
 ShockLags = Annotated[Whole, Field(ge=0, le=120)]
@@ -34,6 +35,15 @@ def lagged_name(name: str, lag: int) -> str:
 def lag_columns(series: np.ndarray, lags: int) -> np.ndarray:
     """A series (..., lags + T) at lags 0 to `lags`: (..., T, lags + 1)."""
     return np.lib.stride_tricks.sliding_window_view(series, lags + 1, axis=-1)[..., ::-1]
+
+
+def odd_units(name: str, largest: float) -> Iterator[DataWarning]:
+    """A warning if a series with this largest absolute value is hardly in percent of output."""
+    if not _PERCENT_OF_OUTPUT[0] < largest < _PERCENT_OF_OUTPUT[1]:
+        yield DataWarning(
+            f"The largest value of {name!r} is {largest:.3g}. Multipliers take one unit of it to "
+            "be one percent of output: if it is a fraction or an amount of money, convert it."
+        )
 
 
 class NarrativeScheme(Classical, ConjugateScheme):
@@ -67,7 +77,7 @@ class NarrativeScheme(Classical, ConjugateScheme):
 
     def _prepare(self, frame: pd.DataFrame) -> Sample:
         sample = self._start(frame)
-        own = {}
+        own: dict[str, pd.Series] = {}
         for shock, name in self.shocks.items():
             require_complete(sample.series(name), f"the narrative series {name!r}")
             own |= {term: sample.series(name, lag) for lag, term in enumerate(self._terms(shock))}
@@ -75,7 +85,7 @@ class NarrativeScheme(Classical, ConjugateScheme):
         if twice := (set(own) | set(further)) & set(sample.regressors) | set(own) & set(further):
             raise InputError(f"two regressors would be named {min(twice)!r}: rename one.")
         regressors = pd.DataFrame(own | further)
-        sample = _from_first_complete(sample, regressors, self.var.exogenous).with_fixed(regressors)
+        sample = _from_first_complete(sample, regressors, self.var).with_fixed(regressors)
         flags = list(self._event_flags(sample))
         return check_sample(sample, shrunk=self.var.prior != "flat").with_flags(flags)
 
@@ -92,12 +102,7 @@ class NarrativeScheme(Classical, ConjugateScheme):
                 )
             if count < FEW_EVENTS:
                 yield DataWarning(f"The narrative series {name!r} has only {count} events {span}.")
-            if not _PERCENT_OF_OUTPUT[0] < largest < _PERCENT_OF_OUTPUT[1]:
-                yield DataWarning(
-                    f"The largest value of {name!r} is {largest:.3g}. Multipliers take one unit "
-                    "of it to be one percent of output: if it is a fraction or an amount of "
-                    "money, convert it."
-                )
+            yield from odd_units(name, largest)
 
     def _shocks(self, sample: Sample) -> list[Shock]:
         return [
@@ -184,9 +189,16 @@ def estimates(fits: Replicates) -> Mapping[str, np.ndarray]:
     return {"coefficients": fits.coefficients, "covariance": fits.covariance}
 
 
-def _from_first_complete(
-    sample: Sample, regressors: pd.DataFrame, exogenous: Sequence[str]
-) -> Sample:
+def without_first(sample: Sample, count: int, var: VAR) -> Sample:
+    """The sample less its first periods and their dummies. Trends start anew."""
+    fixed = sample.fixed.iloc[count:]
+    dummies = [name for name in fixed if name.startswith("dummy ") and name not in var.exogenous]
+    fixed = fixed.drop(columns=[name for name in dummies if not fixed[name].any()])
+    fixed = fixed.assign(**trend_terms(var.trend, fixed.index, fixed.index[0]))
+    return replace(sample, values=sample.values.iloc[count:], fixed=fixed)
+
+
+def _from_first_complete(sample: Sample, regressors: pd.DataFrame, var: VAR) -> Sample:
     """The sample without the first periods, if their lags reach before the data."""
     complete = regressors.notna().all(axis=1).to_numpy()
     if complete[0]:
@@ -197,11 +209,8 @@ def _from_first_complete(
             f"the regressor {missing!r} has no value in any period: use fewer lags or more data."
         )
     lost = int(complete.argmax())
-    fixed = sample.fixed.iloc[lost:]
-    spent = [k for k in fixed if k.startswith("dummy ") and k not in exogenous]
-    fixed = fixed.drop(columns=[k for k in spent if not fixed[k].any()])
     flag = DataWarning(
         f"The data do not reach back far enough for {missing!r} in {sample.periods[0]}, so the "
-        f"regression starts in {fixed.index[0]}."
+        f"regression starts in {sample.periods[lost]}."
     )
-    return replace(sample, values=sample.values.iloc[lost:], fixed=fixed).with_flags([flag])
+    return without_first(sample, lost, var).with_flags([flag])

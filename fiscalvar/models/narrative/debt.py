@@ -16,7 +16,7 @@ from fiscalvar.inference.multiplier import output_share
 from fiscalvar.responses.debt import Budget, Position
 
 LARGEST_RATIO = 5.0  # above it, a debt ratio is taken for a percentage
-_DRIFT = 0.2  # of annual output: how far debt from the identity alone may stray
+_DRIFT = 20.0  # percent of annual output: how far debt from the identity alone may stray
 
 
 class Debt(Spec):
@@ -191,8 +191,8 @@ class Debt(Spec):
         return pd.DataFrame(columns).rename_axis("period")
 
     def _tracking_facts(self, sample: Sample) -> dict[str, float]:
-        """In fractions of annual output."""
-        table = self._tracking(sample)
+        """In percent of annual output."""
+        table = 100 * self._tracking(sample)
         errors = (table.observed - table.one_step).to_numpy()
         return {
             "identity_error_mean": float(errors.mean()),
@@ -202,7 +202,7 @@ class Debt(Spec):
 
     def _tracking_flags(self, sample: Sample) -> Iterator[DataWarning]:
         facts, table = self._tracking_facts(sample), self._tracking(sample)
-        error = np.hypot(facts["identity_error_mean"], facts["identity_error_sd"])
+        error = np.hypot(facts["identity_error_mean"], facts["identity_error_sd"]) / 100
         unchanged = np.sqrt((self._observed(sample).diff() ** 2).mean())
         if error <= unchanged and facts["identity_largest_gap"] <= _DRIFT:
             return

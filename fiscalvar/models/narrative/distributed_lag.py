@@ -20,7 +20,7 @@ from fiscalvar.inference.multiplier import Multiplier
 from fiscalvar.inference.scheme import Undefined
 from fiscalvar.models.base import draw_residuals, propagate_residuals
 from fiscalvar.models.narrative import exhibits
-from fiscalvar.models.narrative.base import NarrativeScheme, ShockLags, lagged_name
+from fiscalvar.models.narrative.base import NarrativeScheme, ShockLags, lagged_name, without_first
 
 
 class DistributedLag(NarrativeScheme):
@@ -81,8 +81,7 @@ class DistributedLag(NarrativeScheme):
         first = int(values.iloc[0].isna().any())
         if len(values) <= first:
             raise InputError("too few observations: one period has no change. Use a longer sample.")
-        fixed = sample.fixed.iloc[first:]
-        return replace(sample, variables=variables, values=values.iloc[first:], fixed=fixed)
+        return without_first(replace(sample, variables=variables, values=values), first, self.var)
 
     def _further(self, sample: Sample) -> dict[str, pd.Series]:
         result = {}

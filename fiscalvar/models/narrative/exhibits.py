@@ -82,7 +82,7 @@ def debt_exhibits(debt: Debt, fit: Fit, baseline: xr.DataArray) -> list[Exhibit]
         label: xr.DataArray(tracking[name].to_numpy(), [("period", tracking.index)])
         for name, label in (("observed", "observed"), ("simulated", "identity alone"))
     }
-    mean, sd = (100 * float(facts[f"identity_error_{name}"]) for name in ("mean", "sd"))
+    mean, sd = (float(facts[f"identity_error_{name}"]) for name in ("mean", "sd"))
     ends = {"stabilises": "has settled", "rises": "still rises", "falls": "still falls"}
     share = "Probability" if fit.point is None else "Share of replications"
     outlook = {

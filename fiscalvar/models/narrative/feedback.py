@@ -1,5 +1,6 @@
 """Simulations of a VAR with debt: projections, responses, and artificial histories."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ import pandas as pd
 
 from fiscalvar.data.periods import per_year
 from fiscalvar.data.sample import Sample, regressor_matrix
-from fiscalvar.errors import InputError
+from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.inference.bootstrap import least_squares
 from fiscalvar.models.narrative.debt import Debt
 from fiscalvar.responses.debt import Position, propagate_with_debt
@@ -18,6 +19,7 @@ from fiscalvar.responses.recursion import lag_block
 SETTLED_YEARS = 5
 _BATCH = 1_000_000  # simulated values held at a time
 _EXPLODED = 100.0  # times annual output
+_MOST_EXPLODED = 0.1  # the share of simulations
 _TRENDS = {"constant": 0, "trend": 1, "trend squared": 2}
 
 
@@ -32,23 +34,26 @@ class Feedback:
 
     def baseline(self, coefficients: np.ndarray, steps: int) -> np.ndarray:
         """The variables, then debt in percent, with no further shock: (draws, steps, n + 1)."""
-        fixed = self._future(steps)
-        batches = self._batches(len(coefficients), steps)
-        return np.concatenate([self._project(coefficients[at], fixed).mean(-1) for at in batches])
-
-    def responses(self, coefficients: np.ndarray, impulses: np.ndarray, steps: int) -> np.ndarray:
-        """The simulation with `impulses` (draws, m, n, shocks) less that without, averaged over
-        the starting dates: (draws, steps, n + 1, shocks)."""
         fixed, parts = self._future(steps), []
         for at in self._batches(len(coefficients), steps):
+            paths = self._project(coefficients[at], fixed)
+            parts.append(_averaged(paths, _exploded(paths)))
+        return _joined(parts)
+
+    def responses(self, coefficients: np.ndarray, impulses: np.ndarray, steps: int) -> np.ndarray:
+        """The simulation with an impulse, of `impulses` (draws, m, n, shocks), less that without,
+        averaged over the starting dates: (draws, steps, n + 1, shocks)."""
+        fixed = self._future(steps)
+        parts: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in range(impulses.shape[-1])]
+        for at in self._batches(len(coefficients), steps):
             without = self._project(coefficients[at], fixed)
-            with np.errstate(invalid="ignore", over="ignore"):
-                each = [
-                    (self._project(coefficients[at], fixed, one) - without).mean(axis=-1)
-                    for one in np.moveaxis(impulses[at, :steps], -1, 0)
-                ]
-            parts.append(np.stack(each, axis=-1))
-        return np.concatenate(parts)
+            for j, each in enumerate(parts):
+                shocked = self._project(coefficients[at], fixed, impulses[at, :steps, :, j])
+                with np.errstate(invalid="ignore", over="ignore"):
+                    each.append(
+                        _averaged(shocked - without, _exploded(shocked) | _exploded(without))
+                    )
+        return np.stack([_joined(each) for each in parts], axis=-1)
 
     def outlook(self, coefficients: np.ndarray) -> dict[str, float]:
         """The shares of draws in which baseline debt has settled, still rises, or still falls.
@@ -59,16 +64,18 @@ class Feedback:
         steps, every = self.debt.years * frequency, -(-len(self._dates) // 20)
         for date in self._dates[::every]:
             one = replace(self, debt=self.debt.replace(start=str(date)))
-            debt = one.baseline(coefficients, steps)[..., -1] / 100
-            with np.errstate(invalid="ignore", over="ignore"):
-                moves = np.diff(debt[:, ::-frequency][:, : SETTLED_YEARS + 1], axis=1)
-                settled = (np.abs(moves) < self.debt.tolerance).all(axis=1)
-            # A path that explodes is judged by the side on which it leaves.
-            gone = ~(np.abs(debt) < _EXPLODED)
-            last = debt[np.arange(len(debt)), np.maximum(gone.argmax(axis=1) - 1, 0)]
-            rising = np.where(gone.any(axis=1), last > 0, moves[:, 0] < 0)
-            counts += [settled.sum(), (~settled & rising).sum(), (~settled & ~rising).sum()]
-        return dict(zip(("stabilises", "rises", "falls"), counts / counts.sum(), strict=True))
+            fixed = one._future(steps)
+            for at in one._batches(len(coefficients), steps):
+                paths = one._project(coefficients[at], fixed)
+                held, gone = _averaged(paths, _exploded(paths))
+                debt, exploded = held[..., -1] / 100, gone[:, -1] > 0
+                moves = np.diff(debt[:, frequency - 1 :: frequency])[:, -SETTLED_YEARS:]
+                settled = ~exploded & (np.abs(moves) < self.debt.tolerance).all(axis=1)
+                # A path that explodes is judged by the side on which it leaves.
+                rising = np.where(exploded, debt[:, -1], moves.sum(axis=1)) > 0
+                counts += [settled.sum(), (~settled & rising).sum(), (~settled & ~rising).sum()]
+        shares = (counts / counts.sum()).tolist()
+        return dict(zip(("stabilises", "rises", "falls"), shares, strict=True))
 
     def history(
         self, coefficients: np.ndarray, residuals: np.ndarray, *, adjusted: bool = False
@@ -101,7 +108,7 @@ class Feedback:
                 "debt explodes in most bootstrap samples. Check that the identity tracks observed "
                 "debt, or use the Bayesian estimator, which does not simulate the sample."
             )
-        fixed = np.tile(self.sample.fixed.to_numpy(float), (sound.sum(), 1, 1))
+        fixed = np.tile(self.sample.fixed.to_numpy(float), (int(sound.sum()), 1, 1))
         place = self.sample.fixed.columns.get_loc(self.debt._regressor)
         fixed[..., place] = 100 * (debts[sound, :-1] - self.debt.target)
         result = np.full((len(sound), *coefficients.shape), np.nan), np.zeros(residuals.shape)
@@ -150,7 +157,7 @@ class Feedback:
         ahead = np.arange(1, steps + 1)[:, None]
         future: dict[str, np.ndarray | float] = dict.fromkeys(fixed.columns, 0.0)
         if "constant" in fixed and "constant" not in self.exogenous:
-            time = (fixed["trend"].iloc[0] if "trend" in fixed else 0) + (known + ahead) / 100
+            time = (known + ahead) / 100
             future |= {name: time**power for name, power in _TRENDS.items() if name in fixed}
         future |= {name: fixed[name].to_numpy()[np.maximum(known, 0)] for name in self.exogenous}
         for terms in self.shock_terms:
@@ -182,13 +189,41 @@ class Feedback:
             return np.concatenate([paths, 100 * debts[:, :, None]], axis=2)
 
 
-def require_finite(paths: np.ndarray) -> np.ndarray:
-    """Paths (draws, steps, ...), unless some have left the range of numbers."""
-    broken = ~np.isfinite(paths).reshape(*paths.shape[:2], -1).all(axis=2)
-    if broken.any():
+def _exploded(paths: np.ndarray) -> np.ndarray:
+    """For projections (draws, steps, n + 1, k), whether each has exploded: (draws, steps, k)."""
+    return np.logical_or.accumulate(~(np.abs(paths[:, :, -1]) < 100 * _EXPLODED), axis=1)
+
+
+def _averaged(paths: np.ndarray, gone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean over starting dates, and the share of them that are `gone`: (draws, steps).
+
+    A path that is gone is held at its last value before that.
+    """
+    if gone.any():
+        last = np.maximum(np.cumsum(~gone, axis=1) - 1, 0)
+        paths = np.take_along_axis(paths, last[:, :, None], axis=1)
+    return paths.mean(axis=-1), gone.mean(axis=-1)
+
+
+def _joined(parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """The batches of `_averaged` as one array. Explosions are warned of, or refused if many."""
+    paths, gone = (np.concatenate(each) for each in zip(*parts, strict=True))
+    if not gone.any():
+        return paths
+    shares = gone.mean(axis=0)
+    fact = (
+        f"explodes in {100 * shares[-1]:.3g}% of the simulations, the first at horizon "
+        f"{(shares > 0).argmax()}."
+    )
+    if shares[-1] > _MOST_EXPLODED or shares[0]:
         raise InputError(
-            f"debt explodes in {broken.any(axis=1).sum():,} of {len(paths):,} draws, the first at "
-            f"horizon {broken.any(axis=0).argmax()}. Ask for a shorter horizon, and check that "
-            "the identity tracks observed debt."
+            f"debt {fact} Ask for a shorter horizon, and check that the identity tracks observed "
+            "debt."
         )
+    warnings.warn(
+        f"Debt {fact} Each is held where it stood before it passed {_EXPLODED:g} times output, so "
+        "later quantiles can be off by that share of the draws. Do not read means.",
+        IdentificationWarning,
+        stacklevel=2,
+    )
     return paths

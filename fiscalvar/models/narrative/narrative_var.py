@@ -23,7 +23,7 @@ from fiscalvar.models.base import draw_residuals, propagate_residuals
 from fiscalvar.models.narrative import exhibits
 from fiscalvar.models.narrative.base import NarrativeScheme, estimates
 from fiscalvar.models.narrative.debt import Debt
-from fiscalvar.models.narrative.feedback import Feedback, require_finite
+from fiscalvar.models.narrative.feedback import Feedback
 from fiscalvar.responses.impulse import Size
 
 
@@ -158,7 +158,7 @@ class NarrativeVAR(NarrativeScheme):
             ("variable", list(self._variables(sample))),
             ("shock", list(self.shocks)),
         ][: paths.ndim + 1]
-        return xr.DataArray(require_finite(paths).reshape([len(v) for _, v in labels]), labels)
+        return xr.DataArray(paths.reshape([len(v) for _, v in labels]), labels)
 
     def _multiplier_size(self, units: Conversion) -> Size:
         # With debt, a cut is not quite the mirror image of a rise.
@@ -224,7 +224,7 @@ class NarrativeVAR(NarrativeScheme):
 
     def _assumptions(self) -> str:
         enters = f"with {self.shock_lags} lags" if self.shock_lags else "without lags"
-        text = f"{self._exogeneity()} It enters every equation {enters}."
+        text = f"{self._exogeneity()} The series enters every equation {enters}."
         if self.debt:
             text += (
                 " So does last period's debt, which follows the budget identity. Responses are "

@@ -85,7 +85,7 @@ def test_the_baseline_carries_on_trends_past_shocks_and_exogenous_columns():
     values, debt, expected = fit._sample.values.loc["1975Q1"].to_numpy(), data.ratio.iloc[at], []
     news = np.r_[data.news.iloc[: at + 1], np.zeros(4)]
     for t in range(at + 1, at + 5):
-        time = (t - 1) / 100
+        time = (t - 2) / 100  # The lags of the shock cost the first two periods.
         fixed = [1, time, time**2, 0, data.oil.iloc[at], *news[t : t - 3 : -1], 100 * debt - 40]
         now = np.r_[values, fixed] @ b
         values, debt = now, known.next_debt(debt, values, now)
@@ -94,13 +94,17 @@ def test_the_baseline_carries_on_trends_past_shocks_and_exogenous_columns():
     np.testing.assert_allclose(found[0, 0], expected, atol=1e-9)
 
 
-def test_the_posterior_recovers_the_known_economy():
-    fit = scheme().fit(economy(3000, seed=1), draws=200)
-    draws = fit.posterior.coefficients
-    errors = (draws.mean(("chain", "draw")) - known.COEFFICIENTS) / draws.std(("chain", "draw"))
-    assert np.abs(errors).max() < 3.5
-    reaction = fit.quantities()["debt_feedback"].mean(("chain", "draw"))
-    np.testing.assert_allclose(reaction, known.REACTION, atol=0.03)
+def test_posterior_intervals_cover_the_known_economy():
+    errors = []
+    for seed in range(10):
+        draws = scheme(DEBT.replace(years=10)).fit(economy(500, seed), draws=200)
+        reaction = draws.quantities()["debt_feedback"].median(("chain", "draw"))
+        assert reaction[0] > 0 > reaction[1]
+        draws = draws.posterior.coefficients
+        errors.append(
+            (draws - known.COEFFICIENTS).mean(("chain", "draw")) / draws.std(("chain", "draw"))
+        )
+    assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(1, abs=0.2)
 
 
 @pytest.mark.parametrize(
@@ -166,11 +170,19 @@ def test_debt_stabilises_only_when_the_budget_reacts(fit):
     assert fit.facts["probability_debt_stabilises"] > 0.9
 
 
-def test_an_explosion_is_an_error_and_not_a_number(fit):
-    coefficients = known.COEFFICIENTS.copy()
-    coefficients[7] *= -1
-    with pytest.raises(fv.InputError, match="debt explodes in 40 of 40 draws"):
-        with_coefficients(fit, coefficients).irf(200)
+def test_a_few_explosions_are_held_with_a_warning_and_many_are_refused(fit):
+    unstable = known.COEFFICIENTS.copy()
+    unstable[5] += 100 * known.REACTION
+    unstable[7] *= -1
+    with pytest.raises(fv.InputError, match="debt explodes in 100% of the simulations"):
+        with_coefficients(fit, unstable).irf(200, start_ratio=1.0)
+    mixed = fit.posterior.coefficients.values.copy()
+    mixed[0, 0] = unstable
+    with pytest.warns(fv.IdentificationWarning, match=r"explodes in 2\.5% of the simulations"):
+        found = with_coefficients(fit, mixed).irf(200, start_ratio=1.0)
+    assert np.isfinite(found).all()
+    assert abs(found[0, 0, -1, -1]) > abs(found[1:, :, -1, -1]).max()
+    assert found[1:].equals(fit.irf(200, start_ratio=1.0)[1:])
 
 
 def test_the_bootstrap_rebuilds_the_data_from_their_own_residuals():

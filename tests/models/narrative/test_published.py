@@ -51,8 +51,8 @@ def test_troughs_on_the_stand_in_data(fitted, name, part):
 
 def test_the_identity_tracks_debt_only_with_population_growth(fitted):
     fit = fitted("stand-in", "debt")
-    assert fit.facts["identity_error_mean"] == pytest.approx(-0.0003, abs=5e-5)
-    assert fit.facts["identity_error_sd"] == pytest.approx(0.0026, abs=5e-5)
+    assert fit.facts["identity_error_mean"] == pytest.approx(-0.03, abs=0.005)
+    assert fit.facts["identity_error_sd"] == pytest.approx(0.26, abs=0.005)
     assert not any("track" in str(flag) for flag in fit.flags)
     papers = fit.scheme.replace(debt=fit.scheme.debt.replace(population=None))
     with pytest.warns(fv.DataWarning, match="does not track.*set population"):
