@@ -26,6 +26,7 @@ from fiscalvar.models.proxy.scheme import ProxySVAR as ProxySVAR
 from fiscalvar.models.recursive import Recursive as Recursive
 from fiscalvar.models.sign.scheme import SignSVAR as SignSVAR
 from fiscalvar.models.smooth_transition.posterior import Shrinkage as Shrinkage
+from fiscalvar.models.smooth_transition.prediction import compare_predictions as compare_predictions
 from fiscalvar.models.smooth_transition.scheme import SmoothTransitionVAR as SmoothTransitionVAR
 from fiscalvar.models.transition import State as State
 from fiscalvar.models.var import VAR as VAR

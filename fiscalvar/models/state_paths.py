@@ -11,6 +11,7 @@ from fiscalvar.data.frames import column
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import level, untransform
 from fiscalvar.errors import InputError
+from fiscalvar.inference.scheme import Undefined
 from fiscalvar.models.transition import State, StateOptions, Transition
 from fiscalvar.responses.generalised import StateRule
 
@@ -122,9 +123,10 @@ class SimulatedState:
         terms = zip(self.state._terms(), self.state._positions(sample), paths, strict=False)
         for (_, term), position, path in terms:
             source = term._columns("")[0]
-            if position is None and source in taken:
-                raise InputError(
-                    f"cannot simulate: the state and a variable transform {source!r} differently."
+            if source in sample.fixed or (position is None and source in taken):
+                raise Undefined(
+                    f"cannot simulate: {source!r} enters the state, and the regression in another "
+                    "form. Give the state a copy of the column."
                 )
             made = untransform("", term, pd.Series(path.ravel()))
             for name, series in made.items():

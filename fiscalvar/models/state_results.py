@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,16 +62,15 @@ def exhibits(
     transition: Transition,
     horizon: int,
     multipliers: Sequence[Multiplier],
-    **options: Any,
 ) -> Iterator[Exhibit]:
-    """The differences between states, and each multiplier over the state, with `options`."""
+    """The differences between states, and each multiplier over the state."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IdentificationWarning)  # The multipliers raise these.
         found = []
         for spec in multipliers:
             if len(transition.states) > 1:
                 found.append(_differences(fit, spec, horizon, list(transition.states)))
-            found.append(_curve(fit, spec, horizon, state, transition, options))
+            found.append(_curve(fit, spec, horizon, state, transition))
     yield from found
 
 
@@ -111,16 +109,14 @@ def _curve(
     horizon: int,
     state: State,
     transition: Transition,
-    options: dict[str, Any],
 ) -> Exhibit:
     observed, last = transition.observed, min(_SHORT_RUN, horizon)
     grid = np.linspace(observed.min(), observed.max(), _CURVE_POINTS)
     if np.isinf(transition.speed):
         grid = np.union1d(grid, [transition.center, transition.center + 1e-9 * np.ptp(observed)])
     plain = spec.replace(window=None, adjusted=False)
-    curve = fit.thin(_CURVE_DRAWS).multiplier(
-        plain, kind="average", horizon=last, states=grid, **options
-    )
+    some = fit.thin(_CURVE_DRAWS if fit.scheme._is_linear({}) else _CURVE_DRAWS // 4)
+    curve = some.multiplier(plain, kind="average", horizon=last, states=grid)
     return Bands(
         f"The {_title(spec)} over the state",
         {f"Average, horizons 0 to {last}": curve.sel(horizon=last, drop=True)},

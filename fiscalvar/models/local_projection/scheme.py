@@ -114,6 +114,9 @@ class LocalProjection(StateOptions, Scheme):
         for name, values in zip(events.names, events.values.T, strict=True):
             if (count := happened[name].sum()) < FEW_EVENTS:
                 flags.append(DataWarning(f"{name!r} has only {count} events in the sample."))
+            if not self.instrumented and not 0.05 < (largest := np.nanmax(np.abs(values))) < 25:
+                text = f"{name!r} reaches {largest:.3g}: multipliers need it in percent of output."
+                flags.append(DataWarning(text))
             if holes := np.isnan(values).sum():
                 first = sample.periods[np.isnan(values)][0]
                 text = (

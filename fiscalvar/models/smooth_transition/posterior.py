@@ -249,7 +249,7 @@ class RegimePosterior:
             "shock_weights": (direction[..., None, :] @ xp.linalg.inv(factor))[..., 0, :],
             "proxy_loading": self._proxy_size * signal,
             "noise_sd": self._proxy_size * noise,
-            "reliability": signal**2 / (signal**2 + noise**2),
+            "reliability": (signal**2 / (signal**2 + noise**2))[..., None],
         }
 
 

@@ -12,8 +12,8 @@ from pydantic import Field, model_validator
 from fiscalvar._spec import Whole, require
 from fiscalvar.data.checks import check_rank, check_sample
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
-from fiscalvar.inference.exhibits import Exhibit
+from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning, InputError
+from fiscalvar.inference.exhibits import Exhibit, Table
 from fiscalvar.inference.fit import Fit
 from fiscalvar.inference.multiplier import Conversion, Multiplier
 from fiscalvar.inference.nuts import sample_model
@@ -21,10 +21,13 @@ from fiscalvar.inference.run import Draws, Run
 from fiscalvar.inference.scheme import Scheme
 from fiscalvar.models import state_results
 from fiscalvar.models.base import VARScheme
+from fiscalvar.models.proxy.diagnostics import weakness
 from fiscalvar.models.proxy.events import Events, ProxyOptions
 from fiscalvar.models.proxy.likelihood import Reliability
+from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.smooth_transition.dynamics import Dynamics
 from fiscalvar.models.smooth_transition.posterior import RegimePosterior, Shrinkage
+from fiscalvar.models.smooth_transition.prediction import leave_one_out
 from fiscalvar.models.state_paths import SimulatedState, state_rule
 from fiscalvar.models.transition import (
     REGIMES,
@@ -56,7 +59,7 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         "shock_weights": ("variable",),  # the shock is `shock_weights' residuals`, standardised
         "proxy_loading": (),  # ψ, in `proxy = ψ shock + noise`
         "noise_sd": (),
-        "reliability": (),
+        "reliability": ("eigenvalue",),
         "event_probability": (),
         "speed": (),
         "impact": ("variable", "shock", "state"),
@@ -78,6 +81,8 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
     """Let the state move with the economy after the shock. It must be built from the variables."""
     paths: Annotated[Whole, Field(ge=2, le=10_000)] = 48
     """The number of simulated paths behind each draw of a generalised response."""
+    compare_linear: bool = False
+    """Fit the linear proxy model too, and report which of the two predicts better."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -89,6 +94,11 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         if self.var.lags == 0:
             raise ValueError("the regimes need at least one lag")
         return self
+
+    def linear(self) -> ProxySVAR:
+        """The same model with one regime, to set beside this one in `compare_predictions`."""
+        shared = [*ProxyOptions.model_fields, "var", "proxies", "reliability"]
+        return ProxySVAR(**{name: getattr(self, name) for name in shared})
 
     @property
     def _own(self) -> str:
@@ -145,7 +155,7 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
 
     def _coords(self, sample: Sample) -> dict[str, Any]:
         states = list(self._transition(sample).states)
-        return super()._coords(sample) | {"regime": REGIMES, "state": states}
+        return super()._coords(sample) | {"regime": REGIMES, "state": states, "eigenvalue": [0]}
 
     def _joint(self, sample: Sample) -> RegimePosterior:
         switching = list(range(len(sample.names) * sample.lags))
@@ -188,8 +198,11 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         else:  # Censoring is independent of all else, so it is left out and drawn exactly.
             with pm.Model() as model:
                 joint.variables()
-        accept = 0.95 if joint.estimated else 0.9
-        draws = sample_model(model, run, tune=400, target_accept=accept)
+        if joint.estimated:  # The speed mixes slowly, so the chains run twice as long.
+            longer = replace(run, settings=run.settings.replace(draws=2 * run.draws))
+            draws = _halved(sample_model(model, longer, tune=600, target_accept=0.95))
+        else:
+            draws = sample_model(model, run, tune=400, target_accept=0.9)
         free = Dynamics.arrays(draws.posterior)
         occurred = joint.events.occurred[joint.events.known]
         chance = run.rng.beta(1 + occurred.sum(), 1 + (~occurred).sum(), run.draws)
@@ -197,6 +210,19 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         arrays = self._completed(sample, parameters, free.get("event_probability", chance))
         facts = {} if joint.estimated else joint.transition.facts
         return replace(draws, posterior=self._label(sample, arrays), facts=facts)
+
+    def _all_draws(self, sample: Sample, run: Run) -> Draws:
+        draws = super()._all_draws(sample, run)
+        if not self.compare_linear:
+            return draws
+        linear = self.linear()._fit(replace(sample, flags=()), run)
+        fits = {"state-dependent": Fit(self, sample, draws, run.settings), "linear": linear}
+        table, flags = leave_one_out(fits)
+        gain = table.elpd["state-dependent"] - table.elpd["linear"]
+        facts = {"elpd_gain_over_linear": gain, "elpd_gain_standard_error": table.dse.max()}
+        for flag in linear._convergence():
+            flags.append(ConvergenceWarning(f"In the linear model: {flag}"))
+        return replace(draws, facts={**draws.facts, **facts}, flags=(*draws.flags, *flags))
 
     def _completed(
         self, sample: Sample, parameters: dict[str, np.ndarray], chance: np.ndarray
@@ -283,6 +309,7 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         return state_results.summaries(fit, horizon, multipliers)
 
     def _flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
+        yield from weakness(self.linear(), fit)
         dynamics = self._dynamics(fit._sample, Dynamics.arrays(fit.thin(200).posterior))
         states = dynamics.transition.states
         shares = explosive(dynamics.lagged(list(states.values()))).mean(axis=0)
@@ -295,8 +322,18 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
 
     def _exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         transition = self._transition(fit._sample)
-        some = fit.thin(200) if self.generalised else fit
-        return list(state_results.exhibits(some, self.state, transition, horizon, multipliers))
+        found = list(state_results.exhibits(fit, self.state, transition, horizon, multipliers))
+        if self.compare_linear:
+            facts = [[fit.facts["elpd_gain_over_linear"], fit.facts["elpd_gain_standard_error"]]]
+            frame = pd.DataFrame(
+                facts, columns=["Gain in log predictive density", "Standard error"]
+            )
+            note = (
+                "Leave-one-out cross-validation. A negative gain favours the linear model, and one "
+                "within two standard errors of zero favours neither."
+            )
+            found.append(Table("Do two regimes predict better than one?", frame, note))
+        return found
 
     def _assumptions(self) -> str:
         after = (
@@ -306,6 +343,17 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         )
         return (
             f"The economy moves between two regimes with {self.state._label}, as it stood in the "
-            f"period before. In both, {self.proxies[self._own]} measures the {self._own} shock with "
-            f"random error whenever it is recorded, and is unrelated to every other shock. {after}"
+            f"period before. In both, {self.proxies[self._own]} measures the {self._own} shock "
+            f"with random error when it is recorded, and is unrelated to all other shocks. {after}"
         )
+
+
+def _halved(draws: Draws) -> Draws:
+    """Every second draw. A divergence in one that is dropped still counts."""
+    assert draws.sample_stats is not None
+    posterior, stats = (
+        each.isel(draw=slice(1, None, 2)).assign_coords(draw=lambda kept: kept.draw // 2)
+        for each in (draws.posterior, draws.sample_stats)
+    )
+    stats["diverging"] = stats.diverging | draws.sample_stats.diverging.values[:, ::2]
+    return replace(draws, posterior=posterior, sample_stats=stats)
