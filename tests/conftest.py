@@ -25,3 +25,9 @@ def published():
 def tidy():
     """The folder of the same values as plain CSV files with one `date` column."""
     return _folder(PUBLISHED.parent / "tidy")
+
+
+@pytest.fixture
+def named_data(published, monkeypatch):
+    """`fv.load` finds the papers' files, with no download."""
+    monkeypatch.setenv("FISCALVAR_DATA", str(published))

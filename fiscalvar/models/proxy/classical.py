@@ -53,4 +53,10 @@ def measurement(
     else:
         signal, total = 1.0, proxies.mT @ proxies / count
     shares = signal * np.linalg.eigvalsh(loadings @ np.linalg.solve(total, loadings.mT))
+    # The shocks are larger in event periods than the model's are. So that simulated proxies have
+    # the size and the reliability that were found, the equation is rescaled to those two.
+    root = np.linalg.cholesky(proxies.mT @ proxies / count)
+    left, _, right = np.linalg.svd(np.linalg.solve(root, loadings.mT).mT, full_matrices=False)
+    loadings = (left * np.sqrt(np.clip(shares[..., None, ::-1], 0, 0.999))) @ right @ root.mT
+    noise = root @ root.mT - loadings.mT @ loadings
     return {"loadings": unit @ loadings, "noise_covariance": noise, "reliability": shares}
