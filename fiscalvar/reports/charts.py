@@ -81,7 +81,9 @@ class Panel:
 
     @property
     def xticks(self) -> dict[float, str]:
-        return ticks(self.xlim, self.whole_x, self.year)
+        found = ticks(self.xlim, self.whole_x, self.year)
+        crowded = sum(map(len, found.values())) > 20  # characters, under the narrowest panel
+        return ticks(self.xlim, self.whole_x, self.year, 4) if crowded else found
 
     @property
     def yticks(self) -> dict[float, str]:
@@ -115,10 +117,10 @@ class Chart:
         return f"{self.note} {'Extreme values run off the axes.' if cut else ''}".strip()
 
 
-def ticks(limits: Limits, whole: bool = False, year: int = 0) -> dict[float, str]:
-    """At most seven round numbers within the limits, with their labels."""
+def ticks(limits: Limits, whole: bool = False, year: int = 0, most: int = 6) -> dict[float, str]:
+    """Round numbers within the limits, with their labels, and at `most` so many steps."""
     low, high = limits
-    least = (high - low) / 6
+    least = (high - low) / most
     power = 10 ** np.floor(np.log10(least))
     steps = [power * each for each in (1, 2, 5, 10)]
     if year > 1 and least > 1:
