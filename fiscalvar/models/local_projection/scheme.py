@@ -23,6 +23,7 @@ from fiscalvar.inference.run import Draws, Run, flat, in_chains
 from fiscalvar.inference.scheme import Scheme, Undefined
 from fiscalvar.models import state_results
 from fiscalvar.models.local_projection import design, regressions
+from fiscalvar.models.narrative.base import odd_units
 from fiscalvar.models.proxy.diagnostics import WEAK_F
 from fiscalvar.models.proxy.events import FEW_EVENTS, ProxyOptions
 from fiscalvar.models.transition import REGIMES, StateOptions, StatesArgument
@@ -114,9 +115,8 @@ class LocalProjection(StateOptions, Scheme):
         for name, values in zip(events.names, events.values.T, strict=True):
             if (count := happened[name].sum()) < FEW_EVENTS:
                 flags.append(DataWarning(f"{name!r} has only {count} events in the sample."))
-            if not self.instrumented and not 0.05 < (largest := np.nanmax(np.abs(values))) < 25:
-                text = f"{name!r} reaches {largest:.3g}: multipliers need it in percent of output."
-                flags.append(DataWarning(text))
+            if not self.instrumented:
+                flags += odd_units(name, np.nanmax(np.abs(values)))
             if holes := np.isnan(values).sum():
                 first = sample.periods[np.isnan(values)][0]
                 text = (

@@ -1,0 +1,183 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+
+import fiscalvar as fv
+from fiscalvar.inference.run import Run, Sampling, flat
+from tests.models.state.worlds import STATES, VAR, low_weight, z_scores
+
+LINEAR = fv.LocalProjection(VAR, shocks={"tax": "news"}, horizon=7)
+SMOOTH = LINEAR.replace(state="gap", speed=2.0, states=STATES)
+LAG, IMPACTS = np.array([[0.7, -0.2], [0.1, 0.8]]), np.array([[1.0, -1.0], [0.6, 0.2]])
+
+
+def economy(seed, periods=224, events=0.2, impacts=IMPACTS):
+    """A VAR in which a sparse series has an impact that depends on a persistent state."""
+    rng = np.random.default_rng(seed)
+    news = rng.normal(size=periods) * (rng.random(periods) < events)
+    gap, y = np.zeros(periods), np.zeros((periods, 2))
+    for t in range(1, periods):
+        h = low_weight(gap[t - 1])
+        gap[t] = 0.9 * gap[t - 1] + 0.44 * rng.normal()
+        y[t] = y[t - 1] @ LAG + news[t] * ([h, 1 - h] @ impacts) + rng.normal(size=2)
+    columns = {"tax": y[:, 0], "gdp": y[:, 1], "news": news, "gap": gap}
+    return pd.DataFrame(columns, pd.period_range("1950Q1", periods=periods, freq="Q"))
+
+
+def truth(impacts=IMPACTS):
+    """(horizon, variable, state)."""
+    weights = np.array([[h, 1 - h] for h in low_weight(np.array([*STATES.values()]))])
+    return np.array([(weights @ impacts @ np.linalg.matrix_power(LAG, h)).T for h in range(8)])
+
+
+def test_estimates_and_errors_are_those_of_statsmodels():
+    data = economy(0)
+    scheme = SMOOTH.replace(bandwidth=0)
+    estimates, factor, _ = scheme._sandwich(scheme._prepare(data))
+    h, lagged = low_weight(data.gap.shift()), data[["tax", "gdp"]].shift()
+    parts = [h * data.news, (1 - h) * data.news, lagged.mul(h, axis=0), lagged.mul(1 - h, axis=0)]
+    x = pd.concat(parts, axis=1, ignore_index=True).assign(constant=1)
+    plain = sm.OLS(data.gdp.shift(-3) - data.gdp.shift(), x, missing="drop").fit(cov_type="HC3")
+    np.testing.assert_allclose(estimates[3, 1], plain.params.iloc[:2])
+    np.testing.assert_allclose(factor[3, 1] @ factor[3, 1].T, plain.cov_params().iloc[:2, :2])
+
+
+def test_the_covariance_across_horizons_is_newey_and_wests():
+    data = economy(1)
+    scheme = LINEAR.replace(bandwidth=5)
+    factor = scheme._sandwich(scheme._prepare(data))[1]
+    x = pd.concat([data.news, data[["tax", "gdp"]].shift()], axis=1).assign(constant=1)
+    influence = []
+    for name, horizon in (("tax", 1), ("gdp", 4)):
+        plain = sm.OLS(data[name].shift(-horizon), x, missing="drop").fit()
+        weights = np.linalg.pinv(plain.model.exog)[0]
+        influence.append(weights * plain.resid / (1 - plain.get_influence().hat_matrix_diag))
+    scores = pd.concat(influence, axis=1).fillna(0).to_numpy()
+    ours = np.array([factor[1, 0, 0], factor[4, 1, 0]])
+    np.testing.assert_allclose(ours @ ours.T, sm.stats.sandwich_covariance.S_hac_simple(scores, 5))
+
+
+def test_shares_are_changes_over_lagged_output():
+    data = fv.load("us_fiscal")
+    var = fv.VAR({"tax": fv.log("tax"), "gdp": fv.log("gdp")}, lags=1)
+    scheme = fv.LocalProjection(var, shocks={"tax": "exogenous_tax_change"}, shares=["tax", "gdp"])
+    x = pd.concat([data.exogenous_tax_change, np.log(data[["tax", "gdp"]]).shift()], axis=1)
+    outcome = 100 * (data.tax.shift(-4) - data.tax.shift()) / data.gdp.shift()
+    plain = sm.OLS(outcome, x.assign(constant=1), missing="drop").fit().params.iloc[0]
+    fit = scheme.fit(data)
+    unit = fit.irf(4, "unit").sel(shock="tax")
+    assert z_scores(unit.sel(horizon=4, variable="tax"), plain) < 0.05
+    ratio = unit.sel(variable="gdp").sum("horizon") / unit.sel(variable="tax").sum("horizon")
+    for share in (None, 0.18):  # A study's share, meant for its VARs, must not be applied twice.
+        ours = fit.multiplier("tax", kind="cumulative", horizon=4, share=share).sel(horizon=4)
+        np.testing.assert_allclose(ours, ratio)
+
+
+def test_a_differenced_variable_responds_in_levels_once():
+    data = economy(2, 4000)
+    var = VAR.replace(variables={"tax": {}, "gdp": {"difference": True}})
+    responses = SMOOTH.replace(var=var).fit(data, draws=1000).irf(7, "unit").sel(shock="tax")
+    assert z_scores(responses, truth()).max() < 3.5
+
+
+def test_an_instrument_corrects_a_mismeasured_series():
+    data = economy(3, 6000, events=0.5)
+    noise = np.random.default_rng(0).normal(size=len(data))
+    data["news"] = -3 * (data.news + noise * (data.news != 0))
+    fit = SMOOTH.replace(instrumented=True).fit(data, draws=1000)
+    expected = truth() / truth()[0, 0]
+    assert z_scores(fit.irf(7, "unit").sel(shock="tax")[:, :, 1:], expected[1:]).max() < 3.5
+    assert (fit.irf(0).sel(variable="tax") > 0).all()
+    with pytest.warns(fv.WeakProxyWarning, match="first-stage F"):
+        fit.scheme.fit(data[:224].assign(news=noise[:224]), draws=400)
+
+
+def test_a_criterion_finds_the_lags():
+    data = economy(4, 1500)
+    data["gdp"] += 0.8 * data.tax.shift(3).fillna(0)
+    chosen = LINEAR.replace(var=VAR.replace(lags="bic", max_lags=6), horizon=0)
+    assert chosen.fit(data, draws=16).facts["lags_by_bic"] == "4"
+    assert chosen.fit(economy(4, 1500), draws=16).facts["lags_by_bic"] == "1"
+
+
+def coverage(scheme, expected, replications, **keys):
+    """How often 68% bands hold the responses, their sum over horizons, and its difference."""
+    held = []
+    for seed in range(replications):
+        sample = scheme._prepare(economy(seed, **keys))
+        run = Run(Sampling(seed=seed, draws=400))
+        posterior = scheme._draw(sample, run).posterior
+        errors = flat(scheme._per_unit(sample, posterior).sel(shock="tax")) - expected
+        parts = [errors, errors.sum(1), errors.sum(1)[..., 0] - errors.sum(1)[..., -1]]
+        below = [(each < 0).mean(0) for each in parts]
+        held.append([((each > 0.16) & (each < 0.84)).mean() for each in below])
+    return np.mean(held, axis=0)
+
+
+@pytest.mark.parametrize("replications", [100, pytest.param(1000, marks=pytest.mark.slow)])
+def test_bands_cover_the_truth_at_about_their_rate(replications):
+    same = IMPACTS[[0, 0]]
+    smooth = coverage(SMOOTH, truth(), replications)
+    linear = coverage(LINEAR, truth(same)[..., 0], replications, impacts=same)
+    print(f"coverage: state-dependent {smooth.round(3)}, linear {linear.round(3)}")
+    np.testing.assert_allclose([smooth, linear], 0.68, atol=0.03 + 0.7 / replications**0.5)
+
+
+@pytest.mark.slow
+def test_the_posterior_is_about_calibrated_on_draws_from_the_prior():
+    scheme = SMOOTH.replace(prior_sd=0.2, horizon=2)
+    template, rng, ranks = scheme._prepare(economy(0, 600, events=1)), np.random.default_rng(0), []
+    for seed in range(200):
+        drawn = scheme._prior(template, rng, 1)
+        values, columns = scheme._generate(template, drawn, rng)
+        frame = scheme._as_data(template, values[0], {k: v[0] for k, v in columns.items()})
+        posterior = flat(scheme.fit(frame, draws=400, seed=seed).posterior.coefficients)
+        ranks.append((posterior < drawn["coefficients"]).mean(0).ravel())
+    assert stats.kstest(ranks, "uniform").pvalue.min() > 0.01 / 12
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prior_sd", [None, 0.3])
+def test_exact_draws_agree_with_pymc(prior_sd):
+    scheme, data = SMOOTH.replace(horizon=2, prior_sd=prior_sd), economy(5)
+    a, b = (flat(scheme.fit(data, sampler=s, progress=False).irf(2)) for s in ("auto", "pymc"))
+    assert np.abs((a.mean(0) - b.mean(0)) / a.std(0)).max() < 0.1
+    np.testing.assert_allclose(a.std(0), b.std(0), rtol=0.1)
+
+
+def test_simulated_responses_are_recovered_and_saved(tmp_path):
+    coefficients = np.random.default_rng(0).normal(size=(8, 2, 1, 2))
+    fit = SMOOTH.fit(SMOOTH.simulate({"coefficients": coefficients}, 3000), draws=400)
+    assert z_scores(fit.posterior.coefficients, coefficients).max() < 3.5
+    fit.save(tmp_path / "fit.nc")
+    assert fv.Fit.open(tmp_path / "fit.nc").irf(7).equals(fit.irf(7))
+    with pytest.raises(fv.InputError, match="estimated to horizon 7, not 8"):
+        fit.irf(8)
+
+
+def test_a_missing_value_is_left_out_and_not_taken_for_zero():
+    data = economy(6)
+    holed = data.assign(news=data.news.where(data.index >= data.index[60]))
+    with pytest.warns(fv.DataWarning, match="missing in 59 periods"):
+        fit = LINEAR.fit(holed)
+    assert z_scores(fit.irf(7), LINEAR.fit(data[59:]).irf(7).mean(["chain", "draw"])).max() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"horizon": 215}, "too few observations: horizon 215"),
+        ({"controls": ["gpd"]}, "Did you mean 'gdp'"),
+        ({"shares": ["tax"]}, "enter it as a log"),
+        ({"center": 1.0}, "center applies only together with state"),
+        ({"state": "gap", "speed": "estimate"}, "speed"),
+        ({"var": VAR.replace(prior="minnesota")}, "fit no VAR"),
+        ({"shocks": {"news": "news"}, "instrumented": True}, "unknown variable 'news'"),
+        ({"shocks": {"tax": "news", "gdp": "news"}}, "collinear"),
+    ],
+)
+def test_faults_are_named(changes, message):
+    with pytest.raises(fv.InputError, match=message):
+        LINEAR.replace(**changes).fit(economy(0))

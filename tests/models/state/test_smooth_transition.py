@@ -1,0 +1,153 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import fiscalvar as fv
+from fiscalvar.inference.run import Run, Sampling, flat
+from tests.models.state.worlds import SCHEME, STATES, TRUTH, VAR, true_responses, z_scores
+
+
+def test_responses_that_differ_by_state_are_recovered(fit):
+    truth = np.stack([true_responses(value, 3) for value in STATES.values()], axis=-1)
+    responses = fit.irf(3).sel(shock="tax")
+    assert responses.state.values.tolist() == ["boom", "slump"]
+    assert z_scores(responses, truth).max() < 3
+    impact = responses.sel(horizon=0, variable="gdp")
+    assert fv.state_difference(impact, "slump", "boom").p_positive == 1
+    np.testing.assert_allclose(fit.posterior.impact.sel(shock="tax", variable="gdp"), impact)
+
+
+def test_the_measurement_equation_is_recovered(fit):
+    quantities = fit.quantities()
+    assert z_scores(quantities["reliability"], 0.8**2 / (0.8**2 + 0.4**2)) < 3
+    assert z_scores(quantities["censoring_probability"], 0.6) < 3
+    assert not fit.flags
+
+
+def test_responses_are_given_at_any_state(fit):
+    curve = fit.irf(2, states=[-0.3, 0.6]).sel(shock="tax")
+    assert z_scores(curve.sel(state=0.6), true_responses(0.6, 2)).max() < 3
+    with pytest.warns(fv.DataWarning, match="40 is outside the data"):
+        fit.irf(2, states=40)
+    for bad in ("slump", [], [np.nan], {"a": "b"}, [[1, 2]]):
+        with pytest.raises(fv.InputError, match="states must be values"):
+            fit.irf(2, states=bad)
+    with pytest.raises(fv.InputError, match="named states only"):
+        fit.multiplier("tax", share=1, adjusted=True, states={"boom": 0.0})
+
+
+def test_a_saved_fit_gives_the_same_responses(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    opened = fv.Fit.open(tmp_path / "fit.nc")
+    assert opened.scheme == SCHEME
+    assert opened.irf(5, states=[0.2]).equals(fit.irf(5, states=[0.2]))
+
+
+def test_the_summary_holds_differences_between_states(fit):
+    spec = fv.Multiplier("tax", cut=True, share=1)
+    summary = fv.Results({"slack": fit}, horizon=4, multipliers=[spec]).summary
+    row = summary.query("quantity == 'average_multiplier_difference' and horizon == 3").squeeze()
+    average = fit.multiplier(spec, kind="average").sel(horizon=3)
+    assert (row.state, row.shock, row.variable) == ("boom - slump", "tax", "gdp")
+    assert row.estimate == pytest.approx(np.median(average[..., 0] - average[..., 1]))
+    top = summary.query("quantity == 'maximum_multiplier'").set_index("state").estimate
+    path = summary.query("quantity == 'multiplier'").groupby("state").estimate.max()
+    assert top.to_dict() == pytest.approx(path.to_dict())
+
+
+def test_shrinkage_pulls_the_regimes_together(data):
+    def gap(sd):
+        scheme = SCHEME.replace(shrinkage=fv.Shrinkage(coefficient_sd=sd, covariance_sd=sd))
+        responses = scheme.fit(data[:300], draws=200, progress=False).irf(2)
+        return np.abs(fv.state_difference(responses).difference.mean(["chain", "draw"])).max()
+
+    assert gap(1e-4) < 1e-3 < 0.3 < gap(1.0)
+
+
+def test_a_threshold_is_the_limit_of_a_fast_transition(data):
+    def responses(speed):
+        return SCHEME.replace(speed=speed).fit(data[:400], draws=400, progress=False).irf(2)
+
+    assert z_scores(responses("threshold"), responses(1e6).mean(["chain", "draw"])).max() < 0.4
+
+
+def test_with_log_levels_the_units_of_the_data_do_not_matter():
+    data = fv.load("us_fiscal")
+    var = fv.VAR({"tax": fv.log("tax"), "gdp": fv.log("gdp")}, lags=2, trend="linear")
+    scheme = fv.SmoothTransitionVAR(
+        var, proxies={"tax": "exogenous_tax_change"}, state="unemployment", center=6.0
+    )
+    billions, millions = (
+        scheme._joint(scheme._prepare(frame))._residuals
+        for frame in (data, data.assign(tax=1000 * data.tax, gdp=1000 * data.gdp))
+    )
+    np.testing.assert_allclose(billions, millions, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"proxies": {"tax": "news", "gdp": "gap"}}, "one variable and its proxy"),
+        ({"proxies": {"taxes": "news"}}, "Did you mean 'tax'"),
+        ({"state": "gaps"}, "Did you mean 'gap'"),
+        ({"center": 6.5}, "never crosses its center"),
+        ({"center": 3.0, "speed": "threshold"}, "high regime has the weight of"),
+        ({"speed": -1}, "speed"),
+        ({"generalised": True}, "not one of its variables"),
+        ({"var": VAR.replace(lags=0)}, "at least one lag"),
+    ],
+)
+def test_faults_are_named(data, changes, message):
+    with pytest.raises(fv.InputError, match=message):
+        SCHEME.replace(**changes).fit(data)
+
+
+def test_simulation_checks_its_parameters():
+    with pytest.raises(fv.InputError, match=r"coefficients must have the shape \(2, 3, 2\)"):
+        SCHEME.simulate(TRUTH | {"coefficients": TRUTH["coefficients"][0]})
+    with pytest.raises(fv.InputError, match="positive definite"):
+        SCHEME.simulate(TRUTH | {"covariance": -TRUTH["covariance"]})
+
+
+@pytest.mark.slow
+def test_the_default_sampler_agrees_with_pymc(data):
+    ours, theirs = (
+        SCHEME.fit(data[:200], draws=2000, sampler=sampler, progress=False)
+        for sampler in ("auto", "pymc")
+    )
+    assert theirs._draws.method == "PyMC's sampler"
+    for name in ("coefficients", "covariance", "impact", "reliability", "event_probability"):
+        a, b = flat(ours.posterior[name]), flat(theirs.posterior[name])
+        assert np.abs((a.mean(0) - b.mean(0)) / a.std(0)).max() < 0.15
+        np.testing.assert_allclose(a.std(0), b.std(0), rtol=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("speed", [1.0, 4.0])
+def test_the_speed_is_recovered(speed):
+    data = SCHEME.replace(speed=speed).simulate(TRUTH, 3000, seed=0)
+    fit = SCHEME.replace(speed="estimate").fit(data, draws=1000, progress=False)
+    logs = np.log(fit.posterior.speed)
+    assert z_scores(logs, np.log(speed)) < 2.5
+    assert logs.std() < 0.35  # the prior's is 0.75
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("speed", [2.0, "estimate"])
+def test_the_posterior_is_calibrated_on_draws_from_the_prior(data, speed):
+    prior = fv.Minnesota(own_lag=0.3, scales={"tax": 1, "gdp": 1}, fixed_sd=1)
+    scheme = SCHEME.replace(
+        var=VAR.replace(prior=prior), speed=speed, demean=False, reliability={"proxy_sd": 1}
+    )
+    template, rng, ranks = scheme._prepare(data[:62]), np.random.default_rng(0), []
+    while len(ranks) < 150:
+        truth = scheme._prior(template, rng, 1)
+        values, columns = scheme._generate(template, truth, rng)
+        if np.count_nonzero(columns["news"]) < 5 or np.abs(values).max() > 1e3:
+            continue  # A choice that depends on the data alone leaves ranks uniform.
+        frame = scheme._as_data(template, values[0], {k: v[0] for k, v in columns.items()})
+        run = Run(Sampling(seed=len(ranks), draws=400))
+        posterior = scheme._draw(scheme._prepare(frame), run).posterior
+        ranks.append(np.hstack([(flat(posterior[k]) < truth[k]).mean(0).ravel() for k in truth]))
+    p_values = stats.kstest(ranks, "uniform").pvalue
+    assert p_values.min() > 0.01 / len(p_values)
