@@ -21,7 +21,7 @@ from fiscalvar.inference.run import CHAINS, Draws, Run, Sampling, flat
 from fiscalvar.models.sign import narrative, proposals
 from fiscalvar.models.sign.proposals import Arrays
 from fiscalvar.models.sign.rejection import accept
-from fiscalvar.models.sign.restrictions import Restrictions, free_basis
+from fiscalvar.models.sign.restrictions import Restrictions
 from fiscalvar.models.sign.search import Search
 
 if TYPE_CHECKING:
@@ -151,10 +151,8 @@ class _Graph:
 
         given, tries = list(self.scheme.proxies), self.scheme.max_tries
         found = accept(self.restrictions, given, source, run, _STARTS, tries).arrays
-        rotation = found["rotation"]
-        complete = np.concatenate([rotation, free_basis(rotation, rng)[0]], axis=2)
         values = {name: found[f"free {name}"] for name in shapes}
-        values["directions"] = complete[..., len(given) :][..., : point["directions"].shape[1]]
+        values["directions"] = found["rotation"][..., len(given) :]
         chosen = range(0, _STARTS, _STARTS // CHAINS)
         return [{name: value[i] for name, value in values.items()} for i in chosen]
 

@@ -9,7 +9,7 @@ its first success would overweight reduced forms that barely admit the restricti
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -101,7 +101,8 @@ class Search:
         blame: Counter[str] | None,
     ) -> Found:
         """Keep the draws in which shocks dominate as told. The unnamed shocks are uniform."""
-        rotated = features @ np.concatenate([found.rotation, free_basis(found.rotation, rng)[0]], 2)
+        complete = np.concatenate([found.rotation, free_basis(found.rotation, rng)[0]], axis=2)
+        found, rotated = replace(found, rotation=complete), features @ complete
         episodes = [each for story in self.stories for each in story.episodes]
         met = np.concatenate(
             [
