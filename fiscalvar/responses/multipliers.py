@@ -26,7 +26,8 @@ def present_value_ratio(
     """
     weights = (1 + discount) ** -output.horizon.astype(float)
     gain, cost = ((weights * x).cumsum("horizon", skipna=False) for x in (output, dollars))
-    paid = (output.horizon >= delay) & (abs(cost) > 1e-12 * abs(gain))
+    costs = abs(cost) > 1e-12 * abs(gain)  # One draw with a huge gain does not make it zero.
+    paid = (output.horizon >= delay) & costs.any({"chain", "draw"}.intersection(costs.dims))
     ratio = (gain / cost.where(paid)).assign_coords(horizon=output.horizon)
     return ratio.transpose(*output.dims)
 
