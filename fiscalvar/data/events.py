@@ -178,6 +178,8 @@ def _measures(grid: Grid, events: Events) -> list[_Measure]:
     rows = [
         i for i in range(header + 1, len(grid.rows)) if meanings(dates[i]) or is_number(amounts[i])
     ]
+    if not rows:
+        raise InputError("no measures stand below the names. Add a row for each.")
     places = [grid.row_name(i) for i in rows]
     values, faults = to_numbers(
         [[amounts[i] for i in rows]], decimal=events.decimal, point_is_usual=grid.delimiter != ";"
@@ -190,7 +192,7 @@ def _measures(grid: Grid, events: Events) -> list[_Measure]:
     labels = [dates[i] for i in rows]
     if events.enacted:
         labels += [cells(events.enacted)[i] for i in rows]
-    points = _points(labels, places * 2) if rows else []
+    points = _points(labels, places * 2)
     return [
         _Measure(place, points[k], points[len(rows) + k] if events.enacted else None, values[k])
         for k, place in enumerate(places)

@@ -90,3 +90,9 @@ def test_rows_given_in_place_and_used_by_formulas():
 def test_faults(proxy, text, keys, message):
     with pytest.raises(InputError, match=message):
         proxy(text, **keys)
+
+
+def test_a_list_with_no_measures_says_so(save):
+    data = save("date,gdp\n2000Q1,1\n2000Q2,2\n2000Q3,3\n")
+    with pytest.raises(InputError, match=r"list\.csv: no measures"):
+        read(data, events={"proxy": {"source": save("date,amount\n", "list.csv")}})
