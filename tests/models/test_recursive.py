@@ -34,6 +34,7 @@ def test_another_order_gives_the_orthogonal_responses_of_statsmodels():
     np.testing.assert_allclose(found, VAR(data[order].to_numpy()).fit(2).orth_ma_rep(6), atol=0.006)
 
 
+@pytest.mark.slow
 def test_exact_draws_agree_with_the_pymc_sampler():
     scheme, data = SCHEME.replace(order="gdp"), known_data(30)[0]
     exact = scheme.fit(data, draws=40_000).irf(2)

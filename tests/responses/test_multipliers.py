@@ -28,6 +28,11 @@ def test_an_announced_change_has_no_ratio_before_it_starts_but_its_early_effects
     np.testing.assert_allclose(ratio[0], [np.nan, np.nan, 1.5, 1])
 
 
+def test_a_cost_that_is_only_rounding_error_gives_no_ratio():
+    ratio = present_value_ratio(paths([1, 1, 1]), paths([0, 1e-17, 2]))
+    np.testing.assert_allclose(ratio[0], [np.nan, np.nan, 1.5])
+
+
 def test_a_missing_response_is_never_skipped():
     path = paths([1, np.nan, 3])
     np.testing.assert_array_equal(running_mean(path)[0], [1, np.nan, np.nan])
