@@ -178,7 +178,7 @@ class LocalProjection(StateOptions, Scheme):
         import pymc as pm
 
         estimates, factor, _ = self._sandwich(sample)
-        root = pm.floatX(factor.reshape(estimates.size, -1))
+        root = factor.reshape(estimates.size, -1)
         with pm.Model(coords=self._coords(sample)) as model:
             errors = pm.Normal("whitened", shape=root.shape[1])
             values = pm.Data("estimates", estimates.ravel()) + pm.Data("factor", root) @ errors

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from fiscalvar._spec import within
-from fiscalvar.errors import ConvergenceWarning, InputError
+from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.inference.fit import Fit
 from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.smooth_transition.dynamics import Dynamics
@@ -33,7 +33,7 @@ def compare_predictions(fits: Mapping[str, Fit]) -> pd.DataFrame:
     return table
 
 
-def leave_one_out(fits: Mapping[str, Fit]) -> tuple[pd.DataFrame, list[ConvergenceWarning]]:
+def leave_one_out(fits: Mapping[str, Fit]) -> tuple[pd.DataFrame, list[DataWarning]]:
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError('name two fits or more, as in {"state": fit, "linear": other}.')
     explained, dummies = {}, set()
@@ -61,7 +61,7 @@ def leave_one_out(fits: Mapping[str, Fit]) -> tuple[pd.DataFrame, list[Convergen
         table = arviz_stats.compare(scores, round_to="none")
     counts = {name: int((each.pareto_k > each.good_k).sum()) for name, each in scores.items()}
     flags = [
-        ConvergenceWarning(
+        DataWarning(
             f"Cross-validation of {name!r} is unreliable in {count} of {scores[name].n_data_points}"
             " periods, each of which moves the posterior much: its score is likely too high."
         )

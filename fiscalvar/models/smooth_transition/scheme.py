@@ -220,9 +220,8 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         table, flags = leave_one_out(fits)
         gain = table.elpd["state-dependent"] - table.elpd["linear"]
         facts = {"elpd_gain_over_linear": gain, "elpd_gain_standard_error": table.dse.max()}
-        for flag in linear._convergence():
-            flags.append(ConvergenceWarning(f"In the linear model: {flag}"))
-        return replace(draws, facts={**draws.facts, **facts}, flags=(*draws.flags, *flags))
+        unsure = [ConvergenceWarning(f"In the linear model: {f}") for f in linear._convergence()]
+        return replace(draws, facts={**draws.facts, **facts}, flags=(*draws.flags, *flags, *unsure))
 
     def _completed(
         self, sample: Sample, parameters: dict[str, np.ndarray], chance: np.ndarray

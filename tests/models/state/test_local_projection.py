@@ -116,13 +116,13 @@ def coverage(scheme, expected, replications, **keys):
     return np.mean(held, axis=0)
 
 
-@pytest.mark.parametrize("replications", [100, pytest.param(1000, marks=pytest.mark.slow)])
-def test_bands_cover_the_truth_at_about_their_rate(replications):
-    same = IMPACTS[[0, 0]]
+@pytest.mark.slow
+def test_bands_cover_the_truth_at_about_their_rate():
+    same, replications = IMPACTS[[0, 0]], 1000
     smooth = coverage(SMOOTH, truth(), replications)
     linear = coverage(LINEAR, truth(same)[..., 0], replications, impacts=same)
     print(f"coverage: state-dependent {smooth.round(3)}, linear {linear.round(3)}")
-    np.testing.assert_allclose([smooth, linear], 0.68, atol=0.03 + 0.7 / replications**0.5)
+    np.testing.assert_allclose([smooth, linear], 0.68, atol=0.05)
 
 
 @pytest.mark.slow
