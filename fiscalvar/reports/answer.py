@@ -40,7 +40,7 @@ def answer(results: Results, contests: Sequence[Contest]) -> Section:
     if grave := _grave(results):
         blocks.append(Items(grave, alert=True))
     for contest in contests:
-        details = [_estimates(contest), _chart(contest), *_agreement(contest)]
+        details: list[Block] = [_estimates(contest), _chart(contest), *_agreement(contest)]
         blocks += details if len(contests) == 1 else [Section(f"The {contest.name}", details)]
     if not contests:
         blocks.append(impact_table(results))
@@ -198,7 +198,7 @@ def _distrust(results: Results) -> Iterator[Block]:
         "them, and the data alone cannot choose among them."
     )
     samples = [fit._sample for fit in results.fits.values()]
-    differences = {
+    differences: dict[str, set[object]] = {
         "periods": {(s.periods[0], s.periods[-1]) for s in samples},
         "variables": {frozenset(s.variables.items()) for s in samples},
         "lags": {s.lags for s in samples},

@@ -1,7 +1,7 @@
 """What a page is made of."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -60,7 +60,7 @@ class Picture:
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """`name`, if given, goes before the titles of its figures and tables in their file names."""
+    """`name`, if given, goes before the titles of its figures and tables once exported."""
 
     title: str
     blocks: Sequence["Block"]
@@ -71,10 +71,10 @@ class Section:
 Block = str | Lead | Items | Code | Listing | Chart | Picture | Section
 
 
-def walk(blocks: Sequence[Block], prefix: str = "") -> Iterator[tuple[str, Listing | Chart]]:
-    """Every table and figure, with the words that name it."""
+def walk(blocks: Sequence[Block], prefix: str = "") -> Iterator[Listing | Chart]:
+    """Every table and figure, with a title that stands without the page around it."""
     for block in blocks:
         if isinstance(block, Section):
-            yield from walk(block.blocks, f"{prefix} {block.name}")
+            yield from walk(block.blocks, f"{block.name}: " if block.name else prefix)
         elif isinstance(block, Listing | Chart):
-            yield f"{prefix} {block.title}", block
+            yield replace(block, title=prefix + block.title)

@@ -82,7 +82,7 @@ class Panel:
     @property
     def xticks(self) -> dict[float, str]:
         found = ticks(self.xlim, self.whole_x, self.year)
-        crowded = sum(map(len, found.values())) > 20  # characters, under the narrowest panel
+        crowded = sum(map(len, found.values())) > 16  # characters, under the narrowest panel
         return ticks(self.xlim, self.whole_x, self.year, 4) if crowded else found
 
     @property

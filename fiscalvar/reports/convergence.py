@@ -39,11 +39,14 @@ def _worst(measures: Measures) -> Listing:
         for name, each in (read | measures.responses | measures.own).items()
         if np.isfinite(each.figures.r_hat.values).any()
     ]
+    bar = f"R-hat should be at most {MAX_R_HAT}."
+    if measures.fit._draws.independent:
+        bar = "The draws are independent, so R-hat differs from 1 only by chance."
     return Listing(
         "Convergence",
         pd.DataFrame(rows, columns=["quantity", "r_hat", "ess_bulk"]),
-        f"The worst values over all horizons. R-hat should be at most {MAX_R_HAT}, and the "
-        f"effective number of draws at least {MIN_ESS}. Both are ArviZ's rank-normalised forms.",
+        f"The worst values over all horizons, by ArviZ's rank-normalised definitions. {bar} The "
+        f"effective number of draws should be at least {MIN_ESS}.",
         pd.DataFrame(
             [(name, number(r_hat, 3), number(ess, 0)) for name, r_hat, ess in rows],
             columns=["quantity", "R-hat", "bulk ESS"],

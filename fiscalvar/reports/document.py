@@ -42,8 +42,8 @@ class Document:
     def named(self) -> dict[str, Listing | Chart]:
         """The tables and figures, under names that are safe for files on any system."""
         named: dict[str, Listing | Chart] = {}
-        for words, block in walk(self.sections):
-            name = stem = _slug(words)
+        for block in walk(self.sections):
+            name = stem = _slug(block.title)
             for count in range(2, len(named) + 3):
                 if name in named:
                     name = f"{stem}-{count}"

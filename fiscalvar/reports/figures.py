@@ -54,6 +54,7 @@ def literal(text: object, width: int = 1000) -> str:
 
 def draw(chart: Chart) -> Figure:
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
     from matplotlib.lines import Line2D
 
     columns = min(chart.columns, len(chart.panels))
@@ -64,10 +65,11 @@ def draw(chart: Chart) -> Figure:
     caption = literal(chart.caption, int(width * 16))
     foot = 0.15 * (caption.count("\n") + 1.5) if caption else 0
     height = rows * (0.42 * listed + 0.9 if listed else 3.4 if chart.tall else 2.3)
-    height += 0.4 + foot + 0.22 * -(-len(chart.legend) // across)
-    figure = Figure((width, height), layout="constrained")
+    below = foot + 0.2 * -(-len(chart.legend) // across) + 0.1 * bool(chart.legend)
+    height += 0.4 + below
+    layout = ConstrainedLayoutEngine(w_pad=0.1, rect=(0, below / height, 1, 1 - below / height))
+    figure = Figure((width, height), layout=layout)
     figure.set_label(chart.title)
-    figure.get_layout_engine().set(rect=(0, foot / height, 1, 1 - foot / height))  # type: ignore[union-attr, call-arg]
     title = literal(chart.title, int(width * 9))
     figure.suptitle(title, x=0.01, ha="left", size=11, weight="bold")
     figure.text(0.01, 0.06 / height, caption, size=7.5, color="#565e68", va="bottom")
@@ -76,8 +78,8 @@ def draw(chart: Chart) -> Figure:
     if chart.legend:
         lines = [Line2D([], [], **_stroke(pen, 2)) for pen in chart.legend.values()]
         names = [literal(name) for name in chart.legend]
-        place: dict[str, Any] = {"loc": "outside lower left", "borderaxespad": 0}
-        anchor = (0.01, foot / height)
+        place: dict[str, Any] = {"loc": "lower left", "borderaxespad": 0}
+        anchor = (0.01, (foot + 0.04) / height)
         figure.legend(
             lines, names, ncols=across, frameon=False, fontsize=8.5, bbox_to_anchor=anchor, **place
         )

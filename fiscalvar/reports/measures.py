@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -180,7 +181,8 @@ class Measures:
             if kind == "present_value" and not spec.discount and "cumulative_multiplier" in found:
                 found[quantity] = found["cumulative_multiplier"]
                 continue
-            keys = {"horizon": self.horizon, "adjusted": adjusted or spec.adjusted}
+            keys: dict[str, Any] = {"horizon": self.horizon, "adjusted": adjusted or spec.adjusted}
+            compute: Callable[..., xr.DataArray]
             compute = partial(Fit.multiplier, instrument=spec, kind=kind, **keys)
             with suppress(*([] if quantity == "multiplier" else [Undefined])):
                 found[quantity] = measure = self._measure(compute)

@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from fiscalvar.data.periods import per_year
-from fiscalvar.inference.diagnostics import QUANTILES
+from fiscalvar.inference.diagnostics import describe
 from fiscalvar.reports.charts import Limits, Mark, Panel, Pen, robust_span, span
+from fiscalvar.reports.sides import band_of
 
 Band = tuple[np.ndarray, Pen]  # (5, ...): the 2.5, 16, 50, 84 and 97.5 percent points
 
@@ -18,9 +19,7 @@ INNER = "Bands hold 68%."
 
 def quantiles(draws: xr.DataArray, point: xr.DataArray | None = None) -> np.ndarray:
     """(5, ...) over chain and draw, with a classical estimate in place of the median."""
-    values = draws.transpose("chain", "draw", ...).values
-    with np.errstate(invalid="ignore"):
-        band = np.quantile(values, list(QUANTILES.values()), axis=(0, 1))
+    band = band_of(describe(draws, diagnose=False))
     if point is not None:
         band[2] = point.transpose("chain", "draw", ...).values[0, 0]
     return band

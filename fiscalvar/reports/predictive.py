@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from fiscalvar.inference.fit import Fit
 from fiscalvar.inference.run import flat
@@ -32,9 +33,9 @@ def posterior_check(fit: Fit, pen: Pen) -> Iterator[Block]:
     yield from _check(fit, parameters, np.random.default_rng(fit.seed), source, pen)
 
 
-def statistics(paths: np.ndarray) -> dict[str, np.ndarray]:
-    """Features of the changes in series (..., periods)."""
-    changes = np.diff(paths)
+def _statistics(paths: np.ndarray, differenced: bool) -> dict[str, np.ndarray]:
+    """Features of the changes in a variable (..., periods)."""
+    changes = paths if differenced else np.diff(paths)
     centred = changes - changes.mean(axis=-1, keepdims=True)
     squares = centred**2
     variance, lagged = squares.mean(axis=-1), (centred[..., 1:] * centred[..., :-1]).mean(axis=-1)
@@ -63,8 +64,10 @@ def _check(
         values, columns = fit.scheme._generate(sample, parameters, rng)
         values = values[:, sample.lags :]
         features = {
-            f"change in {name}": (statistics(observed[:, j]), statistics(values[..., j]))
-            for j, name in enumerate(sample.names)
+            f"change in {name}": [
+                _statistics(paths[..., j], variable.difference) for paths in (observed, values)
+            ]
+            for j, (name, variable) in enumerate(sample.variables.items())
         }
         for name, paths in columns.items():
             if name in sources:
@@ -72,8 +75,8 @@ def _check(
             seen = sample.series(name).to_numpy(float)
             known = np.isfinite(seen)
             drawn = paths[:, -len(seen) :][:, known]
-            features[name] = _column_statistics(seen[known]), _column_statistics(drawn)
-        bands = np.quantile(values, [0.025, 0.16, 0.5, 0.84, 0.975], axis=0)
+            features[name] = [_column_statistics(seen[known]), _column_statistics(drawn)]
+        bands = plots.quantiles(xr.DataArray(values[None], dims=("chain", "draw", "t", "n")))
         table = pd.DataFrame(
             [
                 (name, what, float(seen[what]), *_placed(seen[what], drawn[what]))
@@ -84,6 +87,8 @@ def _check(
             columns=["series", "statistic", "observed", "q2.5", "q97.5", "share_above"],
         )
     yield _verdict(table, source)
+    if not np.isfinite(values).all():
+        yield "Some simulated histories explode, and the bands end where they do."
 
     x, panels = plots.places(sample.periods), []
     for j, (name, variable) in enumerate(sample.variables.items()):

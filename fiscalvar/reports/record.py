@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -78,14 +78,19 @@ def _conversions(results: Results) -> Listing:
     )
 
 
+def _filled(fields: Any) -> Any:
+    """The fields without those that are empty, at any depth."""
+    if not isinstance(fields, dict):
+        return fields
+    return {name: _filled(value) for name, value in fields.items() if value not in (None, [], {})}
+
+
 def _specifications(results: Results) -> Iterator[Code]:
     """Every field with its value, defaults included, since defaults may change."""
 
     def lines(heading: str, spec: Spec) -> Code:
-        fields = spec.model_dump(mode="json", exclude_none=True, exclude={"var": {"variables"}})
-        given = [
-            f"  {k}: {json.dumps(v, ensure_ascii=False)}" for k, v in fields.items() if v != []
-        ]
+        fields = spec.model_dump(mode="json", exclude={"var": {"variables"}})
+        given = [f"  {k}: {json.dumps(v, ensure_ascii=False)}" for k, v in _filled(fields).items()]
         return Code("\n".join([heading, *given]))
 
     for name, fit in results.fits.items():

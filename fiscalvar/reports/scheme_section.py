@@ -30,7 +30,8 @@ def scheme_section(results: Results, name: str) -> Section:
     measures, pen, clock = results._measures[name], pens(results)[name], Clock.of(results)
     fit = measures.fit
     flags = [Item("", str(flag)) for flag in measures.flags]
-    parts = {
+    checked = "Posterior predictive check" if fit.point is None else "Predictive check"
+    parts: dict[str, list[Block]] = {
         "Responses": list(own_responses(results, name)),
         "Evidence on the identification": [
             *_own_quantities(measures),
@@ -38,9 +39,7 @@ def scheme_section(results: Results, name: str) -> Section:
         ],
         "Shocks and decompositions": _optional(partial(history, measures, pen, clock)),
         "Prior predictive check": _optional(partial(prior_check, fit, pen)),
-        "Posterior predictive check" if fit.point is None else "Predictive check": _optional(
-            partial(posterior_check, fit, pen)
-        ),
+        checked: _optional(partial(posterior_check, fit, pen)),
         "Diagnostics": list(convergence(measures, pen, clock)),
     }
     blocks: list[Block] = [

@@ -197,7 +197,7 @@ class Contest:
         note = f"{sentence(self.long_unit)}, with 68% intervals."
         note += f" {self.caution}" if self.reversed else ""
         frame = frame.astype({"horizon": "Int64"})
-        return Listing(f"The {self.name}", frame, note, shown.reset_index())
+        return Listing(f"Estimates of the {self.name}", frame, note, shown.reset_index())
 
     def matrix(self, horizon: int, what: str = "overlap") -> tuple[pd.DataFrame, pd.DataFrame]:
         """A comparison of each pair: with the sides' names as headings, and with their numbers."""

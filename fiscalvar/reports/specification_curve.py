@@ -46,7 +46,8 @@ def specification_curve(table: pd.DataFrame, choices: Sequence[str], label: str)
     above.grid(axis="y", color=FAINT)
     above.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=8.5)
 
-    names, headings = [], []
+    names: list[str] = []
+    headings = []
     for choice, values in options.items():
         headings.append(len(names))
         names.append(choice)

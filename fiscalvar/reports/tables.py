@@ -76,7 +76,7 @@ def _latex(text: str) -> str:
             return _LATEX[letter]
         if letter.isspace():
             return " "
-        base, *accents = unicodedata.normalize("NFD", letter)
+        base, *accents = list(unicodedata.normalize("NFD", letter))
         plain = " " < base <= "~" and (not accents or (letter < "ƀ" and set(accents) <= _ACCENTS))
         return letter if plain else f"{{[}}U+{ord(letter):04X}{{]}}"
 

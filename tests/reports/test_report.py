@@ -73,11 +73,8 @@ def test_the_answer_ranks_two_schemes_as_their_draws_do(fits):
 def test_low_overlap_from_a_wide_posterior_is_not_called_disagreement(fits):
     fit = fits["elasticity"]
     impact = fit.posterior.impact
-    centre = impact.median(["chain", "draw"])
-    posterior = fit.posterior.assign(impact=centre + (impact - centre) / 30)
-    sharp = replace(
-        fit, _draws=replace(fit._draws, posterior=posterior.transpose(*impact.dims[:2], ...))
-    )
+    posterior = fit.posterior.assign(impact=impact / 30 + impact.median(["chain", "draw"]))
+    sharp = replace(fit, _draws=replace(fit._draws, posterior=posterior))
     said = words(fv.Results({"a": fit, "b": sharp}, CUT, horizon=0))
     assert "differ mainly in precision" in said
 
@@ -152,6 +149,12 @@ def test_the_predictive_check_passes_the_models_own_data_and_catches_fat_tails(f
     scheme = fits["elasticity"].scheme
     fit = scheme.fit(scheme.simulate(fits["elasticity"]), draws=400, progress=False)
     assert fv.Results({"elasticity": fit}).tables[name].share_above.between(0.01, 0.99).all()
+
+
+def test_a_variable_in_differences_is_not_differenced_again(fits, everything):
+    table = everything.tables["single-features-of-data-simulated-from-the-posterior"]
+    growth = (100 * np.log(fits["single"].data.gdp)).diff()[fits["single"]._sample.periods]
+    assert table.observed[0] == pytest.approx(growth.std(ddof=0))
 
 
 def test_a_prior_is_checked_if_it_is_proper_and_otherwise_the_page_says_why(everything, text):
