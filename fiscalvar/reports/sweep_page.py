@@ -1,6 +1,5 @@
 """What a sweep writes: its table, the influence of each choice, and the specification curves."""
 
-import io
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -53,6 +52,7 @@ def files(
     yield OUTPUTS[0], to_csv(table).encode()
     yield OUTPUTS[1], to_csv(swings).encode()
 
+    from fiscalvar.reports.figures import saved
     from fiscalvar.reports.page import simple_page
     from fiscalvar.reports.specification_curve import specification_curve
 
@@ -65,7 +65,7 @@ def files(
             else f" at horizon {rows.horizon.iloc[0]}"
         )
         label = f"{quantity.replace('_', ' ')}{at}"
-        own = swings[(swings[_MULTIPLIER] == labels).all(axis=1)].drop(columns=_MULTIPLIER)
+        own = swings[(swings[_MULTIPLIER] == list(labels)).all(axis=1)].drop(columns=_MULTIPLIER)
         text = (
             f"The {label} of the shock {shock!r} on {variable!r} runs from "
             f"{rows.estimate.min():.2f} to {rows.estimate.max():.2f} over "
@@ -80,8 +80,7 @@ def files(
         figure = specification_curve(rows, list(own.choice) or ["scheme"], label)
         blocks += [text, figure, own]
         for form in ("pdf", "svg", "png"):
-            figure.savefig(buffer := io.BytesIO(), format=form)
-            yield f"curves/curve-{number}.{form}", buffer.getvalue()
+            yield f"curves/curve-{number}.{form}", saved(figure, form)
     for column, what in (("error", "failed"), ("warnings", "carry a warning")):
         rows = table[table[column].notna()].drop_duplicates("specification")
         if len(rows):

@@ -183,6 +183,9 @@ def read_toml(path: Path) -> Table:
         hint = ""
         if re.search(r"escape|hex value", str(error), re.IGNORECASE):
             hint = " Write a Windows path with / or between single quotes."
+        elif odd := re.search("[\u00a0\u200b\u202f]|^```", text, re.MULTILINE):
+            what = "a ``` fence" if odd[0] == "```" else "a no-break or invisible space"
+            hint = f" Line {text.count(chr(10), 0, odd.start()) + 1} has {what}: take it out."
         elif re.search("[“”‘’]", text):
             hint = " If the quotes there are curly, make them straight."
         elif "Invalid value" in str(error):

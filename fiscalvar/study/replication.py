@@ -39,6 +39,7 @@ class Figure(Spec):
     statistic: str = "estimate"
     diagnostic: bool = False  # `quantity` is a column, and `variable` a row, of `diagnostics`
     note: str | None = None
+    stand_in: bool | None = None  # default: as for the paper
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -62,7 +63,7 @@ class Figure(Spec):
                 if self.statistic == "estimate":
                     band = sorted(self.factor * ours[end] for end in ("q16", "q84"))
                     row[f"{column}_q16"], row[f"{column}_q84"] = band
-            found.append(row | {"note": self.note})
+            found.append(row | {"data": self.stand_in, "note": self.note})
         return found
 
     def _select(self, summary: pd.DataFrame, scheme: str, horizon: int | None) -> pd.Series:
@@ -118,7 +119,8 @@ def run_replication(name: str, out: Path, *, progress: bool) -> Replication:
                 warnings += [f"{file.stem}, {scheme}: {flag}" for flag in flags]
 
         table = pd.DataFrame([row for i in range(len(paper.figure)) for row in found[i]])
-        table["data"] = "stand-in" if paper.stand_in else "the authors'"
+        stand_in = [paper.stand_in if each is None else each for each in table.pop("data")]
+        table["data"] = ["stand-in" if each else "the authors'" for each in stand_in]
         table["note"] = table.pop("note")
         ours = list(dict.fromkeys(column for each in paper.figure for column in each.schemes))
         short = _in_short(table, ours)
@@ -128,7 +130,7 @@ def run_replication(name: str, out: Path, *, progress: bool) -> Replication:
             *paper.notes,
             "Our figures have their 68% intervals in brackets. Each study file is in this folder, "
             "with its fits and its report in the folder of the same name.",
-            short.assign(note=table.note.fillna("")),
+            short.assign(data=table.data, note=table.note.fillna("")),
             *(["Warnings from the fits:", *warnings] if warnings else []),
         ]
         folder.write(OUTPUTS[0], to_csv(table))

@@ -1,0 +1,48 @@
+# Each target sets up what it needs in .venv. Choose the Python with `make PYTHON=...`.
+BIN := .venv/bin
+USER_ENV := .venv/.installed
+DEV_ENV := .venv/.installed-dev
+
+# Several processes, each with a threaded BLAS, slow each other down many times over.
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: demo test test-slow lint validate bench docs
+
+demo: $(USER_ENV)
+	$(BIN)/fiscalvar demo
+
+test: $(DEV_ENV)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+test-slow: $(DEV_ENV)
+	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
+
+lint: $(DEV_ENV)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+validate: $(DEV_ENV)
+	$(BIN)/python -m validation $(if $(SCHEDULER),--scheduler $(SCHEDULER))
+
+bench: $(DEV_ENV)
+	$(BIN)/python -m benchmarks
+
+docs: $(USER_ENV)
+	$(BIN)/python scripts/write_references.py
+
+$(BIN)/pip:
+	@python=$$(PYTHON="$(PYTHON)" sh scripts/find-python.sh) && { "$$python" -m venv .venv || \
+	  { echo "On Debian or Ubuntu, install python3-venv, then run make again." >&2; exit 1; }; }
+
+$(USER_ENV): pyproject.toml | $(BIN)/pip
+	@echo "Installing into .venv; this takes a minute or two." >&2
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(DEV_ENV): pyproject.toml | $(BIN)/pip
+	@echo "Installing into .venv; this takes a minute or two." >&2
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch $@ $(USER_ENV)

@@ -1,0 +1,42 @@
+import pandas as pd
+import pytest
+
+import fiscalvar as fv
+from fiscalvar.study.document import read_toml
+from fiscalvar.study.replication import Figure, Paper, papers, run_replication
+from fiscalvar.study.study import BUNDLED
+
+
+@pytest.mark.parametrize("name", papers())
+def test_every_study_passes_its_checks_and_has_the_schemes_that_are_quoted(name, named_data):
+    paper = Paper(**read_toml(BUNDLED / name / "replication.toml"))
+    studies = {each.study for each in paper.figure}
+    plans = {each: fv.Study.open(BUNDLED / name / f"{each}.toml")._plan() for each in studies}
+    for figure in paper.figure:
+        assert set(figure.schemes.values()) <= set(plans[figure.study].jobs)
+
+
+def test_a_figure_takes_one_row_and_turns_its_band_with_its_sign():
+    var = fv.VAR({name: fv.log(name) for name in ("tax", "gdp")})
+    fit = fv.Recursive(var).fit(fv.load("us_fiscal"), draws=400)
+    results = fv.Results({"a": fit}, horizon=2)
+    keys = {"label": "x", "study": "s", "schemes": ["a"], "quantity": "response_sd", "horizon": 2}
+    (row,) = Figure(**keys, shock="tax", variable="gdp", factor=-1).rows(results)
+    cut = -fit.irf(2).sel(horizon=2, shock="tax", variable="gdp")
+    expected = cut.quantile([0.16, 0.5, 0.84]).values
+    assert [row["a_q16"], row["a"], row["a_q84"]] == pytest.approx(expected)
+    with pytest.raises(LookupError, match="2 rows"):
+        Figure(**keys, shock="tax").rows(results)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", papers())
+def test_a_replication_runs_whole(name, named_data, tmp_path):
+    run_replication(name, tmp_path, progress=False)
+    table = pd.read_csv(tmp_path / "replication.csv")
+    page = (tmp_path / "replication.html").read_text("utf-8")
+    assert table.select_dtypes(float).drop(columns="published").notna().any(axis=1).all()
+    assert ("stand-in" in page) == (not name.startswith("mertens-ravn"))
+    if name == "mertens-ravn-2013":
+        misses = table[(table.classical - table.published).abs() > 0.05]
+        assert misses.note.notna().all()
