@@ -1,43 +1,53 @@
 """The penalty method: each shock in turn takes the best direction that is left to it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
 from fiscalvar.models.sign.penalty import minimise
+from fiscalvar.models.sign.proposals import Arrays
 from fiscalvar.models.sign.restrictions import Restrictions
 
 OUTCOMES = ("breaks_sign", "never_negative", "unproven")
+_BATCH = 2**20  # features held at once
 _NEGLIGIBLE = 1e-9  # of a row's length
 
 
-@dataclass(frozen=True)
-class Chosen:
-    """The shocks that the penalty picks. Each array but the first is (draws, restricted shock)."""
-
-    rotation: np.ndarray  # (draws, n, k), the given shocks first
-    breaks_sign: np.ndarray
-    never_negative: np.ndarray
-    unproven: np.ndarray
-
-
-def response_scales(sample: Sample) -> np.ndarray:
-    """The standard deviation (n,) of each variable's first difference, in its reported form."""
+def response_scales(sample: Sample, given: Mapping[str, float]) -> np.ndarray:
+    """The standard deviation (n,) of each reported variable's first difference, or as given."""
     values = sample.values.to_numpy(float)
     summed = [sample.variables[name]._cumulates for name in sample.names]
-    return np.where(summed, values.std(axis=0, ddof=1), np.diff(values, axis=0).std(axis=0, ddof=1))
+    seen = np.where(summed, values.std(axis=0, ddof=1), np.diff(values, axis=0).std(axis=0, ddof=1))
+    return np.array([given.get(name, each) for name, each in zip(sample.names, seen, strict=True)])
 
 
 def choose(
     restrictions: Restrictions,
     partners: Mapping[str, Sequence[str]],
     scales: np.ndarray,
+    arrays: Arrays,
+    proxied: Sequence[str],
+) -> Arrays:
+    """The `rotation` (draws, n, k), proxied shocks first, and each of `OUTCOMES` (draws, shock)."""
+    step, parts = max(_BATCH // (restrictions.first_date * len(scales)), 1), []
+    for start in range(0, len(arrays["factor"]), step):
+        part = {name: array[start : start + step] for name, array in arrays.items()}
+        features = restrictions.features(part["coefficients"], part["factor"])
+        given = dict(zip(proxied, np.moveaxis(part["rotation"], -1, 0), strict=True))
+        parts.append(_in_turn(restrictions, partners, scales, features, given))
+    joined = map(np.concatenate, zip(*parts, strict=True))
+    return dict(zip(("rotation", *OUTCOMES), joined, strict=True))
+
+
+def _in_turn(
+    restrictions: Restrictions,
+    partners: Mapping[str, Sequence[str]],
+    scales: np.ndarray,
     features: np.ndarray,
     given: Mapping[str, np.ndarray],
-) -> Chosen:
+) -> tuple[np.ndarray, ...]:
     """Minimise each shock's penalty where its zeros hold and it is orthogonal to its partners.
 
     `features` is (draws, rows, n), and `given` holds the directions (draws, n) of proxied shocks.
@@ -60,7 +70,7 @@ def choose(
         broken = ((rows @ best)[..., 0] < -1e-7 * lengths).any(axis=1)
         outcomes.append((broken, optimum.never_negative, optimum.unproven))
     counted = (np.stack(each, axis=1) for each in zip(*outcomes, strict=True))
-    return Chosen(np.stack(list(directions.values()), axis=2), *counted)
+    return np.stack(list(directions.values()), axis=2), *counted
 
 
 def _null_space(vectors: list[np.ndarray], features: np.ndarray) -> np.ndarray:

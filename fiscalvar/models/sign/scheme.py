@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, model_validator
 
-from fiscalvar._spec import Names, Whole
+from fiscalvar._spec import Names, Number, Whole, require, within
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.inference.exhibits import Exhibit
@@ -50,7 +50,10 @@ class SignSVAR(ProxyOptions, VARScheme):
     method: Literal["rejection", "penalty"] = "rejection"
     """Keep all rotations that meet the restrictions, or the one of least penalty."""
     max_tries: Annotated[Whole, Field(ge=2, le=1_000_000)] = 250
-    """Under rejection, the most draws of the VAR that are tried for each draw that is kept."""
+    """Under rejection, about the most draws of the VAR to try for each draw that is kept."""
+    scales: dict[str, Annotated[Number, Field(gt=0)]] = Field(default_factory=dict)
+    """In the penalty, what each variable's response is divided by. Default: the standard
+    deviation of its first difference."""
     proxies: dict[str, Annotated[Names, Field(min_length=1)]] = Field(default_factory=dict)
     """Shocks that a proxy identifies instead, as in the proxy scheme. They come first."""
     order: Names = ()
@@ -71,6 +74,11 @@ class SignSVAR(ProxyOptions, VARScheme):
                 f"among them: set order, such as {list(self.proxies)}"
             )
         penalty = self.method == "penalty"
+        with within("scales"):
+            for name in self.scales:
+                require("variable", name, self.var.variables)
+        if self.scales and not penalty:
+            raise ValueError('scales apply only to method = "penalty"')
         check_shocks(self.shocks, list(self.var.variables), list(self.proxies), penalty)
         return self
 
@@ -142,14 +150,10 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     def _least_penalty(self, sample: Sample, arrays: Arrays) -> Arrays:
         restrictions = Restrictions(self.shocks, sample)
-        chosen = ordered.choose(
-            restrictions,
-            uncorrelated_with(self._drawn, list(self.proxies)),
-            ordered.response_scales(sample),
-            restrictions.features(arrays["coefficients"], arrays["factor"]),
-            dict(zip(self.proxies, np.moveaxis(arrays["rotation"], -1, 0), strict=True)),
-        )
-        return self._parameters(arrays | vars(chosen), self._names)
+        partners = uncorrelated_with(self._drawn, list(self.proxies))
+        scales = ordered.response_scales(sample, self.scales)
+        chosen = ordered.choose(restrictions, partners, scales, arrays, list(self.proxies))
+        return self._parameters(arrays | chosen, self._names)
 
     def _parameters(self, arrays: Arrays, order: list[str]) -> Arrays:
         """`factor`, and `rotation` with its columns in `order`, as covariance and impact."""
@@ -160,8 +164,8 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     def _prior(self, sample: Sample, rng: np.random.Generator, size: int) -> Arrays:
         run, proxy = Run(Sampling(seed=int(rng.integers(2**63)))), self._proxy
-        if self.method == "penalty":
-            raise Undefined("the penalty takes its scales from the data, so it has no prior.")
+        if self.method == "penalty" and len(self.scales) < len(sample.names):
+            raise Undefined("a prior must not depend on the data: give scales for all variables.")
         source = (
             proposals.conjugate(self.var._prior(sample), rng)
             if proxy is None
@@ -205,7 +209,7 @@ class SignSVAR(ProxyOptions, VARScheme):
         return list(findings.exhibits(self, fit, horizon))
 
     def _assumptions(self) -> str:
-        text = f"The shocks {', '.join(self._drawn)} move the variables as their restrictions say. "
+        text = f"Each restricted shock ({', '.join(self.shocks)}) does as its restrictions say. "
         if self.method == "penalty":
             text += (
                 "Of all shocks that could, each in turn is the one that moves its restricted "

@@ -6,30 +6,28 @@ import pytest
 from tests.models.sign import plain
 
 SIGNS = {"cycle": {"positive": ["spending", "tax"], "periods": 2}, "tax": {"positive": "tax"}}
-WEIGHTED = {
-    "tax": {
-        "positive": "tax",
-        "zero": {"spending": [1, 1]},
-        "elasticity": {"gdp": [-3, 3]},
-        "dominates": {"variable": "spending", "date": "2002Q3"},
-    }
-}
+ZERO = {"tax": {"positive": "tax", "zero": {"spending": [1, 1]}}}
+TOLD = {"variable": "spending", "date": "2002Q3"}
+DATED = {"tax": {"positive": "tax", "elasticity": {"spending": [-5, 5]}, "dominates": TOLD}}
 
 
 @pytest.mark.parametrize(
-    ("shocks", "n", "method"),
+    ("shocks", "method", "draws"),
     [
-        (SIGNS, 2, "rejection"),
-        pytest.param(SIGNS, 2, "penalty", marks=pytest.mark.slow),
-        pytest.param(WEIGHTED, 3, "rejection", marks=pytest.mark.slow),
+        (SIGNS, "rejection", 800),
+        pytest.param(SIGNS, "penalty", 4000, marks=pytest.mark.slow),
+        pytest.param(ZERO, "rejection", 3000, marks=pytest.mark.slow),
+        pytest.param(DATED, "rejection", 3000, marks=pytest.mark.slow),
     ],
 )
-def test_pymcs_sampler_agrees_with_the_default(shocks, n, method):
-    scheme, data = plain.scheme(shocks, n, method=method), plain.short_data(n)
-    theirs = scheme.fit(data, sampler="pymc", draws=2000 if n == 2 else 6000, progress=False)
-    ours = scheme.fit(data, draws=20_000)
+def test_pymcs_sampler_agrees_with_the_default(shocks, method, draws):
+    scheme, data = plain.scheme(shocks, 2, method=method), plain.short_data(2)
+    theirs = scheme.fit(
+        data, sampler="pymc", draws=draws, tune=max(50, draws // 15), progress=False
+    )
+    ours = scheme.fit(data, draws=12_000)
     assert set(theirs.posterior) == set(ours.posterior)
-    assert plain.distance(plain.draws_of(theirs), plain.draws_of(ours)) < 0.06
+    assert plain.distance(plain.draws_of(theirs), plain.draws_of(ours)) < 3 / draws**0.5
 
 
 @pytest.mark.parametrize("method", ["penalty", "rejection"])

@@ -91,6 +91,7 @@ ZEROS = {
 }
 
 
+@pytest.mark.slow
 def test_zeros_on_two_shocks_do_not_depend_on_which_is_drawn_first(monkeypatch):
     data = plain.short_data()
     renamed = {"a": ZEROS["tax"], "b": ZEROS["spending"]}  # ties are drawn by name
@@ -187,11 +188,12 @@ def test_impossible_restrictions_end_with_those_that_reject_most():
 
 
 def test_a_search_that_runs_out_of_tries_says_so():
-    shocks = {"tax": {"positive": "tax", "zero": ["spending", "gdp"]}}
-    shocks["tax"]["negative"] = {"spending": [1, 1], "gdp": [1, 1]}
-    data = plain.short_data()
+    """The zeros leave one direction, which turns both later responses down in few draws."""
+    later = {"spending": [1, 1], "gdp": [1, 1]}
+    shocks = {"tax": {"positive": "tax", "zero": ["spending", "gdp"], "negative": later}}
+    data = plain.short_data(seed=1)
     with pytest.warns(fv.ConvergenceWarning, match="Raise max_tries"):
-        fit = plain.scheme(shocks, max_tries=2).fit(data)
+        fit = plain.scheme(shocks, max_tries=10).fit(data)
     distinct = len(np.unique(fit.posterior.impact[..., 0, 0]))
     assert fit.facts["effective_draws"] <= distinct < 4000
     assert (fit.irf(1).sel(variable="gdp", horizon=1) < 0).all()

@@ -93,6 +93,13 @@ def test_the_penalty_makes_a_shock_orthogonal_only_to_those_named():
     assert np.median(abs(correlation[:, 1, 2])) > 0.1
 
 
+def test_a_variable_with_a_tiny_scale_rules_the_penalty():
+    shocks, scales = {"both": {"positive": ["tax", "gdp"]}}, {"gdp": 1e-9}
+    fit = plain.scheme(shocks, method="penalty", scales=scales).fit(plain.short_data(), draws=40)
+    _, covariance, impact = plain.draws_of(fit)
+    np.testing.assert_allclose(impact[:, 2, 0], covariance[:, 2, 2] ** 0.5, rtol=1e-5)
+
+
 def test_optima_that_break_a_sign_are_kept_counted_and_flagged():
     scheme = plain.scheme(
         {"tax": {"positive": ["tax", "spending"], "periods": 4}}, 2, method="penalty"
@@ -132,11 +139,14 @@ def test_simulated_shocks_do_as_they_are_told():
 
 
 @pytest.mark.slow
-def test_ranks_are_uniform_under_a_proper_prior_with_a_zero_and_a_dominance():
+@pytest.mark.parametrize("method", ["penalty", "rejection"])
+def test_ranks_are_uniform_under_a_proper_prior(method):
     prior = fv.Minnesota(own_lag=0.3, tightness=0.3, scales=dict.fromkeys(plain.NAMES, 1.0))
     told = {"dominates": {"variable": "gdp", "date": "2001Q1"}, "zero": {"spending": [1, 1]}}
     var = fv.VAR(plain.NAMES, lags=1, trend="none", prior=prior)
     scheme = fv.SignSVAR(var, shocks={"tax": {"positive": "tax", **told}})
+    if method == "penalty":
+        scheme = scheme.replace(method=method, shocks=SIGNS, scales=prior.scales)
     rng, sample = np.random.default_rng(0), scheme._prepare(plain.short_data())
     truths = scheme._prior(sample, rng, 300)
     ranks = []
