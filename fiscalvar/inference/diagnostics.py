@@ -22,7 +22,8 @@ _BATCH = 2**18  # numbers handled at a time, to stay within the processor's cach
 def describe(draws: xr.DataArray, *, diagnose: bool = True) -> xr.Dataset:
     """The quantiles, `ess_bulk` and `r_hat` over chain and draw.
 
-    A quantity with a missing draw has no figures, and a constant one has no diagnostics.
+    A quantity with a missing draw has no figures. A constant has no Monte Carlo error: every
+    draw counts, and the chains agree.
     """
     ordered = draws.transpose(..., "chain", "draw")
     chains, length = ordered.shape[-2:]
@@ -37,6 +38,8 @@ def describe(draws: xr.DataArray, *, diagnose: bool = True) -> xr.Dataset:
         out[:-2, whole] = _quantiles(ranked[whole])
         # Zero restrictions and normalisations leave only rounding error.
         moves = whole & (out[-3] - out[0] > 1e-10 * np.maximum(np.abs(out[2]), 1e-2))
+        if diagnose:
+            out[-2:, whole & ~moves] = [[chains * length], [1]]
         if diagnose and length >= 4 and moves.any():
             out[-2:, moves] = _ess_and_r_hat(block[moves])
     dims, names = ordered.dims[:-2], [*QUANTILES, "ess_bulk", "r_hat"]

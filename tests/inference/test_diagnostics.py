@@ -51,12 +51,13 @@ def test_quantiles_keep_their_labels_across_batches(monkeypatch):
     np.testing.assert_allclose(found["q97.5"], np.quantile(draws, 0.975, axis=(1, 3)))
 
 
-def test_a_missing_draw_gives_no_figures_and_a_constant_no_diagnostics():
+def test_a_missing_draw_gives_no_figures_and_a_constant_no_error():
     values = chains((4, 50, 3))
     values[1, 3, 0], values[..., 1] = np.nan, 1 + 1e-16 * values[..., 1]
     found = describe(labelled(values))
     assert found.estimate.isnull().values.tolist() == [True, False, False]
-    assert found.r_hat.isnull().values.tolist() == [True, True, False]
+    assert found.r_hat.isnull().values.tolist() == [True, False, False]
+    assert (found.ess_bulk[1], found.r_hat[1]) == (200, 1)
 
 
 def flags(values, divergences=0):

@@ -1,0 +1,1 @@
+"""Long checks of the schemes against known truths: `make validate`."""

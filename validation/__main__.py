@@ -1,0 +1,86 @@
+"""Run the checks, write their results into docs/validation.md, and fail if one does."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fiscalvar.inference.parallel import each_result
+from scripts.pages import fill, markdown
+from validation import calibration, coverage
+
+DOCS = Path(__file__).parents[1] / "docs"
+LEVEL = 0.05 / len(calibration.CASES)  # so that a sound package fails one run in twenty at most
+
+
+def replicate(
+    function: Callable[[Any], np.ndarray], cases: Iterable[str], options: argparse.Namespace
+) -> dict[str, np.ndarray]:
+    """For each case, the results of its replications, stacked."""
+    count = range(options.replications)
+    tasks = {(case, i): (case, i) for case in cases for i in count}
+    done = {}
+    for key, result in each_result(function, tasks, options.workers, options.scheduler):
+        if isinstance(result, Exception):
+            raise result
+        done[key] = result
+        if key[1] == count[-1]:
+            print(f"{key[0]}: done", file=sys.stderr)
+    return {case: np.array([done[case, i] for i in count]) for case in cases}
+
+
+def rank_plots(ranks: dict[str, np.ndarray]) -> Figure:
+    """Each quantity's distribution of ranks less the uniform one, with the test's limits."""
+    figure = Figure(figsize=(10, 2 * -(-len(ranks) // 4)), layout="constrained")
+    axes = figure.subplots(-(-len(ranks) // 4), 4, sharex=True, sharey=True).ravel()
+    grid = np.linspace(0, 1, 101)
+    for axis, (case, found) in zip(axes, ranks.items(), strict=False):
+        excess = (found <= grid[:, None, None]).mean(axis=1) - grid[:, None]
+        limit = np.sqrt(np.log(2 * found.shape[1] / LEVEL) / (2 * len(found)))
+        axis.axhspan(-limit, limit, color="0.93")
+        axis.plot(grid, excess[:, 1:], color="0.55", linewidth=0.3)
+        axis.plot(grid, excess[:, 0], color="#0072B2")
+        axis.set_title(case, fontsize=9)
+    for axis in axes[len(ranks) :]:
+        axis.set_axis_off()
+    figure.supxlabel("Rank of the true value among the posterior draws", fontsize=10)
+    figure.supylabel("Share of replications below it, less the uniform share", fontsize=10)
+    return figure
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replications", type=int, default=300)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--scheduler", help="a Dask scheduler whose workers run in this checkout")
+    options = parser.parse_args()
+
+    rows, ranks, wrong = [], {}, []
+    for case, found in replicate(calibration.ranks, calibration.CASES, options).items():
+        ranks[case], p_value = calibration.uniformity(found)
+        passed = p_value > LEVEL
+        rows.append([case, *ranks[case].shape, f"{p_value:.2g}", "passes" if passed else "fails"])
+        if passed == case.startswith("Planted"):
+            wrong.append(case)
+    first = markdown(["Case", "Replications", "Quantities", "p-value", "Result"], rows)
+    rank_plots(ranks).savefig(DOCS / "images" / "ranks.png", dpi=90)
+
+    rows = [
+        [strength, kind, len(found), *(f"{rate:.0%}" for rate in rates.ravel())]
+        for strength, found in replicate(coverage.covered, coverage.PROXIES, options).items()
+        for kind, rates in zip(coverage.KINDS, found.mean(axis=0), strict=True)
+    ]
+    cells = [f"{level:.0%}, horizon {h}" for level in coverage.LEVELS for h in coverage.HORIZONS]
+    second = markdown(["Proxy", "Band", "Samples", *cells], rows)
+    fill(DOCS / "validation.md", calibration=first, coverage=second)
+    print(first, second, sep="\n\n")
+    if wrong:
+        sys.exit(f"Not as it should be: {', '.join(wrong)}")
+
+
+if __name__ == "__main__":
+    main()

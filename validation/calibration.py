@@ -1,0 +1,122 @@
+"""Simulation-based calibration (Talts and others, 2018).
+
+Draw parameters from a proper prior, data from them, and a posterior from the data. If the sampler
+is right, each true value's rank among the posterior draws is uniform.
+"""
+
+from dataclasses import replace
+from functools import cache
+from zlib import crc32
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.stats import kstest
+
+import fiscalvar as fv
+from fiscalvar.data.sample import Sample
+from fiscalvar.inference.run import Run, Sampling, flat
+from fiscalvar.inference.scheme import Scheme
+from fiscalvar.models.reduced_form import ReducedForm
+
+NAMES = ["tax", "spending", "gdp"]
+PERIODS, DRAWS, THINNING = 60, 400, 4
+PRIOR = fv.Minnesota(tightness=0.15, own_lag=0.4, scales=dict.fromkeys(NAMES, 1), fixed_sd=1)
+VAR = fv.VAR(NAMES, lags=2, prior=PRIOR)
+
+
+class WrongFreedom(fv.VAR):
+    """A planted error: the covariance loses the regressors' degrees of freedom, as it should
+    under the flat prior and should not under this one."""
+
+    def _posterior(self, sample: Sample) -> ReducedForm:
+        right = super()._posterior(sample)
+        return replace(right, dof=right.dof - len(sample.regressors))
+
+
+def _cases() -> dict[str, Scheme]:
+    proxy = {"demean": False, "reliability": {"proxy_sd": 1}}
+    one, two = {"tax": "news"}, {"tax": "news", "spending": "more_news"}
+    cycle = {"cycle": {"positive": ["gdp", "tax"], "periods": 2}}
+    signs = cycle | {"tax": {"positive": ["tax"], "negative": ["gdp"]}}
+    zeros = cycle | {"spending": {"positive": ["spending"], "zero": ["tax"]}}
+    slack = fv.SmoothTransitionVAR(
+        VAR.replace(lags=1), proxies=one, state="gap", states={"low": -1, "high": 1}, **proxy
+    )
+    wrong = WrongFreedom(NAMES, lags=2, prior=PRIOR)
+    return {
+        "Recursive": fv.Recursive(VAR),
+        "Blanchard-Perotti": fv.BlanchardPerotti(VAR, elasticity={"mean": 2, "sd": 0.5}),
+        "Proxy": fv.ProxySVAR(VAR, proxies=one, **proxy),
+        "Proxy, two shocks": fv.ProxySVAR(VAR, proxies=two, **proxy),
+        "Proxy, a surplus proxy": fv.ProxySVAR(VAR, proxies={"tax": [*two.values()]}, **proxy),
+        "Signs": fv.SignSVAR(VAR, shocks=signs),
+        "Signs and a zero": fv.SignSVAR(VAR, shocks=zeros),
+        "Smooth transition": slack,
+        "Smooth transition, estimated speed": slack.replace(speed="estimate"),
+        "Local projections": fv.LocalProjection(
+            VAR.replace(prior="flat"), shocks=one, horizon=2, prior_sd=0.2
+        ),
+        "Distributed lag": fv.DistributedLag(VAR, shocks=one, shock_lags=2),
+        "Narrative VAR": fv.NarrativeVAR(VAR, shocks=one, shock_lags=1),
+        "Planted error: recursive": fv.Recursive(wrong),
+        "Planted error: proxy": fv.ProxySVAR(wrong, proxies=one, **proxy),
+    }
+
+
+CASES = _cases()
+
+
+@cache
+def _template(case: str) -> Sample:
+    """The initial values, the state and the narrative regressor, which are held fixed."""
+    # A sandwich posterior is exact only in large samples, so it gets one of the usual length.
+    periods = 230 if case == "Local projections" else PERIODS
+    columns = [*NAMES, "news", "more_news", "gap"]
+    values = np.random.default_rng(0).standard_normal((periods, len(columns)))
+    index = pd.period_range("1950Q1", periods=periods)
+    return CASES[case]._prepare(pd.DataFrame(values, index, columns))
+
+
+def ranks(task: tuple[str, int]) -> np.ndarray:
+    """For one replication, the rank from 0 to 1 of every parameter, and of each response at
+    horizon 2. NaN for what is fixed by assumption."""
+    case, replication = task
+    scheme, template = CASES[case], _template(case)
+    rng = np.random.default_rng([crc32(case.encode()), replication])
+    for _ in range(100):  # A choice that depends on the data alone leaves the ranks uniform.
+        truth = scheme._prior(template, rng, 1)
+        values, columns = scheme._generate(template, truth, rng)
+        data = scheme._as_data(template, values[0], {k: v[0] for k, v in columns.items()})
+        try:
+            sample = scheme._prepare(data)
+        except fv.InputError:  # too few events, say
+            continue
+        if np.abs(values).max() < 1e3:
+            break
+    else:
+        raise RuntimeError(f"{case}: the prior gives no usable data")
+    run = Run(Sampling(seed=int(rng.integers(2**62)), draws=DRAWS))
+    posterior = scheme._draw(sample, run).posterior.isel(draw=slice(None, None, THINNING))
+    known = posterior.isel(chain=[0], draw=[0]).copy(deep=True)
+    for name, value in truth.items():
+        known[name][...] = value[None]
+
+    def watched(draws: xr.Dataset) -> np.ndarray:
+        responses = scheme._responses(sample, draws, 2, "sd").sel(horizon=2)
+        parts = [flat(each) for each in (*(draws[name] for name in truth), responses)]
+        return np.hstack([each.reshape(len(each), -1) for each in parts])
+
+    drawn, true = watched(posterior), watched(known)
+    found = ((drawn < true).sum(axis=0) + rng.random(true.size)) / (len(drawn) + 1)
+    return np.where(np.ptp(drawn, axis=0) > 1e-9, found, np.nan)
+
+
+def uniformity(found: np.ndarray) -> tuple[np.ndarray, float]:
+    """Of ranks (replications, quantities): the distinct free ones, worst first, and the p-value
+    of the worst Kolmogorov test, times their number (Bonferroni)."""
+    found = found[:, ~np.isnan(found).any(axis=0)]
+    whole = (found * (DRAWS // THINNING + 1)).astype(int)
+    found = found[:, np.sort(np.unique(whole, axis=1, return_index=True)[1])]
+    p_values = kstest(found, "uniform").pvalue
+    return found[:, np.argsort(p_values)], min(1.0, float(p_values.min()) * len(p_values))
