@@ -76,7 +76,7 @@ def flags(fit: Fit) -> Iterator[FiscalvarWarning]:
 
 def exhibits(scheme: SignSVAR, fit: Fit, horizon: int) -> Iterator[Exhibit]:
     yield _restrictions(scheme, fit._sample)
-    if "breaks_sign" in fit.posterior:
+    if "breaks_sign" in fit.posterior and fit.posterior.breaks_sign.any():
         shares = 100 * fit.posterior[list(OUTCOMES)].mean(["chain", "draw"]).to_dataframe()
         frame = pd.DataFrame(
             {
@@ -98,7 +98,8 @@ def _restrictions(scheme: SignSVAR, sample: Sample) -> Table:
     for column in Restrictions(scheme.shocks, sample).columns:
         shock = scheme.shocks[column.name]
         said = [f"{name} zero at {in_words(span)}" for name, span in shock._horizons("zero")]
-        labels = [*column.labels, *(each.label for each in (*column.bounds, *column.episodes))]
+        labels = [*column.labels, *(each.label for each in column.bounds)]
+        labels += [each.label for each in column.episodes]
         said += [label.removeprefix(f"{column.name}: ") for label in dict.fromkeys(labels)]
         if shock.orthogonal_to is not None:
             said.append(f"uncorrelated with {', '.join(shock.orthogonal_to) or 'no other shock'}")

@@ -91,7 +91,7 @@ class _Graph:
             coefficients = self.reduced.coefficients(factor, free["whitened"])
             return proposals.unidentified(coefficients, factor)
         normals = cast(np.random.Generator, _Normals(free["normals"]))
-        *parameters, coefficients = self.joint.parameters(dict(free), normals)
+        *parameters, coefficients = self.joint.parameters(free["free"], normals)
         derived = self.proxy._derived(np, self.sample, self.joint.sizes, parameters)
         return proposals.proxied(derived | {"coefficients": coefficients})
 

@@ -98,7 +98,7 @@ class SignSVAR(ProxyOptions, VARScheme):
         return [*self.proxies, *self._drawn]
 
     def _prepare(self, frame: pd.DataFrame) -> Sample:
-        sample = (self._proxy or super())._prepare(frame)
+        sample = self._proxy._prepare(frame) if self._proxy else super()._prepare(frame)
         Restrictions(self.shocks, sample)  # checks the dates and horizons
         return sample
 

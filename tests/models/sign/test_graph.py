@@ -22,9 +22,7 @@ DATED = {"tax": {"positive": "tax", "elasticity": {"spending": [-5, 5]}, "domina
 )
 def test_pymcs_sampler_agrees_with_the_default(shocks, method, draws):
     scheme, data = plain.scheme(shocks, 2, method=method), plain.short_data(2)
-    theirs = scheme.fit(
-        data, sampler="pymc", draws=draws, tune=max(50, draws // 15), progress=False
-    )
+    theirs = scheme.fit(data, sampler="pymc", draws=draws, tune=max(50, draws // 15))
     ours = scheme.fit(data, draws=12_000)
     assert set(theirs.posterior) == set(ours.posterior)
     assert plain.distance(plain.draws_of(theirs), plain.draws_of(ours)) < 3 / draws**0.5
