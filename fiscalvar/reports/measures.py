@@ -133,7 +133,9 @@ class Measures:
         fit = self.fit.thin(1000)
         units = conversion(spec, fit.scheme, fit._sample, self.horizon)
         size, delay = fit.scheme._multiplier_size(units), units.shock.delay
-        cost = units.dollars(fit._response_to(spec, max(self.horizon, delay), size, {}))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FiscalvarWarning)  # they are among the flags already
+            cost = units.dollars(fit._response_to(spec, max(self.horizon, delay), size, {}))
         turned = cost.cumsum("horizon") * cost.sel(horizon=delay, drop=True) < 0
         return turned.mean(["chain", "draw"])
 
@@ -182,12 +184,12 @@ class Measures:
                 found[quantity] = found["cumulative_multiplier"]
                 continue
             keys: dict[str, Any] = {"horizon": self.horizon, "adjusted": adjusted or spec.adjusted}
-            compute: Callable[..., xr.DataArray]
             compute = partial(Fit.multiplier, instrument=spec, kind=kind, **keys)
             with suppress(*([] if quantity == "multiplier" else [Undefined])):
                 found[quantity] = measure = self._measure(compute)
                 if kind in ("peak", "trough"):
-                    at = compute(self.fit.point or self.fit, kind=f"{kind}_horizon")
+                    when: Kind = "peak_horizon" if kind == "peak" else "trough_horizon"
+                    at = (self.fit.point or self.fit).multiplier(spec, kind=when, **keys)
                     measure.figures["at"] = at.median(["chain", "draw"], skipna=False) // 1
         return found
 

@@ -21,6 +21,7 @@ from fiscalvar.reports.measures import Measures
 from fiscalvar.reports.predictive import posterior_check, prior_check
 from fiscalvar.reports.responses import own_responses
 from fiscalvar.reports.sides import Clock, pens, sentence
+from fiscalvar.reports.tables import decimals, number
 
 if TYPE_CHECKING:
     from fiscalvar.reports.results import Results
@@ -69,8 +70,14 @@ def _own_quantities(measures: Measures) -> Iterator[Listing]:
     if len(table):
         labels = [k for k in ("shock", "variable", "state") if table[k].notna().any()]
         table = table[["quantity", *labels, *QUANTILES]]
-        shown = table.assign(quantity=table.quantity.str.replace("_", " "))
-        shown = shown.rename(columns=lambda k: f"{k[1:]}%" if k[1].isdigit() else k)
+        shown = table[["quantity", *labels]].assign(quantity=table.quantity.str.replace("_", " "))
+        # Each row has a scale of its own, and one that is the same in every draw has no interval.
+        bands = table[list(QUANTILES)].to_numpy()
+        texts = np.array([[number(x, decimals(band[1:4])) for x in band] for band in bands])
+        shown["estimate"] = texts[:, 2]
+        for heading, row in (("68% interval", 1), ("95% interval", 0)):
+            spans = texts[:, row] + " to " + texts[:, 4 - row]
+            shown[heading] = np.where(bands[:, 0] < bands[:, 4], spans, "")
         yield Listing("The scheme's own quantities", table, shown=shown)
 
 

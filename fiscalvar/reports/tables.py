@@ -83,16 +83,16 @@ def _latex(text: str) -> str:
     return "".join(map(one, unicodedata.normalize("NFC", text))).replace("--", "-{}-")
 
 
-def number(value: float, decimals: int = 2) -> str:
+def number(value: float, places: int = 2) -> str:
     """A number for reading, with a true minus sign. A missing one is empty."""
     if np.isnan(value):
         return ""
     if np.isinf(value):
         return "∞" if value > 0 else "−∞"
-    return format(value, ".2e" if abs(value) >= 1e9 else f"z,.{decimals}f").replace("-", "−")
+    return format(value, ".2e" if abs(value) >= 1e9 else f"z,.{places}f").replace("-", "−")
 
 
-def cell(value: object, decimals: int | None = None) -> str:
+def cell(value: object, places: int | None = None) -> str:
     """Any value for reading. A number gets at least two significant digits unless told."""
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
@@ -102,7 +102,7 @@ def cell(value: object, decimals: int | None = None) -> str:
         return str(value).replace("-", "−")
     if isinstance(value, Real):
         real = float(value)
-        return number(real, _decimals(np.array([real])) if decimals is None else decimals)
+        return number(real, decimals(np.array([real])) if places is None else places)
     return str(value)
 
 
@@ -111,14 +111,15 @@ def cells(frame: pd.DataFrame) -> list[list[str]]:
     columns = []
     for _, values in frame.items():
         floats = values.dtype.kind == "f"
-        decimals = _decimals(values.to_numpy(float, na_value=np.nan)) if floats else None
-        columns.append([cell(value, decimals) for value in values])
+        places = decimals(values.to_numpy(float, na_value=np.nan)) if floats else None
+        columns.append([cell(value, places) for value in values])
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def _decimals(values: np.ndarray) -> int:
+def decimals(values: np.ndarray) -> int:
+    """Enough for two significant digits of the largest value, and none for whole numbers."""
     sizes = np.abs(values[np.isfinite(values)])
-    if not sizes.size or (sizes % 1 == 0).all() or sizes.min() >= 100:
+    if not sizes.size or (np.abs(sizes - sizes.round()) < 1e-12).all() or sizes.min() >= 100:
         return 0
     return int(np.clip(1 - np.floor(np.log10(sizes.max())), 2, 6))
 

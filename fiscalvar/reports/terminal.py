@@ -38,7 +38,7 @@ def headline(results: Results) -> RenderableType:
 
 def plain_table(title: str, frame: pd.DataFrame) -> RenderableType:
     """A table under its title, with numbers to two decimals."""
-    return Group(*_table(title, "", frame.map(cell, decimals=2))[1:])
+    return Group(*_table(title, "", frame.map(cell, places=2))[1:])
 
 
 def _text(text: str, style: str = "") -> Text:

@@ -151,6 +151,16 @@ def test_the_predictive_check_passes_the_models_own_data_and_catches_fat_tails(f
     assert fv.Results({"elasticity": fit}).tables[name].share_above.between(0.01, 0.99).all()
 
 
+def test_small_and_fixed_quantities_of_a_scheme_are_legible(us, us_var):
+    class Own(fv.Recursive):
+        def _quantities(self, sample, posterior):
+            steps = (posterior.draw + 0 * posterior.chain).T
+            return {"small": 0.004 + 1e-5 * steps, "fixed": 0.25 + 0 * steps}
+
+    said = words(fv.Results({"own": Own(us_var).fit(us, draws=400, progress=False)}))
+    assert "small 0.0045 0.0042 to 0.0048 0.0040 to 0.0050 fixed 0.25 Shocks" in said
+
+
 def test_a_variable_in_differences_is_not_differenced_again(fits, everything):
     table = everything.tables["single-features-of-data-simulated-from-the-posterior"]
     growth = (100 * np.log(fits["single"].data.gdp)).diff()[fits["single"]._sample.periods]
@@ -221,6 +231,7 @@ def test_the_terminal_shows_numbers_whole_and_names_as_text(fits, hostile):
     assert "[b]" in plain and "-1.23" in plain and "\x1b" not in plain
 
 
+@pytest.mark.filterwarnings("ignore:Glyph")
 def test_names_of_files_are_plain_and_distinct(hostile):
     names = [*hostile.figures, *hostile.tables]
     assert all(re.fullmatch("[a-z0-9_][a-z0-9_-]*", name) for name in names)
