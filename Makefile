@@ -31,7 +31,7 @@ bench: $(DEV_ENV)
 	$(BIN)/python -m benchmarks
 
 docs: $(USER_ENV)
-	$(BIN)/python scripts/write_references.py
+	$(BIN)/python -m scripts.write_references
 
 $(BIN)/pip:
 	@python=$$(PYTHON="$(PYTHON)" sh scripts/find-python.sh) && { "$$python" -m venv .venv || \

@@ -82,6 +82,7 @@ class Fit:
 
     @property
     def seed(self) -> int:
+        """The seed of the draws."""
         return self._settings.seed
 
     @property
@@ -91,10 +92,12 @@ class Fit:
 
     @property
     def variables(self) -> list[str]:
+        """The names of the variables that respond."""
         return list(self.scheme._variables(self._sample))
 
     @property
     def shocks(self) -> list[str]:
+        """The names of the identified shocks."""
         return [shock.name for shock in self.scheme._shocks(self._sample)]
 
     def irf(

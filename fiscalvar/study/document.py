@@ -27,7 +27,7 @@ _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
 class Responses(Spec):
-    """The `[responses]` table."""
+    """What is reported of the responses."""
 
     horizon: Annotated[Whole, Field(ge=0)] = 20
     """The last horizon that is reported; 0 is impact."""
@@ -57,7 +57,7 @@ class SchemeKeys(Spec):
 
 
 class Document(Sampling):
-    """The top level of a study file."""
+    """The keys that come before the first table, and the tables themselves."""
 
     title: str = "Fiscal multipliers"
     """The heading of the report."""

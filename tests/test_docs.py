@@ -1,0 +1,105 @@
+"""The README, the manual and the examples do what they show."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import fiscalvar as fv
+from fiscalvar.cli import app
+from fiscalvar.study.grid import expand
+from scripts.write_references import anchor, pages
+from tests.command import fiscalvar, write_study
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SCRIPTS = sorted(set((ROOT / "examples").glob("*.py")) - {ROOT / "examples" / "new_scheme.py"})
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def with_blocks(language):
+    found = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
+
+
+@with_blocks("python")
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), names)
+
+
+@with_blocks("toml")
+def test_study_files_run_and_fragments_parse(page):
+    for keys in map(tomllib.loads, blocks(page, "toml")):
+        assert keys
+        if {"data", "schemes"} <= set(keys):
+            study = fv.Study(keys | {"draws": 40})
+            assert not study.run(progress=False).failures
+            if "sweep" in keys:
+                assert len(expand(study._document)[2]) == 48 + 72
+
+
+@with_blocks("sh")
+def test_commands_exist_with_their_options(page):
+    from typer.main import get_command
+
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, name, *arguments = shlex.split(line, comments=True)
+        if program == "fiscalvar":
+            get_command(app).commands[name].make_context(name, arguments)
+        elif program == "make":
+            assert f"\n{name}:" in (ROOT / "Makefile").read_text()
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
+def test_scripts_run(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [script.name])
+    runpy.run_path(script, run_name="__main__")
+    assert capsys.readouterr().out
+
+
+def test_a_new_scheme_is_one_file(tmp_path):
+    example = ROOT / "examples" / "new_scheme.py"
+    assert len(example.read_text("utf-8").splitlines()) < 100
+    shutil.copytree(ROOT / "fiscalvar", tmp_path / "fiscalvar")
+    shutil.copy(example, tmp_path / "fiscalvar" / "models")
+    write_study(tmp_path, more='[schemes.rule]\ntype = "tax_rule"\nelasticities = { gdp = 2.08 }\n')
+    done = fiscalvar("run", "study.toml", "--out", "out", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    overlap = pd.read_csv(tmp_path / "out" / "overlap.csv").query(
+        "second == 'rule' and horizon == 0"
+    )
+    overlap = overlap[overlap.quantity == "multiplier"].set_index("first").overlap
+    assert overlap["bp"] > 0.8 > 0.1 > overlap["ordered"]
+    assert "elasticities of 2.08 to gdp" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_the_references_are_current():
+    for name, content in pages().items():
+        assert (ROOT / "docs" / name).read_text("utf-8") == content, "run `make docs`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, heading in re.findall(
+        r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")
+    ):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if heading:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert heading in map(anchor, titles), f"{path}#{heading}"
