@@ -105,10 +105,15 @@ def _chart(contest: Contest) -> Chart:
         for h in clock.years(0, 2)
     }
     xlim = robust_span([band for each in rows.values() for band, _ in each.values()])
+    note = "Dots are estimates, thick lines 68% intervals, and thin lines 95% intervals."
+    # The figure may travel without the page.
+    flags, schemes = contest.results.flags, dict.fromkeys(side.scheme for side in sides.values())
+    if warned := [name for name in schemes if any(type(flag) in _KINDS for flag in flags[name])]:
+        note += f" The report warns about {listed(warned)}."
     return Chart(
         f"The {contest.name} by scheme",
         [plots.intervals(title, each, contest.long_unit, xlim) for title, each in rows.items()],
-        note="Dots are estimates, thick lines 68% intervals, and thin lines 95% intervals.",
+        note=note,
         columns=2,
     )
 

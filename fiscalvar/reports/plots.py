@@ -86,7 +86,8 @@ def densities(title: str, draws: Mapping[str, tuple[np.ndarray, Pen]], xlabel: s
     finite = [(values[np.isfinite(values)], pen) for values, pen in draws.values()]
     finite = [(values, pen) for values, pen in finite if values.size]
     points = [np.quantile(values, [0.001, 0.16, 0.5, 0.84, 0.999]) for values, _ in finite]
-    xlim = robust_span(points, zero=False)
+    xlim, whole = robust_span(points, zero=False), span(*points)
+    xlim = whole if np.ptp(whole) < 1.5 * np.ptp(xlim) else xlim
     curves = [(*_density(values, xlim), pen) for values, pen in finite]
     peaks = sorted(y.max() for _, y, _ in curves if np.isfinite(y).all()) or [1.0]
     top = 1.06 * min(peaks[-1], 5 * peaks[len(peaks) // 2]) or 1.0
