@@ -141,8 +141,8 @@ def python(headings: dict[type, str]) -> str:
         "`import fiscalvar as fv` gives the names below. They are the public interface, and later "
         "releases keep them. All else, submodules included, is private.",
         "## Every specification",
-        "Specifications are frozen and hold no data. A key that takes a table in a study file takes "
-        "a dictionary here.",
+        "Specifications are frozen and hold no data. A key that takes a table in a study file "
+        "takes a dictionary here.",
         *members(Spec, shown),
         "## Every scheme",
         *members(Scheme, shown),

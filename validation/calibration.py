@@ -74,7 +74,7 @@ def _template(case: str) -> Sample:
     periods = 230 if case == "Local projections" else PERIODS
     columns = [*NAMES, "news", "more_news", "gap"]
     values = np.random.default_rng(0).standard_normal((periods, len(columns)))
-    index = pd.period_range("1950Q1", periods=periods)
+    index = pd.period_range("1950Q1", periods=periods, freq="Q")
     return CASES[case]._prepare(pd.DataFrame(values, index, columns))
 
 

@@ -49,7 +49,10 @@ class Fit:
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """The fit as an ArviZ DataTree, with its data, specification, seed and versions."""
+        """The fit as an ArviZ DataTree, with its data, specification, seed and versions.
+
+        Here the dimension `variable` is named `series`, since `arviz.summary` reserves that name.
+        """
         return storage.to_tree(self._record)
 
     @cached_property

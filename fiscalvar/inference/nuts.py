@@ -35,7 +35,7 @@ def sample_model(
 
     density = compile_density(model, run.say)
     trace = _run_nutpie(density, run, tune=tune, target_accept=target_accept, **options)
-    positions = trace["posterior"]["position"].values.reshape(run.draws, -1)
+    positions = trace["posterior"].to_dataset()["position"].values.reshape(run.draws, -1)
     values = {}
     for name, start in density.start.items():
         block, positions = np.split(positions, [start.size], axis=1)

@@ -101,14 +101,16 @@ class Scheme(Spec):
         if not periods[0] < date <= periods[-1]:
             raise InputError(f"split: {date} is not inside {periods[1]} to {periods[-1]}.")
 
-        def part(first: pd.Period, last: pd.Period) -> Self:
+        def part(first: pd.Period, last: pd.Period) -> Design:
             dated = {text: parse_period(text, periods.freqstr) for text in self.var.dummies}
             dummies = [text for text, period in dated.items() if first <= period <= last]
             lags = self._initial_lags(sample)  # A criterion must not choose anew in each part.
-            span = (str(first - lags), str(last))
-            return self.replace(var=self.var.replace(sample=span, dummies=dummies, lags=lags))
+            return self.var.replace(
+                sample=(str(first - lags), str(last)), dummies=dummies, lags=lags
+            )
 
-        return part(periods[0], date - 1), part(date, periods[-1])
+        early, late = part(periods[0], date - 1), part(date, periods[-1])
+        return self.replace(var=early), self.replace(var=late)
 
     def _initial_lags(self, sample: Sample) -> int:
         """The periods of `var.sample` that come before the first one explained."""

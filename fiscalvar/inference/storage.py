@@ -37,6 +37,8 @@ _TABLES = {
     "fixed": ("constant_data", "period", "term"),
     "frame": ("source_data", "period", "column"),
 }
+# `arviz.summary` fails on a dimension named "variable", which xarray takes for its own labels.
+_FOR_ARVIZ = {"variable": "series", "other_variable": "other_series"}
 
 
 class NewerFormat(InputError):
@@ -77,15 +79,19 @@ def to_tree(record: Record) -> xr.DataTree:
         "flags": [[type(flag).__name__, str(flag)] for flag in draws.flags],
         "versions": dict(made_with),
     }
-    tree = xr.DataTree.from_dict(groups)
+    tree = xr.DataTree.from_dict({k: _renamed(data, _FOR_ARVIZ) for k, data in groups.items()})
     tree.attrs = {"format_version": FORMAT, "seed": settings.seed}
     tree.attrs |= {name: json.dumps(note) for name, note in notes.items()}
     return tree
 
 
+def _renamed(data: xr.Dataset, names: Mapping[str, str]) -> xr.Dataset:
+    return data.rename({old: new for old, new in names.items() if old in data.dims})
+
+
 def _checksum(tree: xr.DataTree) -> str:
     digest = hashlib.sha256()
-    for name in sorted(set(tree.attrs) - {"checksum"}):
+    for name in sorted(set(map(str, tree.attrs)) - {"checksum"}):
         digest.update(f"{name}={tree.attrs[name]}".encode())
     for group in sorted(tree.children):
         data = tree[group].to_dataset()
@@ -147,14 +153,15 @@ def _from_tree(tree: xr.DataTree) -> Record:
     kind = note["specification"].pop("type")
     if kind not in SCHEMES:
         raise InputError(f"its scheme, {kind!r}, is unknown: import the module that defines it.")
+    back = {new: old for old, new in _FOR_ARVIZ.items()}
+    groups = {k: _renamed(v.to_dataset(), back).drop_encoding() for k, v in tree.children.items()}
     tables = {}
     for name, (group, _, columns) in _TABLES.items():
-        data = tree[group]
+        data = groups[group]
         counts = data.attrs["first_period"] + np.arange(len(data[name]))
         index = to_index(counts, int(data.attrs["periods_per_year"]))
         tables[name] = pd.DataFrame(data[name].values, index, list(map(str, data[columns].values)))
     variables = {name: Variable(**keys) for name, keys in note["variables"].items()}
-    groups = {name: group.to_dataset().drop_encoding() for name, group in tree.children.items()}
     draws = Draws(
         groups["posterior"],
         note["method"]["name"],

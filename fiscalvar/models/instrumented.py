@@ -38,7 +38,9 @@ def identify(
     """
     if spending is not None:
         chosen = selector(sample, [spending])
-        reaction = xp.linalg.inv(weights.mT @ covariance @ weights) @ weights.mT @ covariance @ chosen
+        reaction = (
+            xp.linalg.inv(weights.mT @ covariance @ weights) @ weights.mT @ covariance @ chosen
+        )
         own = chosen - weights @ reaction
         weights = weights - weights @ reaction @ chosen.T @ weights
     adjusted = weights.mT @ covariance @ weights

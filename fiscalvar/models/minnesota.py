@@ -88,7 +88,7 @@ class Minnesota(Spec):
         def loss(log: float) -> float:
             return -fixed._log_marginal_likelihood(sample, np.exp(log))
 
-        grid = np.linspace(*np.log(TIGHTNESS_RANGE), 12)
+        grid = np.log(np.geomspace(*TIGHTNESS_RANGE, num=12))
         best = int(np.argmin([loss(log) for log in grid]))
         around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
         return float(np.exp(minimize_scalar(loss, bounds=around, method="bounded").x))

@@ -42,7 +42,7 @@ def influence(table: pd.DataFrame, choices: Sequence[str]) -> pd.DataFrame:
     for labels, rows in _curves(table, choices):
         moves = {choice: _swings(rows, choice, choices) for choice in choices}
         own = [(*labels, k, np.median(v), max(v)) for k, v in moves.items() if v]
-        found += sorted(own, key=lambda row: -row[-2])
+        found += sorted(own, key=lambda row: row[-2], reverse=True)
     return pd.DataFrame(found, columns=[*_MULTIPLIER, "choice", "median_swing", "largest_swing"])
 
 

@@ -120,7 +120,7 @@ class Document(Sampling):
             return kind(var, **own), sampling, shared.split
 
     def _var(self, name: str, shared: SchemeKeys) -> VAR:
-        variables = self.variables if shared.variables is None else shared.variables
+        variables: Any = self.variables if shared.variables is None else shared.variables
         with within(f"[schemes.{name}]" if shared.variables is not None else "[variables]"):
             if isinstance(shared.variables, tuple) and isinstance(self.variables, dict):
                 for each in VAR(variables).variables:

@@ -48,7 +48,7 @@ class Folder:
         """The content of a file that is still as it was written."""
         target = self.path / name
         content = target.read_bytes() if name in self._checksums and target.is_file() else None
-        unchanged = content is not None and _digest(content) in self._checksums[name]
+        unchanged = content is not None and digest(content) in self._checksums[name]
         return content if unchanged else None
 
     def write(self, name: str, content: str | bytes) -> None:
@@ -64,7 +64,7 @@ class Folder:
             print(
                 f"{target} has changed since it was written: kept as {kept.name}.", file=sys.stderr
             )
-        self._checksums[name] = [_digest(each) for each in (content, old) if each is not None]
+        self._checksums[name] = [digest(each) for each in (content, old) if each is not None]
         self.save()
         target.parent.mkdir(parents=True, exist_ok=True)
         _files.write(target, content)
@@ -85,13 +85,13 @@ class Folder:
         Each carries its own checksum, so the ledger does not grow with them.
         """
         (self.path / name).parent.mkdir(exist_ok=True)
-        _files.write(self.path / name, f"{_digest(content.encode())}\n{content}")
+        _files.write(self.path / name, f"{digest(content.encode())}\n{content}")
 
     def recall(self, name: str) -> bytes | None:
         """What `remember` kept, if it is whole."""
         target = self.path / name
         checksum, _, content = (target.read_bytes() if target.is_file() else b"").partition(b"\n")
-        return content if checksum == _digest(content).encode() else None
+        return content if checksum == digest(content).encode() else None
 
     def save(self) -> None:
         ledger = {"format_version": FORMAT, "run": self.run, "files": self._checksums}
@@ -147,5 +147,5 @@ def _is_inside(name: str) -> bool:
     return not parts.is_absolute() and ".." not in parts.parts and ":" not in name
 
 
-def _digest(content: bytes) -> str:
+def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()

@@ -1,8 +1,8 @@
 """Carrying out a plan so that it survives: each finished fit is saved, and is not made twice."""
 
 import sys
-from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from fiscalvar.inference.fit import Fit
 from fiscalvar.reports import output
 from fiscalvar.reports.results import Results
 from fiscalvar.study.document import check_scheme_names
-from fiscalvar.study.folder import LEDGER, Folder, claim, read_ledger
+from fiscalvar.study.folder import LEDGER, Folder, claim, digest, read_ledger
 from fiscalvar.study.plan import Job, Plan, Request
 
 OUTPUTS = ("summary.csv", "overlap.csv", "report.html")
@@ -27,40 +27,47 @@ class Outcome(NamedTuple):
 
 def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Outcome:
     """Fit what is not yet fitted, and write the outputs unless `out` is None."""
-    with ExitStack() as stack:
-        folder = None if out is None else stack.enter_context(claim(out))
-        for remark in plan.remarks:
-            say(progress, remark)
-        fits, errors = {}, {}
-        if folder:
-            folder.reserve([*OUTPUTS, *(f"{name}.nc" for name in plan.jobs)])
-            found = {
-                name: _finished(folder, name, job, progress) for name, job in plan.jobs.items()
-            }
-            fits = {name: fit for name, fit in found.items() if fit}
-            _record(folder, plan, {})
+    for remark in plan.remarks:
+        say(progress, remark)
+    fits: dict[str, Fit] = {}
+    errors: dict[str, Exception] = {}
+    if out is None:
+        fits = dict(_fit_each(plan.jobs, errors, progress))
+        return _measure(plan.request, fits, errors)
+
+    with claim(out) as folder:
+        folder.reserve([*OUTPUTS, *(f"{name}.nc" for name in plan.jobs)])
+        saved: dict[str, str | None] = dict.fromkeys(plan.jobs)  # each finished file's checksum
         for name, job in plan.jobs.items():
-            if name in fits:
-                continue
-            started = perf_counter()
-            try:
-                fits[name] = fit = job.fit(name, progress)
-            except Exception as error:  # One scheme's failure must not lose the others.
-                errors[name] = error
-                say(progress, f"{name}: failed; going on without it")
-                continue
-            if folder:
-                folder.write(f"{name}.nc", storage.to_bytes(fit._record))
-            say(progress, f"{name}: fitted in {perf_counter() - started:.1f} s")
-        ordered = {name: fits[name] for name in plan.jobs if name in fits}
-        try:
-            outcome = _measure(plan.request, ordered, errors)
-        finally:
-            if folder:
-                _record(folder, plan, errors)
-        if folder:
-            _write(folder, outcome.results, export)
+            if fit := _finished(folder, name, job, progress):
+                fits[name], saved[name] = fit, digest((out / f"{name}.nc").read_bytes())
+        _record(folder, plan, saved, errors)
+        left = {name: job for name, job in plan.jobs.items() if name not in fits}
+        for name, fit in _fit_each(left, errors, progress):
+            content = storage.to_bytes(fit._record)
+            fits[name], saved[name] = fit, digest(content)
+            folder.write(f"{name}.nc", content)
+            _record(folder, plan, saved, errors)
+        _record(folder, plan, saved, errors)
+        outcome = _measure(plan.request, {k: fits[k] for k in plan.jobs if k in fits}, errors)
+        _write(folder, outcome.results, export)
         return outcome
+
+
+def _fit_each(
+    jobs: Mapping[str, Job], errors: dict[str, Exception], progress: bool
+) -> Iterator[tuple[str, Fit]]:
+    """Each fit as it finishes. `errors` gains the schemes that fail."""
+    for name, job in jobs.items():
+        started = perf_counter()
+        try:
+            fit = job.fit(name, progress)
+        except Exception as error:  # One scheme's failure must not lose the others.
+            errors[name] = error
+            say(progress, f"{name}: failed; going on without it")
+        else:
+            yield name, fit
+            say(progress, f"{name}: fitted in {perf_counter() - started:.1f} s")
 
 
 def report_again(out: Path, *, export: bool) -> Outcome:
@@ -76,10 +83,10 @@ def report_again(out: Path, *, export: bool) -> Outcome:
             raise InputError(f"{out / LEDGER} is damaged. Run the study again.") from None
         fits: dict[str, Fit] = {}
         errors: dict[str, Exception] = {}
-        for name, fingerprint in expected.items():
+        for name, checksum in expected.items():
             path = out / f"{name}.nc"
             fit = Fit.open(path) if path.exists() and name not in failed else None
-            if fit and Job.of(fit).fingerprint == fingerprint:
+            if fit and digest(path.read_bytes()) == checksum:
                 fits[name] = fit
             else:
                 absent = f"{path.name} is missing or belongs to another run: run the study again."
@@ -144,10 +151,12 @@ def _measure(request: Request, fits: dict[str, Fit], errors: dict[str, Exception
     raise next(error for error in errors.values() if not isinstance(error, InputError))
 
 
-def _record(folder: Folder, plan: Plan, errors: Mapping[str, Exception]) -> None:
+def _record(
+    folder: Folder, plan: Plan, saved: Mapping[str, str | None], errors: Mapping[str, Exception]
+) -> None:
     folder.run = {
-        "request": plan.request.model_dump(mode="json", exclude_defaults=True),
-        "fits": {name: job.fingerprint for name, job in plan.jobs.items()},
+        "request": plan.request.model_dump(mode="json"),
+        "fits": dict(saved),
         "failures": {name: explain(error) for name, error in errors.items()},
     }
     folder.save()

@@ -139,6 +139,6 @@ def _table(
         failed = {"error": record.get("error", f"{keys.quantity} is not defined for it.")}
         rows += [{"specification": number, **each.choices, **cell} for cell in cells or [failed]]
     columns = dict.fromkeys(["specification", *choices, *_CELL, *FIGURES, "warnings", "error"])
-    types = dict.fromkeys(columns, object) | dict.fromkeys(FIGURES, float)
+    types: dict[str, Any] = dict.fromkeys(columns, object) | dict.fromkeys(FIGURES, float)
     types |= {"specification": int, "horizon": "Int64"}
     return pd.DataFrame(rows).reindex(columns=list(columns)).astype(types)

@@ -73,7 +73,7 @@ def _events(scheme: ProxySVAR, sample: Sample, horizon: int, shock: str, output:
     cell = {"variable": output, "shock": shock}
     paths = robustness.without_each_event(scheme, sample, horizon).sel(cell)
     whole = robustness.mistimed(scheme, sample, horizon, 0, 1, 0).sel(cell).isel(draw=0)
-    most = np.argsort(-np.abs(paths - whole).values.max(axis=1))[:5]
+    most = np.argsort(-abs(paths - whole).values.max(axis=1))[:5]
     shown = sorted({0, min(4, horizon), min(12, horizon)})
     values = np.vstack([whole.values, paths.values[most]])[:, shown]
     frame = pd.DataFrame(values, columns=[f"horizon {h}" for h in shown])
