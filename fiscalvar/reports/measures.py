@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning
+from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning
 from fiscalvar.inference.derived import Derived
 from fiscalvar.inference.diagnostics import convergence_flags, describe
 from fiscalvar.inference.fit import Fit
@@ -109,7 +109,7 @@ class Measures:
             for spec, kinds in self.multipliers.items()
             for quantity, measure in kinds.items()
         }
-        found = [*self.fit.flags, *self._raised]
+        found = [*self.fit.flags, *self._raised, *self._fixed()]
         if not any(isinstance(flag, ConvergenceWarning) for flag in found):
             found += convergence_flags(self.fit._draws, read)
         return list({str(flag): flag for flag in found}.values())
@@ -152,6 +152,21 @@ class Measures:
         """The scheme's own quantities, but for those that run over horizons."""
         short = {k: each for k, each in self.own.items() if "horizon" not in each.draws.dims}
         return _table([_rows(each.figures, quantity=name) for name, each in short.items()])
+
+    def _fixed(self) -> Iterator[IdentificationWarning]:
+        """One warning for each multiplier that is somewhere the same in all draws, and not zero."""
+        for spec, kinds in self.multipliers.items():
+            for quantity, measure in kinds.items():
+                rows = _rows(measure.figures)
+                size, spread = np.abs(rows["estimate"]), rows["q97.5"] - rows["q2.5"]
+                if len(at := np.flatnonzero((size > 1e-9) & (spread <= 1e-9 * size))):
+                    name = quantity_name(spec, quantity).replace("_", " ")
+                    yield IdentificationWarning(
+                        f"The {name} of {spec._shock_name!r} at horizon "
+                        f"{rows['horizon'][at[0]]:g} is {rows['estimate'][at[0]]:.2f} with no "
+                        "spread: it is fixed by the scheme's assumptions, not estimated."
+                    )
+                    break
 
     def _measure(self, compute: Callable[[Fit], xr.DataArray]) -> Measure:
         point = self.fit.point

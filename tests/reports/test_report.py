@@ -103,6 +103,23 @@ def test_a_cumulative_multiplier_whose_cost_changes_sign_is_marked(fits):
     assert "Do not rely on the cumulative multiplier of classical:" in note
 
 
+def test_a_multiplier_that_the_assumptions_fix_is_flagged_unless_it_is_zero(us, us_var):
+    shocks = {
+        "cycle": {"positive": ["gdp", "tax"], "periods": 4},
+        "tax": {"positive": ["tax"], "periods": 4},
+    }
+    schemes = {
+        "penalty": fv.SignSVAR(us_var, method="penalty", shocks=shocks),
+        "zero": fv.Recursive(us_var, order=["gdp"]),
+    }
+    fits = {name: each.fit(us, draws=600, progress=False) for name, each in schemes.items()}
+    flags = fv.Results(fits, CUT).flags
+    value = fits["penalty"].multiplier(CUT, kind="cumulative").sel(horizon=3).median()
+    said = f"cumulative multiplier of 'tax' at horizon 3 is {value:.2f} with no spread"
+    assert any(said in str(flag) for flag in flags["penalty"])
+    assert not flags["zero"]
+
+
 def test_a_figure_shows_the_shock_and_variable_of_its_labels(fits, everything):
     figure = everything.figures["elasticity-responses-to-the-spending-shock"]
     derived = everything.derived
