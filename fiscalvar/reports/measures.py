@@ -1,7 +1,7 @@
 """Every number that is reported for one fit: its draws, their summary, and the warnings due."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
