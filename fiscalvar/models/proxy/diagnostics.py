@@ -68,10 +68,11 @@ def table(scheme: ProxySVAR, sample: Sample) -> pd.DataFrame:
     rows = []
     for own, (variable, columns) in zip(residuals.T, scheme.proxies.items(), strict=True):
         plain, robust = _f_statistics(own, proxies)
-        x, y = _centred(proxies[occurred]), _centred(own[occurred])
-        errors = y - x @ np.linalg.lstsq(x, y)[0]
         for name in columns:
             at = events.names.index(name)
+            seen = occurred & ~np.isnan(events.values[events.known, at])
+            x, y = _centred(proxies[seen]), _centred(own[seen])
+            errors = y - x @ np.linalg.lstsq(x, y)[0]
             rows.append(
                 {
                     "proxy": name,
@@ -79,7 +80,7 @@ def table(scheme: ProxySVAR, sample: Sample) -> pd.DataFrame:
                     "events": int(events.counted[:, at].sum()),
                     "f_statistic": plain,
                     "robust_f_statistic": robust,
-                    "r_squared_on_events": 1 - (errors @ errors) / (own[occurred] ** 2).sum(),
+                    "r_squared_on_events": 1 - (errors @ errors) / (own[seen] ** 2).sum(),
                     "predictability_p_value": _predictability(sample, events.values[:, at]),
                 }
             )

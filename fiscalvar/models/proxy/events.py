@@ -11,6 +11,7 @@ from fiscalvar._spec import Names, Span, Spec, Whole
 from fiscalvar.data.checks import check_rank
 from fiscalvar.data.frames import column
 from fiscalvar.data.sample import Sample, parse_span
+from fiscalvar.data.variables import transform
 from fiscalvar.errors import DataWarning, InputError
 
 LEAST_EVENTS, FEW_EVENTS = 5, 10
@@ -32,8 +33,8 @@ class Events:
 
     @property
     def known(self) -> np.ndarray:
-        """The periods in which it is known whether an event occurred."""
-        return self.occurred | ~np.isnan(self.values).any(axis=1)
+        """The periods in which it is known whether an event occurred: some proxy has a value."""
+        return ~np.isnan(self.values).all(axis=1)
 
     @property
     def sizes(self) -> np.ndarray:
@@ -122,5 +123,6 @@ def _require_events(name: str, count: int, sample: Sample, span: str) -> None:
 
 def _lagged(sample: Sample, name: str, lag: int) -> np.ndarray:
     if name in sample.names:
-        return sample.values[name].reindex(sample.periods - lag).to_numpy()
+        whole = transform(name, sample.variables[name], sample.frame)
+        return whole.reindex(sample.periods - lag).to_numpy()
     return sample.series(name, lag).to_numpy()

@@ -199,14 +199,18 @@ class ProxySVAR(ProxyOptions, Classical):
             occurred.sum(axis=1) > len(self.proxies) + len(events.names)
         )
         proxies[~usable], occurred[~usable] = events.filled, events.occurred
+        rows = np.where(usable[:, None], fits.rows, np.arange(len(sample.periods)))
+        missing, known = np.isnan(events.values)[rows], events.known[rows].sum(axis=1)
         covariance, chosen = fits.covariance, selector(sample, list(self.proxies))
         weights = classical.instrument_weights(fits.residuals, covariance, proxies, chosen)
         return {
             "coefficients": fits.coefficients,
             "covariance": covariance,
             **self._identified(np, sample, covariance, weights),
-            **classical.measurement(fits.residuals, covariance, proxies, occurred, weights),
-            "event_probability": np.where(usable, occurred.sum(1) / events.known.sum(), np.nan),
+            **classical.measurement(
+                fits.residuals, covariance, proxies, occurred, missing, weights
+            ),
+            "event_probability": np.where(usable, occurred.sum(1) / known, np.nan),
         }
 
     def _prior(self, sample: Sample, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:

@@ -66,3 +66,11 @@ def test_anderson_rubin_sets_cover_at_their_level(noise):
         unbounded.append(np.isinf(one.upper[0]))
     np.testing.assert_allclose(np.mean(covered, axis=0), 0.8, atol=0.1)
     assert (np.mean(unbounded) > 0.2) == (noise > 1)
+
+
+def test_the_lags_that_purge_a_proxy_reach_before_the_sample():
+    data = with_proxies(150, share=1)
+    var = VAR.replace(sample=(str(data.index[10]), str(data.index[-1])))
+    scheme = SCHEME.replace(var=var, purge_lags=4)
+    as_column = unit_response(scheme.replace(purge="copy"), data.assign(copy=data.gdp), 2)
+    np.testing.assert_allclose(unit_response(scheme.replace(purge="gdp"), data, 2), as_column)

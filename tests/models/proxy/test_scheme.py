@@ -145,3 +145,14 @@ def test_a_proxy_that_cannot_identify_is_refused(change, message):
     data = with_proxies(100)
     with pytest.raises(fv.InputError, match=message):
         ONE.fit(data.assign(m=change(data.m)))
+
+
+@pytest.mark.parametrize("proxies", [TWO.proxies, {"tax": ["m", "m2"]}], ids=["two", "surplus"])
+def test_a_proxy_that_is_shorter_than_another_is_no_less_reliable(proxies):
+    data, scheme = with_proxies(3000, share=0.3), ONE.replace(estimator="classical")
+    scheme, short = scheme.replace(proxies=proxies), data.assign(m=data.m.iloc[2000:])
+    whole, part = (fitted(scheme, d, draws=16).point.posterior for d in (data, short))
+    np.testing.assert_allclose(part.reliability, whole.reliability, atol=0.06)
+    assert part.event_probability.item() == pytest.approx(0.3, abs=0.03)
+    shares = (scheme.diagnostics(d).r_squared_on_events["m"] for d in (data, short))
+    np.testing.assert_allclose(*shares, atol=0.06)
