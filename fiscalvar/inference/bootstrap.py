@@ -105,11 +105,15 @@ def bootstrap(
         values = simulate_values(coefficients, initial, fixed, residuals)
         return least_squares(regressor_matrix(values, fixed), values[:, sample.lags :])
 
+    # Residuals are smaller than the errors: give them the covariance that was estimated. The wild
+    # bootstrap is there to replicate published bands, which do without this.
+    periods, count = sample.x.shape
+    factor = 1.0 if spec.bootstrap == "wild" else np.sqrt(periods / (periods - count))
     kept, done, tried = [], 0, 0
     with run.bar(run.draws) as advance:
         while done < run.draws:
             size = min(max(1, _BATCH // max(sample.x.size, 1)), run.draws - done)
-            residuals, rows, signs = resample(fitted.residuals[0], spec, run.rng, size)
+            residuals, rows, signs = resample(factor * fitted.residuals[0], spec, run.rng, size)
             coefficients, left = (refit or linear)(fitted.coefficients[0], residuals)
             batch = estimate(Replicates(coefficients, left, rows, signs))
             good = np.all([np.isfinite(a).reshape(size, -1).all(1) for a in batch.values()], 0)

@@ -74,3 +74,12 @@ def test_replications_with_no_estimate_are_drawn_again_and_counted_unless_most_a
 def test_a_block_longer_than_half_the_sample_is_refused():
     with pytest.raises(fv.InputError, match="more than half"):
         replicate(lambda fits: {"b": fits.coefficients}, block_length=200)
+
+
+@pytest.mark.parametrize("method", ["block", "residual"])
+def test_replications_of_the_covariance_centre_on_its_estimate_with_many_regressors(method):
+    sample = fv.VAR(NAMES, lags=8)._sample(DATA[:128])  # 25 regressors in 120 periods
+    spec, settings = Estimator(bootstrap=method, block_length=4), Run(Sampling(draws=400))
+    point, draws, _ = bootstrap(sample, spec, settings, lambda fits: {"s": fits.covariance})
+    ratios = np.diag(draws["s"].mean(axis=0)) / np.diag(point["s"][0])
+    np.testing.assert_allclose(ratios, 1, atol=0.06)
