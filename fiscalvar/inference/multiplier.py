@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from fiscalvar._spec import Number, Spec, Whole, require
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import IdentificationWarning, InputError
+from fiscalvar.errors import DataWarning, IdentificationWarning, InputError
 from fiscalvar.inference.scenario import Scenario
 from fiscalvar.inference.scheme import Scheme, Undefined
 from fiscalvar.responses.impulse import Shock, Size
@@ -100,7 +100,17 @@ class Conversion:
                 )
             adjusted = posterior.adjusted_impact.sel(shock=self.shock.name, drop=True)
             return self.cost[self.spec.instrument] * adjusted
-        if self.shock.narrative:
+        # The size of a shock to one variable says nothing of what another variable costs.
+        another = self.cost and self.shock.variable not in (None, self.spec.instrument)
+        if self.shock.narrative and not another:
+            if self.spec.base:
+                warnings.warn(
+                    f"The multiplier takes the series of the shock {self.shock.name!r} to be in "
+                    "percent of output: base and share do not convert it. If it is in points of "
+                    "the tax rate, multiply it by the base over output.",
+                    DataWarning,
+                    stacklevel=4,
+                )
             return xr.DataArray({"sd": self.shock.regressor_sd, "unit": 1.0}.get(str(size), size))
         return self.dollars(responses.sel(horizon=self.shock.delay, drop=True))
 
@@ -172,15 +182,21 @@ def conversion(spec: Multiplier, scheme: Scheme, sample: Sample, horizon: int) -
     cost = {spec.instrument: percent(spec.instrument)}
     if spec.base:
         require("tax base", spec.base, variables)
+        if variables[spec.output]._is_log and not variables[spec.base]._is_log:
+            raise InputError(
+                f"the tax base {spec.base!r} must respond in percent, as {spec.output!r} does: "
+                'set transform = "log", or "logged" if its column holds logs.'
+            )
         if not variables[spec.instrument]._is_log:
             cost[spec.instrument] = 100 / _mean_rate(spec, sample)
         cost[spec.base] = percent(spec.base)
+    in_percent = spec.base or variables[spec.instrument]._is_log
     share = scheme._share(sample, spec.instrument, spec.output)
     if share is None or variables[spec.instrument]._is_log:  # Else the scheme has converted it.
         share = spec.share or share
     if share is None:
         share = output_share(sample, spec.instrument, spec.output, rate=bool(spec.base))
-    elif share > 1 and variables[spec.instrument]._is_log and variables[spec.output]._is_log:
+    elif share > 1 and in_percent and variables[spec.output]._is_log:
         raise InputError(f"share is {share:g}: give it as a fraction, such as 0.175.")
     return Conversion(spec, shock, percent(spec.output), {k: share * w for k, w in cost.items()})
 
@@ -195,6 +211,11 @@ def _mean_rate(spec: Multiplier, sample: Sample) -> float:
     return spec.mean_rate or float(seen)
 
 
+def is_ratio(sample: Sample, instrument: str, output: str) -> bool:
+    """Whether the instrument is divided by the column of output."""
+    return sample.variables[output]._columns(output)[0] in sample.variables[instrument].divide_by
+
+
 def output_share(sample: Sample, instrument: str, output: str, *, rate: bool = False) -> float:
     """The sample mean of instrument over output, for two logs in common units."""
     logs = all(n in sample.variables and sample.variables[n]._is_log for n in (instrument, output))
@@ -203,6 +224,11 @@ def output_share(sample: Sample, instrument: str, output: str, *, rate: bool = F
             f"the units of {instrument!r} and {output!r} do not give a share of output. Set "
             "share: the instrument over output, as a fraction, if both are 100 times a log (for a "
             "rate with a base, revenue over output); 1 if the instrument is in percent of output."
+        )
+    if is_ratio(sample, instrument, output):
+        raise InputError(
+            f"{instrument!r} is divided by {output!r} already, so it is a rate. Set base = "
+            f'"{output}", and share: its mean, as a fraction.'
         )
     share = float(np.exp((sample.level(instrument) - sample.level(output)) / 100).mean())
     if not _PLAUSIBLE[0] < share < _PLAUSIBLE[1]:

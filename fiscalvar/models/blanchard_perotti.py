@@ -1,5 +1,6 @@
 """Identification by decision lags and a known output elasticity of taxes."""
 
+from collections.abc import Iterator
 from types import ModuleType
 from typing import Annotated, Any, ClassVar, Self
 
@@ -9,7 +10,10 @@ from pydantic import Field, model_validator
 
 from fiscalvar._spec import Names, Number, Spec, require
 from fiscalvar.data.sample import Sample
+from fiscalvar.errors import DataWarning
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
+from fiscalvar.inference.fit import Fit
+from fiscalvar.inference.multiplier import is_ratio
 from fiscalvar.inference.run import Draws, Run
 from fiscalvar.models.base import Classical, ConjugateScheme
 from fiscalvar.models.instrumented import check_order, elasticities, identify, selector
@@ -105,6 +109,19 @@ class BlanchardPerotti(Classical, ConjugateScheme):
 
     def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         return elasticities(sample, posterior, self.tax, self.output, self.spending)
+
+    def _flags(self, fit: Fit) -> Iterator[DataWarning]:
+        sample = fit._sample
+        for name in self.tax:
+            alike = sample.variables[name]._is_log == sample.variables[self.output]._is_log
+            if not alike or is_ratio(sample, name, self.output):
+                yield DataWarning(
+                    f"{name!r} and {self.output!r} are not the logs of revenue and of output, so "
+                    f"elasticity is read as the move of {name!r}, in its own units, when "
+                    f"{self.output!r} rises by one. An elasticity of revenue must be converted: "
+                    "take off 1 for the log of its ratio to output, and then multiply by its "
+                    "share for a ratio in percent."
+                )
 
     def _assumptions(self) -> str:
         values = " and ".join(

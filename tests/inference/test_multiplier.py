@@ -156,3 +156,41 @@ def test_units_that_give_no_share_or_no_level_are_refused():
         fitted(data=US.assign(gdp=100 * US.gdp / US.gdp.iloc[0])).multiplier("tax")
     with pytest.raises(fv.InputError, match="in levels"):
         fitted(LOGS | {"gdp": fv.log("gdp", difference=True, cumulate=False)}).multiplier("tax")
+
+
+def test_the_log_of_a_ratio_to_output_is_a_rate_whose_base_is_output():
+    data = US / US.gdp.mean()  # units in which the ratio over output looks like a share
+    ratio = LOGS | {"tax": fv.log("tax", divide_by="gdp")}
+    point = fitted(ratio, data, elasticity=1.0, estimator="classical").point
+    with pytest.raises(fv.InputError, match="divided by 'gdp' already"):
+        point.multiplier("tax")
+    expected = fitted(estimator="classical").point.multiplier("tax")
+    np.testing.assert_allclose(point.multiplier("tax", base="gdp", share=SHARE), expected, 1e-6)
+
+
+def test_a_rate_needs_a_base_in_percent_and_a_share_that_is_a_fraction():
+    data = US.assign(rate=US.tax / US.gdp, base=np.log(US.spending))
+    variables = {"rate": "rate", "base": "base", "gdp": fv.log("gdp"), "tax": fv.log("tax")}
+    fit = fv.Recursive(fv.VAR(variables, lags=2)).fit(data, draws=16)
+    with pytest.raises(fv.InputError, match="must respond in percent"):
+        fit.multiplier("rate", base="base", share=0.13)
+    with pytest.raises(fv.InputError, match="as a fraction"):
+        fit.multiplier("rate", base="gdp", share=13.0)
+
+
+@pytest.fixture(scope="module")
+def narrative():
+    var = fv.VAR(LOGS, sample=("1950Q1", "2006Q4"))
+    return fv.NarrativeVAR(var, shocks={"tax": "exogenous_tax_change"}).fit(US, draws=16)
+
+
+def test_a_narrative_tax_shock_does_not_set_the_cost_of_spending(narrative):
+    paths = narrative.irf().sel(shock="tax")
+    cost = 0.2 * paths.sel(variable="spending", horizon=0)
+    found = narrative.multiplier("spending", shock="tax", share=0.2)
+    np.testing.assert_allclose(found, paths.sel(variable="gdp") / cost)
+
+
+def test_a_base_does_not_convert_a_narrative_series_and_says_so(narrative):
+    with pytest.warns(fv.DataWarning, match="do not convert it"):
+        narrative.multiplier("tax", base="gdp", share=0.2)

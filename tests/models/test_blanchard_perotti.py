@@ -84,3 +84,13 @@ def test_exact_draws_agree_with_pymc_on_the_model():
 def test_faulty_specifications_are_refused(keys, message):
     with pytest.raises(fv.InputError, match=message):
         fv.BlanchardPerotti(VAR, **keys)
+
+
+@pytest.mark.parametrize(
+    "tax", [fv.log("tax", divide_by="gdp"), fv.Variable("tax", divide_by="gdp", scale=100)]
+)
+def test_an_elasticity_of_anything_but_log_revenue_is_pointed_out(tax):
+    data, logs = fv.load("us_fiscal"), {k: fv.log(k) for k in ("tax", "spending", "gdp")}
+    for variables, flagged in ((logs, False), (logs | {"tax": tax}, True)):
+        fit = fv.BlanchardPerotti(fv.VAR(variables), elasticity=2).fit(data, draws=16)
+        assert any("must be converted" in str(flag) for flag in fit.flags) == flagged
