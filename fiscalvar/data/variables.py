@@ -1,5 +1,7 @@
 """How a column of the data becomes a variable of a VAR."""
 
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -111,3 +113,28 @@ def untransform(name: str, variable: Variable, values: pd.Series) -> dict[str, p
         series = np.exp(series)
     source, *divisors = variable._columns(name)
     return {divisor: pd.Series(1.0, values.index) for divisor in divisors} | {source: series}
+
+
+def undivide(
+    variables: Mapping[str, Variable], ratios: Mapping[str, pd.Series]
+) -> dict[str, pd.Series]:
+    """The columns, from `ratios` in which each variable's column is still over its divisors.
+
+    A divisor is one, unless it is among `ratios`: a deflator may be a variable's column too.
+    """
+    divisors = {each._columns(name)[0]: each.divide_by for name, each in variables.items()}
+    if len(divisors) < len(variables):
+        raise InputError("two variables are made from one column, so they cannot be simulated.")
+    columns = dict(ratios)
+    try:
+        order = list(TopologicalSorter(divisors).static_order())
+    except CycleError:
+        raise InputError("the variables divide each other, so they cannot be simulated.") from None
+    for source in order:
+        for label in divisors.get(source, ()):
+            index = columns[source].index
+            divisor = columns.setdefault(label, pd.Series(1.0, index))
+            # A difference starts a period earlier than the rest.
+            columns[label] = divisor = divisor.reindex(divisor.index.union(index)).bfill()
+            columns[source] = columns[source] * divisor.reindex(index)
+    return columns

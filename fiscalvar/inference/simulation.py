@@ -10,7 +10,7 @@ import pandas as pd
 from fiscalvar._spec import unknown
 from fiscalvar.data.periods import parse_periods
 from fiscalvar.data.sample import Sample, trend_terms
-from fiscalvar.data.variables import untransform
+from fiscalvar.data.variables import undivide, untransform
 from fiscalvar.errors import InputError
 from fiscalvar.inference.fit import Fit
 from fiscalvar.inference.run import flat
@@ -50,7 +50,8 @@ def as_columns(
         series = pd.Series(path, index)
         if variable.difference:  # A base period, from which the first difference is taken.
             series = series.reindex(index.insert(0, index[0] - 1), fill_value=0.0)
-        result |= untransform(name, variable, series)
+        result |= untransform(name, variable.replace(divide_by=()), series)
+    result = undivide(sample.variables, result)
     for name, path in columns.items():  # A longer one starts earlier, as a lagged state must.
         result[name] = pd.Series(path, pd.period_range(end=index[-1], periods=len(path)))
     return pd.DataFrame(result).rename_axis("period")

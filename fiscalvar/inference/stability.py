@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from fiscalvar.errors import InputError
+from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.inference.run import CHAINS, Draws, Run
 from fiscalvar.responses.recursion import explosive, lag_block
 
@@ -49,4 +49,7 @@ def keep_stable(draw: Callable[[Run], Draws], lags: int, run: Run) -> Draws:
         facts["effective_draws"] = float(facts["effective_draws"]) * run.draws / count
     stats = draws.sample_stats
     stats = None if stats is None else kept(stats)
+    if draws.point is not None and is_explosive(draws.point, lags).any():
+        text = "The point estimate is explosive, and only its stable replications are kept."
+        draws = replace(draws, flags=(*draws.flags, IdentificationWarning(text)))
     return replace(draws, posterior=kept(draws.posterior), sample_stats=stats, facts=facts)

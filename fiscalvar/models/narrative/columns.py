@@ -7,7 +7,7 @@ import pandas as pd
 
 from fiscalvar.data.periods import parse_period
 from fiscalvar.data.sample import Sample
-from fiscalvar.data.variables import Variable, level, untransform
+from fiscalvar.data.variables import Variable, level, undivide, untransform
 from fiscalvar.models.var import VAR
 
 
@@ -34,13 +34,6 @@ def source_columns(
         later = path / variable.scale
         levels = np.r_[seen, seen[-1] + later.cumsum() if variable.difference else later]
         plain = Variable(variable.column, transform=variable.transform)
-        ((source, series),) = untransform(name, plain, pd.Series(levels, index)).items()
-        for label in variable.divide_by:
-            # A divisor, such as the deflator, may be the source of another variable.
-            columns.setdefault(label, divisors.get(label, pd.Series(1.0, index)).reindex(index))
-        columns[source] = series
-    for name, variable in sample.variables.items():
-        source, *labels = variable._columns(name)
-        for label in labels:
-            columns[source] = columns[source] * columns[label]
-    return columns
+        columns |= untransform(name, plain, pd.Series(levels, index))
+    given = {label: series.reindex(index) for label, series in divisors.items()}
+    return undivide(sample.variables, given | columns)
