@@ -213,7 +213,10 @@ class SignSVAR(ProxyOptions, VARScheme):
         if self.method == "penalty":
             text += (
                 "Of all shocks that could, each in turn is the one that moves its restricted "
-                "variables most. That choice is an assumption of its own, and narrows the bands."
+                "variables most. That choice is an assumption of its own, and narrows the bands. "
+                "It can even fix a number: after a first shock with signs on output and revenue "
+                "alone, a later shock's cumulative tax multiplier over the restricted periods is "
+                "set by the scales of those two, whatever the VAR says, unless a sign binds."
             )
         else:
             text += (

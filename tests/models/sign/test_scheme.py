@@ -93,6 +93,13 @@ def test_the_penalty_makes_a_shock_orthogonal_only_to_those_named():
     assert np.median(abs(correlation[:, 1, 2])) > 0.1
 
 
+def test_where_no_sign_binds_the_penalty_fixes_a_cumulative_multiplier(long):
+    fit = plain.scheme(SIGNS, method="penalty").fit(long, draws=16)
+    cumulative = fit.multiplier("tax", cut=True, share=0.2, kind="cumulative").sel(horizon=2)
+    scales = long.diff().std()
+    np.testing.assert_allclose(cumulative, scales.gdp / (0.2 * scales.tax))
+
+
 def test_a_variable_with_a_tiny_scale_rules_the_penalty():
     shocks, scales = {"both": {"positive": ["tax", "gdp"]}}, {"gdp": 1e-9}
     fit = plain.scheme(shocks, method="penalty", scales=scales).fit(plain.short_data(), draws=40)
@@ -151,8 +158,12 @@ def test_ranks_are_uniform_under_a_proper_prior(method):
     truths = scheme._prior(sample, rng, 300)
     ranks = []
     for i, values in enumerate(scheme._generate(sample, truths, rng)[0]):
-        fit = scheme.fit(as_columns(sample, values, {}), draws=200, seed=i, progress=False)
+        try:
+            fit = scheme.fit(as_columns(sample, values, {}), draws=200, seed=i, progress=False)
+        except fv.InputError:  # A refusal depends on the data alone, so ranks stay uniform.
+            continue
         ranks.append((fit.posterior.impact < truths["impact"][i]).mean(["chain", "draw"])[:, 0])
+    assert len(ranks) > 290
     assert stats.kstest(np.array(ranks), "uniform").pvalue.min() > 0.003
 
 
