@@ -2,7 +2,10 @@
 
 import logging
 import os
+import sys
 from collections.abc import Mapping, Sequence
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -35,22 +38,52 @@ def sample_model(
 
     density = compile_density(model, run.say)
     trace = _run_nutpie(density, run, tune=tune, target_accept=target_accept, **options)
-    positions = trace["posterior"].to_dataset()["position"].values.reshape(run.draws, -1)
+    kept, said = trace.get_arrow_trace()
+    positions = _column(kept, "position", run).reshape(run.draws, -1)
     values = {}
     for name, start in density.start.items():
         block, positions = np.split(positions, [start.size], axis=1)
         values[name] = block.reshape(run.draws, *start.shape)
     names = [*(rv.name for rv in model.free_RVs), *recorded]
-    stats = trace["sample_stats"].to_dataset()[list(_STATS)].rename(_STATS).drop_attrs()
+    found = {ours: _column(said, name, run)[:, 0] for name, ours in _STATS.items()}
+    stats = in_chains(found, dict.fromkeys(found, ()), {})
     return Draws(_labelled(model, evaluate(model, values, names)), "NUTS", False, stats)
 
 
-def _run_nutpie(density: Any, run: Run, *, tune: int, **options: Any) -> xr.DataTree:
-    import nutpie
-    from nutpie.compile_pymc import CompiledPyMCModel
+def _column(chains: Sequence[Any], name: str, run: Run) -> np.ndarray:
+    """One column (draws, size) of nutpie's Arrow tables, without the tuning steps."""
+    import pyarrow
 
+    columns = [pyarrow.array(chain.column(name))[-run.per_chain :] for chain in chains]
+    flattened = [each.flatten() if hasattr(each, "flatten") else each for each in columns]
+    return np.concatenate([each.to_numpy(False) for each in flattened]).reshape(run.draws, -1)
+
+
+def _nutpie() -> ModuleType:
+    """nutpie, with its import of ArviZ put off until it is used, which a raw trace never does.
+
+    That import takes twice as long as PyMC's own.
+    """
+    if "arviz" in sys.modules:
+        return import_module("nutpie")
+
+    def forward(name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(import_module("arviz"), name)
+
+    sys.modules["arviz"] = deferred = ModuleType("arviz")
+    vars(deferred)["__getattr__"] = forward
+    try:
+        return import_module("nutpie")
+    finally:
+        del sys.modules["arviz"]
+
+
+def _run_nutpie(density: Any, run: Run, *, tune: int, **options: Any) -> Any:
+    nutpie = _nutpie()
     start = np.concatenate([each.ravel() for each in density.start.values()])
-    compiled = CompiledPyMCModel(
+    compiled = nutpie.compile_pymc.CompiledPyMCModel(
         dims={},
         compiled_logp_func=density.density,
         compiled_expand_func=density.keep,
@@ -85,6 +118,7 @@ def _run_nutpie(density: Any, run: Run, *, tune: int, **options: Any) -> xr.Data
                 else None
             ),
             blocking=False,
+            return_raw_trace=True,
             **options,
         )
         try:
