@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from fiscalvar.data.sample import Sample, regressor_matrix
+from fiscalvar.data.sample import Sample, regressor_matrix, trend_terms
 from fiscalvar.errors import InputError
 from fiscalvar.inference.run import flat
 from fiscalvar.models.state_paths import SimulatedState, state_rule
@@ -111,9 +112,15 @@ class Dynamics:
 
     def _histories(self, state: State, starts: np.ndarray, steps: int) -> Histories:
         sample, reach = self.sample, len(state._filter())
-        values, fixed = sample.values.to_numpy(float), sample.fixed.to_numpy(float).copy()
-        fixed[:, sample.fixed.columns.str.startswith("dummy ")] = 0
-        ahead = np.minimum(starts + np.arange(steps)[:, None], len(fixed) - 1)
+        # Past the sample, trends go on and exogenous columns stay. No path meets a dummy.
+        dates = pd.period_range(sample.periods[0], periods=len(sample.periods) + steps)
+        terms = sample.fixed.reindex(dates).ffill()
+        terms.update(
+            trend_terms("quadratic", dates, dates[0]).drop(columns=[*sample.frame], errors="ignore")
+        )
+        terms.loc[:, [name.startswith("dummy ") for name in terms]] = 0.0
+        values, fixed = sample.values.to_numpy(float), terms.to_numpy(float)
+        ahead = starts + np.arange(steps)[:, None]
         index = state._unfiltered(sample.frame)
         return Histories(
             values[starts + np.arange(sample.lags)[:, None]].mT,

@@ -116,7 +116,7 @@ class RegimePosterior:
         powers = (rows == columns) * (rows + 1 - n + self._dummies[2])
         pull = (2 / self.shrinkage.covariance_sd) ** 2
         moment = self._residuals[:, :periods] @ self.events.filled[:, 0]
-        blocks = [
+        blocks: list[tuple[Any, ...]] = [
             (0, periods**-0.5, powers, 0),
             (np.zeros(len(rows)), (periods / 4 + pull) ** -0.5, 0, pull),
             (moment / np.linalg.norm(moment), _STEP, 0, _SHELL + n),

@@ -105,3 +105,11 @@ def test_parameters_are_recovered_from_data_with_a_moving_state():
     assert z_scores(fit.posterior.coefficients, TRUTH["coefficients"]).max() < 3
     again = MOVING.fit(MOVING.simulate(fit, 1200, seed=1), draws=400, progress=False)
     assert z_scores(again.posterior.coefficients, TRUTH["coefficients"]).max() < 5
+
+
+def test_a_trend_goes_on_past_the_end_of_the_sample():
+    trending = TRUTH | {"coefficients": np.pad(TRUTH["coefficients"], [(0, 0), (0, 1), (0, 0)])}
+    fit = known(MOVING.replace(var=VAR.replace(trend="linear")), trending)
+    last = len(fit._sample.periods) - 1
+    histories = fit.scheme._dynamics(fit._sample, {})._histories(MOVING.state, np.array([last]), 3)
+    np.testing.assert_allclose(histories.fixed[:, 1, 0], (last + np.arange(3)) / 100)

@@ -133,14 +133,14 @@ def test_the_speed_is_recovered(speed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("speed", [2.0, "estimate"])
-def test_the_posterior_is_calibrated_on_draws_from_the_prior(data, speed):
+@pytest.mark.parametrize(("speed", "replications"), [(2.0, 400), ("estimate", 150)])
+def test_the_posterior_is_calibrated_on_draws_from_the_prior(data, speed, replications):
     prior = fv.Minnesota(own_lag=0.3, scales={"tax": 1, "gdp": 1}, fixed_sd=1)
     scheme = SCHEME.replace(
         var=VAR.replace(prior=prior), speed=speed, demean=False, reliability={"proxy_sd": 1}
     )
     template, rng, ranks = scheme._prepare(data[:62]), np.random.default_rng(0), []
-    while len(ranks) < 150:
+    while len(ranks) < replications:
         truth = scheme._prior(template, rng, 1)
         values, columns = scheme._generate(template, truth, rng)
         if np.count_nonzero(columns["news"]) < 5 or np.abs(values).max() > 1e3:
