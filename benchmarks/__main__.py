@@ -24,7 +24,7 @@ peer = [PEER / "bin" / "python"]
 runs = {"startup": [], "proxy": peer, "sign_rejection": peer, "sign_penalty": [], "scaling": []}
 parts = [f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"]
 for name, arguments in runs.items():
-    command = [sys.executable, HERE / f"{name}.py", *arguments]
+    command = [sys.executable, "-m", f"benchmarks.{name}", *arguments]
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
     parts.append(done.stdout.strip())
     print(parts[-1], end="\n\n", flush=True)

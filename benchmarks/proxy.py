@@ -1,6 +1,6 @@
 """Mertens and Ravn's seven-variable model: ours, plain PyMC, and Impulso's NUTS route.
 
-    python benchmarks/proxy.py [PYTHON]
+    python -m benchmarks.proxy [PYTHON]
 
 PYTHON is the interpreter of an environment in which `impulso` is installed.
 """
@@ -9,9 +9,8 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from measure import Measured, empty_caches, measure
-
 import fiscalvar as fv
+from benchmarks.measure import Measured, empty_caches, measure
 
 SIDES = Path(__file__).with_name("proxy_sides.py")
 

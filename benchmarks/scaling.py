@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from measure import measure
 
 import fiscalvar as fv
+from benchmarks.measure import measure
 
 warnings.simplefilter("ignore", fv.FiscalvarWarning)
 NEWS = {"y0": "news"}
@@ -67,5 +67,5 @@ for name in SCHEMES:
     )
 print("Twenty variables, twelve lags, 720 periods, 4,000 draws (target: under 4,000 MB)")
 for name in ("proxy", "sign"):
-    large = measure(sys.executable, __file__, name)
+    large = measure(sys.executable, "-m", "benchmarks.scaling", name)
     print(f"  {name:<18} {large.seconds:.1f} s, {large.megabytes:,.0f} MB")

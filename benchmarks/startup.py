@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from measure import empty_caches, measure
+from benchmarks.measure import empty_caches, measure
 
 COMMAND = Path(sys.executable).with_name("fiscalvar")
 

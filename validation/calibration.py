@@ -51,6 +51,9 @@ def _cases() -> dict[str, Scheme]:
         "Proxy, two shocks": fv.ProxySVAR(VAR, proxies=two, **proxy),
         "Proxy, a surplus proxy": fv.ProxySVAR(VAR, proxies={"tax": [*two.values()]}, **proxy),
         "Signs": fv.SignSVAR(VAR, shocks=signs),
+        "Signs, by penalty": fv.SignSVAR(
+            VAR, shocks=signs, method="penalty", scales=dict.fromkeys(NAMES, 1)
+        ),
         "Signs and a zero": fv.SignSVAR(VAR, shocks=zeros),
         "Smooth transition": slack,
         "Smooth transition, estimated speed": slack.replace(speed="estimate"),
