@@ -10,7 +10,7 @@ from tests.models.state.worlds import SCHEME, TRUTH, VAR, one_draw, z_scores
 
 def test_the_right_center_predicts_better(data):
     centers = {"wrong": 1.2, "right": 0.0}
-    fits = {k: SCHEME.replace(center=c).fit(data[:300], draws=400) for k, c in centers.items()}
+    fits = {k: SCHEME.replace(center=c).fit(data[:800], draws=400) for k, c in centers.items()}
     table = fv.compare_predictions(fits)
     assert table.index[0] == "right"
     assert table.elpd["right"] - table.elpd["wrong"] > 2 * table.dse["wrong"]
