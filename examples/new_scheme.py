@@ -1,4 +1,4 @@
-"""Taxes react automatically to several variables, such as output and prices (Perotti, 2005).
+"""Taxes react automatically to several variables, such as output and prices.
 
 Copy this file into `fiscalvar/models/`, and studies can use `type = "tax_rule"`.
 """
