@@ -89,7 +89,7 @@ def exhibits(scheme: SignSVAR, fit: Fit, horizon: int) -> Iterator[Exhibit]:
     shocks = scheme._shocks(fit._sample)
     for late in shocks:
         twins = [s for s in shocks if s.variable == late.variable and not s.delay]
-        if 0 < late.delay <= horizon and twins:
+        if late.variable and 0 < late.delay <= horizon and twins:
             yield _announced(fit, late, twins[0], horizon)
 
 

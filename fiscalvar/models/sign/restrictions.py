@@ -65,7 +65,8 @@ class Restrictions:
     def __init__(self, shocks: Mapping[str, SignShock], sample: Sample) -> None:
         self.names, self.lags = sample.names, sample.lags
         self.summed = np.array([sample.variables[name]._cumulates for name in self.names])
-        self._periods = sample.periods
+        self._periods, used = sample.periods, sample.fixed != 0
+        self._dummied = used.loc[:, used.sum() == 1].any(axis=1).to_numpy()
         self._scales = dict(zip(self.names, log_scales(sample), strict=True))
         dates: set[int] = set()
         self.horizon = 0
@@ -73,6 +74,11 @@ class Restrictions:
             with within(f"shock {name!r}"):
                 windows = [self._window(each) for each in shock.dominates]
                 dates.update(map(self._position, shock.positive_on + shock.negative_on), *windows)
+                if absorbed := [self._periods[t] for t in sorted(dates) if self._dummied[t]]:
+                    raise InputError(
+                        f"{absorbed[0]} has a dummy, which absorbs its shocks, so a restriction "
+                        "on that date would restrict nothing. Remove the dummy or the date."
+                    )
             last = [span[-1] for kind in _KINDS for _, span in shock._horizons(kind)]
             last += [each.horizon for each in shock.ratios] + [len(each) - 1 for each in windows]
             self.horizon = max([self.horizon, *last])

@@ -106,7 +106,7 @@ class SignSVAR(ProxyOptions, VARScheme):
         shocks = [Shock(name, name) for name in self.proxies]
         for name, shock in self._drawn.items():
             own = shock._own(name, sample.names)
-            shocks.append(Shock(name, own, shock._first_move(own)))
+            shocks.append(Shock(name, own, shock._first_move(own) if own else shock.delay))
         return shocks
 
     def _coords(self, sample: Sample) -> dict[str, Any]:

@@ -84,3 +84,16 @@ except fv.InputError:
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    "told",
+    [
+        {"negative_on": "1975Q2"},
+        {"dominates": {"variable": "tax", "date": "1975Q1", "through": "1975Q3"}},
+    ],
+)
+def test_a_date_that_a_dummy_absorbs_is_refused(told):
+    var = fv.VAR({name: fv.log(name) for name in ("tax", "gdp")}, dummies="1975Q2")
+    with pytest.raises(fv.InputError, match="1975Q2 has a dummy"):
+        fv.SignSVAR(var, shocks={"tax": UP | told}).fit(fv.load("us_fiscal"), draws=16)

@@ -183,3 +183,14 @@ def test_the_impact_tax_multiplier_on_mertens_and_ravns_data(tidy, method, expec
     fit = fv.SignSVAR(var, method=method, shocks=shocks).fit(fv.read(tidy / "mr2014.csv"))
     found = fit.multiplier("tax", cut=True, horizon=0).quantile([0.16, 0.5, 0.84])
     assert (abs(found - expected) < tolerance).all()
+
+
+def test_a_package_announced_for_two_variables_is_priced_when_it_begins():
+    var = fv.VAR({name: fv.log(name) for name in ("tax", "spending", "gdp")}, lags=2)
+    shocks = {"package": {"positive": ["tax", "spending"], "delay": 1}}
+    fit = fv.SignSVAR(var, shocks=shocks).fit(fv.load("us_fiscal"), draws=16)
+    responses = fit.irf(3).sel(shock="package")
+    by_hand = responses.sel(variable="gdp") / (0.2 * responses.sel(variable="tax", horizon=1))
+    np.testing.assert_allclose(
+        fit.multiplier("tax", shock="package", share=0.2, horizon=3), by_hand
+    )
