@@ -129,7 +129,7 @@ class Fit:
         **options: Any,
     ) -> xr.DataArray:
         """Responses to a policy scenario, shaped as those of `irf`, with it as the one shock."""
-        scenario._check(self._sample, self.shocks)
+        scenario._check(self.scheme, self._sample)
         if not self.scheme._is_linear(options):
             raise InputError("a scenario adds up shocks, which these non-linear responses forbid.")
         paths = scenario._respond(self._sample, self._responses(horizon, "sd", options))

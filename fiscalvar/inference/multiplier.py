@@ -72,6 +72,7 @@ class Conversion:
     output: float  # turns the response of output into percent
     cost: dict[str, float]  # weights that turn responses into the cost in percent of output
     options: Mapping[str, Any] = field(default_factory=dict)  # the scheme's own, of `Fit.irf`
+    beside_gdp: bool = False  # output is a log, and the variable `gdp` is another one
 
     def dollars(self, responses: xr.DataArray) -> xr.DataArray:
         """The instrument's response in percent of output."""
@@ -108,6 +109,15 @@ class Conversion:
                     f"The multiplier takes the series of the shock {self.shock.name!r} to be in "
                     "percent of output: base and share do not convert it. If it is in points of "
                     "the tax rate, multiply it by the base over output.",
+                    DataWarning,
+                    stacklevel=4,
+                )
+            elif self.beside_gdp:
+                warnings.warn(
+                    f"The multiplier takes the series of the shock {self.shock.name!r} to be in "
+                    f"percent of {self.spec.output!r}. If it is in percent of 'gdp', the result is "
+                    f"not in dollars: multiply it by {self.spec.output!r} over 'gdp'. Cumulative "
+                    "and present-value multipliers need no such factor.",
                     DataWarning,
                     stacklevel=4,
                 )
@@ -160,7 +170,7 @@ def conversion(spec: Multiplier, scheme: Scheme, sample: Sample, horizon: int) -
     variables = scheme._variables(sample)
     shocks = {shock.name: shock for shock in scheme._shocks(sample)}
     if isinstance(spec.shock, Scenario):
-        spec.shock._check(sample, list(shocks))
+        spec.shock._check(scheme, sample)
         shock = Shock(spec.shock.name, delay=spec.shock._delay(spec.instrument))
     else:
         require("shock", spec._shock_name, shocks)
@@ -176,8 +186,9 @@ def conversion(spec: Multiplier, scheme: Scheme, sample: Sample, horizon: int) -
             raise InputError(f"a multiplier needs {name!r} in levels: set cumulate = true.")
         return 1 / variable.scale if variable._is_log else 1.0
 
+    beside_gdp = spec.output != "gdp" and "gdp" in variables and variables[spec.output]._is_log
     if shock.narrative and spec.instrument not in variables:
-        return Conversion(spec, shock, percent(spec.output), {})
+        return Conversion(spec, shock, percent(spec.output), {}, beside_gdp=beside_gdp)
     require("instrument", spec.instrument, variables)
     cost = {spec.instrument: percent(spec.instrument)}
     if spec.base:
@@ -198,7 +209,8 @@ def conversion(spec: Multiplier, scheme: Scheme, sample: Sample, horizon: int) -
         share = output_share(sample, spec.instrument, spec.output, rate=bool(spec.base))
     elif share > 1 and in_percent and variables[spec.output]._is_log:
         raise InputError(f"share is {share:g}: give it as a fraction, such as 0.175.")
-    return Conversion(spec, shock, percent(spec.output), {k: share * w for k, w in cost.items()})
+    cost = {name: share * weight for name, weight in cost.items()}
+    return Conversion(spec, shock, percent(spec.output), cost, beside_gdp=beside_gdp)
 
 
 def _mean_rate(spec: Multiplier, sample: Sample) -> float:

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from fiscalvar._spec import Names, Number, Spec, Whole, require, unknown
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import IdentificationWarning, InputError
+from fiscalvar.inference.scheme import Scheme
 from fiscalvar.responses.scenarios import follow_paths
 
 Policy = Literal["deficit_spending", "tax_cut", "balanced_budget"]
@@ -81,15 +82,7 @@ class Scenario(Spec):
         """The paths in the units of the responses."""
         if self.paths:
             return self.paths
-        factors = {}
-        for name in self._shapes:
-            variable = sample.variables[name]
-            if not variable._is_log or (variable.difference and not variable._cumulates):
-                raise InputError(
-                    f"the policy {self._policy} changes {name!r} in percent, so it must be a log "
-                    "whose responses are in levels. Otherwise give paths in its own units."
-                )
-            factors[name] = variable.scale
+        factors = {name: sample.variables[name].scale for name in self._shapes}
         if self._policy == "balanced_budget":
             factors[self.tax] *= self.ratio or self._mean_ratio(sample)
         return {k: tuple(factors[k] * x for x in path) for k, path in self._shapes.items()}
@@ -107,11 +100,19 @@ class Scenario(Spec):
         """The shocks that a scheme must identify for the scenario to apply to it."""
         return self.shocks or tuple(self._shapes)
 
-    def _check(self, sample: Sample, shocks: list[str]) -> None:
+    def _check(self, scheme: Scheme, sample: Sample) -> None:
         for name in self._shapes:
             require("variable", name, sample.names)
         for name in self._steering():
-            require("shock", name, shocks)
+            require("shock", name, [shock.name for shock in scheme._shocks(sample)])
+        for name in () if self.paths else self._shapes:
+            variable = scheme._variables(sample)[name]  # as it responds, not as it is entered
+            if not variable._is_log or (variable.difference and not variable._cumulates):
+                raise InputError(
+                    f"the policy {self._policy} changes {name!r} in percent, so it must be a log "
+                    "that responds in percent of its own level. Otherwise give paths in the units "
+                    "of its responses."
+                )
         self._paths(sample)
 
     def _delay(self, instrument: str) -> int:

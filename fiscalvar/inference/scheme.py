@@ -101,16 +101,20 @@ class Scheme(Spec):
         if not periods[0] < date <= periods[-1]:
             raise InputError(f"split: {date} is not inside {periods[1]} to {periods[-1]}.")
 
+        whole = self._settled(sample)
+
         def part(first: pd.Period, last: pd.Period) -> Design:
             dated = {text: parse_period(text, periods.freqstr) for text in self.var.dummies}
             dummies = [text for text, period in dated.items() if first <= period <= last]
-            lags = self._initial_lags(sample)  # A criterion must not choose anew in each part.
-            return self.var.replace(
-                sample=(str(first - lags), str(last)), dummies=dummies, lags=lags
-            )
+            start = first - self._initial_lags(sample)
+            return whole.var.replace(sample=(str(start), str(last)), dummies=dummies)
 
         early, late = part(periods[0], date - 1), part(date, periods[-1])
-        return self.replace(var=early), self.replace(var=late)
+        return whole.replace(var=early), whole.replace(var=late)
+
+    def _settled(self, sample: Sample) -> Self:
+        """The scheme with what the data chose written in, so that its parts cannot differ in it."""
+        return self.replace(var=self.var.replace(lags=self._initial_lags(sample)))
 
     def _initial_lags(self, sample: Sample) -> int:
         """The periods of `var.sample` that come before the first one explained."""

@@ -241,6 +241,12 @@ class StateOptions(Spec):
         assert self.state is not None
         return self._transition_of(self.state._lagged(sample))
 
+    def _pinned(self, sample: Sample) -> Self:
+        """A copy with the center, states and calibrated speed that this sample gives."""
+        found = self._transition(sample)
+        speed = found.speed if isinstance(self.speed, Calibration) else self.speed
+        return self.replace(center=found.center, speed=speed, states=found.states)
+
     def _transition_of(self, observed: np.ndarray) -> Transition:
         middle = float(np.median(observed) if self.center == "median" else self.center)
         above = observed > middle

@@ -210,4 +210,4 @@ def check_requests(
                 elif request.name in shocks:
                     raise InputError("it is named like a shock: rename it.")
                 else:
-                    request._check(sample, shocks)
+                    request._check(scheme, sample)

@@ -56,3 +56,25 @@ def test_the_overlap_of_the_parts_shows_a_break(change, low, high):
 def test_a_date_outside_the_sample_is_refused(date, message):
     with pytest.raises(fv.InputError, match=message):
         fv.Recursive(VAR).split(DATA, date)
+
+
+def test_projections_keep_their_criterion_and_do_not_fall_to_the_most_lags():
+    scheme = fv.LocalProjection(VAR.replace(lags="bic"), shocks=SHOCKS, horizon=2)
+    early, late = (part.fit(DATA, draws=16) for part in scheme.split(DATA, "1981Q1"))
+    assert "8" not in early.facts["lags_by_bic"] + late.facts["lags_by_bic"]
+    assert early._sample.periods.append(late._sample.periods).equals(scheme._prepare(DATA).periods)
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys"),
+    [(fv.LocalProjection, {"shocks": SHOCKS}), (fv.SmoothTransitionVAR, {"proxies": SHOCKS})],
+)
+def test_a_state_means_the_same_in_both_parts(kind, keys):
+    slack = {"state": "unemployment", "center": "median", "speed": {"high_share": 0.25}}
+    scheme = kind(VAR.replace(lags=1), **keys, **slack)
+    whole, early, late = (
+        each._transition(each._prepare(DATA)) for each in (scheme, *scheme.split(DATA, "1981Q1"))
+    )
+    assert np.median(early.observed) != np.median(late.observed)
+    for part in (early, late):
+        assert (part.center, part.speed, part.states) == (whole.center, whole.speed, whole.states)

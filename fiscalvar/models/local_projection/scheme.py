@@ -127,10 +127,17 @@ class LocalProjection(StateOptions, Scheme):
             flags += self._transition(sample).flags(happened)
         return sample.with_flags(flags)
 
+    def _settled(self, sample: Sample) -> Self:
+        """A criterion stays: it chooses at each horizon, so the whole has no one lag order."""
+        return self._pinned(sample) if self.state else self
+
     def _shocks(self, sample: Sample) -> list[Shock]:
         if self.instrumented:
             return [Shock(name, name) for name in self.shocks]
-        return [Shock(name, regressor_sd=sd) for name, sd in self._sizes(sample).items()]
+        return [
+            Shock(name, name if name in sample.names else None, regressor_sd=sd)
+            for name, sd in self._sizes(sample).items()
+        ]
 
     def _sizes(self, sample: Sample) -> dict[str, float]:
         return {name: float(sample.series(column).std()) for name, column in self.shocks.items()}
@@ -144,14 +151,15 @@ class LocalProjection(StateOptions, Scheme):
         return summed | dict.fromkeys(self.shares, Variable(unit=f"percent of {self.output}"))
 
     def _share(self, sample: Sample, instrument: str, output: str) -> float | None:
-        if instrument not in self.shares:
-            return None
-        if output != self.output and output not in self.shares:
+        if output != self.output and (instrument in self.shares) != (output in self.shares):
+            inside, outside = (
+                (output, instrument) if output in self.shares else (instrument, output)
+            )
             raise InputError(
-                f"{instrument!r} responds in percent of {self.output!r}, and {output!r} does not: "
+                f"{inside!r} responds in percent of {self.output!r}, and {outside!r} does not: "
                 "put both or neither in shares."
             )
-        return 1.0
+        return 1.0 if instrument in self.shares else None
 
     def _coords(self, sample: Sample) -> dict[str, Any]:
         return {

@@ -150,6 +150,9 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
                 "with the same transform and divisors as the state."
             )
 
+    def _settled(self, sample: Sample) -> Self:
+        return super()._settled(sample)._pinned(sample)
+
     def _shocks(self, sample: Sample) -> list[Shock]:
         return [Shock(self._own, self._own)]
 
