@@ -20,11 +20,13 @@ from fiscalvar.reports.charts import Chart, robust_span
 from fiscalvar.reports.responses import impact_table
 from fiscalvar.reports.sides import Contest, Side, listed, sentence
 from fiscalvar.reports.tables import number
+from fiscalvar.reports.units import UnitsWarning, shares_from_data
 
 if TYPE_CHECKING:
     from fiscalvar.reports.results import Results
 
 _KINDS: dict[type, str] = {
+    UnitsWarning: "Check the units",
     ConvergenceWarning: "Not converged, or too few draws",
     WeakProxyWarning: "Weak proxy",
     IdentificationWarning: "Fragile identification",
@@ -41,6 +43,7 @@ def answer(results: Results, contests: Sequence[Contest]) -> Section:
         blocks.append(Items(grave, alert=True))
     for contest in contests:
         details: list[Block] = [_estimates(contest), _chart(contest), *_agreement(contest)]
+        details += _share(contest)
         blocks += details if len(contests) == 1 else [Section(f"The {contest.name}", details)]
     if not contests:
         blocks.append(impact_table(results))
@@ -170,6 +173,18 @@ def _agreement(contest: Contest) -> Iterator[str]:
         clear = sureness(pair) > _CLEAR
         lead = "The state matters" if clear else "The data do not clearly tell the states apart"
         yield f"{lead}: {when}, {larger(*pair)}."
+
+
+def _share(contest: Contest) -> Iterator[str]:
+    """The share that the data gave, for a reader who knows what it should be."""
+    spec, fits = contest.spec, contest.results.fits
+    found = (shares_from_data(spec, fits[side.scheme]) for side in contest.sides().values())
+    if means := sorted(each.mean() for each in found if each is not None):
+        span = " to ".join(dict.fromkeys(f"{mean:.1%}" for mean in (means[0], means[-1])))
+        yield (
+            f"In these data {spec.instrument} averages {span} of {spec.output}. That share turns "
+            "percent into dollars: if it is not what you know it to be, check the units."
+        )
 
 
 def _grave(results: Results) -> list[Item]:
