@@ -24,18 +24,30 @@ _ROLES = {
 }
 _LOG = r"(l|ln|log) ?"
 _PRICES = (r"(real |r)", "", r"(nominal |nom ?|n)")
+# A bracket that holds only a unit of money or a base year, as in "GDP (2009 $bn)".
+_UNIT = re.compile(
+    r"[(\[](?:[\d\s$€£=,.]|[bm]illions?|[bm]n|m|dollars"
+    r"|eur(?:os?)?|usd|gbp|of|chained|saar|sa)+[)\]]"
+)
 # The usual standard deviation of each role's quarterly growth, as a fraction.
 _ROUGHNESS = {"tax": 0.03, "spending": 0.015, "gdp": 0.01}
 
 
 def _words(name: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
+    return " ".join(re.findall(r"[^\W_]+", _UNIT.sub(" ", name.casefold())))
 
 
 def is_events(series: pd.Series) -> bool:
     """Whether a column is mostly zero without being a dummy, as a narrative proxy is."""
     given = series.dropna()
     return bool((given == 0).mean() > 0.5 and given.nunique() > 2)
+
+
+def is_blank_between_events(series: pd.Series) -> bool:
+    """Whether a column has values of both signs, no zero, and mostly holes between them."""
+    inside = series.loc[series.first_valid_index() : series.last_valid_index()]
+    signs = set(np.sign(inside.dropna()))
+    return bool(signs == {-1, 1} and inside.isna().mean() > 0.5)
 
 
 def roles(frame: pd.DataFrame) -> dict[str, list[str]]:
@@ -80,7 +92,8 @@ def is_share(ratio: pd.Series) -> bool:
 
 
 def nominal(frame: pd.DataFrame, found: dict[str, list[str]]) -> set[str]:
-    """The columns of `roles` that are named as nominal, or are in the units of one that is."""
+    """The columns of `roles` that are named as nominal, are in the units of one that is, or
+    rise against output as prices do."""
     named = {
         name
         for names in found.values()
@@ -93,7 +106,19 @@ def nominal(frame: pd.DataFrame, found: dict[str, list[str]]) -> set[str]:
     alike = {gdp} | {
         names[0] for role, names in found.items() if _in_units_of(frame[gdp], role, frame[names[0]])
     }
-    return named | alike if named & alike else named
+    if named & alike:
+        return named | alike
+    prices = deflator(frame)
+    fiscal = [names[0] for role, names in found.items() if role != "gdp"]
+    return named | {
+        name for name in fiscal if prices and _follows(frame[name] / frame[gdp], frame[prices])
+    }
+
+
+def _follows(ratio: pd.Series, prices: pd.Series) -> bool:
+    """Whether dividing a ratio by prices takes away most of its movement."""
+    before = np.log(ratio.where((ratio > 0) & prices.notna()))
+    return bool((before - np.log(prices)).std() < 0.5 * before.std())
 
 
 def deflator(frame: pd.DataFrame) -> str | None:

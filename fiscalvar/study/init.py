@@ -38,6 +38,7 @@ _READINGS = {
     "none": "It looks like neither a level nor a natural log, so it enters as it is.",
 }
 _LEAST_PERIODS = 12
+_NO_PROXY = "your_narrative_column"
 
 
 class _Read(NamedTuple):
@@ -77,6 +78,7 @@ def describe(paths: Paths) -> str:
         if name not in shared
     ]
     remarks = [*choices, *frame.attrs.get("notes", ()), *_unreadable(frame), *refused]
+    remarks += _blank_events(frame)
     head = (
         f"Read {frame.shape[1]} {FREQUENCIES[per_year(index)]} series, "
         f"{index[0]} to {index[-1]} ({len(index)} periods)."
@@ -111,6 +113,7 @@ def starter_study(paths: Paths, folder: str | os.PathLike[str]) -> str:
         _line("source", sources if len(sources) > 1 else sources[0]),
         *_comment("GUESS: the longest stretch in which every variable has a value."),
         _line("sample", var.sample),
+        *_comment(*_blank_events(frame)),
         "",
         "[variables]",
         *_comment(
@@ -178,6 +181,17 @@ def _read(paths: Paths) -> _Read:
 def _unreadable(frame: pd.DataFrame) -> list[str]:
     """The first cell that could not be read, of each series that has one."""
     return [next(iter(each.values())) for each in frame.attrs.get("unreadable", {}).values()]
+
+
+def _blank_events(frame: pd.DataFrame) -> list[str]:
+    """How to make a proxy of each column that leaves its zeros out."""
+    return [
+        f"{name!r} is mostly empty, and an empty cell is unknown, not zero. If it means no event, "
+        f"add {_line('columns', {'events': f'fill(`{name}`, 0)'})} under [data], and take "
+        "'events' as the proxy."
+        for name in frame.columns
+        if guesses.is_blank_between_events(frame[name])
+    ]
 
 
 def _source(file: File, folder: Path) -> str | Table:
@@ -288,7 +302,7 @@ def _multiplier(sample: Sample) -> Iterator[str]:
             )
             return
         why = f"{instrument} runs from {ratio.min():.3g} to {ratio.max():.3g} times gdp, so the "
-        why += "two may be in different units."
+        why += "two may be in different units, as when only one is divided by an index of base 100."
     else:
         why = "a multiplier needs output, and revenue or spending, as logs."
     yield from _section(
@@ -304,7 +318,7 @@ def _schemes(var: VAR, frame: pd.DataFrame) -> Iterator[str]:
     """The schemes that these variables allow, and the others as examples."""
     proxies = guesses.tax_proxies(frame)
     others = f" It could also be {listed(proxies[1:])}." if proxies[1:] else ""
-    proxy = proxies[0] if proxies else "your_narrative_column"
+    proxy = proxies[0] if proxies else _NO_PROXY
     candidates: dict[str, tuple[Table, str]] = {
         "proxy": (
             {"proxies": {"tax": proxy}},
@@ -324,6 +338,8 @@ def _schemes(var: VAR, frame: pd.DataFrame) -> Iterator[str]:
                 raise InputError("its variables should be logs.")
         except InputError as error:
             why = str(error).partition(" Known: ")[0].partition(" Did you mean")[0]
+            if _NO_PROXY in why:
+                why = f"no column looks like a narrative tax series. Put yours for {_NO_PROXY}."
             note = f"Switched off: {why}"
             yield from _section(f"schemes.{name}", {"type": name, **keys}, note, on=False)
         else:

@@ -143,3 +143,29 @@ def test_what_is_commented_out_can_be_switched_on(tmp_path):
     study = fv.Study(tomllib.loads(text))
     assert list(study.schemes) == ["proxy", "blanchard_perotti", "recursive", "signs"]
     study._plan()
+
+
+def test_a_unit_of_money_in_a_name_is_passed_over_and_a_ratio_is_not(start, us):
+    names = ["Total receipts ($bn)", "Govt. purchases [EUR millions]", "Real GDP (2009 $bn)"]
+    frame = us[["tax", "spending", "gdp"]].set_axis(names, axis=1)
+    frame.insert(0, "Tax (% of GDP)", 100 * us.tax / us.gdp)
+    text, study = start(frame)
+    assert [study["variables"][role]["column"] for role in ("tax", "spending", "gdp")] == names
+    assert "% of GDP" not in text
+
+
+def test_a_series_that_rises_with_prices_against_output_is_deflated(start, us):
+    prices = us.gdp_deflator / 100
+    frame = us[["tax", "spending", "gdp"]].assign(tax=us.tax * prices, deflator=prices)
+    text, study = start(frame)
+    assert [name for name, keys in study["variables"].items() if "divide_by" in keys] == ["tax"]
+    assert f"averages {(us.tax / us.gdp).mean():.3f} of gdp" in text
+
+
+def test_events_with_empty_cells_between_them_come_with_a_formula_that_works(start, us, tmp_path):
+    events = us.unanticipated_tax_change.fillna(0)
+    text, _ = start(us[["tax", "gdp"]].assign(**{"Shocks (%)": events.where(events != 0)}))
+    keys = tomllib.loads(re.search(r"add (columns = .*?\}) under", text)[1])
+    np.testing.assert_allclose(fv.read(tmp_path / "mine.csv", **keys).events, events)
+    assert "mostly empty" in describe([tmp_path / "mine.csv"])
+    assert "no column looks like a narrative tax series" in text
