@@ -188,6 +188,8 @@ def read_toml(path: Path) -> Table:
             hint = f" Line {text.count(chr(10), 0, odd.start()) + 1} has {what}: take it out."
         elif re.search("[“”‘’]", text):
             hint = " If the quotes there are curly, make them straight."
+        elif re.search("twice|overwrite", str(error)):
+            hint = " A table or key may stand only once: merge this one with the earlier one."
         elif "Invalid value" in str(error):
             hint = ' Text and periods need quotes, as in "1950Q1"; true and false are lower case.'
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None

@@ -41,6 +41,7 @@ def test_files_from_windows_editors_are_read(tmp_path, encoding):
         ("gdp = { transform", "gdp = { transfrom", r"\[variables\].*Did you mean 'transform'"),
         ('instrument = "tax"', 'instrument = "taxes"', "Did you mean 'tax'"),
         ("lags = 2", 'sample = ["1950Q1", "1990Q4"]', r"goes in \[data\]"),
+        ("lags = 2", "lags = 2\n[var]", "only once: merge"),
         ("lags = 2", "lags = true", "not true"),
         ('"2006Q4"', '"2016Q4"', "reaches outside the data"),
         ('"2006Q4"', "2006Q4", "not valid TOML.*line 6"),
