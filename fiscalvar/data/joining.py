@@ -144,7 +144,8 @@ def join(
         given = {k: each for k, each in own.items() if each is not None}
         if given and (merged := _merged(name, list(given.values()))) is not None:
             series[name] = merged
-            if any(np.isnan(each).sum() > np.isnan(series[name]).sum() for each in given.values()):
+            gaps = [np.isnan(each) for each in given.values() if not np.isnan(each).all()]
+            if any(each.sum() > np.isnan(merged).sum() for each in gaps):
                 notes.append(
                     f"{name!r} is pieced together from {listed([labels[k] for k in given])}."
                 )

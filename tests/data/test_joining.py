@@ -99,3 +99,10 @@ def test_an_unreadable_month_is_still_reported_from_its_quarter(save):
     frame = read([months, series("1950Q1", [1, 2])])
     with pytest.raises(InputError, match="line 3, column B"):
         column(frame, "rate")
+
+
+def test_an_empty_namesake_is_not_said_to_be_a_piece():
+    whole = series("2000Q1", [1, 2, 3]).to_frame()
+    data = read([whole, whole.assign(x=np.nan, y=[4, 5, 7])])
+    assert list(data.x) == [1, 2, 3]
+    assert "pieced" not in str(data.attrs.get("notes"))
