@@ -11,7 +11,8 @@ from fiscalvar.inference.fit import Fit
 from fiscalvar.inference.multiplier import Multiplier
 
 _SMALL = 0.01  # of output; above any share that an index of base 100 has divided
-_DRIFT = 2.0  # between the first and the last tenth of the sample
+# The last tenth of the sample over the first. US federal purchases did halve against output.
+_DRIFT = (1 / 3, 2.0)
 
 
 class UnitsWarning(DataWarning):
@@ -43,7 +44,7 @@ def unit_flags(spec: Multiplier, fit: Fit) -> Iterator[UnitsWarning]:
         )
     tenth = max(len(shares) // 10, 1)
     first, last = shares.iloc[:tenth].mean(), shares.iloc[-tenth:].mean()
-    if not 1 / _DRIFT < last / first < _DRIFT:
+    if not _DRIFT[0] < last / first < _DRIFT[1]:
         yield UnitsWarning(
             f"{spec.instrument!r} goes from {first:.1%} of {spec.output!r} early in the sample to "
             f"{last:.1%} late in it. If one is nominal and the other real, deflate it with "

@@ -1,5 +1,6 @@
 """Slips of units give a number all the same, so the report must point at them."""
 
+import numpy as np
 import pytest
 
 import fiscalvar as fv
@@ -35,3 +36,9 @@ def test_nominal_taxes_beside_real_output_are_pointed_at(us):
 def test_output_in_levels_is_told_from_100_times_its_log(us, logged):
     data = us.eval("gdp = 100 * log(gdp)") if logged else us
     assert ("looks like a level" in report(data, fv.Variable("gdp"), share=0.175)) != logged
+
+
+def test_a_share_may_halve_but_real_taxes_beside_nominal_output_are_pointed_at(us):
+    halving = us.tax * np.geomspace(1, 0.35, len(us))
+    assert "Check the units" not in report(us.assign(tax=halving))
+    assert "one is nominal" in report(us.assign(gdp=us.gdp * us.gdp_deflator / 50))
