@@ -39,6 +39,6 @@ def test_output_in_levels_is_told_from_100_times_its_log(us, logged):
 
 
 def test_a_share_may_halve_but_real_taxes_beside_nominal_output_are_pointed_at(us):
-    halving = us.tax * np.geomspace(1, 0.35, len(us))
+    halving = us.tax * np.geomspace(1, 0.6, len(us))  # with its own fall, to 0.44 of the start
     assert "Check the units" not in report(us.assign(tax=halving))
     assert "one is nominal" in report(us.assign(gdp=us.gdp * us.gdp_deflator / 50))
