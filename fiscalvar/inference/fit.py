@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -27,6 +28,7 @@ from fiscalvar.inference.run import Draws, Sampling
 from fiscalvar.inference.scenario import Scenario
 from fiscalvar.inference.scheme import Scheme
 from fiscalvar.inference.stability import is_explosive
+from fiscalvar.inference.units import unit_flags
 from fiscalvar.responses.impulse import Size, cumulate, in_order
 from fiscalvar.responses.multipliers import Kind
 
@@ -160,6 +162,8 @@ class Fit:
         spec = spec.replace(**own, **({} if output is None else {"output": output}))
         _check_horizon(horizon)
         units = replace(conversion(spec, self.scheme, self._sample, horizon), options=keys)
+        for flag in unit_flags(spec, self.scheme, self._sample):
+            warnings.warn(flag, stacklevel=2)
         size = self.scheme._multiplier_size(units) if size is None else size
         responses = self._response_to(spec, max(horizon, units.shock.delay), size, keys)
         if kind.startswith(("peak", "trough")):

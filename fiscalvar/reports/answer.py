@@ -14,13 +14,13 @@ from fiscalvar.errors import (
     IdentificationWarning,
     WeakProxyWarning,
 )
+from fiscalvar.inference.units import UnitsWarning, shares_from_data
 from fiscalvar.reports import plots
 from fiscalvar.reports.blocks import Block, Item, Items, Lead, Section
 from fiscalvar.reports.charts import Chart, robust_span
 from fiscalvar.reports.responses import impact_table
 from fiscalvar.reports.sides import Contest, Side, listed, sentence
 from fiscalvar.reports.tables import number
-from fiscalvar.reports.units import UnitsWarning, shares_from_data
 
 if TYPE_CHECKING:
     from fiscalvar.reports.results import Results
@@ -178,7 +178,8 @@ def _agreement(contest: Contest) -> Iterator[str]:
 def _share(contest: Contest) -> Iterator[str]:
     """The share that the data gave, for a reader who knows what it should be."""
     spec, fits = contest.spec, contest.results.fits
-    found = (shares_from_data(spec, fits[side.scheme]) for side in contest.sides().values())
+    used = (fits[side.scheme] for side in contest.sides().values())
+    found = (shares_from_data(spec, fit.scheme, fit._sample) for fit in used)
     if means := sorted(each.mean() for each in found if each is not None):
         span = " to ".join(dict.fromkeys(f"{mean:.1%}" for mean in (means[0], means[-1])))
         yield (

@@ -19,7 +19,6 @@ from fiscalvar.inference.fit import Fit
 from fiscalvar.inference.multiplier import Multiplier, conversion
 from fiscalvar.inference.scenario import Scenario
 from fiscalvar.inference.scheme import Scheme, Undefined
-from fiscalvar.reports.units import unit_flags
 from fiscalvar.responses.multipliers import Kind
 
 LABELS = ["shock", "variable", "state", "horizon"]
@@ -111,7 +110,6 @@ class Measures:
             for quantity, measure in kinds.items()
         }
         found = [*self.fit.flags, *self._raised, *self._fixed()]
-        found += [flag for spec in self.multipliers for flag in unit_flags(spec, self.fit)]
         if not any(isinstance(flag, ConvergenceWarning) for flag in found):
             found += convergence_flags(self.fit._draws, read)
         return list({str(flag): flag for flag in found}.values())

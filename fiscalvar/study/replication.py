@@ -130,7 +130,7 @@ def run_replication(name: str, out: Path, *, progress: bool) -> Replication:
             *paper.notes,
             "Our figures have their 68% intervals in brackets. Each study file is in this folder, "
             "with its fits and its report in the folder of the same name.",
-            short.assign(data=table.data, note=table.note.fillna("")),
+            short.join(table[["data", "note"]].dropna(axis=1, how="all").fillna("")),
             *(["Warnings from the fits:", *warnings] if warnings else []),
         ]
         folder.write(OUTPUTS[0], to_csv(table))
@@ -141,8 +141,8 @@ def run_replication(name: str, out: Path, *, progress: bool) -> Replication:
 def _in_short(table: pd.DataFrame, ours: list[str]) -> pd.DataFrame:
     def cell(row: pd.Series, column: str) -> str:
         low, high = row.get(f"{column}_q16"), row.get(f"{column}_q84")
-        band = f" [{low:.2f}, {high:.2f}]" if pd.notna(low) and high - low > 1e-9 else ""
-        return "" if pd.isna(row[column]) else f"{row[column]:.2f}{band}"
+        band = f" [{low:z.2f}, {high:z.2f}]" if pd.notna(low) and high - low > 1e-9 else ""
+        return "" if pd.isna(row[column]) else f"{row[column]:z.2f}{band}"
 
     columns = {
         name: [cell(row, name) for _, row in table.iterrows()] for name in ["published", *ours]

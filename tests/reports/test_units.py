@@ -42,3 +42,11 @@ def test_a_share_may_halve_but_real_taxes_beside_nominal_output_are_pointed_at(u
     halving = us.tax * np.geomspace(1, 0.6, len(us))  # with its own fall, to 0.44 of the start
     assert "Check the units" not in report(us.assign(tax=halving))
     assert "one is nominal" in report(us.assign(gdp=us.gdp * us.gdp_deflator / 50))
+
+
+def test_python_calls_warn_too():
+    data = fv.load("us_fiscal")
+    nominal = data.assign(tax=data.tax * data.gdp_deflator / 100)
+    fit = fv.Recursive(fv.VAR({k: fv.log(k) for k in ("tax", "gdp")})).fit(nominal, draws=16)
+    with pytest.warns(fv.DataWarning, match="nominal and the other real"):
+        fit.multiplier("tax")

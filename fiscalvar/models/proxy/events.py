@@ -105,7 +105,8 @@ class ProxyOptions(Spec):
             if self.proxy_sample is None and (holes := int(np.isnan(values).sum())):
                 yield DataWarning(
                     f"The proxy {name!r} is missing in {holes} of {len(values)} periods, the first "
-                    f"{sample.periods[np.isnan(values)][0]}; they say nothing about the shock."
+                    f"{sample.periods[np.isnan(values)][0]}; they say nothing about the shock. "
+                    f"If an empty cell means no event, make a column with fill({name}, 0)."
                 )
 
 

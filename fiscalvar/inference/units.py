@@ -7,8 +7,8 @@ import pandas as pd
 
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning
-from fiscalvar.inference.fit import Fit
 from fiscalvar.inference.multiplier import Multiplier
+from fiscalvar.inference.scheme import Scheme
 
 _SMALL = 0.01  # of output; above any share that an index of base 100 has divided
 # The last tenth of the sample over the first. US federal purchases did halve against output.
@@ -19,22 +19,22 @@ class UnitsWarning(DataWarning):
     """A multiplier may be off by a factor."""
 
 
-def shares_from_data(spec: Multiplier, fit: Fit) -> pd.Series | None:
+def shares_from_data(spec: Multiplier, scheme: Scheme, sample: Sample) -> pd.Series | None:
     """Instrument over output by period, if the multiplier is converted at its mean."""
-    sample, pair = fit._sample, (spec.instrument, spec.output)
+    pair = spec.instrument, spec.output
     logs = all(name in sample.variables and sample.variables[name]._is_log for name in pair)
-    if not logs or spec.share or spec.base or fit.scheme._share(sample, *pair) is not None:
+    if not logs or spec.share or spec.base or scheme._share(sample, *pair) is not None:
         return None
     return np.exp((sample.level(spec.instrument) - sample.level(spec.output)) / 100)
 
 
-def unit_flags(spec: Multiplier, fit: Fit) -> Iterator[UnitsWarning]:
-    if _in_levels(fit._sample, spec.output):
+def unit_flags(spec: Multiplier, scheme: Scheme, sample: Sample) -> Iterator[UnitsWarning]:
+    if _in_levels(sample, spec.output):
         yield UnitsWarning(
             f"{spec.output!r} looks like a level, but the multiplier reads its response as "
             f'percent. If it is a level, give it and {spec.instrument!r} transform = "log".'
         )
-    if (shares := shares_from_data(spec, fit)) is None:
+    if (shares := shares_from_data(spec, scheme, sample)) is None:
         return
     if shares.mean() < _SMALL:
         yield UnitsWarning(
