@@ -40,9 +40,11 @@ $(BIN)/pip:
 $(USER_ENV): pyproject.toml | $(BIN)/pip
 	@echo "Installing into .venv; this takes a minute or two." >&2
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@$(BIN)/python -m compileall -q fiscalvar
 	@touch $@
 
 $(DEV_ENV): pyproject.toml | $(BIN)/pip
 	@echo "Installing into .venv; this takes a minute or two." >&2
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@$(BIN)/python -m compileall -q fiscalvar
 	@touch $@ $(USER_ENV)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -181,6 +183,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A narrow code page must not end a finished run.
             stream.reconfigure(errors="backslashreplace")
+    # The libraries make a million objects as they load. Searching those for cycles, time after
+    # time and again at exit, would take a tenth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     again = "Finished fits are saved: the same command goes on from them."
     try:
         app(prog_name="fiscalvar")

@@ -4,7 +4,9 @@ These are the estimators of Vehtari et al. (2021), and the tests hold them equal
 ArviZ takes one quantity at a time, which is too slow for a summary of thousands of rows.
 """
 
+import os
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from statistics import NormalDist
 
@@ -17,6 +19,7 @@ from fiscalvar.inference.run import Draws
 QUANTILES = {"q2.5": 0.025, "q16": 0.16, "estimate": 0.5, "q84": 0.84, "q97.5": 0.975}
 MAX_R_HAT, MIN_ESS = 1.01, 400
 _BATCH = 2**18  # numbers handled at a time, to stay within the processor's cache
+_THREADS = min(4, os.cpu_count() or 1)
 
 
 def describe(draws: xr.DataArray, *, diagnose: bool = True) -> xr.Dataset:
@@ -29,8 +32,9 @@ def describe(draws: xr.DataArray, *, diagnose: bool = True) -> xr.Dataset:
     chains, length = ordered.shape[-2:]
     values = ordered.values.reshape(-1, chains, length)
     table = np.full((len(QUANTILES) + 2, len(values)), np.nan)
-    step = max(1, _BATCH // (chains * length))
-    for start in range(0, len(values), step):
+    step = max(1, min(_BATCH // (chains * length), -(-len(values) // _THREADS)))
+
+    def fill(start: int) -> None:
         block = np.ascontiguousarray(values[start : start + step], float)
         out = table[:, start : start + step]
         ranked = np.sort(block.reshape(len(block), -1), axis=1)
@@ -42,6 +46,9 @@ def describe(draws: xr.DataArray, *, diagnose: bool = True) -> xr.Dataset:
             out[-2:, whole & ~moves] = [[chains * length], [1]]
         if diagnose and length >= 4 and moves.any():
             out[-2:, moves] = _ess_and_r_hat(block[moves])
+
+    with ThreadPoolExecutor(_THREADS) as pool:  # Sorting and FFTs leave Python's lock free.
+        list(pool.map(fill, range(0, len(values), step)))
     dims, names = ordered.dims[:-2], [*QUANTILES, "ess_bulk", "r_hat"]
     rows = zip(names, table.reshape(-1, *ordered.shape[:-2]), strict=True)
     coords = ordered.isel(chain=0, draw=0, drop=True).coords

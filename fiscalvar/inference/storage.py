@@ -26,6 +26,7 @@ from fiscalvar.data.periods import per_year, to_index
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import InputError
+from fiscalvar.inference.netcdf import to_netcdf
 from fiscalvar.inference.run import Draws, Sampling
 from fiscalvar.inference.scheme import SCHEMES, Scheme
 
@@ -107,12 +108,9 @@ def _checksum(tree: xr.DataTree) -> str:
 
 
 def to_bytes(record: Record) -> bytes:
-    """The netCDF file. HDF5 handles a full disk badly, so it writes to memory."""
     tree = to_tree(record)
     tree.attrs["checksum"] = _checksum(tree)
-    buffer = io.BytesIO()
-    tree.to_netcdf(buffer, engine="h5netcdf")
-    return buffer.getvalue()
+    return to_netcdf(tree)
 
 
 def save(record: Record, path: Path) -> None:

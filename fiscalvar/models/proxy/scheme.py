@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from fiscalvar._spec import Names, require
 from fiscalvar.data.frames import as_frame
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import FiscalvarWarning, InputError
+from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.exhibits import Exhibit
 from fiscalvar.inference.fit import Fit
@@ -246,7 +246,12 @@ class ProxySVAR(ProxyOptions, Classical):
         return {"reliability": posterior.reliability, **structural}
 
     def _flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
-        return diagnostics.weakness(self, fit)
+        yield from diagnostics.weakness(self, fit)
+        if fit.point and self.bootstrap == "wild":
+            yield IdentificationWarning(
+                "The wild bootstrap's bands are far too narrow for a proxy, above all on impact. "
+                'They are for reproducing papers: for inference, set bootstrap = "block".'
+            )
 
     def _exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         return list(exhibits.exhibits(self, fit, horizon, multipliers))

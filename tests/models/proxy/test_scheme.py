@@ -156,3 +156,8 @@ def test_a_proxy_that_is_shorter_than_another_is_no_less_reliable(proxies):
     assert part.event_probability.item() == pytest.approx(0.3, abs=0.03)
     shares = (scheme.diagnostics(d).r_squared_on_events["m"] for d in (data, short))
     np.testing.assert_allclose(*shares, atol=0.06)
+
+
+def test_wild_bands_come_with_a_warning():
+    with pytest.warns(fv.IdentificationWarning, match="too narrow"):
+        fitted(ONE.replace(estimator="classical", bootstrap="wild"), with_proxies(100), draws=16)
