@@ -1,7 +1,9 @@
 import os
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
+import requests
 
 # Tests that need the papers' files look in FISCALVAR_DATA, then beside the checkout.
 PUBLISHED = Path(
@@ -31,3 +33,16 @@ def tidy():
 def named_data(published, monkeypatch):
     """`fv.load` finds the papers' files, with no download."""
     monkeypatch.setenv("FISCALVAR_DATA", str(published))
+
+
+@pytest.fixture(autouse=True)
+def no_network(monkeypatch):
+    """A download from anywhere but this machine fails its test."""
+    send = requests.Session.send
+
+    def local_only(session, request, **keys):
+        if urlsplit(request.url).hostname not in ("127.0.0.1", "localhost"):
+            pytest.fail(f"a test tried to reach {request.url}")
+        return send(session, request, **keys)
+
+    monkeypatch.setattr(requests.Session, "send", local_only)

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -88,7 +89,10 @@ def test_the_demo_converges_and_repeats_itself(tmp_path):
 
 def started(folder):
     command = [*COMMAND, "run", "study.toml", "--out", "out"]
-    return subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    # Tests that run in the background ignore Ctrl-C, and their children would inherit that.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.Popen(command, cwd=folder, preexec_fn=heed, **streams)
 
 
 def test_ten_kills_at_random_moments_change_nothing(tmp_path):
@@ -112,7 +116,7 @@ def test_ten_kills_at_random_moments_change_nothing(tmp_path):
 
 
 def test_ctrl_c_during_sampling_saves_no_half_fit(tmp_path):
-    write_study(tmp_path, more=PROXY + "tune = 100000\n")
+    write_study(tmp_path, more=PROXY + "tune = 100000\ntarget_accept = 0.99999\n")
     with started(tmp_path) as process:
         while b"bp: fitted" not in (line := process.stderr.readline()):
             assert line

@@ -42,10 +42,12 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 
 @with_blocks("toml")
-def test_study_files_run_and_fragments_parse(page):
+def test_study_files_run_and_fragments_parse(page, request):
     for keys in map(tomllib.loads, blocks(page, "toml")):
         assert keys
         if {"data", "schemes"} <= set(keys):
+            if keys["data"]["source"] != "us_fiscal":
+                request.getfixturevalue("named_data")
             study = fv.Study(keys | {"draws": 40})
             assert not study.run(progress=False).failures
             if "sweep" in keys:
