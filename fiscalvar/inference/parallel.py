@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, as_completed
+from threading import Lock
 from typing import Any
 
 from fiscalvar.errors import InputError
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_BUSY = Lock()
 
 
 class WorkerDied(RuntimeError):
@@ -65,6 +67,12 @@ def _on_processes[Key](
                 yield key, WorkerDied("its process was killed, perhaps for lack of memory.")
 
 
+def _alone(function: Callable[[Any], Any], task: Any) -> Any:
+    """One task at a time in a process: its threads would catch each other's warnings."""
+    with _BUSY:
+        return function(task)
+
+
 def _on_cluster[Key](
     function: Callable[[Any], Any], tasks: Mapping[Key, Any], address: str
 ) -> Iterator[tuple[Key, Any]]:
@@ -86,7 +94,9 @@ def _on_cluster[Key](
             raise InputError(
                 f"the scheduler at {address} has had no worker for ten minutes."
             ) from None
-        futures = {client.submit(function, task, pure=False): key for key, task in tasks.items()}
+        futures = {
+            client.submit(_alone, function, task, pure=False): key for key, task in tasks.items()
+        }
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 result = future.result()

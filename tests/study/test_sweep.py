@@ -107,7 +107,7 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(study, tm
     from distributed import Client, LocalCluster
 
     grid = {"schemes": "bp", "lags": [1, 2], "elasticity": [1 + i / 50 for i in range(count // 2)]}
-    keys = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    keys = {"n_workers": 2, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**keys) as cluster, Client(cluster) as client:
         victim, finished_at_kill = next(iter(client.run(os.getpid).values())), []
 
