@@ -41,7 +41,7 @@ def test_exact_draws_agree_with_the_pymc_sampler():
     sampled = scheme.fit(data, sampler="pymc", progress=False)
     assert not [flag for flag in sampled.flags if isinstance(flag, fv.ConvergenceWarning)]
     found = describe(sampled.irf(2))
-    moves = found.ess_bulk.notnull()
+    moves = found.q84 - found.q16 > 1e-9
     for name, level in {"q16": 0.16, "estimate": 0.5, "q84": 0.84}.items():
         below = (exact < found[name]).mean(["chain", "draw"])
         assert np.abs(below - level).where(moves).max() < 0.04

@@ -37,6 +37,7 @@ def test_a_replication_runs_whole(name, named_data, tmp_path):
     page = (tmp_path / "replication.html").read_text("utf-8")
     assert table.select_dtypes(float).drop(columns="published").notna().any(axis=1).all()
     assert ("stand-in" in page) == (not name.startswith("mertens-ravn"))
+    assert "did not converge" not in page
     if name == "mertens-ravn-2013":
         misses = table[(table.classical - table.published).abs() > 0.05]
         assert misses.note.notna().all()
