@@ -19,11 +19,9 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
-OPTIONS: dict[str, Any] = {
-    "fastmath": {"arcp", "contract", "reassoc", "nsz"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
+# No fastmath: with it, code just compiled and code from the cache round differently, so that the
+# first fit on a machine could not be repeated to the last digit.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def log_density(function: Callable[..., Any], parameters: Sequence[Any], *data: Any) -> Any:
@@ -32,7 +30,7 @@ def log_density(function: Callable[..., Any], parameters: Sequence[Any], *data: 
     `function` is at the top level of its module, and numba can compile it. It returns the log
     density as an array (1,), then its gradient for each parameter.
     """
-    source = inspect.getsource(sys.modules[function.__module__])
+    source = inspect.getsource(sys.modules[function.__module__]) + repr(OPTIONS)
     digest = hashlib.sha256(source.encode()).hexdigest()[:16]
     kernel = _Kernel(function.__module__, function.__name__, len(parameters), digest)
     return kernel(*parameters, *data)[0][0]
