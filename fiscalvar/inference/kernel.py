@@ -19,9 +19,9 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
-# No fastmath: with it, code just compiled and code from the cache round differently, so that the
-# first fit on a machine could not be repeated to the last digit.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# With fastmath, which a function would inherit from PyTensor's, code just compiled and code from
+# the cache round differently, and the first fit on a machine cannot be repeated to the last digit.
+OPTIONS: dict[str, Any] = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def log_density(function: Callable[..., Any], parameters: Sequence[Any], *data: Any) -> Any:
