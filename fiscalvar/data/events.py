@@ -11,13 +11,13 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from fiscalvar._spec import Number, Span, Spec, Whole, unknown, within
-from fiscalvar.data.cells import clean, fold, is_blank, is_number, to_numbers
+from fiscalvar.data.files.cells import clean, fold, is_blank, is_number, to_numbers
+from fiscalvar.data.files.grids import Grid, choose_sheets, frame_grid
+from fiscalvar.data.files.labels import ANY, DAY, MONTH, Point, meanings
+from fiscalvar.data.files.options import PathText, Texts
+from fiscalvar.data.files.tables import find_row, keep_rows
 from fiscalvar.data.frames import column, noted
-from fiscalvar.data.grids import Grid, choose_sheets, frame_grid
-from fiscalvar.data.labels import ANY, DAY, MONTH, Point, meanings
-from fiscalvar.data.options import PathText, Texts
 from fiscalvar.data.periods import FORMS, UNITS, conventions, parse_period, per_year, shown
-from fiscalvar.data.tables import find_row, keep_rows
 from fiscalvar.errors import DataWarning, InputError
 
 Count = Annotated[Whole, Field(ge=0)]

@@ -20,8 +20,8 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar._spec import unknown
-from fiscalvar.data.cells import Numbers, clean, fold, to_numbers
-from fiscalvar.data.dating import Dates, find_dates, paired, regularity, same_time
+from fiscalvar.data.files.cells import Numbers, clean, fold, to_numbers
+from fiscalvar.data.files.dating import Dates, find_dates, paired, regularity, same_time
 from fiscalvar.data.periods import (
     FORMS,
     is_calendar,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fiscalvar.data.labels import ANY, DAY, MONTH, QUARTER, YEAR, Meanings, Point, meanings
+from fiscalvar.data.files.labels import ANY, DAY, MONTH, QUARTER, YEAR, Meanings, Point, meanings
 from fiscalvar.errors import InputError
 
 FREQUENCIES = {1: "annual", 4: "quarterly", 12: "monthly"}

@@ -10,13 +10,13 @@ from pydantic import Field
 
 from fiscalvar._spec import within
 from fiscalvar.data.events import Events, event_series
+from fiscalvar.data.files.grids import choose_sheets, frame_grid
+from fiscalvar.data.files.joining import Part, join
+from fiscalvar.data.files.layout import holds_dates
+from fiscalvar.data.files.options import File, Frequency, Options, Rule
+from fiscalvar.data.files.tables import read_grid
 from fiscalvar.data.formulas import evaluate
 from fiscalvar.data.frames import as_frame, convert
-from fiscalvar.data.grids import choose_sheets, frame_grid
-from fiscalvar.data.joining import Part, join
-from fiscalvar.data.layout import holds_dates
-from fiscalvar.data.options import File, Frequency, Options, Rule
-from fiscalvar.data.tables import read_grid
 from fiscalvar.errors import InputError
 
 type Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any] | File

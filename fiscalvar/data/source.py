@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from fiscalvar._spec import Span
 from fiscalvar.data import datasets
-from fiscalvar.data.options import File, PathText
+from fiscalvar.data.files.options import File, PathText
 from fiscalvar.data.reader import Preparation, prepare, with_prefix
 
 

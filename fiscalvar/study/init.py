@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar.data import datasets
-from fiscalvar.data.grids import data_sheets
-from fiscalvar.data.joining import listed
-from fiscalvar.data.layout import holds_dates
-from fiscalvar.data.options import File
+from fiscalvar.data.files.grids import data_sheets
+from fiscalvar.data.files.joining import listed
+from fiscalvar.data.files.layout import holds_dates
+from fiscalvar.data.files.options import File
 from fiscalvar.data.periods import FREQUENCIES, UNITS, per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.source import Data

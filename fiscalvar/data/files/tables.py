@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar._spec import unknown, within
-from fiscalvar.data.cells import clean, fold, is_blank, is_number, to_numbers
-from fiscalvar.data.dating import Dates, is_date_word, regularity, same_time
+from fiscalvar.data.files.cells import clean, fold, is_blank, is_number, to_numbers
+from fiscalvar.data.files.dating import Dates, is_date_word, regularity, same_time
+from fiscalvar.data.files.grids import Grid
+from fiscalvar.data.files.layout import Layout, find_layout, is_text, orient
+from fiscalvar.data.files.options import Options
 from fiscalvar.data.frames import assemble, named_dates
-from fiscalvar.data.grids import Grid
-from fiscalvar.data.layout import Layout, find_layout, is_text, orient
-from fiscalvar.data.options import Options
 from fiscalvar.data.periods import FORMS, parse_periods, shown
 from fiscalvar.errors import DataWarning, InputError
 

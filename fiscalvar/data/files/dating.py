@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fiscalvar.data.cells import clean, fold, is_blank, is_number
-from fiscalvar.data.labels import MONTHS, ROMAN, meanings
+from fiscalvar.data.files.cells import clean, fold, is_blank, is_number
+from fiscalvar.data.files.labels import MONTHS, ROMAN, meanings
 from fiscalvar.data.periods import readings
 
 _YEAR_WORDS = {"year", "yr", "yyyy", "fiscal year", "jahr", "année", "annee", "año", "ano", "anno"}

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from fiscalvar.data.cells import clean, fold, is_blank, is_number, values_of
-from fiscalvar.data.dating import Dates, find_dates, is_date_word, regularity
-from fiscalvar.data.grids import Grid
-from fiscalvar.data.labels import meanings
+from fiscalvar.data.files.cells import clean, fold, is_blank, is_number, values_of
+from fiscalvar.data.files.dating import Dates, find_dates, is_date_word, regularity
+from fiscalvar.data.files.grids import Grid
+from fiscalvar.data.files.labels import meanings
 from fiscalvar.errors import InputError
 
 _TOP = 60  # Periods across the top stand within this many rows.

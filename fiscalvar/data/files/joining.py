@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar._spec import unknown
-from fiscalvar.data.cells import fold
+from fiscalvar.data.files.cells import fold
 from fiscalvar.data.frames import noted
 from fiscalvar.data.periods import FREQUENCIES, UNITS, per_year, to_index
 from fiscalvar.errors import DataWarning, InputError

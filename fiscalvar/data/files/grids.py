@@ -18,8 +18,8 @@ from xml.etree import ElementTree
 import pandas as pd
 
 from fiscalvar._spec import unknown
-from fiscalvar.data.cells import fold, is_blank, values_of
-from fiscalvar.data.labels import meanings
+from fiscalvar.data.files.cells import fold, is_blank, values_of
+from fiscalvar.data.files.labels import meanings
 from fiscalvar.errors import InputError
 
 MAX_BYTES = 100_000_000

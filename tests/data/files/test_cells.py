@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fiscalvar.data.cells import to_numbers
+from fiscalvar.data.files.cells import to_numbers
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import zipfile
 
 import pytest
 
-from fiscalvar.data import grids
+from fiscalvar.data.files import grids
 from fiscalvar.data.reader import read
 from fiscalvar.errors import InputError
 
@@ -14,7 +14,7 @@ TEXT = "date,gdp\n1950Q1,1\n1950Q2,2\n"
     ("content", "name", "message"),
     [
         (b" \n", "a.csv", "a.csv is empty"),
-        (gzip.compress(TEXT.encode()), "a.csv.gz", "Unpack it"),
+        (gzip.compress(TEXT.encode(), mtime=0), "a.csv.gz", "Unpack it"),
         (b"<!DOCTYPE html><p>Sign in</p>", "a.xlsx", "holds a web page"),
         (b"version https://git-lfs.github.com/spec/v1", "a.csv", "git lfs pull"),
         (bytes(range(1, 100)), "a.csv", "not a text file"),

@@ -1,0 +1,1 @@
+"""From a file of any format, layout and way of writing dates, to a frame."""
