@@ -5,13 +5,16 @@ from __future__ import annotations
 import atexit
 import gc
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fiscalvar._version import __version__
-from fiscalvar.errors import InputError
+from fiscalvar.errors import FiscalvarWarning, InputError
 
 if TYPE_CHECKING:
     from fiscalvar.study.run import Outcome
@@ -66,7 +69,10 @@ def demo(
 
 @app.command()
 def init(
-    data: Annotated[list[str], typer.Argument(metavar="DATA...", help="Files, or data sets.")],
+    data: Annotated[
+        list[str],
+        typer.Argument(metavar="DATA...", help="Files, data sets, addresses, or fred:ID,ID."),
+    ],
     out: Annotated[
         Path, typer.Option(metavar="STUDY.toml", help="The study file to write.")
     ] = Path("study.toml"),
@@ -90,9 +96,10 @@ def run(study: StudyFile, out: Out = None, export: Export = False) -> None:
     from fiscalvar.study.run import execute
     from fiscalvar.study.study import Study
 
-    plan = Study.open(study)._plan()
     out = out or Path(f"{study.stem}-results")
-    _conclude(execute(plan, out, export=export, progress=True), out)
+    plan = Study.open(study)._plan(out)
+    with _saving_in(out):
+        _conclude(execute(plan, out, export=export, progress=True), out)
 
 
 @app.command()
@@ -116,7 +123,8 @@ def replicate(
     from fiscalvar.study.replication import run_replication
 
     out = out or Path(f"{name}-results")
-    done = run_replication(name, out, progress=True)
+    with _saving_in(out):
+        done = run_replication(name, out, progress=True)
     _show(plain_table(done.heading, done.short))
     print(f"Replication: {out / 'replication.html'}")
     for warning in done.warnings:
@@ -140,7 +148,8 @@ def sweep(
     from fiscalvar.study.sweep import run_sweep
 
     opened, out = Study.open(study), out or Path(f"{study.stem}-results")
-    table, influence = run_sweep(opened._document, opened._base, out, workers, scheduler, True)
+    with _saving_in(out):
+        table, influence = run_sweep(opened._document, opened._base, out, workers, scheduler, True)
     _show(plain_table("How far each choice moves the multiplier", influence))
     print(f"Specification curve: {out / 'sweep.html'}")
     for column, what in (("warnings", "have warnings"), ("error", "failed")):
@@ -165,17 +174,49 @@ def _warn(text: str) -> None:
 
 def _conclude(outcome: Outcome, out: Path) -> None:
     from fiscalvar.reports.terminal import headline
+    from fiscalvar.study.run import each_once
 
     _show(headline(outcome.results))
     print(f"Report: {out / 'report.html'}", flush=True)
-    for name, flags in outcome.results.flags.items():
-        for flag in flags:
-            _warn(f"{name}: {flag}")
+    for flag in each_once(outcome.results.flags):
+        _warn(str(flag))
     for name, reason in outcome.results.failures.items():
         print(f"error: scheme {name!r} is left out: {reason}", file=sys.stderr)
     if outcome.errors:
         ours = any(not isinstance(error, InputError) for error in outcome.errors.values())
         raise typer.Exit(1 if ours else 2)
+
+
+def _stopped(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "error: out of memory. Use fewer draws, variables or lags, or a shorter horizon."
+    return f"error: {str(error).rstrip('.')}." if isinstance(error, OSError) else "Interrupted."
+
+
+@contextmanager
+def _saving_in(out: Path) -> Iterator[None]:
+    """If the work is cut off, say whether any of it is kept."""
+    from fiscalvar.study.folder import holds_fits
+
+    try:
+        yield
+    except (OSError, MemoryError, KeyboardInterrupt) as error:
+        again = " Finished fits are saved: the same command goes on from them."
+        sys.exit(_stopped(error) + (again if holds_fits(out) else " No fit was saved."))
+
+
+def _show_warnings_plainly() -> None:
+    """Ours go out as sentences, once each, and with no line of code."""
+    show, seen = warnings.showwarning, set()
+
+    def plainly(message: Warning | str, *details: Any, **keys: Any) -> None:
+        if not isinstance(message, FiscalvarWarning):
+            show(message, *details, **keys)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            _warn(str(message))
+
+    warnings.showwarning = plainly
 
 
 def main() -> None:
@@ -187,15 +228,15 @@ def main() -> None:
     # time and again at exit, would take a tenth of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    again = "Finished fits are saved: the same command goes on from them."
+    _show_warnings_plainly()
     try:
         app(prog_name="fiscalvar")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
     except (OSError, MemoryError) as error:
-        sys.exit(f"error: {str(error) or 'out of memory'}. {again}")
+        sys.exit(_stopped(error))
     except SystemExit as stop:
         if stop.code == 130:
-            sys.exit(f"Interrupted. {again}")
+            sys.exit("Interrupted.")
         raise

@@ -5,6 +5,8 @@ from urllib.parse import urlsplit
 import pytest
 import requests
 
+from tests.server import Server
+
 # Tests that need the papers' files look in FISCALVAR_DATA, then beside the checkout.
 PUBLISHED = Path(
     os.environ.get("FISCALVAR_DATA") or Path(__file__).parents[2] / "shared" / "data" / "published"
@@ -46,3 +48,15 @@ def no_network(monkeypatch):
         return send(session, request, **keys)
 
     monkeypatch.setattr(requests.Session, "send", local_only)
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    """A web server on this machine, which also stands for FRED, and a cache of the test's own."""
+    monkeypatch.setattr("fiscalvar.data.web._PAUSE", 0)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("FISCALVAR_CACHE", str(tmp_path / "cache"))
+    server = Server()
+    monkeypatch.setenv("FISCALVAR_FRED", server.address)
+    yield server
+    server.stop()

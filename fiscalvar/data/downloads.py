@@ -6,11 +6,11 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from fiscalvar._files import cache_folder
+from fiscalvar._files import cache_folder, write
+from fiscalvar.data import web
 from fiscalvar.errors import DataWarning, InputError
 
 HOST = "https://raw.githubusercontent.com"
-_TIMEOUT = 30  # seconds
 
 
 class Remote(NamedTuple):
@@ -96,8 +96,16 @@ def address(name: str) -> str:
     return f"{HOST}/{FILES[name].folder}/{name}"
 
 
+def _is_original(name: str, content: bytes) -> bool:
+    known = FILES[name].sha256 in (None, hashlib.sha256(content).hexdigest())
+    return known and not web.is_web_page(content)
+
+
 def _matches(path: Path) -> bool:
-    return FILES[path.name].sha256 in (None, hashlib.sha256(path.read_bytes()).hexdigest())
+    try:
+        return _is_original(path.name, path.read_bytes())
+    except OSError:  # It is absent, or is another user's.
+        return False
 
 
 def fetch(names: list[str]) -> dict[str, Path]:
@@ -115,15 +123,15 @@ def fetch(names: list[str]) -> dict[str, Path]:
                     stacklevel=2,
                 )
             paths[name] = path
-        elif (path := cache / name).is_file() and _matches(path):
+        elif _matches(path := cache / name):
             paths[name] = path
     for name in [name for name in names if name not in paths]:
         try:
             paths[name] = _download(name, cache)
-        except (OSError, ValueError) as error:
+        except web.DownloadError as error:
             wanted = "".join(f"\n  {each}: {address(each)}" for each in names if each not in paths)
             raise InputError(
-                f"could not download {name}: {_reason(error)}. Get these files, and put them in "
+                f"could not download {name}: {error}. Get these files, and put them in "
                 f"{cache} or in a folder that the environment variable FISCALVAR_DATA names:"
                 + wanted
             ) from None
@@ -131,23 +139,12 @@ def fetch(names: list[str]) -> dict[str, Path]:
 
 
 def _download(name: str, cache: Path) -> Path:
-    import pooch
-
-    checksum = FILES[name].sha256
-    store = pooch.create(
-        cache,
-        base_url="",
-        registry={name: checksum and f"sha256:{checksum}"},
-        urls={name: address(name)},
-    )
-    return Path(store.fetch(name, downloader=pooch.HTTPDownloader(timeout=_TIMEOUT)))
-
-
-def _reason(error: Exception) -> str:
-    if (response := getattr(error, "response", None)) is not None:
-        return f"the server answered {response.status_code}"
-    if hasattr(error, "request"):
-        return "there is no connection"
-    if isinstance(error, OSError):
-        return f"the cache cannot be written ({error.strerror or error})"
-    return "what arrived has the wrong checksum"
+    content = web.get(address(name))
+    if not _is_original(name, content):
+        raise web.DownloadError("what arrived has the wrong checksum")
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        write(cache / name, content)
+    except OSError as error:
+        raise web.DownloadError(f"the cache cannot be written ({error.strerror})") from None
+    return cache / name

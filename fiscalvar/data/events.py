@@ -2,7 +2,9 @@
 
 import datetime
 import warnings
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -21,6 +23,8 @@ from fiscalvar.data.periods import FORMS, UNITS, conventions, parse_period, per_
 from fiscalvar.errors import DataWarning, InputError
 
 Count = Annotated[Whole, Field(ge=0)]
+# The values of `date_form` that exclude each other.
+_RIVALS = (("quarter", "month"), ("day_first", "month_first"))
 
 
 class Events(Spec):
@@ -32,6 +36,13 @@ class Events(Spec):
     """The column with the date on which a measure took effect."""
     amount: str = "amount"
     """The column with its effect on revenue, in the units of `scale_by`."""
+    missing: Texts = ()
+    """Codes for an unknown amount, such as `"*"`, besides an empty cell and the usual ones."""
+    skip_missing: bool = False
+    """Leave out measures of unknown amount, and count them. Otherwise one is an error."""
+    date_form: Literal["quarter", "month", "day_first", "month_first"] | None = None
+    """How to read dates with two readings: whether 1970-02 is a `quarter` or a `month`, or
+    whether 01/04/1970 is written `day_first` or `month_first`."""
     enacted: str | None = None
     """The column with the date of the law. A retroactive measure is moved to that date."""
     max_lag_days: Count | None = None
@@ -82,13 +93,23 @@ class _Measure(NamedTuple):
     place: str
     effect: Point
     law: Point | None
-    amount: float
+    amount: float  # NaN if it is unknown or unreadable
+    fault: str | None  # why it is unreadable
 
 
-def event_series(name: str, events: Events, frame: pd.DataFrame) -> pd.Series:
-    """100 * (sum of the amounts dated t) / scale_by[t - scale_lag]. Adds a note to `frame`."""
+def event_series(
+    name: str, events: Events, frame: pd.DataFrame, sample_end: str | None = None
+) -> pd.Series:
+    """100 * (sum of the amounts dated t) / scale_by[t - scale_lag]. Adds a note to `frame`.
+
+    Lists run on past the data, with plans that are not yet costed or dated. So nothing is said of
+    a measure after the end of the data or of the sample; if it has a fault, its period is missing.
+    """
     index = frame.index
     first, last = index[0], index[-1]
+    end = last
+    with suppress(InputError):  # A faulty sample is refused by those who use it.
+        end = min(end, parse_period(sample_end, index.freqstr)) if sample_end else end
     if events.span:
         with within("span"):
             first, last = (parse_period(text, index.freqstr) for text in events.span)
@@ -97,28 +118,45 @@ def event_series(name: str, events: Events, frame: pd.DataFrame) -> pd.Series:
     covered = (index >= first) & (index <= last)
     totals = pd.Series(np.where(covered, 0.0, np.nan), index=index)
     grid = _grid(events)
-    anticipated, outside, moved = 0, [], []
+    fates: Counter[str] = Counter()
+    moved, outside = [], []
     with within(grid.origin):
         measures = _measures(grid, events)
-        for measure in measures:
-            with within(measure.place):
-                if _is_anticipated(measure, events, index):
-                    anticipated += 1
-                    continue
-                period = _period(measure.effect, index, events.timing)
-                if measure.law and (enacted := _period(measure.law, index, events.timing)) > period:
-                    period = enacted
-                    moved.append(measure.place)
-            if period in index[covered]:
-                totals[period] += measure.amount
-            else:
+    for measure in measures:
+        if events.skip_missing and np.isnan(measure.amount) and not measure.fault:
+            fates["skipped"] += 1
+            continue
+        try:
+            with within(f"{grid.origin}: {measure.place}"):
+                period = _dated(measure, events, index)
+                if period in index[covered] and np.isnan(measure.amount):
+                    mend = "Fill it in, or set skip_missing = true to leave such measures out."
+                    raise InputError(measure.fault or f"the amount is missing. {mend}")
+        except InputError:
+            start = pd.Period(year=measure.effect.year, month=measure.effect.month, freq="M")
+            if start.asfreq(index.freq) <= end:
+                raise
+            stretch = (start, start + max(measure.effect.span - 1, 0))
+            totals[slice(*(month.asfreq(index.freq) for month in stretch))] = np.nan
+            fates["outside"] += 1
+            continue
+        if period is None:
+            fates["anticipated"] += 1
+        elif period in index[covered]:
+            fates["used"] += 1
+            totals[period] += measure.amount
+            if period <= end and period > _period(measure.effect, index, events.timing):
+                moved.append(measure.place)
+        else:
+            fates["outside"] += 1
+            if period <= end:
                 outside.append(measure.place)
-    used = len(measures) - anticipated - len(outside)
+    skipped = f"{fates['skipped']} of unknown amount are skipped, " if events.skip_missing else ""
     account = (
-        f"{used} of {len(measures)} measures are used; {anticipated} took effect too long after "
-        f"the law, and {len(outside)} fall outside {first} to {last}"
+        f"{fates['used']} of {len(measures)} measures are used; {skipped}{fates['anticipated']} "
+        f"took effect too long after the law, and {fates['outside']} fall outside {first} to {last}"
     )
-    if not used:
+    if not fates["used"]:
         raise InputError(f"{account}. Check the dates, the span and the limit on the lag.")
     noted(frame, f"{name!r}: {account}.")
     for places, what in (
@@ -126,21 +164,31 @@ def event_series(name: str, events: Events, frame: pd.DataFrame) -> pd.Series:
         (outside, "left out, being outside the data"),
     ):
         if places:
-            message = f"{grid.origin}: measures {what}: {', '.join(places[:8])}."
+            more = f" and {len(places) - 8} more" if len(places) > 8 else ""
+            count = f"{len(places)} of {len(measures)} measures {'are' if places[1:] else 'is'}"
+            message = f"{grid.origin}: {count} {what}: {', '.join(places[:8])}{more}."
             warnings.warn(message, DataWarning, stacklevel=2)
-    return _scaled(totals, events, frame) if events.scale_by else totals
+    return _scaled(totals, events, frame, end) if events.scale_by else totals
 
 
-def _scaled(totals: pd.Series, events: Events, frame: pd.DataFrame) -> pd.Series:
+def _dated(measure: _Measure, events: Events, index: pd.PeriodIndex) -> pd.Period | None:
+    """The period in which a measure counts: never before its law. None if it was anticipated."""
+    if _is_anticipated(measure, events, index):
+        return None
+    return max(_period(at, index, events.timing) for at in (measure.effect, measure.law) if at)
+
+
+def _scaled(totals: pd.Series, events: Events, frame: pd.DataFrame, end: pd.Period) -> pd.Series:
     base = column(frame, events.scale_by or "").shift(events.scale_lag)
     happened = totals.fillna(0) != 0
-    for period in totals.index[happened & ~(base > 0)][:1]:
+    end = min(end, base.last_valid_index() or end)
+    for period in totals.index[happened & ~(base > 0) & (totals.index <= end)][:1]:
         raise InputError(
             f"the measure of {period} is scaled by {events.scale_by!r} in "
             f"{period - events.scale_lag}, which is missing or not positive. Give that series in "
             "levels for that period, or leave the measure out with `span`."
         )
-    return totals.mask(happened, 100 * totals / base)
+    return totals.mask(happened, 100 * totals / base.where(base > 0))
 
 
 def _grid(events: Events) -> Grid:
@@ -175,31 +223,36 @@ def _measures(grid: Grid, events: Events) -> list[_Measure]:
         return grid.columns[at[0]]
 
     dates, amounts = cells(events.date), cells(events.amount)
+    codes = set(map(fold, events.missing)) - {""}
     rows = [
-        i for i in range(header + 1, len(grid.rows)) if meanings(dates[i]) or is_number(amounts[i])
+        i
+        for i in range(header + 1, len(grid.rows))
+        if meanings(dates[i]) or is_number(amounts[i]) or fold(amounts[i]) in codes
     ]
     if not rows:
         raise InputError("no measures stand below the names. Add a row for each.")
     places = [grid.row_name(i) for i in rows]
     values, faults = to_numbers(
-        [[amounts[i] for i in rows]], decimal=events.decimal, point_is_usual=grid.delimiter != ";"
+        [[amounts[i] for i in rows]],
+        decimal=events.decimal,
+        missing=events.missing,
+        point_is_usual=grid.delimiter != ";",
     )[0]
     for k, i in enumerate(rows):
         if grid.delimiter and not all(map(is_blank, grid.rows[i][len(names) :])):
             raise InputError(f"{places[k]} has more cells than there are names. Quote its text.")
-        if np.isnan(values[k]):
-            raise InputError(f"{places[k]}: {faults.get(k, 'the amount is missing. Fill it in.')}")
     labels = [dates[i] for i in rows]
     if events.enacted:
         labels += [cells(events.enacted)[i] for i in rows]
-    points = _points(labels, places * 2)
+    points = _points(labels, places * 2, events.date_form)
+    laws = points[len(rows) :] if events.enacted else [None] * len(rows)
     return [
-        _Measure(place, points[k], points[len(rows) + k] if events.enacted else None, values[k])
+        _Measure(place, points[k], laws[k], values[k], faults.get(k))
         for k, place in enumerate(places)
     ]
 
 
-def _points(labels: list[object], places: list[str]) -> list[Point]:
+def _points(labels: list[object], places: list[str], form: str | None) -> list[Point]:
     """Dates in no order. With no calendar to follow, they must have only one reading."""
     column = [meanings(label) for label in labels]
     for label, each, place in zip(labels, column, places, strict=False):
@@ -207,6 +260,9 @@ def _points(labels: list[object], places: list[str]) -> list[Point]:
             raise InputError(f"{place}: cannot read {shown(label)} as a date. {FORMS}.")
         if min(point.year for point in each.values()) < 100:
             raise InputError(f"{place}: write the year of {shown(label)} with four digits.")
+        if any(form in pair and each.keys() & pair == {*pair} - {form} for pair in _RIVALS):
+            raise InputError(f'{place}: the date {shown(label)} does not fit date_form = "{form}".')
+    column = [{ANY: each[form]} if form in each else each for each in column]
     if all(ANY in each for each in column):
         return [each[ANY] for each in column]
     found = list(conventions(column))
@@ -215,7 +271,9 @@ def _points(labels: list[object], places: list[str]) -> list[Point]:
     for other in found[1:]:
         for label, one, another, place in zip(labels, found[0], other, places, strict=False):
             if one != another:
-                raise InputError(f"{place}: the date {shown(label)} has two readings. {FORMS}.")
+                pairs = [pair for pair in _RIVALS if meanings(label).keys() >= {*pair}]
+                mend = 'Set date_form = "{}" or "{}"'.format(*pairs[0]) if pairs else FORMS
+                raise InputError(f"{place}: the date {shown(label)} has two readings. {mend}.")
     return found[0]
 
 

@@ -16,7 +16,8 @@ from fiscalvar.data.files.layout import holds_dates
 from fiscalvar.data.files.options import File, Frequency, Options, Rule
 from fiscalvar.data.files.tables import read_grid
 from fiscalvar.data.formulas import evaluate
-from fiscalvar.data.frames import as_frame, convert
+from fiscalvar.data.frames import as_frame, convert, noted
+from fiscalvar.data.online import downloads, is_online
 from fiscalvar.errors import InputError
 
 type Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any] | File
@@ -35,6 +36,10 @@ class Preparation(Options):
     """New columns by formula, such as `net = "receipts - transfers"`, computed in order."""
     events: dict[str, Events] = Field(default_factory=dict)
     """New columns from lists of dated tax measures."""
+
+    def sample_end(self) -> str | None:
+        """The last period that will be used, where that is known."""
+        return None
 
 
 def read(
@@ -58,8 +63,9 @@ def read(
     `attrs["notes"]` says what was done to the data. What is ambiguous raises an InputError.
 
     Args:
-        source: A path, a DataFrame, or a list of them. A file with options of its own is a
-            dictionary, such as `{"path": "a.xlsx", "sheet": "Q", "prefix": "a_"}`.
+        source: A path, a DataFrame, an address, `"fred:GDPC1,GCEC1"`, or a list of them. A file
+            with options of its own is a dictionary, such as
+            `{"path": "a.xlsx", "sheet": "Q", "prefix": "a_"}`.
         sheet: The name of a workbook's sheet, or several to join.
         date: The column of dates, or the year and the quarter or month columns.
         header: The number of the row of names, counted from 1.
@@ -78,7 +84,26 @@ def read(
     return prepare(sources, Preparation(**given))
 
 
-def prepare(sources: Sequence[Any], plan: Preparation) -> pd.DataFrame:
+def prepare(sources: Sequence[Any], plan: Preparation, results: Path | None = None) -> pd.DataFrame:
+    """The data of any sources. Those on the web are kept in the folder `results`."""
+    with downloads(results) as web:
+        local = []
+        for source in sources:
+            given = File(source) if isinstance(source, str) else source
+            file = File(**given) if isinstance(given, Mapping) else given
+            local += web.files(file) if isinstance(file, File) and is_online(file.path) else [file]
+        events = {
+            name: each.replace(source=web.files(File(each.source))[0].path)
+            for name, each in plan.events.items()
+            if is_online(each.source)
+        }
+        frame = _prepare(local, plan.replace(events=plan.events | events))
+    for note in web.notes:
+        noted(frame, note)
+    return frame
+
+
+def _prepare(sources: Sequence[Any], plan: Preparation) -> pd.DataFrame:
     """Read, join, and add the plan's columns and events."""
     if not sources:
         raise InputError("there is nothing to read: name at least one file.")
@@ -156,7 +181,7 @@ def _derive(frame: pd.DataFrame, plan: Preparation) -> pd.DataFrame:
         for name, events in list(waiting.items()):
             if events.scale_by not in still_to_come:
                 with within(f"events {name!r}"):
-                    put(name, event_series(name, waiting.pop(name), frame))
+                    put(name, event_series(name, waiting.pop(name), frame, plan.sample_end()))
 
     for k, (name, formula) in enumerate(plan.columns.items()):
         add_events(list(plan.columns)[k:])

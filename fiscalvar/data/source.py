@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 from fiscalvar._spec import Span
 from fiscalvar.data import datasets
 from fiscalvar.data.files.options import File, PathText
+from fiscalvar.data.online import is_online
 from fiscalvar.data.reader import Preparation, prepare, with_prefix
 
 
@@ -16,8 +17,9 @@ class Data(Preparation):
     """Where a study's data come from, and the columns that are derived from them."""
 
     source: tuple[PathText | File, ...] = Field(kw_only=False)
-    """A data set's name, a path relative to the study file, or a list of these, joined by period.
-    A file with options of its own is a table, such as `{ path = "a.xlsx", sheet = "Q" }`."""
+    """A data set's name, a path relative to the study file, an address, `"fred:GDPC1,GCEC1"`, or a
+    list of these, joined by period. A download is kept with the results. A file with options of
+    its own is a table, such as `{ path = "a.xlsx", sheet = "Q" }`."""
     sample: Span | None = None
     """The first and last period of the VAR, initial lags included."""
 
@@ -29,15 +31,21 @@ class Data(Preparation):
             raise ValueError("name at least one file or data set")
         return [File(**each) if isinstance(each, dict) else each for each in values]
 
-    def load(self, base: Path = Path()) -> pd.DataFrame:
-        """The data over all their periods. Paths are relative to `base`."""
+    def sample_end(self) -> str | None:
+        return self.sample[1] if self.sample else None
+
+    def load(self, base: Path = Path(), results: Path | None = None) -> pd.DataFrame:
+        """The data over all their periods. Paths are relative to `base`, and downloads are kept
+        in the folder `results`."""
 
         def located(path: str) -> str:
+            if is_online(path) or "://" in path:
+                return path
             # A study file written on Windows should run elsewhere too.
             for each in (path, path.replace("\\", "/")):
                 if (found := base / Path(each).expanduser()).exists():
                     break
-            return path if "://" in path else str(found)
+            return str(found)
 
         sources: list[pd.DataFrame | File] = []
         for each in self.source:
@@ -53,4 +61,4 @@ class Data(Preparation):
             else each
             for name, each in self.events.items()
         }
-        return prepare(sources, self.replace(events=events))
+        return prepare(sources, self.replace(events=events), results)

@@ -1,8 +1,11 @@
 """Many independent tasks, in this process, on local processes or on a Dask cluster."""
 
+import multiprocessing
+import os
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, as_completed
-from threading import Lock
+from concurrent.futures import BrokenExecutor, CancelledError, as_completed
+from contextlib import suppress
+from threading import Lock, Thread
 from typing import Any
 
 from fiscalvar.errors import InputError
@@ -31,7 +34,8 @@ def each_result[Key, Result](
         return iter(())
     if scheduler:
         return _on_cluster(function, tasks, scheduler)
-    if workers == 1:
+    # A daemon, such as a worker of a multiprocessing.Pool, may start no process.
+    if workers == 1 or multiprocessing.current_process().daemon:
         return ((key, function(task)) for key, task in tasks.items())
     return _on_processes(function, tasks, workers)
 
@@ -45,7 +49,10 @@ def _on_processes[Key](
     left = dict(tasks)
 
     def attempt(keys: list[Key], size: int) -> Iterator[tuple[Key, Any]]:
-        pool = loky.ProcessPoolExecutor(size, env=_ONE_THREAD)
+        theirs, ours = multiprocessing.Pipe(duplex=False)
+        pool = loky.ProcessPoolExecutor(
+            size, initializer=_end_with_parent, initargs=(theirs,), env=_ONE_THREAD
+        )
         try:
             futures = {pool.submit(function, left[key]): key for key in keys}
             for future in as_completed(futures):
@@ -56,6 +63,8 @@ def _on_processes[Key](
             pass  # It broke while tasks were being handed in; they are still in `left`.
         finally:
             pool.shutdown(kill_workers=True)
+            ours.close()
+            theirs.close()
 
     while left:
         yield from attempt(list(left), count)
@@ -67,39 +76,78 @@ def _on_processes[Key](
                 yield key, WorkerDied("its process was killed, perhaps for lack of memory.")
 
 
+def _end_with_parent(pipe: Any) -> None:
+    """End this worker when the pipe closes, as it does however the parent ends."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            pipe.recv_bytes()
+        os._exit(1)
+
+    Thread(target=watch, daemon=True).start()
+
+
 def _alone(function: Callable[[Any], Any], task: Any) -> Any:
     """One task at a time in a process: its threads would catch each other's warnings."""
     with _BUSY:
         return function(task)
 
 
-def _on_cluster[Key](
-    function: Callable[[Any], Any], tasks: Mapping[Key, Any], address: str
-) -> Iterator[tuple[Key, Any]]:
+def _connect(address: str) -> Any:
     try:
         import distributed
     except ImportError:
         raise InputError('a scheduler needs Dask: pip install "fiscalvar[dask]".') from None
     try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError):
+        return distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError):
+        if address.startswith(("tls://", "wss://")):
+            raise InputError(
+                f"no secure connection to a Dask scheduler at {address}. Check the address, and "
+                "name your certificates in DASK_DISTRIBUTED__COMM__TLS__CA_FILE, "
+                "DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and "
+                "DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY."
+            ) from None
         raise InputError(
             f"no Dask scheduler answers at {address}. Start one with `dask scheduler`, and give "
             "the address that it prints."
         ) from None
-    with client:
-        try:
+
+
+def _on_cluster[Key](
+    function: Callable[[Any], Any], tasks: Mapping[Key, Any], address: str
+) -> Iterator[tuple[Key, Any]]:
+    client = _connect(address)
+    import distributed
+
+    def attempt(keys: list[Key]) -> Iterator[tuple[Key, Any]]:
+        futures = {client.submit(_alone, function, tasks[key], pure=False): key for key in keys}
+        try:  # An adaptive cluster starts its workers only once it has tasks.
             client.wait_for_workers(1, timeout=600)
         except TimeoutError:
             raise InputError(
                 f"the scheduler at {address} has had no worker for ten minutes."
             ) from None
-        futures = {
-            client.submit(_alone, function, task, pure=False): key for key, task in tasks.items()
-        }
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 result = future.result()
             except distributed.KilledWorker:
                 result = WorkerDied("it killed several workers in turn.")
             yield futures.pop(future), result
+
+    with client:
+        try:
+            suspects = {}
+            for key, result in attempt(list(tasks)):
+                if isinstance(result, WorkerDied):
+                    suspects[key] = result
+                else:
+                    yield key, result
+            # Dask blames every task that a dying worker held. Alone, only the culprit dies.
+            for key, result in suspects.items():
+                yield from attempt([key]) if len(suspects) > 1 else [(key, result)]
+        except Exception as error:
+            lost = isinstance(error, CancelledError | distributed.comm.CommClosedError)
+            if lost or client.status != "running":
+                raise ConnectionError(f"the Dask scheduler at {address} was lost") from None
+            raise

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fiscalvar._files import write
+from fiscalvar._files import refuse_held, unless_held, write
 from fiscalvar.errors import InputError
 from fiscalvar.reports.blocks import Listing
 from fiscalvar.reports.figures import draw, saved
@@ -47,7 +47,10 @@ def write_report(results: Results, folder: Path, *, export: bool) -> Path:
     if not (page.is_file() and _SIGNATURE in page.read_bytes()[:500]):
         for path in filter(Path.exists, contents):
             raise InputError(f"{path} is not part of a report: move it, or use another folder.")
+    held: list[Path] = []
     for path in sorted(contents, key=lambda path: path != page):  # the page marks the folder
         path.parent.mkdir(parents=True, exist_ok=True)
-        write(path, contents[path])
+        with unless_held(path, held):
+            write(path, contents[path])
+    refuse_held(held)
     return page

@@ -8,9 +8,10 @@ import hashlib
 import json
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path, PurePosixPath
+from tempfile import TemporaryFile
 from typing import Any
 
 from filelock import FileLock, Timeout
@@ -72,12 +73,16 @@ class Folder:
     def write_all(self, files: Iterable[tuple[str, bytes]], *, replacing: tuple[str, ...]) -> None:
         """Write files, and delete our earlier ones under `replacing` that are not among them."""
         stale = {name for name in self._checksums if name.startswith(replacing)}
+        held: list[Path] = []
         for name, content in files:
-            self.write(name, content)
+            with _files.unless_held(self.path / name, held):
+                self.write(name, content)
             stale.discard(name)
         for name in stale:
-            if self.read(name) is not None:
-                (self.path / name).unlink()
+            with _files.unless_held(self.path / name, held):
+                if self.read(name) is not None:
+                    (self.path / name).unlink()
+        _files.refuse_held(held)
 
     def remember(self, name: str, content: str) -> None:
         """Keep one of many small results, under a name that is a hash of what led to it.
@@ -105,6 +110,8 @@ def claim(path: Path) -> Iterator[Folder]:
     try:
         path.mkdir(parents=True, exist_ok=True)
         read_ledger(path)
+        # Taking the lock proves nothing where its file is left from an earlier run.
+        TemporaryFile(dir=path).close()
         lock.acquire()
     except Timeout:
         raise InputError(
@@ -112,8 +119,10 @@ def claim(path: Path) -> Iterator[Folder]:
         ) from None
     except (FileExistsError, NotADirectoryError):
         raise InputError(f"{path} is a file or lies under one: name a folder.") from None
-    except PermissionError:
-        raise InputError(f"you may not write to {path}: choose another folder.") from None
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {path} ({error.strerror}): choose another folder."
+        ) from None
     try:
         for pattern in (".*", "*/.*"):  # what a killed run left half written
             for scratch in path.glob(pattern + _files.PARTIAL):
@@ -122,6 +131,15 @@ def claim(path: Path) -> Iterator[Folder]:
         yield Folder(path)
     finally:
         lock.release()
+
+
+def holds_fits(path: Path) -> bool:
+    """Whether a run, a replication or a sweep has saved anything here to go on from."""
+    with suppress(InputError, OSError):
+        for ledger in (path / LEDGER, *path.glob(f"*/{LEDGER}")):
+            if any((read_ledger(ledger.parent).get("run") or {}).get("fits", {}).values()):
+                return True
+    return any(path.glob("specifications/*.txt"))
 
 
 def read_ledger(path: Path) -> dict[str, Any]:

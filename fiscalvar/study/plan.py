@@ -84,11 +84,13 @@ class Plan:
     remarks: tuple[str, ...]  # how the data were read, for the user to see
 
 
-def load_data(document: Document, base: Path) -> tuple[pd.DataFrame, list[FiscalvarWarning]]:
-    """The study's data, and the warnings that reading them raised."""
+def load_data(
+    document: Document, base: Path, out: Path | None
+) -> tuple[pd.DataFrame, list[FiscalvarWarning]]:
+    """The study's data, and the warnings that reading them raised. `out` keeps downloads."""
     with warnings.catch_warnings(record=True) as caught, within("[data]"):
         warnings.simplefilter("always", FiscalvarWarning)
-        frame = document.data.load(base)
+        frame = document.data.load(base, out)
     return frame, [each.message for each in caught if isinstance(each.message, FiscalvarWarning)]
 
 
@@ -104,9 +106,9 @@ def make_request(document: Document, frame: pd.DataFrame) -> Request:
     )
 
 
-def make_plan(document: Document, base: Path) -> Plan:
+def make_plan(document: Document, base: Path, out: Path | None) -> Plan:
     """Read the data and refuse whatever is wrong, without importing PyMC."""
-    frame, flags = load_data(document, base)
+    frame, flags = load_data(document, base, out)
     jobs = []
     for name, table in document.schemes.items():
         scheme, settings, split = document.scheme_spec(name, table)

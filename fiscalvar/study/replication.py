@@ -11,7 +11,7 @@ from fiscalvar.reports.results import Results
 from fiscalvar.reports.tables import to_csv
 from fiscalvar.study.document import read_toml
 from fiscalvar.study.folder import claim
-from fiscalvar.study.run import execute, say
+from fiscalvar.study.run import each_once, execute, say
 from fiscalvar.study.study import BUNDLED, Study
 
 OUTPUTS = ("replication.csv", "replication.html")
@@ -115,8 +115,7 @@ def run_replication(name: str, out: Path, *, progress: bool) -> Replication:
                 raise error
             own = {i: each for i, each in enumerate(paper.figure) if each.study == file.stem}
             found |= {i: each.rows(results) for i, each in own.items()}
-            for scheme, flags in results.flags.items():
-                warnings += [f"{file.stem}, {scheme}: {flag}" for flag in flags]
+            warnings += [f"{file.stem}, {flag}" for flag in each_once(results.flags)]
 
         table = pd.DataFrame([row for i in range(len(paper.figure)) for row in found[i]])
         stand_in = [paper.stand_in if each is None else each for each in table.pop("data")]

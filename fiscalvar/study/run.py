@@ -1,7 +1,7 @@
 """Carrying out a plan so that it survives: each finished fit is saved, and is not made twice."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from time import perf_counter
@@ -98,7 +98,18 @@ def report_again(out: Path, *, export: bool) -> Outcome:
 
 def explain(error: Exception) -> str:
     """An error in one line."""
+    if isinstance(error, MemoryError):
+        return "out of memory. Use fewer draws, variables or lags, or a shorter horizon."
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def each_once(flags: Mapping[str, Iterable[Warning]]) -> list[Warning]:
+    """The schemes' warnings, each after the names of all the schemes that share it."""
+    sharing: dict[tuple[type[Warning], str], list[str]] = {}
+    for name, own in flags.items():
+        for flag in own:
+            sharing.setdefault((type(flag), str(flag)), []).append(name)
+    return [kind(f"{', '.join(names)}: {text}") for (kind, text), names in sharing.items()]
 
 
 def say(progress: bool, text: str) -> None:

@@ -16,7 +16,7 @@ from fiscalvar.inference.scheme import Scheme
 from fiscalvar.reports.results import Results
 from fiscalvar.study.document import Document, check_scheme_names, read_toml
 from fiscalvar.study.plan import Plan, make_plan
-from fiscalvar.study.run import execute
+from fiscalvar.study.run import each_once, execute
 from fiscalvar.study.sweep import run_sweep
 
 BUNDLED = Path(__file__).parents[1] / "studies"
@@ -60,12 +60,11 @@ class Study:
         A scheme that fails is left out with a warning, and is named in `Results.failures`.
         """
         folder = None if out is None else Path(out)
-        results = execute(self._plan(), folder, export=export, progress=progress).results
+        results = execute(self._plan(folder), folder, export=export, progress=progress).results
         for name, reason in results.failures.items():
             warnings.warn(f"The scheme {name!r} failed: {reason}", FiscalvarWarning, stacklevel=2)
-        for name, flags in results.flags.items():
-            for flag in flags:
-                warnings.warn(f"{name}: {flag}", type(flag), stacklevel=2)
+        for flag in each_once(results.flags):
+            warnings.warn(flag, stacklevel=2)
         return results
 
     def sweep(
@@ -87,8 +86,8 @@ class Study:
         folder = None if out is None else Path(out)
         return run_sweep(document, self._base, folder, workers, scheduler, progress).table
 
-    def _plan(self) -> Plan:
-        return make_plan(self._document, self._base)
+    def _plan(self, out: Path | None = None) -> Plan:
+        return make_plan(self._document, self._base, out)
 
     def __repr__(self) -> str:
         schemes = ", ".join(f"{name} ({each.type_name})" for name, each in self._schemes.items())

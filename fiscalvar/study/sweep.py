@@ -39,7 +39,7 @@ def run_sweep(
     progress: bool,
 ) -> Sweep:
     keys, choices, specifications = expand(document)
-    frame, flags = load_data(document, base)
+    frame, flags = load_data(document, base, out)
     request = make_request(document, frame).replace(scenarios=(), derived={})
     if not request.multipliers:
         raise InputError("a sweep compares multipliers: add a [multiplier] table.")

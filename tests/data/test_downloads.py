@@ -1,7 +1,5 @@
 import hashlib
-import threading
-from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
+import os
 
 import pytest
 
@@ -12,28 +10,14 @@ from fiscalvar.errors import DataWarning, InputError
 CONTENT = b"date,gdp\n1950Q1,1\n"
 
 
-@pytest.fixture
-def server(tmp_path, monkeypatch):
-    """A server on this machine that stands for the mirror, and counts what it is asked."""
-
-    class Handler(SimpleHTTPRequestHandler):
-        def log_request(self, *_):
-            server.asked.append(self.path)
-
-    (tmp_path / "mirror").mkdir()
-    (tmp_path / "mirror" / "a.csv").write_bytes(CONTENT)
-    server = HTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path))
-    server.asked = []
-    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+@pytest.fixture(autouse=True)
+def mirror(server, monkeypatch):
+    server.replies["/mirror/a.csv"] = server.replies["/mirror/c.csv"] = [CONTENT]
     remote = Remote("mirror", hashlib.sha256(CONTENT).hexdigest())
-    monkeypatch.setattr(downloads, "FILES", {"a.csv": remote, "b.csv": remote})
-    monkeypatch.setattr(downloads, "HOST", f"http://127.0.0.1:{server.server_port}")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setenv("FISCALVAR_CACHE", str(tmp_path / "cache"))
+    files = {"a.csv": remote, "b.csv": remote, "c.csv": Remote("mirror", None)}
+    monkeypatch.setattr(downloads, "FILES", files)
+    monkeypatch.setattr(downloads, "HOST", server.address)
     monkeypatch.delenv("FISCALVAR_DATA", raising=False)
-    yield server
-    server.shutdown()
-    server.server_close()
 
 
 def test_a_file_is_downloaded_once_and_again_if_it_is_damaged(server):
@@ -53,10 +37,10 @@ def test_the_users_folder_is_looked_in_first(server, save, tmp_path, monkeypatch
 
 
 def test_a_download_with_the_wrong_checksum_is_not_kept(server, tmp_path):
-    (tmp_path / "mirror" / "a.csv").write_bytes(b"something else")
+    server.replies["/mirror/a.csv"] = [b"something else"]
     with pytest.raises(InputError, match="wrong checksum"):
         fetch(["a.csv"])
-    assert not list((tmp_path / "cache" / "data").iterdir())
+    assert not list(tmp_path.glob("cache/data/*"))
 
 
 def test_a_file_that_has_left_the_mirror(server):
@@ -65,9 +49,25 @@ def test_a_file_that_has_left_the_mirror(server):
 
 
 def test_offline_the_message_says_what_to_get_from_where_and_where_to_put_it(server, tmp_path):
-    server.shutdown()
-    server.server_close()
+    server.stop()
     with pytest.raises(InputError, match="no connection") as caught:
         fetch(["a.csv", "b.csv"])
     for part in (f"{downloads.HOST}/mirror/b.csv", str(tmp_path / "cache"), "FISCALVAR_DATA"):
         assert part in str(caught.value)
+
+
+def test_a_web_page_never_passes_for_a_file_with_no_checksum(server, tmp_path):
+    page = b"\n<!DOCTYPE html><html>Sign in to the hotel's network</html>"
+    server.replies["/mirror/c.csv"] = [page, CONTENT]
+    with pytest.raises(InputError, match="web page"):
+        fetch(["c.csv"])
+    fetch(["c.csv"])["c.csv"].write_bytes(page)
+    assert fetch(["c.csv"])["c.csv"].read_bytes() == CONTENT
+
+
+def test_others_may_read_a_shared_cache():
+    before = os.umask(0o022)
+    try:
+        assert fetch(["a.csv"])["a.csv"].stat().st_mode & 0o777 == 0o644
+    finally:
+        os.umask(before)

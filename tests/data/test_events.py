@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from fiscalvar.data.reader import read
+from fiscalvar.data.source import Data
 from fiscalvar.errors import DataWarning, InputError
 
 GDP = pd.DataFrame(
@@ -96,3 +97,60 @@ def test_a_list_with_no_measures_says_so(save):
     data = save("date,gdp\n2000Q1,1\n2000Q2,2\n2000Q3,3\n")
     with pytest.raises(InputError, match=r"list\.csv: no measures"):
         read(data, events={"proxy": {"source": save("date,amount\n", "list.csv")}})
+
+
+def test_measures_of_unknown_amount_are_skipped_only_on_request_and_counted(save, quiet):
+    text = "date,amount\n1960Q2,-4\n1960Q3,\n1960Q3,tbc\n1960Q4,-999\n1961Q1,2\n"
+    keys = {"source": save(text), "missing": ["TBC", -999]}
+    with pytest.raises(InputError, match=r"line 3: the amount is missing.*skip_missing"):
+        read(GDP, events={"m": keys})
+    frame = read(GDP, events={"m": keys | {"skip_missing": True}})
+    assert list(frame["m"]) == [0, -4, 0, 0, 2, 0]
+    assert "2 of 5 measures are used; 3 of unknown amount are skipped" in frame.attrs["notes"][0]
+    with pytest.raises(InputError, match=r"line 4: cannot read 'tbc'.*`missing`"):
+        read(GDP, events={"m": {"source": save(text), "skip_missing": True}})
+
+
+@pytest.mark.parametrize(
+    ("date", "expected"),
+    [("1960-03", {"quarter": 2, "month": 0}), ("01/10/1960", {"day_first": 3, "month_first": 0})],
+)
+def test_a_key_settles_a_date_with_two_readings(proxy, date, expected):
+    text = f"date,amount\n{date},1\n"
+    with pytest.raises(InputError, match='date_form = "{}" or "{}"'.format(*expected)):
+        proxy(text)
+    for form, position in expected.items():
+        assert proxy(text, date_form=form).index(1) == position
+
+
+def test_a_date_that_belies_the_stated_form_is_refused(proxy):
+    with pytest.raises(InputError, match="line 3: the date '1960-07' does not fit"):
+        proxy("date,amount\n1960-02,1\n1960-07,1\n", date_form="quarter")
+
+
+def test_a_warning_counts_what_it_does_not_list(proxy):
+    text = "date,law,amount\n" + "1960Q1,1960Q2,1\n" * 11 + "1960Q3,1960Q3,1\n"
+    with pytest.warns(DataWarning, match="11 of 12 measures are dated by.*line 9 and 3 more"):
+        proxy(text, enacted="law")
+
+
+def test_a_value_that_only_the_other_conditions_exclude_is_not_called_unknown(proxy):
+    with pytest.raises(InputError, match="'endogenous' in none of the rows kept"):
+        proxy(where={"act": "Second Act", "motive": ["exogenous", "endogenous"]})
+
+
+def test_nothing_is_said_of_measures_after_the_data(proxy, quiet):
+    text = "date,amount\n1960Q2,1\n1961Q3,2\n1962Q1,\n1963,5\n1964Q1,tbc\n"
+    assert proxy(text) == [0, 1, 0, 0, 0, 0]
+
+
+def test_after_the_sample_or_the_scale_a_measure_with_a_fault_is_missing(save, tmp_path, quiet):
+    GDP.assign(short=GDP.gdp[:3]).to_csv(tmp_path / "data.csv")
+    events = {
+        "blank": {"source": [{"date": "1960Q2", "amount": 1}, {"date": "1961Q1", "amount": None}]},
+        "unscaled": {"source": save("date,amount\n1960Q2,1\n1961Q1,2\n", "list.csv")},
+    }
+    events["unscaled"]["scale_by"] = "short"
+    frame = Data("data.csv", sample=("1960Q1", "1960Q3"), events=events).load(tmp_path)
+    for name in events:
+        np.testing.assert_array_equal(frame[name], [0, 1, 0, 0, np.nan, 0])

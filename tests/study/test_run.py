@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import fiscalvar as fv
-from fiscalvar.study.folder import claim
+from fiscalvar import cli
+from fiscalvar.study.folder import Folder, claim
 from fiscalvar.study.plan import Job
 from fiscalvar.study.run import report_again
 from tests.command import write_study
@@ -180,3 +181,58 @@ def test_a_split_adds_both_parts_and_their_overlap(tmp_path):
     early, late = (results.fits[f"bp-{part}"]._sample.periods for part in ("early", "late"))
     assert (str(early[-1]), str(late[0])) == ("1980Q4", "1981Q1")
     assert len(results.overlap.query("first == 'bp-early' and second == 'bp-late'"))
+
+
+def test_a_file_that_another_program_holds_does_not_leave_the_report_stale(tmp_path, monkeypatch):
+    results = run(tmp_path)
+    results.report(tmp_path / "page")
+    replace = Path.replace
+
+    def as_on_windows(scratch, target):
+        if target.name == "summary.csv":
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(scratch, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", as_on_windows)
+        with pytest.raises(fv.InputError, match=r"summary\.csv.*out of date.*Excel"):
+            run(tmp_path, "2.08", "3", "Small", "Revised")
+        with pytest.raises(fv.InputError, match="Excel"):
+            results.report(tmp_path / "page")
+    assert "Revised" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    run(tmp_path, "2.08", "3")
+    assert not list(tmp_path.glob("out/*kept*")) + list(tmp_path.glob("out/.*partial"))
+
+
+def test_a_read_only_folder_is_refused_before_any_fit(tmp_path, monkeypatch, fitted):
+    def read_only(**_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr("fiscalvar.study.folder.TemporaryFile", read_only)
+    with pytest.raises(fv.InputError, match=r"cannot write to .*Read-only"):
+        run(tmp_path)
+    assert not fitted
+
+
+@pytest.mark.parametrize(
+    ("name", "said"), [("ordered.nc", "No fit was saved"), ("bp.nc", "Finished fits are saved")]
+)
+def test_the_command_says_that_fits_are_saved_only_if_some_are(tmp_path, monkeypatch, name, said):
+    write = Folder.write
+
+    def starved(folder, file, content):
+        if file == name:
+            raise MemoryError
+        write(folder, file, content)
+
+    monkeypatch.setattr(Folder, "write", starved)
+    with pytest.raises(SystemExit, match=f"out of memory.*{said}"):
+        cli.run(write_study(tmp_path), tmp_path / "out")
+
+
+def test_a_warning_about_the_data_is_given_once_for_all_schemes(tmp_path):
+    (tmp_path / "acts.csv").write_text("date,amount\n1900Q1,1\n1960Q1,1\n")
+    with pytest.warns(fv.DataWarning) as caught:
+        run(tmp_path, more='[data.events.m]\nsource = "acts.csv"\n')
+    (said,) = (str(each.message) for each in caught if "acts.csv" in str(each.message))
+    assert said.startswith("ordered, bp: acts.csv: 1 of 2 measures is left out")

@@ -71,6 +71,11 @@ def keep_rows(grid: Grid, where: Mapping[str, Sequence[str]]) -> Grid:
         cells = grid.columns[[fold(cell) for cell in grid.rows[header]].index(fold(name))]
         present = {fold(cells[i]): clean(cells[i]) for i in kept if i > header}
         for value in values:
+            if fold(value) not in present and fold(value) in map(fold, cells[header + 1 :]):
+                raise InputError(
+                    f"{name!r} is {value!r} in none of the rows kept by the other keys of `where`. "
+                    f"There it is only: {', '.join(list(filter(None, present.values()))[:20])}."
+                )
             if fold(value) not in present:
                 raise unknown(f"value of {name!r}", value, filter(None, present.values()))
         wanted = set(map(fold, values))
