@@ -185,7 +185,7 @@ def test_a_split_adds_both_parts_and_their_overlap(tmp_path):
 
 def test_a_file_that_another_program_holds_does_not_leave_the_report_stale(tmp_path, monkeypatch):
     results = run(tmp_path)
-    results.report(tmp_path / "page")
+    results.write(tmp_path / "page")
     replace = Path.replace
 
     def as_on_windows(scratch, target):
@@ -198,7 +198,7 @@ def test_a_file_that_another_program_holds_does_not_leave_the_report_stale(tmp_p
         with pytest.raises(fv.InputError, match=r"summary\.csv.*out of date.*Excel"):
             run(tmp_path, "2.08", "3", "Small", "Revised")
         with pytest.raises(fv.InputError, match="Excel"):
-            results.report(tmp_path / "page")
+            results.write(tmp_path / "page")
     assert "Revised" in (tmp_path / "out" / "report.html").read_text("utf-8")
     run(tmp_path, "2.08", "3")
     assert not list(tmp_path.glob("out/*kept*")) + list(tmp_path.glob("out/.*partial"))
