@@ -79,7 +79,9 @@ def _explain(error: ValidationError) -> str:
 
     faults = error.errors()
     ours = [fault for fault in faults if fault["type"] == "value_error"]
-    first = (ours or faults)[0]
+    # The branch that the value has the shape of is the one whose fault lies deepest.
+    same_key = [fault for fault in faults if fault["loc"][:1] == faults[0]["loc"][:1]]
+    first = ours[0] if ours else max(same_key, key=lambda fault: len(fault["loc"]))
     where = place(first["loc"])
     if first["type"] == "value_error":
         text = str(first["ctx"]["error"])

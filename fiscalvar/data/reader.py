@@ -87,13 +87,13 @@ def read(
 def prepare(sources: Sequence[Any], plan: Preparation, results: Path | None = None) -> pd.DataFrame:
     """The data of any sources. Those on the web are kept in the folder `results`."""
     with downloads(results) as web:
-        local = []
+        local: list[Any] = []
         for source in sources:
             given = File(source) if isinstance(source, str) else source
             file = File(**given) if isinstance(given, Mapping) else given
             local += web.files(file) if isinstance(file, File) and is_online(file.path) else [file]
         events = {
-            name: each.replace(source=web.files(File(each.source))[0].path)
+            name: each.replace(source=web.files(File(str(each.source)))[0].path)
             for name, each in plan.events.items()
             if is_online(each.source)
         }

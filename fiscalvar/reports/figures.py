@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import io
 import textwrap
+import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from fiscalvar._spec import unknown
+from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.reports.charts import FAINT, GREY, INK, Chart, Mark, Panel, Pen
+from fiscalvar.reports.fonts import add_fallbacks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,6 +86,7 @@ def draw(chart: Chart) -> Figure:
         figure.legend(
             lines, names, ncols=across, frameon=False, fontsize=8.5, bbox_to_anchor=anchor, **place
         )
+    add_fallbacks(figure)
     return figure
 
 
@@ -135,6 +139,14 @@ def saved(figure: Figure, form: str) -> bytes:
     """A figure as `pdf`, `svg` or `png`. The same figure gives the same bytes."""
     from matplotlib import rc_context
 
+    scripts = {unicodedata.name(each, "rare").split()[0] for each in add_fallbacks(figure)}
+    for script in sorted(scripts):
+        warnings.warn(
+            f"No installed font has the {script} characters in your names, so the exported figures "
+            "show boxes for them. Install a Noto font for that script, and export again.",
+            FiscalvarWarning,
+            stacklevel=2,
+        )
     buffer = io.BytesIO()
     with rc_context({"svg.hashsalt": "fiscalvar", "pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

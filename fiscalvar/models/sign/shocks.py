@@ -19,6 +19,17 @@ def _ordered(window: tuple[int, int]) -> tuple[int, int]:
     return window
 
 
+def _pair(window: Any) -> Any:
+    if not isinstance(window, list | tuple) or len(window) != 2:
+        raise ValueError(f"give the first and last horizon, as in [4, 4], not {window!r}")
+    for horizon in window:
+        if not isinstance(horizon, str) and horizon not in range(_FURTHEST + 1):
+            raise ValueError(
+                f"a restricted horizon is a whole number from 0 to {_FURTHEST}, not {horizon!r}"
+            )
+    return window
+
+
 def _wide(bounds: tuple[float, float]) -> tuple[float, float]:
     if bounds[0] >= bounds[1]:
         raise ValueError(f"no value lies between {list(bounds)}: give the lower bound first")
@@ -29,7 +40,8 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value,)
 
 
-Windows = dict[str, Annotated[tuple[Horizon, Horizon], AfterValidator(_ordered)]]
+Window = Annotated[tuple[Horizon, Horizon], BeforeValidator(_pair), AfterValidator(_ordered)]
+Windows = dict[str, Window]
 Bounds = Annotated[tuple[Number, Number], AfterValidator(_wide)]
 Dates = Annotated[tuple[Date, ...], BeforeValidator(_listed)]
 

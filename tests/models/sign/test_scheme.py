@@ -194,3 +194,18 @@ def test_a_package_announced_for_two_variables_is_priced_when_it_begins():
     np.testing.assert_allclose(
         fit.multiplier("tax", shock="package", share=0.2, horizon=3), by_hand
     )
+
+
+@pytest.mark.parametrize(
+    ("horizons", "message"),
+    [
+        (3, r"first and last horizon, as in \[4, 4\], not 3"),
+        ([0, 1, 2], "first and last horizon"),
+        ([0, 300], "from 0 to 200, not 300"),
+        ([float("inf")] * 2, "from 0 to 200, not inf"),
+        ([0, "end"], "zero.gdp: should be a valid integer"),
+    ],
+)
+def test_a_slip_in_a_table_of_horizons_is_named(horizons, message):
+    with pytest.raises(fv.InputError, match=message):
+        fv.SignSVAR(fv.VAR(["tax", "gdp"]), shocks={"tax": {"zero": {"gdp": horizons}}})
