@@ -26,8 +26,8 @@ def main() -> None:
     seconds, fit = timed(lambda: scheme.fit(data, draws=DRAWS, progress=False))
 
     some = fit.posterior.isel(chain=0, draw=slice(SEARCHES))
-    factor, scales = np.linalg.cholesky(some.covariance.values), response_scales(fit._sample, {})
-    restrictions = Restrictions(scheme.shocks, fit._sample)
+    factor, scales = np.linalg.cholesky(some.covariance.values), response_scales(fit.sample, {})
+    restrictions = Restrictions(scheme.shocks, fit.sample)
     signed = restrictions.columns[0].signed
     problems = restrictions.features(some.coefficients.values, factor)[:, signed]
     problems /= scales[signed % len(scales), None]

@@ -33,10 +33,10 @@ class TaxRule(ConjugateScheme):
             require("variable", name, [each for each in self.var.variables if each != self.tax])
         return self
 
-    def _shocks(self, sample: Sample) -> list[Shock]:
+    def named_shocks(self, sample: Sample) -> list[Shock]:
         return [Shock(self.tax, variable=self.tax)]
 
-    def _identify(
+    def identify(
         self, xp: ModuleType, sample: Sample, covariance: Any, normals: Any
     ) -> dict[str, Any]:
         """Runs in NumPy for exact draws, and in PyTensor for the PyMC model."""
@@ -45,7 +45,7 @@ class TaxRule(ConjugateScheme):
             weights = weights - elasticity * selector(sample, [name])
         return identify(xp, sample, covariance, weights, [self.tax])
 
-    def _assumptions(self) -> str:
+    def assumptions(self) -> str:
         rule = " and ".join(f"{value:g} to {name}" for name, value in self.elasticities.items())
         return (
             f"Within a period, {self.tax} reacts only automatically, with elasticities of {rule}."

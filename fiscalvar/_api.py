@@ -10,16 +10,13 @@ from fiscalvar.errors import FiscalvarWarning as FiscalvarWarning
 from fiscalvar.errors import IdentificationWarning as IdentificationWarning
 from fiscalvar.errors import InputError as InputError
 from fiscalvar.errors import WeakProxyWarning as WeakProxyWarning
-from fiscalvar.inference.comparison import compare as compare
-from fiscalvar.inference.derived import Derived as Derived
-from fiscalvar.inference.fit import Fit as Fit
-from fiscalvar.inference.multiplier import Multiplier as Multiplier
-from fiscalvar.inference.scenario import Scenario as Scenario
+from fiscalvar.fit.comparison import compare as compare
+from fiscalvar.fit.fit import Fit as Fit
 from fiscalvar.models.blanchard_perotti import BlanchardPerotti as BlanchardPerotti
+from fiscalvar.models.builtin import DistributedLag as DistributedLag
 from fiscalvar.models.local_projection.scheme import LocalProjection as LocalProjection
 from fiscalvar.models.minnesota import Minnesota as Minnesota
 from fiscalvar.models.narrative.debt import Debt as Debt
-from fiscalvar.models.narrative.distributed_lag import DistributedLag as DistributedLag
 from fiscalvar.models.narrative.experiment import measurement_error as measurement_error
 from fiscalvar.models.narrative.narrative_var import NarrativeVAR as NarrativeVAR
 from fiscalvar.models.proxy.scheme import ProxySVAR as ProxySVAR
@@ -31,6 +28,25 @@ from fiscalvar.models.smooth_transition.scheme import SmoothTransitionVAR as Smo
 from fiscalvar.models.transition import State as State
 from fiscalvar.models.var import VAR as VAR
 from fiscalvar.reports.results import Results as Results
+from fiscalvar.responses.conversion import Multiplier as Multiplier
+from fiscalvar.responses.derived import Derived as Derived
 from fiscalvar.responses.overlap import overlap as overlap
+from fiscalvar.responses.scenario import Scenario as Scenario
 from fiscalvar.responses.states import state_difference as state_difference
 from fiscalvar.study.study import Study as Study
+
+# The public methods and properties of the classes above and of their bases, besides the fields of
+# a specification. What is not listed serves the package itself, and may change.
+_MEMBERS = {
+    "Spec": "replace",
+    "Scheme": "model fit simulate split",
+    "Fit": "posterior idata point flags facts explosive_share seed data variables shocks irf "
+    "scenario multiplier quantities shock_series variance_decomposition historical_decomposition "
+    "counterfactual implied_path thin save open",
+    "NarrativeVAR": "baseline debt_tracking",
+    "ProxySVAR": "diagnostics anderson_rubin without_each_event mistimed",
+    "SmoothTransitionVAR": "linear",
+    "VAR": "information_criteria",
+    "Results": "summary overlap flags figures tables write",
+    "Study": "open schemes data run sweep",
+}

@@ -97,7 +97,7 @@ def run(study: StudyFile, out: Out = None, export: Export = False) -> None:
     from fiscalvar.study.study import Study
 
     out = out or Path(f"{study.stem}-results")
-    plan = Study.open(study)._plan(out)
+    plan = Study.open(study).plan(out)
     with _saving_in(out):
         _conclude(execute(plan, out, export=export, progress=True), out)
 

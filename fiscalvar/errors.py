@@ -5,6 +5,10 @@ class InputError(ValueError):
     """A fault in the data, a file or a specification. The message names the cause and the mend."""
 
 
+class Undefined(InputError):
+    """A result that this scheme does not define. Reports leave it out."""
+
+
 class FiscalvarWarning(UserWarning):
     """Something about a result that its reader should know."""
 

@@ -12,9 +12,11 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import fiscalvar as fv
+from fiscalvar._api import _MEMBERS
 from fiscalvar._spec import Spec
 from fiscalvar.data.source import Data
-from fiscalvar.inference.scheme import SCHEMES, Scheme
+from fiscalvar.fit.responding import SCHEMES
+from fiscalvar.models.scheme import Scheme
 from fiscalvar.study.document import Document, Responses, SchemeKeys
 from fiscalvar.study.grid import SweepKeys
 from scripts.pages import markdown
@@ -119,7 +121,7 @@ def signature(function: Any) -> str:
 def members(kind: type, shown: set[Any]) -> Iterator[str]:
     for base in kind.__mro__:
         for name, member in vars(base).items() if base.__module__.startswith("fiscalvar") else ():
-            if name.startswith(("_", "model_")) or id(member) in shown:
+            if name not in _MEMBERS.get(base.__name__, "").split() or id(member) in shown:
                 continue
             if isinstance(member, property | cached_property):
                 head = name
@@ -139,7 +141,7 @@ def python(headings: dict[type, str]) -> str:
         "# Python reference",
         GENERATED,
         "`import fiscalvar as fv` gives the names below. They are the public interface, and later "
-        "releases keep them. All else, submodules included, is private.",
+        "releases keep them. All else is private, submodules and members not listed here too.",
         "## Every specification",
         "Specifications are frozen and hold no data. A key that takes a table in a study file "
         "takes a dictionary here.",

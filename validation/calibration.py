@@ -16,8 +16,8 @@ from scipy.stats import kstest
 import fiscalvar as fv
 from fiscalvar.data.sample import Sample
 from fiscalvar.inference.run import Run, Sampling, flat
-from fiscalvar.inference.scheme import Scheme
 from fiscalvar.models.reduced_form import ReducedForm
+from fiscalvar.models.scheme import Scheme
 
 NAMES = ["tax", "spending", "gdp"]
 PERIODS, DRAWS, THINNING = 60, 400, 4
@@ -29,8 +29,8 @@ class WrongFreedom(fv.VAR):
     """A planted error: the covariance loses the regressors' degrees of freedom, as it should
     under the flat prior and should not under this one."""
 
-    def _posterior(self, sample: Sample) -> ReducedForm:
-        right = super()._posterior(sample)
+    def conjugate_posterior(self, sample: Sample) -> ReducedForm:
+        right = super().conjugate_posterior(sample)
         return replace(right, dof=right.dof - len(sample.regressors))
 
 
@@ -78,7 +78,7 @@ def _template(case: str) -> Sample:
     columns = [*NAMES, "news", "more_news", "gap"]
     values = np.random.default_rng(0).standard_normal((periods, len(columns)))
     index = pd.period_range("1950Q1", periods=periods, freq="Q")
-    return CASES[case]._prepare(pd.DataFrame(values, index, columns))
+    return CASES[case].prepare(pd.DataFrame(values, index, columns))
 
 
 def ranks(task: tuple[str, int]) -> np.ndarray:
@@ -88,11 +88,11 @@ def ranks(task: tuple[str, int]) -> np.ndarray:
     scheme, template = CASES[case], _template(case)
     rng = np.random.default_rng([crc32(case.encode()), replication])
     for _ in range(100):  # A choice that depends on the data alone leaves the ranks uniform.
-        truth = scheme._prior(template, rng, 1)
-        values, columns = scheme._generate(template, truth, rng)
-        data = scheme._as_data(template, values[0], {k: v[0] for k, v in columns.items()})
+        truth = scheme.prior_draws(template, rng, 1)
+        values, columns = scheme.generate(template, truth, rng)
+        data = scheme.as_data(template, values[0], {k: v[0] for k, v in columns.items()})
         try:
-            sample = scheme._prepare(data)
+            sample = scheme.prepare(data)
         except fv.InputError:  # too few events, say
             continue
         if np.abs(values).max() < 1e3:
@@ -100,13 +100,13 @@ def ranks(task: tuple[str, int]) -> np.ndarray:
     else:
         raise RuntimeError(f"{case}: the prior gives no usable data")
     run = Run(Sampling(seed=int(rng.integers(2**62)), draws=DRAWS))
-    posterior = scheme._draw(sample, run).posterior.isel(draw=slice(None, None, THINNING))
+    posterior = scheme.draw(sample, run).posterior.isel(draw=slice(None, None, THINNING))
     known = posterior.isel(chain=[0], draw=[0]).copy(deep=True)
     for name, value in truth.items():
         known[name][...] = value[None]
 
     def watched(draws: xr.Dataset) -> np.ndarray:
-        responses = scheme._responses(sample, draws, 2, "sd").sel(horizon=2)
+        responses = scheme.responses(sample, draws, 2, "sd").sel(horizon=2)
         parts = [flat(each) for each in (*(draws[name] for name in truth), responses)]
         return np.hstack([each.reshape(len(each), -1) for each in parts])
 

@@ -58,7 +58,7 @@ def check_rank(matrix: np.ndarray, names: list[str]) -> None:
 
 def _odd_logs(sample: Sample) -> Iterator[DataWarning]:
     for name, variable in sample.variables.items():
-        label = variable._columns(name)[0]
+        label = variable.sources(name)[0]
         source = column(sample.frame, label).reindex(sample.values.index).to_numpy()
         if variable.transform == "logged" and np.abs(source).max() > 50:
             yield DataWarning(

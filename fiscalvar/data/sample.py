@@ -62,6 +62,17 @@ class Sample:
     def x(self) -> np.ndarray:
         return regressor_matrix(self.values.to_numpy(float), self.fixed.to_numpy(float))
 
+    @property
+    def dummied(self) -> np.ndarray:
+        """(T,): the periods that have a regressor of their own, which absorbs their residuals."""
+        used = self.fixed.to_numpy(float) != 0
+        return used[:, used.sum(axis=0) == 1].any(axis=1)
+
+    @property
+    def cumulated(self) -> np.ndarray:
+        """(n,): the variables whose responses are summed back to levels."""
+        return np.array([self.variables[name].cumulates for name in self.names])
+
     def series(self, name: str, lag: int = 0) -> pd.Series:
         """A source column dated t - lag for each of the T periods, by date; NaN where absent."""
         return column(self.frame, name).reindex(self.periods - lag).set_axis(self.periods)
@@ -126,7 +137,7 @@ def build_sample(
     used: dict[str, pd.Series] = {}
     for name, variable in design.variables.items():
         with within(f"variable {name!r}"):
-            used |= {(s := column(frame, each)).name: s for each in variable._columns(name)}
+            used |= {(s := column(frame, each)).name: s for each in variable.sources(name)}
     used |= {(s := column(frame, each)).name: s for each in (*design.exogenous, *columns)}
     frame = pd.DataFrame(used)
 
@@ -159,7 +170,7 @@ def _window(
     if design.sample:
         first, last = parse_span(design.sample, frame, "the sample")
     else:
-        sources = [c for name, each in design.variables.items() for c in each._columns(name)]
+        sources = [c for name, each in design.variables.items() for c in each.sources(name)]
         complete = pd.concat([column(frame, c) for c in sources], axis=1).dropna().index
         if not len(complete):
             raise InputError(f"no period has a value in each of {', '.join(sources)}.")

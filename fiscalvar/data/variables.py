@@ -42,14 +42,14 @@ class Variable(Spec):
         return self
 
     @property
-    def _is_log(self) -> bool:
+    def is_log(self) -> bool:
         return self.transform != "none"
 
     @property
-    def _cumulates(self) -> bool:
+    def cumulates(self) -> bool:
         return self.difference if self.cumulate is None else self.cumulate
 
-    def _columns(self, name: str) -> tuple[str, ...]:
+    def sources(self, name: str) -> tuple[str, ...]:
         return (name if self.column is None else self.column, *self.divide_by)
 
 
@@ -60,12 +60,12 @@ def log(column: str, **keys: Any) -> Variable:
 
 def level(name: str, variable: Variable, frame: pd.DataFrame) -> pd.Series:
     """The variable before `difference` and `scale`. Impossible values are missing."""
-    source, *divisors = (column(frame, each) for each in variable._columns(name))
+    source, *divisors = (column(frame, each) for each in variable.sources(name))
     for divisor in divisors:
         source = source / divisor.where(divisor != 0)
     if variable.transform == "log":
         source = np.log(source.where(source > 0))
-    return (100 * source if variable._is_log else source).rename(name)
+    return (100 * source if variable.is_log else source).rename(name)
 
 
 def transform(name: str, variable: Variable, frame: pd.DataFrame) -> pd.Series:
@@ -76,7 +76,7 @@ def transform(name: str, variable: Variable, frame: pd.DataFrame) -> pd.Series:
 
 def check_transformable(name: str, variable: Variable, frame: pd.DataFrame) -> None:
     """Refuse the first value of `frame` that is missing or that the transforms cannot take."""
-    for position, label in enumerate(variable._columns(name)):
+    for position, label in enumerate(variable.sources(name)):
         values = column(frame, label)
         require_complete(values, f"column {label!r}")
         if variable.transform == "log" and (values <= 0).any():
@@ -107,11 +107,11 @@ def untransform(name: str, variable: Variable, values: pd.Series) -> dict[str, p
     series = values / variable.scale
     if variable.difference:
         series = series.cumsum()
-    if variable._is_log:
+    if variable.is_log:
         series = series / 100
     if variable.transform == "log":
         series = np.exp(series)
-    source, *divisors = variable._columns(name)
+    source, *divisors = variable.sources(name)
     return {divisor: pd.Series(1.0, values.index) for divisor in divisors} | {source: series}
 
 
@@ -122,7 +122,7 @@ def undivide(
 
     A divisor is one, unless it is among `ratios`: a deflator may be a variable's column too.
     """
-    divisors = {each._columns(name)[0]: each.divide_by for name, each in variables.items()}
+    divisors = {each.sources(name)[0]: each.divide_by for name, each in variables.items()}
     if len(divisors) < len(variables):
         raise InputError("two variables are made from one column, so they cannot be simulated.")
     columns = dict(ratios)

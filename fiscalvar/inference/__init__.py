@@ -1,1 +1,1 @@
-"""Scheme-blind engines, the fit and its storage."""
+"""Engines, which know no scheme: NUTS and its cache, the bootstrap, resampling, processes."""

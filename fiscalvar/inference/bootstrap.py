@@ -28,7 +28,7 @@ class Estimator(Spec):
     """Periods in a block. Default: 5.03 T^(1/4), as in Jentsch and Lunsford (2019)."""
 
     @property
-    def _bootstrap_name(self) -> str:
+    def bootstrap_name(self) -> str:
         return f"{_NAMES[self.bootstrap]} bootstrap"
 
 

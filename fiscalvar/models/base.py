@@ -16,11 +16,12 @@ from fiscalvar.errors import InputError
 from fiscalvar.inference.bootstrap import Estimator
 from fiscalvar.inference.nuts import sample_model
 from fiscalvar.inference.run import CHAINS, Draws, Run, flat, in_chains
-from fiscalvar.inference.scheme import Scheme
 from fiscalvar.inference.stability import keep_stable
+from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.var import VAR
 from fiscalvar.responses.impulse import Size, impulse_responses, rescale
 from fiscalvar.responses.recursion import simulate_values
+from fiscalvar.responses.structure import Structure
 
 DIMS: dict[str, tuple[str, ...]] = {
     "coefficients": ("regressor", "variable"),
@@ -33,51 +34,60 @@ DIMS: dict[str, tuple[str, ...]] = {
 class VARScheme(Scheme):
     """A scheme whose posterior holds `coefficients`, `covariance` and `impact`."""
 
-    _dims: ClassVar[dict[str, tuple[str, ...]]] = DIMS
+    dims: ClassVar[dict[str, tuple[str, ...]]] = DIMS
 
     var: VAR = Field(kw_only=False)
     """The reduced form."""
 
-    def _columns(self) -> Iterable[str]:
+    def sources(self) -> Iterable[str]:
         """The source columns that the scheme reads besides those of the VAR."""
         return ()
 
-    def _prepare(self, frame: pd.DataFrame) -> Sample:
-        sample = self.var._sample(frame, self._columns())
+    def prepare(self, frame: pd.DataFrame) -> Sample:
+        sample = self.var.align(frame, self.sources())
         return check_sample(sample, shrunk=self.var.prior != "flat")
 
-    def _coords(self, sample: Sample) -> dict[str, Any]:
+    def coords(self, sample: Sample) -> dict[str, Any]:
         return {
             "regressor": sample.regressors,
             "variable": sample.names,
             "other_variable": sample.names,
-            "shock": [shock.name for shock in self._shocks(sample)],
+            "shock": [shock.name for shock in self.named_shocks(sample)],
         }
 
-    def _label(
+    def labelled(
         self, sample: Sample, arrays: Mapping[str, np.ndarray], chains: int = CHAINS
     ) -> xr.Dataset:
         """Arrays (draws, ...) that are named in `_dims`, as a posterior."""
-        return in_chains(arrays, self._dims, self._coords(sample), chains)
+        return in_chains(arrays, self.dims, self.coords(sample), chains)
 
-    def _all_draws(self, sample: Sample, run: Run) -> Draws:
+    def all_draws(self, sample: Sample, run: Run) -> Draws:
         if self.var.drop_explosive:
-            draws = keep_stable(lambda more: self._draw(sample, more), sample.lags, run)
+            draws = keep_stable(lambda more: self.draw(sample, more), sample.lags, run)
         else:
-            draws = self._draw(sample, run)
-        return replace(draws, facts={**self.var._facts(sample), **draws.facts})
+            draws = self.draw(sample, run)
+        return replace(draws, facts={**self.var.facts(sample), **draws.facts})
 
-    def _responses(
+    def responses(
         self, sample: Sample, posterior: xr.Dataset, horizon: int, size: Size
     ) -> xr.DataArray:
         one_sd = impulse_responses(posterior.coefficients, posterior.impact, sample.lags, horizon)
-        return rescale(one_sd, self._shocks(sample), size)
+        return rescale(one_sd, self.named_shocks(sample), size)
 
-    def _structure(self, sample: Sample, posterior: xr.Dataset) -> tuple[np.ndarray, ...]:
-        names = ("coefficients", "covariance", "impact")
-        return tuple(posterior[k].transpose("chain", "draw", *DIMS[k]).values for k in names)
+    def structure(self, sample: Sample, posterior: xr.Dataset) -> Structure:
+        def values(name: str) -> np.ndarray:
+            return posterior[name].transpose("chain", "draw", *DIMS[name]).values
 
-    def _generate(
+        return Structure(
+            sample,
+            [shock.name for shock in self.named_shocks(sample)],
+            values("coefficients"),
+            values("covariance"),
+            values("impact"),
+            {dim: posterior[dim].values for dim in ("chain", "draw")},
+        )
+
+    def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         return propagate_residuals(sample, parameters, draw_residuals(sample, parameters, rng)), {}
@@ -92,7 +102,7 @@ class Classical(Estimator, VARScheme):
             raise ValueError('estimator = "classical" takes no prior: set prior = "flat"')
         return self
 
-    def _bootstrapped(
+    def bootstrapped(
         self,
         sample: Sample,
         point: Mapping[str, np.ndarray],
@@ -101,9 +111,9 @@ class Classical(Estimator, VARScheme):
     ) -> Draws:
         """What `bootstrap` returns, as draws."""
         return Draws(
-            self._label(sample, replications),
-            self._bootstrap_name,
-            point=self._label(sample, point, chains=1),
+            self.labelled(sample, replications),
+            self.bootstrap_name,
+            point=self.labelled(sample, point, chains=1),
             facts={"replications_redrawn": redrawn} if redrawn else {},
         )
 
@@ -139,7 +149,7 @@ class ConjugateScheme(VARScheme):
     A subclass writes `_identify` once, for NumPy and for PyTensor.
     """
 
-    def _identify(
+    def identify(
         self, xp: ModuleType, sample: Sample, covariance: Any, normals: Any
     ) -> dict[str, Any]:
         """`impact` (..., n, k), and any other variables of `_dims`, from Σ (..., n, n).
@@ -149,38 +159,40 @@ class ConjugateScheme(VARScheme):
         """
         raise NotImplementedError
 
-    def _normals(self) -> int:
+    def normals(self) -> int:
         return 0
 
-    def _build(self, sample: Sample) -> Any:
+    def statement(self, sample: Sample) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 
-        with pm.Model(coords=self._coords(sample)) as model:
-            self.var._posterior(sample).variables()
-            count = self._normals()
+        with pm.Model(coords=self.coords(sample)) as model:
+            self.var.conjugate_posterior(sample).variables()
+            count = self.normals()
             normals = pm.Normal("normals", shape=count) if count else pt.zeros(0)
-            for name, value in self._identify(pt, sample, model["covariance"], normals).items():
-                pm.Deterministic(name, value, dims=self._dims[name])
+            for name, value in self.identify(pt, sample, model["covariance"], normals).items():
+                pm.Deterministic(name, value, dims=self.dims[name])
         return model
 
-    def _draw(self, sample: Sample, run: Run) -> Draws:
+    def draw(self, sample: Sample, run: Run) -> Draws:
         if run.settings.sampler == "pymc":
-            model = self._build(sample)
+            model = self.statement(sample)
             names = [each.name for each in model.deterministics]
             draws = sample_model(model, run, names)
             arrays = {name: flat(draws.posterior[name]) for name in names}
-            return replace(draws, posterior=self._label(sample, arrays))
-        drawn = self.var._posterior(sample).draw(run.rng, run.draws)
-        return Draws(self._label(sample, self._complete(sample, *drawn, run.rng)), "exact draws")
+            return replace(draws, posterior=self.labelled(sample, arrays))
+        drawn = self.var.conjugate_posterior(sample).draw(run.rng, run.draws)
+        return Draws(self.labelled(sample, self._complete(sample, *drawn, run.rng)), "exact draws")
 
-    def _prior(self, sample: Sample, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
-        return self._complete(sample, *self.var._prior(sample).draw(rng, size), rng)
+    def prior_draws(
+        self, sample: Sample, rng: np.random.Generator, size: int
+    ) -> dict[str, np.ndarray]:
+        return self._complete(sample, *self.var.conjugate_prior(sample).draw(rng, size), rng)
 
     def _complete(
         self, sample: Sample, coefficients: np.ndarray, factor: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         covariance = factor @ factor.mT
-        normals = rng.standard_normal((len(factor), self._normals()))
-        identified = self._identify(np, sample, covariance, normals)
+        normals = rng.standard_normal((len(factor), self.normals()))
+        identified = self.identify(np, sample, covariance, normals)
         return {"coefficients": coefficients, "covariance": covariance, **identified}

@@ -11,12 +11,12 @@ from pydantic import Field, model_validator
 from fiscalvar._spec import Names, Number, Spec, require
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
-from fiscalvar.inference.fit import Fit
-from fiscalvar.inference.multiplier import is_ratio
 from fiscalvar.inference.run import Draws, Run
 from fiscalvar.models.base import Classical, ConjugateScheme
 from fiscalvar.models.instrumented import check_order, elasticities, identify, selector
+from fiscalvar.responses.conversion import is_ratio
 from fiscalvar.responses.impulse import Shock
 
 
@@ -68,7 +68,7 @@ class BlanchardPerotti(Classical, ConjugateScheme):
             raise ValueError("tax, spending and output must be different variables")
         if len(self._priors) != len(self.tax):
             raise ValueError(f"give one elasticity for each of {', '.join(self.tax)}")
-        if self.estimator == "classical" and self._normals():
+        if self.estimator == "classical" and self.normals():
             raise ValueError('a prior on the elasticity needs estimator = "bayes"')
         check_order(self.order, self.tax)
         return self
@@ -78,18 +78,18 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         given = self.elasticity if isinstance(self.elasticity, tuple) else [self.elasticity]
         return [e if isinstance(e, Elasticity) else Elasticity(mean=e, sd=0) for e in given]
 
-    def _normals(self) -> int:
+    def normals(self) -> int:
         return len(self.tax) if any(prior.sd for prior in self._priors) else 0
 
-    def _shocks(self, sample: Sample) -> list[Shock]:
+    def named_shocks(self, sample: Sample) -> list[Shock]:
         return [Shock(name, name) for name in (*self.tax, self.spending)]
 
-    def _identify(
+    def identify(
         self, xp: ModuleType, sample: Sample, covariance: Any, normals: Any
     ) -> dict[str, Any]:
         means, sds = np.array([[prior.mean, prior.sd] for prior in self._priors]).T
-        elasticity = means + sds * normals if self._normals() else means
-        scale = {name: v.scale if v._is_log else 1.0 for name, v in sample.variables.items()}
+        elasticity = means + sds * normals if self.normals() else means
+        scale = {name: v.scale if v.is_log else 1.0 for name, v in sample.variables.items()}
         units = np.array([scale[name] for name in self.tax]) / scale[self.output]
         cycle = selector(sample, [self.output]) * (units * elasticity)[..., None, :]
         adjusted, spending = selector(sample, self.tax) - cycle, selector(sample, [self.spending])
@@ -97,23 +97,23 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         weights = adjusted - spending @ (moments @ adjusted) / (moments @ spending)
         return identify(xp, sample, covariance, weights, self.tax, self.order, self.spending)
 
-    def _draw(self, sample: Sample, run: Run) -> Draws:
+    def draw(self, sample: Sample, run: Run) -> Draws:
         if self.estimator == "bayes":
-            return super()._draw(sample, run)
+            return super().draw(sample, run)
 
         def estimate(fits: Replicates) -> dict[str, np.ndarray]:
             reduced = {"coefficients": fits.coefficients, "covariance": fits.covariance}
-            return reduced | self._identify(np, sample, fits.covariance, None)
+            return reduced | self.identify(np, sample, fits.covariance, None)
 
-        return self._bootstrapped(sample, *bootstrap(sample, self, run, estimate))
+        return self.bootstrapped(sample, *bootstrap(sample, self, run, estimate))
 
-    def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+    def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         return elasticities(sample, posterior, self.tax, self.output, self.spending)
 
-    def _flags(self, fit: Fit) -> Iterator[DataWarning]:
-        sample = fit._sample
+    def flags(self, fit: Fit) -> Iterator[DataWarning]:
+        sample = fit.sample
         for name in self.tax:
-            alike = sample.variables[name]._is_log == sample.variables[self.output]._is_log
+            alike = sample.variables[name].is_log == sample.variables[self.output].is_log
             if not alike or is_ratio(sample, name, self.output):
                 yield DataWarning(
                     f"{name!r} and {self.output!r} are not the logs of revenue and of output, so "
@@ -123,7 +123,7 @@ class BlanchardPerotti(Classical, ConjugateScheme):
                     "share for a ratio in percent."
                 )
 
-    def _assumptions(self) -> str:
+    def assumptions(self) -> str:
         values = " and ".join(
             f"{prior.mean:g}{f' (give or take {prior.sd:g})' if prior.sd else ''} for {name}"
             for name, prior in zip(self.tax, self._priors, strict=True)

@@ -74,7 +74,7 @@ def elasticities(
     They are in the units of the variables before `scale`, so between logs they are elasticities.
     """
     taxes = list(instruments)
-    scales = np.array([v.scale if v._is_log else 1.0 for v in sample.variables.values()])
+    scales = np.array([v.scale if v.is_log else 1.0 for v in sample.variables.values()])
     covariance = posterior.covariance.values / np.outer(scales, scales)
     impact = posterior.impact.values / scales[:, None]
     rows = [sample.names.index(name) for name in taxes]

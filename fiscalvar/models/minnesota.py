@@ -35,11 +35,11 @@ class Minnesota(Spec):
     fixed_sd: _Positive = 3000.0
     """The prior standard deviation of the effect of a trend or an exogenous column, in σ_i."""
 
-    def _check_names(self, names: list[str]) -> None:
+    def check_names(self, names: list[str]) -> None:
         for name in (*self.scales, *(self.own_lag if isinstance(self.own_lag, dict) else ())):
             require("variable", name, names)
 
-    def _rows(self, sample: Sample, tightness: float) -> tuple[np.ndarray, np.ndarray, float]:
+    def dummy_rows(self, sample: Sample, tightness: float) -> tuple[np.ndarray, np.ndarray, float]:
         """Dummy observations x and y, and the degrees of freedom of the prior that they make."""
         n, lags, count = len(sample.names), sample.lags, len(sample.regressors)
         scales = np.array([self.scales.get(k) or _residual_sd(sample, k) for k in sample.names])
@@ -63,18 +63,18 @@ class Minnesota(Spec):
         given = self.own_lag.get(name) if isinstance(self.own_lag, dict) else self.own_lag
         return float(not sample.variables[name].difference) if given is None else given
 
-    def _update(self, sample: Sample, tightness: float) -> tuple[ReducedForm, ReducedForm]:
+    def update(self, sample: Sample, tightness: float) -> tuple[ReducedForm, ReducedForm]:
         """The prior and the posterior."""
-        x, y, dof = self._rows(sample, tightness)
+        x, y, dof = self.dummy_rows(sample, tightness)
         both = np.vstack([sample.x, x]), np.vstack([sample.y, y])
         return ReducedForm.from_rows(x, y, dof), ReducedForm.from_rows(*both, dof + len(sample.y))
 
-    def _log_marginal_likelihood(self, sample: Sample, tightness: float) -> float:
-        prior, posterior = self._update(sample, tightness)
+    def log_marginal_likelihood(self, sample: Sample, tightness: float) -> float:
+        prior, posterior = self.update(sample, tightness)
         constant = sample.y.size / 2 * np.log(np.pi)
         return float(posterior.log_normaliser - prior.log_normaliser - constant)
 
-    def _tightness(self, sample: Sample) -> float:
+    def chosen_tightness(self, sample: Sample) -> float:
         if not isinstance(self.tightness, str):
             return self.tightness
         from scipy.optimize import minimize_scalar
@@ -86,7 +86,7 @@ class Minnesota(Spec):
         )
 
         def loss(log: float) -> float:
-            return -fixed._log_marginal_likelihood(sample, np.exp(log))
+            return -fixed.log_marginal_likelihood(sample, np.exp(log))
 
         grid = np.log(np.geomspace(*TIGHTNESS_RANGE, num=12))
         best = int(np.argmin([loss(log) for log in grid]))

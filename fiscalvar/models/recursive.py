@@ -33,16 +33,16 @@ class Recursive(ConjugateScheme):
     def _order(self) -> list[str]:
         return list(dict.fromkeys([*self.order, *self.var.variables]))
 
-    def _shocks(self, sample: Sample) -> list[Shock]:
+    def named_shocks(self, sample: Sample) -> list[Shock]:
         return [Shock(name, name) for name in self._order]
 
-    def _identify(
+    def identify(
         self, xp: ModuleType, sample: Sample, covariance: Any, normals: Any
     ) -> dict[str, Any]:
         reorder = np.eye(len(sample.names))[[sample.names.index(name) for name in self._order]]
         return {"impact": reorder.T @ xp.linalg.cholesky(reorder @ covariance @ reorder.T)}
 
-    def _assumptions(self) -> str:
+    def assumptions(self) -> str:
         return (
             f"The variables are ordered {', '.join(self._order)}. Within a period, none of them "
             "reacts to the shocks of those that come after it."

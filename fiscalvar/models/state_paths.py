@@ -10,8 +10,7 @@ import pandas as pd
 from fiscalvar.data.frames import column
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import level, untransform
-from fiscalvar.errors import InputError
-from fiscalvar.inference.scheme import Undefined
+from fiscalvar.errors import InputError, Undefined
 from fiscalvar.models.transition import State, StateOptions, Transition
 from fiscalvar.responses.generalised import StateRule
 
@@ -20,13 +19,13 @@ _PERSISTENCE = 0.9
 
 def state_rule(state: State, sample: Sample) -> StateRule | None:
     """How the state follows the VAR's variables, or None if it is no function of them."""
-    drivers = state._drivers(sample)
+    drivers = state.drivers(sample)
     if not drivers.any():
         return None
     variables = [sample.variables[name] for name in sample.names]
     now = drivers / [each.scale for each in variables]
     before = -now * [not each.difference for each in variables]
-    return StateRule(now, before, state._filter())
+    return StateRule(now, before, state.filter_weights())
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,21 +38,21 @@ class SimulatedState:
     parameters: Mapping[str, np.ndarray]
 
     @property
-    def _observed(self) -> bool:
+    def observed(self) -> bool:
         return len(self.sample.frame.columns) > 0
 
     @cached_property
-    def _dates(self) -> pd.PeriodIndex:
+    def dates(self) -> pd.PeriodIndex:
         """The periods that the state's columns must cover, up to the sample's last."""
         periods = self.sample.periods
-        return pd.period_range(periods[0] - len(self.state._filter()), periods[-1])
+        return pd.period_range(periods[0] - len(self.state.filter_weights()), periods[-1])
 
     def transition(self) -> Transition:
         """The transition of the data, where there are some, or else the one specified."""
         options = self.options
-        if self._observed:
-            series = self.state._series(self.sample.frame).reindex(self.sample.periods - 1)
-            return options._transition_of(series.dropna().to_numpy())
+        if self.observed:
+            series = self.state.series(self.sample.frame).reindex(self.sample.periods - 1)
+            return options.transition_of(series.dropna().to_numpy())
         speed = self.parameters["speed"][0] if options.speed == "estimate" else options.speed
         speed = np.inf if speed == "threshold" else speed
         if not isinstance(options.center, float) or not isinstance(speed, float):
@@ -69,13 +68,13 @@ class SimulatedState:
         It is the parameter `state`, or else the data's own, repeated as far as needed. With
         neither it is an autoregression around the center, with a standard deviation of one.
         """
-        state, count = self.state, len(self._dates)
+        state, count = self.state, len(self.dates)
         if "state" in self.parameters:
             path = self.parameters["state"].ravel()
             if not len(path) or not np.isfinite(path).all():
                 raise InputError("the parameter 'state' must be a series of numbers.")
-        elif self._observed:
-            path = state._unfiltered(self.sample.frame).reindex(self._dates).dropna().to_numpy()
+        elif self.observed:
+            path = state.unfiltered(self.sample.frame).reindex(self.dates).dropna().to_numpy()
         else:
             from scipy.signal import lfilter
 
@@ -85,44 +84,44 @@ class SimulatedState:
         if state.difference:
             path = path[0] + np.r_[0, np.cumsum(np.resize(np.diff(path), count - 1))]
         path = np.resize(path, count)
-        lagged = np.convolve(path, state._filter(), "valid")[:-1]
-        return lagged, self._columns([path, np.zeros(count)])
+        lagged = np.convolve(path, state.filter_weights(), "valid")[:-1]
+        return lagged, self.sources([path, np.zeros(count)])
 
     def _before(self) -> list[np.ndarray]:
         """Each term of the state up to the first period, from the base of the initial lags on."""
         first, sample = self.sample.periods[0], self.sample
-        reach = max(len(self.state._filter()), sample.lags + 1)
+        reach = max(len(self.state.filter_weights()), sample.lags + 1)
         dates = pd.period_range(end=first - 1, periods=reach)
-        if not self._observed:
-            return [np.zeros(reach) for _ in self.state._terms()]
-        terms = [level("state", term, sample.frame) for _, term in self.state._terms()]
+        if not self.observed:
+            return [np.zeros(reach) for _ in self.state.terms()]
+        terms = [level("state", term, sample.frame) for _, term in self.state.terms()]
         return [each.reindex(dates).to_numpy() for each in terms]
 
     def start(self) -> np.ndarray:
         """The index (m, 1) from which `StateRule.tracker` starts."""
-        signed = zip(self.state._terms(), self._before(), strict=True)
+        signed = zip(self.state.terms(), self._before(), strict=True)
         index = np.sum([sign * path for (sign, _), path in signed], axis=0)
-        return index[-len(self.state._filter()) :, None]
+        return index[-len(self.state.filter_weights()) :, None]
 
     def following(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """The columns of a state that follows `values` (draws, lags + T, n). Any of its terms
         that is not a variable stays where it was."""
         sample, paths = self.sample, []
-        for position, before in zip(self.state._positions(sample), self._before(), strict=True):
+        for position, before in zip(self.state.positions(sample), self._before(), strict=True):
             later = np.full((len(values), len(sample.periods)), before[-1])
             if position is not None:
                 variable = sample.variables[sample.names[position]]
                 own = values[:, sample.lags :, position] / variable.scale
                 later = later + own.cumsum(axis=1) if variable.difference else own
             paths.append(np.hstack([np.tile(before, (len(values), 1)), later]))
-        return self._columns(paths)
+        return self.sources(paths)
 
-    def _columns(self, paths: list[np.ndarray]) -> dict[str, np.ndarray]:
+    def sources(self, paths: list[np.ndarray]) -> dict[str, np.ndarray]:
         sample, result = self.sample, {}
-        taken = {v._columns(name)[0] for name, v in sample.variables.items()}
-        terms = zip(self.state._terms(), self.state._positions(sample), paths, strict=False)
+        taken = {v.sources(name)[0] for name, v in sample.variables.items()}
+        terms = zip(self.state.terms(), self.state.positions(sample), paths, strict=False)
         for (_, term), position, path in terms:
-            source = term._columns("")[0]
+            source = term.sources("")[0]
             if source in sample.fixed or (position is None and source in taken):
                 raise Undefined(
                     f"cannot simulate: {source!r} enters the state, and the regression in another "
@@ -130,6 +129,6 @@ class SimulatedState:
                 )
             made = untransform("", term, pd.Series(path.ravel()))
             for name, series in made.items():
-                label = column(sample.frame, name).name if self._observed else name
+                label = column(sample.frame, name).name if self.observed else name
                 result[label] = series.to_numpy().reshape(path.shape)
         return result

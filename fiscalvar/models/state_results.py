@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fiscalvar.errors import IdentificationWarning
-from fiscalvar.inference.exhibits import Bands, Exhibit, Table
-from fiscalvar.inference.fit import Fit
-from fiscalvar.inference.multiplier import Multiplier
-from fiscalvar.inference.scheme import Undefined
+from fiscalvar.errors import IdentificationWarning, Undefined
+from fiscalvar.fit.fit import Fit
+from fiscalvar.models.exhibits import Bands, Exhibit, Table
 from fiscalvar.models.transition import State, Transition
+from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.multipliers import running_mean
 from fiscalvar.responses.states import state_difference
 
@@ -44,7 +43,7 @@ def summaries(fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> dict
                 gaps = [state_difference(draws, *pair).difference for pair in pairs]
                 found[f"{name}_difference"] = xr.concat(gaps, labels)
         for name, draws in found.items():
-            labelled = draws.expand_dims(shock=[spec._shock_name], variable=[spec.output])
+            labelled = draws.expand_dims(shock=[spec.shock_name], variable=[spec.output])
             rows.setdefault(f"{spec.name}_{name}" if spec.name else name, []).append(labelled)
     return {name: _joined(parts) for name, parts in rows.items()}
 
@@ -76,7 +75,7 @@ def exhibits(
 
 def _title(spec: Multiplier) -> str:
     name = f" ({spec.name})" if spec.name else ""
-    return f"{spec._shock_name} {'cut ' if spec.cut else ''}multiplier of {spec.output}{name}"
+    return f"{spec.shock_name} {'cut ' if spec.cut else ''}multiplier of {spec.output}{name}"
 
 
 def _differences(fit: Fit, spec: Multiplier, horizon: int, states: list[str]) -> Exhibit:
@@ -115,13 +114,13 @@ def _curve(
     if np.isinf(transition.speed):
         grid = np.union1d(grid, [transition.center, transition.center + 1e-9 * np.ptp(observed)])
     plain = spec.replace(window=None, adjusted=False)
-    some = fit.thin(_CURVE_DRAWS if fit.scheme._is_linear({}) else _CURVE_DRAWS // 4)
+    some = fit.thin(_CURVE_DRAWS if fit.scheme.is_linear({}) else _CURVE_DRAWS // 4)
     curve = some.multiplier(plain, kind="average", horizon=last, states=grid)
     return Bands(
         f"The {_title(spec)} over the state",
         {f"Average, horizons 0 to {last}": curve.sel(horizon=last, drop=True)},
         x="state",
-        xlabel=f"{state._label}, in the period before the shock",
+        xlabel=f"{state.description}, in the period before the shock",
         ylabel=f"Dollars of {spec.output} per dollar",
         marks=observed.tolist(),
         note="The marks are the states that occur in the sample. Where they are sparse, the curve "

@@ -40,10 +40,10 @@ class State(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._terms()
+        self.terms()
         return self
 
-    def _terms(self) -> list[tuple[float, Variable]]:
+    def terms(self) -> list[tuple[float, Variable]]:
         """The sign and the source of each series in the state."""
         names = [self.column] if self.minus is None else [self.column, self.minus]
         return [
@@ -52,33 +52,33 @@ class State(Spec):
         ]
 
     @property
-    def _label(self) -> str:
+    def description(self) -> str:
         text = self.column if self.minus is None else f"{self.column} less {self.minus}"
         text = f"change in {text}" if self.difference else text
         return f"{self.average}-period average of {text}" if self.average > 1 else text
 
-    def _columns(self) -> list[str]:
-        return [name for _, term in self._terms() for name in term._columns("")]
+    def sources(self) -> list[str]:
+        return [name for _, term in self.terms() for name in term.sources("")]
 
-    def _filter(self) -> np.ndarray:
+    def filter_weights(self) -> np.ndarray:
         """The weights that the difference and the average put on lags 0, 1, 2, ..."""
         mean = np.full(self.average, 1 / self.average)
         return np.convolve(mean, [1.0, -1.0]) if self.difference else mean
 
-    def _unfiltered(self, frame: pd.DataFrame) -> pd.Series:
-        return sum(sign * level("state", term, frame) for sign, term in self._terms())
+    def unfiltered(self, frame: pd.DataFrame) -> pd.Series:
+        return sum(sign * level("state", term, frame) for sign, term in self.terms())
 
-    def _series(self, frame: pd.DataFrame) -> pd.Series:
+    def series(self, frame: pd.DataFrame) -> pd.Series:
         """The state over all periods of `frame`, not yet lagged."""
-        series = self._unfiltered(frame)
+        series = self.unfiltered(frame)
         series = series.diff() if self.difference else series
         return series.rolling(self.average).mean() if self.average > 1 else series
 
-    def _lagged(self, sample: Sample) -> np.ndarray:
+    def lagged(self, sample: Sample) -> np.ndarray:
         """The state dated t - 1 for each of the sample's T periods."""
-        first, last = sample.periods[0] - len(self._filter()), sample.periods[-1] - 1
+        first, last = sample.periods[0] - len(self.filter_weights()), sample.periods[-1] - 1
         with within("state"):
-            known = self._unfiltered(sample.frame).first_valid_index()
+            known = self.unfiltered(sample.frame).first_valid_index()
             if known is not None and first < known <= last:
                 start = sample.values.index[0] + (known - first).n
                 raise InputError(
@@ -86,27 +86,27 @@ class State(Spec):
                     f"from {first}, but the state's columns start in {known}. "
                     f"Start the sample in {start} or later."
                 )
-            for _, term in self._terms():
+            for _, term in self.terms():
                 check_transformable("state", term, sample.frame.loc[first:last])
-        return self._series(sample.frame).reindex(sample.periods - 1).to_numpy(float)
+        return self.series(sample.frame).reindex(sample.periods - 1).to_numpy(float)
 
-    def _positions(self, sample: Sample) -> list[int | None]:
+    def positions(self, sample: Sample) -> list[int | None]:
         """For each term, the variable that is the same series before `difference` and `scale`."""
 
         def source(name: str, variable: Variable) -> tuple[Any, ...]:
-            labels = variable._columns(name)
+            labels = variable.sources(name)
             if len(sample.frame.columns):
                 labels = tuple(resolve(sample.frame, each) for each in labels)
             return labels[0], sorted(labels[1:]), variable.transform
 
         sources = [source(name, sample.variables[name]) for name in sample.names]
-        found = [source("", term) for _, term in self._terms()]
+        found = [source("", term) for _, term in self.terms()]
         return [sources.index(each) if each in sources else None for each in found]
 
-    def _drivers(self, sample: Sample) -> np.ndarray:
+    def drivers(self, sample: Sample) -> np.ndarray:
         """(n,): how much the unfiltered state moves with each VAR variable, before its `scale`."""
         drivers = np.zeros(len(sample.names))
-        for (sign, _), position in zip(self._terms(), self._positions(sample), strict=True):
+        for (sign, _), position in zip(self.terms(), self.positions(sample), strict=True):
             if position is not None:
                 drivers[position] += sign
         return drivers
@@ -218,36 +218,36 @@ class StateOptions(Spec):
     """Whether each regime has its own constant. Default: only if a variable is a log level,
     since with a common constant the results would then depend on the units of the data."""
 
-    def _state_columns(self) -> list[str]:
-        return self.state._columns() if self.state else []
+    def state_columns(self) -> list[str]:
+        return self.state.sources() if self.state else []
 
-    def _narrowed(self, design: Design, sample: Sample) -> tuple[str, str] | None:
+    def narrowed(self, design: Design, sample: Sample) -> tuple[str, str] | None:
         """The span that the state covers, if no sample was set and it is less than `sample`."""
         if design.sample or self.state is None:
             return None
-        known = self.state._series(sample.frame).reindex(sample.periods - 1).dropna().index + 1
+        known = self.state.series(sample.frame).reindex(sample.periods - 1).dropna().index + 1
         if not len(known) or (known[0], known[-1]) == (sample.periods[0], sample.periods[-1]):
             return None
         return str(known[0] - sample.lags), str(known[-1])
 
-    def _switches_constant(self, sample: Sample) -> bool:
+    def switches_constant(self, sample: Sample) -> bool:
         if "constant" not in sample.fixed:
             return False
         if self.switching_constant is None:
-            return any(v._is_log and not v.difference for v in sample.variables.values())
+            return any(v.is_log and not v.difference for v in sample.variables.values())
         return self.switching_constant
 
-    def _transition(self, sample: Sample) -> Transition:
+    def transition(self, sample: Sample) -> Transition:
         assert self.state is not None
-        return self._transition_of(self.state._lagged(sample))
+        return self.transition_of(self.state.lagged(sample))
 
-    def _pinned(self, sample: Sample) -> Self:
+    def pinned(self, sample: Sample) -> Self:
         """A copy with the center, states and calibrated speed that this sample gives."""
-        found = self._transition(sample)
+        found = self.transition(sample)
         speed = found.speed if isinstance(self.speed, Calibration) else self.speed
         return self.replace(center=found.center, speed=speed, states=found.states)
 
-    def _transition_of(self, observed: np.ndarray) -> Transition:
+    def transition_of(self, observed: np.ndarray) -> Transition:
         middle = float(np.median(observed) if self.center == "median" else self.center)
         above = observed > middle
         if above.all() or not above.any():

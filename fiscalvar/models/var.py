@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from pydantic import field_validator, model_validator
 
+from fiscalvar._limits import check_size
 from fiscalvar._spec import require
 from fiscalvar.data.checks import check_sample
 from fiscalvar.data.design import Design
 from fiscalvar.data.frames import as_frame
 from fiscalvar.data.sample import Sample, build_sample
+from fiscalvar.errors import Undefined
 from fiscalvar.inference.bootstrap import least_squares
-from fiscalvar.inference.limits import check_size
-from fiscalvar.inference.scheme import Undefined
 from fiscalvar.models.minnesota import Minnesota
 from fiscalvar.models.reduced_form import ReducedForm
 
@@ -37,7 +37,7 @@ class VAR(Design):
     @model_validator(mode="after")
     def _check_prior(self) -> Self:
         if isinstance(self.prior, Minnesota):
-            self.prior._check_names(list(self.variables))
+            self.prior.check_names(list(self.variables))
         return self
 
     def information_criteria(self, data: pd.DataFrame) -> pd.DataFrame:
@@ -56,7 +56,7 @@ class VAR(Design):
             rows[lags] = {name: fit + each * count for name, each in penalties.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("lags")
 
-    def _sample(self, frame: pd.DataFrame, columns: Iterable[str] = ()) -> Sample:
+    def align(self, frame: pd.DataFrame, columns: Iterable[str] = ()) -> Sample:
         """The sample at the given or the chosen lags, not yet checked."""
         lags = self.lags
         if isinstance(lags, str):
@@ -64,25 +64,23 @@ class VAR(Design):
         check_size(variables=len(self.variables), lags=lags, draws=4000)
         return build_sample(self, frame, lags, columns)
 
-    def _posterior(self, sample: Sample) -> ReducedForm:
+    def conjugate_posterior(self, sample: Sample) -> ReducedForm:
         if isinstance(self.prior, Minnesota):
-            return self.prior._update(sample, self.prior._tightness(sample))[1]
+            return self.prior.update(sample, self.prior.chosen_tightness(sample))[1]
         x = sample.x
         return ReducedForm.from_rows(x, sample.y, len(x) - x.shape[1])
 
-    def _prior(self, sample: Sample) -> ReducedForm:
+    def conjugate_prior(self, sample: Sample) -> ReducedForm:
         if isinstance(self.prior, Minnesota):
-            return self.prior._update(sample, self.prior._tightness(sample))[0]
+            return self.prior.update(sample, self.prior.chosen_tightness(sample))[0]
         raise Undefined("the flat prior is improper, so nothing can be drawn from it.")
 
-    def _facts(self, sample: Sample) -> dict[str, float | str]:
+    def facts(self, sample: Sample) -> dict[str, float | str]:
         """What the data chose."""
         facts: dict[str, float | str] = {}
         if isinstance(self.lags, str):
             facts[f"lags_by_{self.lags}"] = sample.lags
         if isinstance(self.prior, Minnesota):
-            tightness = facts["minnesota_tightness"] = self.prior._tightness(sample)
-            facts["log_marginal_likelihood"] = self.prior._log_marginal_likelihood(
-                sample, tightness
-            )
+            tightness = facts["minnesota_tightness"] = self.prior.chosen_tightness(sample)
+            facts["log_marginal_likelihood"] = self.prior.log_marginal_likelihood(sample, tightness)
         return facts

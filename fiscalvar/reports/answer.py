@@ -14,13 +14,13 @@ from fiscalvar.errors import (
     IdentificationWarning,
     WeakProxyWarning,
 )
-from fiscalvar.inference.units import UnitsWarning, shares_from_data
 from fiscalvar.reports import plots
 from fiscalvar.reports.blocks import Block, Item, Items, Lead, Section
 from fiscalvar.reports.charts import Chart, robust_span
 from fiscalvar.reports.responses import impact_table
 from fiscalvar.reports.sides import Contest, Side, listed, sentence
 from fiscalvar.reports.tables import number
+from fiscalvar.responses.units import UnitsWarning, shares_from_data
 
 if TYPE_CHECKING:
     from fiscalvar.reports.results import Results
@@ -179,7 +179,7 @@ def _share(contest: Contest) -> Iterator[str]:
     """The share that the data gave, for a reader who knows what it should be."""
     spec, fits = contest.spec, contest.results.fits
     used = (fits[side.scheme] for side in contest.sides().values())
-    found = (shares_from_data(spec, fit.scheme, fit._sample) for fit in used)
+    found = (shares_from_data(spec, fit.catalogue) for fit in used)
     if means := sorted(each.mean() for each in found if each is not None):
         span = " to ".join(dict.fromkeys(f"{mean:.1%}" for mean in (means[0], means[-1])))
         yield (
@@ -218,7 +218,7 @@ def _distrust(results: Results) -> Iterator[Block]:
         "An interval holds only if its scheme's assumptions do. Each scheme's section states "
         "them, and the data alone cannot choose among them."
     )
-    samples = [fit._sample for fit in results.fits.values()]
+    samples = [fit.sample for fit in results.fits.values()]
     differences: dict[str, set[object]] = {
         "periods": {(s.periods[0], s.periods[-1]) for s in samples},
         "variables": {frozenset(s.variables.items()) for s in samples},

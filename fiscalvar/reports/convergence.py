@@ -23,14 +23,14 @@ def convergence(measures: Measures, pen: Pen, clock: Clock) -> Iterator[Block]:
     yield Listing("How the draws were made", frame, shown=frame.map(cell))
     if measures.fit.point is None:
         yield _worst(measures)
-    if not measures.fit._draws.independent:
+    if not measures.fit.draws.independent:
         yield _chains(measures, pen, clock)
 
 
 def _worst(measures: Measures) -> Listing:
     several = len(measures.multipliers) > 1
     read = {
-        f"{quantity_name(spec, quantity)}{f' ({spec._shock_name}, {spec.output})' * several}": each
+        f"{quantity_name(spec, quantity)}{f' ({spec.shock_name}, {spec.output})' * several}": each
         for spec, kinds in measures.multipliers.items()
         for quantity, each in kinds.items()
     }
@@ -40,7 +40,7 @@ def _worst(measures: Measures) -> Listing:
         if np.isfinite(each.figures.r_hat.values).any()
     ]
     bar = f"R-hat should be at most {MAX_R_HAT}."
-    if measures.fit._draws.independent:
+    if measures.fit.draws.independent:
         bar = "The draws are independent, so R-hat differs from 1 only by chance."
     return Listing(
         "Convergence",
@@ -57,7 +57,7 @@ def _worst(measures: Measures) -> Listing:
 def _least_converged(measures: Measures, clock: Clock) -> tuple[str, str, xr.DataArray]:
     """Of the multipliers, or else the responses: the name, unit and draws of the worst cell."""
     options = [
-        (f"the {spec._shock_name} multiplier", "dollars per dollar", kinds["multiplier"])
+        (f"the {spec.shock_name} multiplier", "dollars per dollar", kinds["multiplier"])
         for spec, kinds in measures.multipliers.items()
     ] or [("the response", "", measures.responses["response_sd"])]
     name, unit, measure = max(options, key=lambda o: float(o[2].figures.r_hat.fillna(0).max()))

@@ -27,7 +27,7 @@ class Document:
     @classmethod
     def of(cls, results: Results) -> Document:
         contests = results._contests
-        samples = [fit._sample.periods for fit in results.fits.values()]
+        samples = [fit.sample.periods for fit in results.fits.values()]
         count, first, last = len(samples), min(p[0] for p in samples), max(p[-1] for p in samples)
         subtitle = f"{count} identification scheme{'s' * (count > 1)}, {first} to {last}"
         sections = [

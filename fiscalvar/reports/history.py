@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.diagnostics import QUANTILES
-from fiscalvar.inference.fit import Fit
 from fiscalvar.reports import plots
 from fiscalvar.reports.blocks import Block, Listing
 from fiscalvar.reports.charts import Chart, Pen, robust_span
@@ -19,7 +19,7 @@ _DRAWS = 200
 
 def history(measures: Measures, pen: Pen, clock: Clock) -> Iterator[Block]:
     fit = measures.fit.thin(_DRAWS)
-    sample, shocks = fit._sample, fit.shocks
+    sample, shocks = fit.sample, fit.shocks
     x, columns = plots.places(sample.periods), min(len(shocks), 2)
     outputs = [each.output for each in measures.multipliers if each.output in sample.names]
     output = next(iter(outputs), sample.names[-1])

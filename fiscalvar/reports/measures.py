@@ -12,14 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning
-from fiscalvar.inference.derived import Derived
+from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning, Undefined
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.diagnostics import convergence_flags, describe
-from fiscalvar.inference.fit import Fit
-from fiscalvar.inference.multiplier import Multiplier, conversion
-from fiscalvar.inference.scenario import Scenario
-from fiscalvar.inference.scheme import Scheme, Undefined
+from fiscalvar.models.scheme import Scheme
+from fiscalvar.responses.conversion import Multiplier, conversion
+from fiscalvar.responses.derived import Derived
 from fiscalvar.responses.multipliers import Kind
+from fiscalvar.responses.scenario import Scenario
 
 LABELS = ["shock", "variable", "state", "horizon"]
 FIGURES = ["estimate", "q2.5", "q16", "q84", "q97.5", "ess_bulk", "r_hat"]
@@ -41,17 +41,17 @@ def quantity_name(multiplier: Multiplier, quantity: str) -> str:
 
 def applies(what: Multiplier | Scenario | Derived, scheme: Scheme, sample: Sample) -> bool:
     """Whether a scheme has the shocks and variables that `what` speaks of."""
-    variables = set(scheme._variables(sample))
-    shocks = {shock.name: shock for shock in scheme._shocks(sample)}
+    variables = set(scheme.catalogue(sample).variables)
+    shocks = {shock.name: shock for shock in scheme.named_shocks(sample)}
     if isinstance(what, Derived):
         return set(what.weights) <= variables
     if isinstance(what, Scenario):
-        return set(what._steering()) <= set(shocks) and scheme._is_linear({})
+        return set(what.steering()) <= set(shocks) and scheme.is_linear({})
     if isinstance(what.shock, Scenario):
         found, narrative = applies(what.shock, scheme, sample), False
     else:
-        found = what._shock_name in shocks
-        narrative = found and shocks[what._shock_name].narrative
+        found = what.shock_name in shocks
+        narrative = found and shocks[what.shock_name].narrative
     needed = {what.output} if narrative else {what.output, what.instrument, what.base} - {None}
     return found and needed <= variables
 
@@ -75,7 +75,7 @@ class Measures:
         scenarios: Sequence[Scenario],
         derived: Mapping[str, Derived],
     ) -> None:
-        fitting = partial(applies, scheme=fit.scheme, sample=fit._sample)
+        fitting = partial(applies, scheme=fit.scheme, sample=fit.sample)
         self.fit = fit
         self.horizon = horizon
         self.scenarios = [each for each in scenarios if fitting(each)]
@@ -85,7 +85,7 @@ class Measures:
             warnings.simplefilter("always", FiscalvarWarning)
             self.multipliers = {each: self._kinds(each) for each in wanted}
             self.responses = {"response_sd": self._measure(self._one_sd)}
-            if self.scenarios or any(s.has_unit for s in fit.scheme._shocks(fit._sample)):
+            if self.scenarios or any(s.has_unit for s in fit.scheme.named_shocks(fit.sample)):
                 self.responses["response_unit"] = self._measure(self._one_unit)
             self.own = self._own(wanted)
         self._raised = [w.message for w in caught if isinstance(w.message, FiscalvarWarning)]
@@ -94,9 +94,9 @@ class Measures:
     def units(self) -> dict[str, str]:
         """The unit in which each variable responds."""
         units = {}
-        for name, variable in self.fit.scheme._variables(self.fit._sample).items():
+        for name, variable in self.fit.catalogue.variables.items():
             own = "units of the data" if variable.scale == 1 else f"data × {variable.scale:g}"
-            if variable._is_log:
+            if variable.is_log:
                 own = "percent" if variable.scale == 1 else f"percent × {variable.scale:g}"
             units[name] = variable.unit or own
         return units | {name: each.unit for name, each in self._derived.items()}
@@ -111,15 +111,15 @@ class Measures:
         }
         found = [*self.fit.flags, *self._raised, *self._fixed()]
         if not any(isinstance(flag, ConvergenceWarning) for flag in found):
-            found += convergence_flags(self.fit._draws, read)
+            found += convergence_flags(self.fit.draws, read)
         return list({str(flag): flag for flag in found}.values())
 
     @cached_property
     def facts(self) -> dict[str, float | str]:
         """How the draws were made."""
-        fit, stats = self.fit, self.fit._draws.sample_stats
+        fit, stats = self.fit, self.fit.draws.sample_stats
         sizes = fit.posterior.sizes
-        facts: dict[str, float | str] = {"method": fit._draws.method}
+        facts: dict[str, float | str] = {"method": fit.draws.method}
         facts["draws"] = sizes["chain"] * sizes["draw"]
         if stats is not None and "diverging" in stats:
             facts["divergences"] = int(stats.diverging.sum())
@@ -131,11 +131,11 @@ class Measures:
         """By (horizon[, state]), the share of draws in which the cumulated instrument has the
         sign opposite to its first move. A cumulative multiplier divides by that sum."""
         fit = self.fit.thin(1000)
-        units = conversion(spec, fit.scheme, fit._sample, self.horizon)
-        size, delay = fit.scheme._multiplier_size(units), units.shock.delay
+        units = conversion(spec, fit.catalogue, self.horizon)
+        size, delay = fit.scheme.multiplier_size(units), units.shock.delay
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FiscalvarWarning)  # they are among the flags already
-            cost = units.dollars(fit._response_to(spec, max(self.horizon, delay), size, {}))
+            cost = units.dollars(fit.response_to(spec, max(self.horizon, delay), size, {}))
         turned = cost.cumsum("horizon") * cost.sel(horizon=delay, drop=True) < 0
         return turned.mean(["chain", "draw"])
 
@@ -143,7 +143,7 @@ class Measures:
         """The fit's part of the summary."""
         parts = [_rows(each.figures, quantity=name) for name, each in self.responses.items()]
         for spec, kinds in self.multipliers.items():
-            labels = {"shock": spec._shock_name, "variable": spec.output}
+            labels = {"shock": spec.shock_name, "variable": spec.output}
             for quantity, each in kinds.items():
                 parts.append(_rows(each.figures, quantity=quantity_name(spec, quantity), **labels))
         return _table([*parts, *(_rows(each.figures, quantity=k) for k, each in self.own.items())])
@@ -162,7 +162,7 @@ class Measures:
                 if len(at := np.flatnonzero((size > 1e-9) & (spread <= 1e-9 * size))):
                     name = quantity_name(spec, quantity).replace("_", " ")
                     yield IdentificationWarning(
-                        f"The {name} of {spec._shock_name!r} at horizon "
+                        f"The {name} of {spec.shock_name!r} at horizon "
                         f"{rows['horizon'][at[0]]:g} is {rows['estimate'][at[0]]:.2f} with no "
                         "spread: it is fixed by the scheme's assumptions, not estimated."
                     )
@@ -185,7 +185,7 @@ class Measures:
 
     def _one_unit(self, fit: Fit) -> xr.DataArray:
         parts = [fit.scenario(s, self.horizon, derived=self._derived) for s in self.scenarios]
-        if any(shock.has_unit for shock in fit.scheme._shocks(fit._sample)):
+        if any(shock.has_unit for shock in fit.scheme.named_shocks(fit.sample)):
             parts.insert(0, fit.irf(self.horizon, "unit", derived=self._derived))
         return xr.concat(parts, "shock")
 
@@ -210,7 +210,7 @@ class Measures:
 
     def _own(self, multipliers: Sequence[Multiplier]) -> dict[str, Measure]:
         def all_of(fit: Fit) -> dict[str, xr.DataArray]:
-            return fit.quantities() | fit.scheme._summaries(fit, self.horizon, multipliers)
+            return fit.quantities() | fit.scheme.summaries(fit, self.horizon, multipliers)
 
         points = {} if self.fit.point is None else all_of(self.fit.point)
         return {k: self._described(draws, points.get(k)) for k, draws in all_of(self.fit).items()}

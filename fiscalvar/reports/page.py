@@ -9,7 +9,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from fiscalvar._version import __version__
-from fiscalvar.inference.exhibits import Table
+from fiscalvar.models.exhibits import Table
 from fiscalvar.reports import svg, tables
 from fiscalvar.reports.blocks import Block, Listing, Picture
 from fiscalvar.reports.figures import saved

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fiscalvar.inference.fit import Fit
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import flat
 from fiscalvar.reports import plots
 from fiscalvar.reports.blocks import Block, Listing
@@ -21,7 +21,9 @@ _EXTREME = 0.025
 def prior_check(fit: Fit, pen: Pen) -> Iterator[Block]:
     if fit.point is None:
         rng = np.random.default_rng(fit.seed)
-        yield from _check(fit, fit.scheme._prior(fit._sample, rng, _DRAWS), rng, "the prior", pen)
+        yield from _check(
+            fit, fit.scheme.prior_draws(fit.sample, rng, _DRAWS), rng, "the prior", pen
+        )
 
 
 def posterior_check(fit: Fit, pen: Pen) -> Iterator[Block]:
@@ -57,11 +59,11 @@ def _column_statistics(paths: np.ndarray) -> dict[str, np.ndarray]:
 def _check(
     fit: Fit, parameters: Mapping[str, np.ndarray], rng: np.random.Generator, source: str, pen: Pen
 ) -> Iterator[Block]:
-    sample = fit._sample
+    sample = fit.sample
     observed = sample.y
-    sources = {c for name, each in sample.variables.items() for c in each._columns(name)}
+    sources = {c for name, each in sample.variables.items() for c in each.sources(name)}
     with np.errstate(all="ignore"):  # explosive draws overflow
-        values, columns = fit.scheme._generate(sample, parameters, rng)
+        values, columns = fit.scheme.generate(sample, parameters, rng)
         values = values[:, sample.lags :]
         features = {
             f"change in {name}": [
@@ -94,7 +96,7 @@ def _check(
     for j, (name, variable) in enumerate(sample.variables.items()):
         seen, room = observed[:, j], np.ptp(observed[:, j])
         ylim = span(seen, np.clip(bands[..., j], seen.min() - room, seen.max() + room))
-        unit = "100 × log" if variable._is_log else variable.unit or "units of the data"
+        unit = "100 × log" if variable.is_log else variable.unit or "units of the data"
         unit += f" × {variable.scale:g}" if variable.scale != 1 else ""
         labels = "year", f"change in {unit}" if variable.difference else unit
         lines = [Mark("line", x, seen, width=1.1)]

@@ -10,8 +10,8 @@ import pandas as pd
 
 from fiscalvar._spec import Spec
 from fiscalvar.data.variables import Variable
-from fiscalvar.inference.multiplier import conversion
 from fiscalvar.reports.blocks import Block, Code, Listing, Section
+from fiscalvar.responses.conversion import conversion
 
 if TYPE_CHECKING:
     from fiscalvar.reports.results import Results
@@ -26,7 +26,7 @@ def record(results: Results) -> Section:
 
 
 def _formula(name: str, variable: Variable) -> str:
-    text = " / ".join(variable._columns(name))
+    text = " / ".join(variable.sources(name))
     text = {"none": text, "log": f"100 ln({text})", "logged": f"100 × {text}"}[variable.transform]
     text = f"change in {text}" if variable.difference else text
     return text if variable.scale == 1 else f"{variable.scale:g} × ({text})"
@@ -42,7 +42,7 @@ def _used_by(results: Results, uses: dict[tuple[str, ...], list[str]]) -> list[t
 def _variables(results: Results) -> Listing:
     uses: dict[tuple[str, ...], list[str]] = {}
     for scheme, fit in results.fits.items():
-        for name, variable in fit._sample.variables.items():
+        for name, variable in fit.sample.variables.items():
             unit = results._measures[scheme].units.get(name, "")
             uses.setdefault((name, _formula(name, variable), unit), []).append(scheme)
     columns = ["variable", "from the columns", "responds in", "schemes"]
@@ -53,7 +53,7 @@ def _samples(results: Results) -> Listing:
     rows = [
         (name, str(s.periods[0]), str(s.periods[-1]), len(s.periods), s.lags, draws, fit.seed)
         for name, fit in results.fits.items()
-        for s, draws in [(fit._sample, results._measures[name].facts["draws"])]
+        for s, draws in [(fit.sample, results._measures[name].facts["draws"])]
     ]
     columns = ["scheme", "first", "last", "periods", "lags", "draws", "seed"]
     note = "The periods that each scheme explains, after its initial lags."
@@ -64,11 +64,11 @@ def _conversions(results: Results) -> Listing:
     uses: dict[tuple[str, ...], list[str]] = {}
     for name, measures in results._measures.items():
         for spec in measures.multipliers:
-            units = conversion(spec, measures.fit.scheme, measures.fit._sample, results.horizon)
+            units = conversion(spec, measures.fit.catalogue, results.horizon)
             cost = " + ".join(f"{weight:.4g} × {each}" for each, weight in units.cost.items())
             if units.shock.narrative:
                 cost = "the narrative series" + (f"; summed, {cost}" if cost else "")
-            label = " ".join(filter(None, [spec.name, spec._shock_name]))
+            label = " ".join(filter(None, [spec.name, spec.shock_name]))
             uses.setdefault((label, spec.output, cost), []).append(name)
     return Listing(
         "From responses to dollars",
@@ -95,7 +95,7 @@ def _specifications(results: Results) -> Iterator[Code]:
 
     for name, fit in results.fits.items():
         scheme = lines(f"scheme {name} ({fit.scheme.type_name})", fit.scheme)
-        yield Code(f"{scheme.text}\n  sampling: {fit._settings.model_dump_json(exclude_none=True)}")
+        yield Code(f"{scheme.text}\n  sampling: {fit.settings.model_dump_json(exclude_none=True)}")
     yield from (lines("multiplier", each) for each in results.multipliers)
     yield from (lines("scenario", each) for each in results.scenarios)
     yield from (lines(f"derived response {k}", each) for k, each in results.derived.items())
@@ -104,7 +104,7 @@ def _specifications(results: Results) -> Iterator[Code]:
 def _versions(results: Results) -> Listing:
     uses: dict[tuple[str, ...], list[str]] = {}
     for name, fit in results.fits.items():
-        for pair in fit._versions.items():
+        for pair in fit.versions.items():
             uses.setdefault(pair, []).append(name)
     frame = pd.DataFrame(_used_by(results, uses), columns=["package", "version", "schemes"])
     return Listing("Versions that made the fits", frame)

@@ -16,11 +16,8 @@ from fiscalvar._spec import within
 from fiscalvar.data.periods import per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError
-from fiscalvar.inference.derived import Derived, check_derived
-from fiscalvar.inference.fit import Fit
-from fiscalvar.inference.multiplier import Multiplier, conversion
-from fiscalvar.inference.scenario import Scenario
-from fiscalvar.inference.scheme import Scheme
+from fiscalvar.fit.fit import Fit
+from fiscalvar.models.scheme import Scheme
 from fiscalvar.reports.blocks import Listing
 from fiscalvar.reports.charts import Chart
 from fiscalvar.reports.document import Document
@@ -36,7 +33,10 @@ from fiscalvar.reports.measures import (
 )
 from fiscalvar.reports.output import write_report
 from fiscalvar.reports.sides import Contest
+from fiscalvar.responses.conversion import Multiplier, conversion
+from fiscalvar.responses.derived import Derived, check_derived
 from fiscalvar.responses.overlap import compare_draws
+from fiscalvar.responses.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,11 +64,11 @@ class Results:
             raise InputError("there are no fits to report.")
         if isinstance(self.multipliers, Multiplier):
             object.__setattr__(self, "multipliers", [self.multipliers])
-        if len({per_year(fit._sample.periods) for fit in self.fits.values()}) > 1:
+        if len({per_year(fit.sample.periods) for fit in self.fits.values()}) > 1:
             raise InputError(
                 "the fits' data differ in frequency, so their horizons do not compare."
             )
-        prepared = {name: (fit.scheme, fit._sample) for name, fit in self.fits.items()}
+        prepared = {name: (fit.scheme, fit.sample) for name, fit in self.fits.items()}
         requests = self.multipliers, self.scenarios, self.derived
         check_requests(prepared, *requests, self.horizon, all_used=not self.failures)
 
@@ -157,7 +157,7 @@ class Results:
 
     def _compared(self) -> Iterator[tuple[tuple[str, str, str], xr.Dataset]]:
         for (spec, quantity), compared in self._comparisons.items():
-            yield (quantity_name(spec, quantity), spec._shock_name, spec.output), compared
+            yield (quantity_name(spec, quantity), spec.shock_name, spec.output), compared
         if not self.multipliers:
             cells: dict[tuple[str, str], dict[str, xr.DataArray]] = {}
             for name, each in self._measures.items():
@@ -187,7 +187,7 @@ def check_requests(
     all_used: bool = True,
 ) -> None:
     """Refuse what cannot be reported. This needs no draws, so a study does it before fitting."""
-    labels = [(each.name, each._shock_name, each.output) for each in multipliers]
+    labels = [(each.name, each.shock_name, each.output) for each in multipliers]
     if len(set(labels)) < len(labels):
         raise InputError("two multipliers have the same shock and output: give each a name.")
     requests: list[tuple[str, Multiplier | Scenario | Derived]] = [
@@ -201,13 +201,13 @@ def check_requests(
         # What applies to no scheme is checked against the first, which then says why.
         for name in fitting or list(prepared)[: int(all_used)]:
             scheme, sample = prepared[name]
-            shocks = [shock.name for shock in scheme._shocks(sample)]
+            catalogue = scheme.catalogue(sample)
             with within(f"{label}, in scheme {name!r}"):
                 if isinstance(request, Multiplier):
-                    conversion(request, scheme, sample, horizon)
+                    conversion(request, catalogue, horizon)
                 elif isinstance(request, Derived):
-                    check_derived({names[id(request)]: request}, scheme._variables(sample))
-                elif request.name in shocks:
+                    check_derived({names[id(request)]: request}, catalogue.variables)
+                elif request.name in catalogue.shock_names:
                     raise InputError("it is named like a shock: rename it.")
                 else:
-                    request._check(scheme, sample)
+                    request.check(catalogue)

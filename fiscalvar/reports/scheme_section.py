@@ -11,7 +11,7 @@ import numpy as np
 
 from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.inference.diagnostics import QUANTILES
-from fiscalvar.inference.exhibits import Bands, Densities, Exhibit, Table
+from fiscalvar.models.exhibits import Bands, Densities, Exhibit, Table
 from fiscalvar.reports import plots
 from fiscalvar.reports.blocks import Block, Item, Items, Listing, Section
 from fiscalvar.reports.charts import GREY, Chart, Mark, Pen
@@ -44,7 +44,7 @@ def scheme_section(results: Results, name: str) -> Section:
         "Diagnostics": list(convergence(measures, pen, clock)),
     }
     blocks: list[Block] = [
-        Items([Item("What it assumes.", fit.scheme._assumptions())]),
+        Items([Item("What it assumes.", fit.scheme.assumptions())]),
         *([Items(flags, alert=True)] if flags else []),
         *(Section(title, part) for title, part in parts.items() if part),
     ]
@@ -83,7 +83,7 @@ def _own_quantities(measures: Measures) -> Iterator[Listing]:
 
 def _exhibits(measures: Measures, pen: Pen, clock: Clock) -> Iterator[Block]:
     fit = measures.fit
-    for exhibit in fit.scheme._exhibits(fit, measures.horizon, list(measures.multipliers)):
+    for exhibit in fit.scheme.exhibits(fit, measures.horizon, list(measures.multipliers)):
         yield _block(exhibit, pen, clock)
 
 

@@ -13,11 +13,11 @@ import xarray as xr
 
 from fiscalvar.data.periods import per_year
 from fiscalvar.inference.diagnostics import QUANTILES
-from fiscalvar.inference.multiplier import Multiplier
 from fiscalvar.reports.blocks import Listing
 from fiscalvar.reports.charts import Pen, nth_pen
 from fiscalvar.reports.measures import Measure
 from fiscalvar.reports.tables import number
+from fiscalvar.responses.conversion import Multiplier
 
 if TYPE_CHECKING:
     from fiscalvar.reports.results import Results
@@ -74,7 +74,7 @@ class Clock:
 
     @classmethod
     def of(cls, results: Results) -> Clock:
-        return cls(per_year(next(iter(results.fits.values()))._sample.periods), results.horizon)
+        return cls(per_year(next(iter(results.fits.values())).sample.periods), results.horizon)
 
     @property
     def unit(self) -> str:
@@ -130,7 +130,7 @@ class Contest:
     def name(self) -> str:
         """Such as "tax multiplier", with whatever tells it from the study's others."""
         spec = self.spec
-        name = " ".join(filter(None, [spec.name, spec._shock_name, "multiplier"]))
+        name = " ".join(filter(None, [spec.name, spec.shock_name, "multiplier"]))
         outputs = {each.output for each in self.results.multipliers}
         return f"{name} of {spec.output}" if len(outputs) > 1 else name
 
@@ -139,7 +139,7 @@ class Contest:
         spec = self.spec
         what = f"the revenue from {spec.instrument}" if spec.base else spec.instrument
         what = f"cyclically adjusted {what}" if spec.adjusted else what
-        through = f" ({spec._shock_name})" if spec._shock_name != spec.instrument else ""
+        through = f" ({spec.shock_name})" if spec.shock_name != spec.instrument else ""
         return f"{'cut' if spec.cut else 'rise'} in {what}{through}"
 
     @property

@@ -1,1 +1,1 @@
-"""The one calculator: pure functions of labelled arrays, blind to the scheme behind them."""
+"""The one calculator: functions of plain values, blind to the scheme behind them."""

@@ -8,16 +8,17 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-import fiscalvar.models  # noqa: F401  (registers the schemes)
+import fiscalvar.models.builtin  # noqa: F401  (registers the schemes)
 from fiscalvar._spec import Date, Names, Span, Spec, Whole, require, within
 from fiscalvar.data.source import Data
 from fiscalvar.errors import InputError
-from fiscalvar.inference.derived import Derived
-from fiscalvar.inference.multiplier import Multiplier
+from fiscalvar.fit.responding import SCHEMES
 from fiscalvar.inference.run import Sampling
-from fiscalvar.inference.scenario import Scenario
-from fiscalvar.inference.scheme import SCHEMES, Scheme
+from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.var import VAR
+from fiscalvar.responses.conversion import Multiplier
+from fiscalvar.responses.derived import Derived
+from fiscalvar.responses.scenario import Scenario
 
 Table = dict[str, Any]
 

@@ -11,7 +11,7 @@ from pydantic import Field
 from fiscalvar._spec import Names, Spec, Whole, require, within
 from fiscalvar.errors import InputError
 from fiscalvar.inference.run import Sampling
-from fiscalvar.inference.scheme import Scheme
+from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.var import VAR
 from fiscalvar.study.document import Document, Table, scheme_type
 

@@ -22,7 +22,7 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.data.source import Data
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import InputError
-from fiscalvar.inference.scheme import SCHEMES
+from fiscalvar.fit.responding import SCHEMES
 from fiscalvar.models.recursive import Recursive
 from fiscalvar.models.var import VAR
 from fiscalvar.study import guesses
@@ -283,14 +283,14 @@ def _var(variables: Mapping[str, Table], frame: pd.DataFrame) -> tuple[VAR, Samp
     lags = min(_LAGS[per_year(frame.index)], max(1, len(run) // (4 * len(variables))))
     specs = {name: Variable(**keys) for name, keys in variables.items()}
     var = VAR(specs, lags=lags, sample=(str(run[0]), str(run[-1])))
-    return var, Recursive(var)._prepare(frame)
+    return var, Recursive(var).prepare(frame)
 
 
 def _multiplier(sample: Sample) -> Iterator[str]:
     instrument = "spending" if "spending" in sample.names and "tax" not in sample.names else "tax"
     keys: Table = {"instrument": instrument, "output": "gdp", "cut": instrument == "tax"}
     pair = (instrument, "gdp")
-    if all(name in sample.names and sample.variables[name]._is_log for name in pair):
+    if all(name in sample.names and sample.variables[name].is_log for name in pair):
         ratio = np.exp((sample.level(instrument) - sample.level("gdp")) / 100)
         if guesses.is_share(ratio):
             yield from _section(
@@ -333,8 +333,8 @@ def _schemes(var: VAR, frame: pd.DataFrame) -> Iterator[str]:
     used = False
     for name, (keys, guess) in candidates.items():
         try:
-            SCHEMES[name](var, **keys)._prepare(frame)
-            if not all(var.variables[each]._is_log for each in var.variables):
+            SCHEMES[name](var, **keys).prepare(frame)
+            if not all(var.variables[each].is_log for each in var.variables):
                 raise InputError("its variables should be logs.")
         except InputError as error:
             why = str(error).partition(" Known: ")[0].partition(" Did you mean")[0]

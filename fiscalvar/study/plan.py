@@ -14,13 +14,13 @@ from pydantic import Field
 from fiscalvar._spec import Spec, within
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError
-from fiscalvar.inference.derived import Derived
-from fiscalvar.inference.fit import Fit
-from fiscalvar.inference.multiplier import Multiplier
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Run, Sampling
-from fiscalvar.inference.scenario import Scenario
-from fiscalvar.inference.scheme import Scheme
+from fiscalvar.models.scheme import Scheme
 from fiscalvar.reports.results import Results, check_requests
+from fiscalvar.responses.conversion import Multiplier
+from fiscalvar.responses.derived import Derived
+from fiscalvar.responses.scenario import Scenario
 from fiscalvar.study.document import Document, check_scheme_names
 
 
@@ -34,7 +34,7 @@ class Job:
 
     @classmethod
     def of(cls, fit: Fit) -> "Job":
-        return cls(fit.scheme, fit._sample, fit._settings)
+        return cls(fit.scheme, fit.sample, fit.settings)
 
     @property
     def fingerprint(self) -> str:
@@ -50,7 +50,7 @@ class Job:
         return digest.hexdigest()
 
     def fit(self, label: str = "", progress: bool = False) -> Fit:
-        return self.scheme._fit(self.sample, Run(self.settings, label, progress))
+        return self.scheme.fit_sample(self.sample, Run(self.settings, label, progress))
 
 
 class Request(Spec):
@@ -66,7 +66,7 @@ class Request(Spec):
     def check(self, jobs: Mapping[str, Job]) -> None:
         for name, job in jobs.items():
             with within(f"scheme {name!r}"):
-                job.scheme._check_size(job.sample, job.settings.draws, self.horizon)
+                job.scheme.check_size(job.sample, job.settings.draws, self.horizon)
                 if (own := getattr(job.scheme, "horizon", self.horizon)) < self.horizon:
                     raise InputError(f"its horizon, {own}, is below the study's, {self.horizon}.")
         prepared = {name: (job.scheme, job.sample) for name, job in jobs.items()}
@@ -118,7 +118,7 @@ def make_plan(document: Document, base: Path, out: Path | None) -> Plan:
                 parts[f"{name}-early"], parts[f"{name}-late"] = scheme.split(frame, split)
         for label, part in parts.items():
             with within(f"scheme {label!r}"):
-                jobs.append((label, Job(part, part._prepare(frame).with_flags(flags), settings)))
+                jobs.append((label, Job(part, part.prepare(frame).with_flags(flags), settings)))
     check_scheme_names([label for label, _ in jobs])
     request = make_request(document, frame)
     request.check(dict(jobs))

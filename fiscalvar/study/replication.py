@@ -102,7 +102,7 @@ def run_replication(name: str, out: Path, *, progress: bool) -> Replication:
     require("paper", name, papers())
     paper = Paper(**read_toml(BUNDLED / name / _INDEX))
     files = sorted(each for each in (BUNDLED / name).glob("*.toml") if each.name != _INDEX)
-    plans = {file: Study.open(file)._plan() for file in files}
+    plans = {file: Study.open(file).plan() for file in files}
     found: dict[int, list[dict[str, Any]]] = {}
     warnings = []
     with claim(out) as folder:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from fiscalvar._version import __version__
 from fiscalvar.errors import InputError
-from fiscalvar.inference import storage
-from fiscalvar.inference.fit import Fit
+from fiscalvar.fit import storage
+from fiscalvar.fit.fit import Fit
 from fiscalvar.reports import output
 from fiscalvar.reports.results import Results
 from fiscalvar.study.document import check_scheme_names
@@ -44,7 +44,7 @@ def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Ou
         _record(folder, plan, saved, errors)
         left = {name: job for name, job in plan.jobs.items() if name not in fits}
         for name, fit in _fit_each(left, errors, progress):
-            content = storage.to_bytes(fit._record)
+            content = storage.to_bytes(fit.record)
             fits[name], saved[name] = fit, digest(content)
             folder.write(f"{name}.nc", content)
             _record(folder, plan, saved, errors)
@@ -131,8 +131,8 @@ def _finished(folder: Folder, name: str, job: Job, progress: bool) -> Fit | None
         return None
     if Job.of(fit).fingerprint != job.fingerprint:
         say(progress, f"{name}: the data or the specification changed; fitting again")
-    elif fit._versions["fiscalvar"] != __version__:
-        say(progress, f"{name}: fitted by fiscalvar {fit._versions['fiscalvar']}; fitting again")
+    elif fit.versions["fiscalvar"] != __version__:
+        say(progress, f"{name}: fitted by fiscalvar {fit.versions['fiscalvar']}; fitting again")
     else:
         say(progress, f"{name}: using the saved fit")
         return fit

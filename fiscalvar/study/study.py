@@ -12,7 +12,7 @@ import pandas as pd
 
 from fiscalvar._spec import within
 from fiscalvar.errors import FiscalvarWarning
-from fiscalvar.inference.scheme import Scheme
+from fiscalvar.models.scheme import Scheme
 from fiscalvar.reports.results import Results
 from fiscalvar.study.document import Document, check_scheme_names, read_toml
 from fiscalvar.study.plan import Plan, make_plan
@@ -60,7 +60,7 @@ class Study:
         A scheme that fails is left out with a warning, and is named in `Results.failures`.
         """
         folder = None if out is None else Path(out)
-        results = execute(self._plan(folder), folder, export=export, progress=progress).results
+        results = execute(self.plan(folder), folder, export=export, progress=progress).results
         for name, reason in results.failures.items():
             warnings.warn(f"The scheme {name!r} failed: {reason}", FiscalvarWarning, stacklevel=2)
         for flag in each_once(results.flags):
@@ -86,7 +86,7 @@ class Study:
         folder = None if out is None else Path(out)
         return run_sweep(document, self._base, folder, workers, scheduler, progress).table
 
-    def _plan(self, out: Path | None = None) -> Plan:
+    def plan(self, out: Path | None = None) -> Plan:
         return make_plan(self._document, self._base, out)
 
     def __repr__(self) -> str:

@@ -50,7 +50,7 @@ def run_sweep(
     jobs, records, names = {}, {}, []
     for position, each in enumerate(specifications):
         try:
-            job = Job(each.scheme, each.scheme._prepare(frame).with_flags(flags), each.settings)
+            job = Job(each.scheme, each.scheme.prepare(frame).with_flags(flags), each.settings)
             fitting = [m for m in request.multipliers if applies(m, job.scheme, job.sample)]
             own = request.replace(multipliers=fitting or request.multipliers)
             own.check({each.choices["scheme"]: job})

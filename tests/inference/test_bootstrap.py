@@ -8,7 +8,7 @@ from fiscalvar.inference.run import Run, Sampling
 from tests.plain_var import NAMES, known_data, lag_matrices, regression, run
 
 DATA = known_data(400)[0]
-SAMPLE = fv.VAR(NAMES, lags=2)._sample(DATA)
+SAMPLE = fv.VAR(NAMES, lags=2).align(DATA)
 PEER = VAR(DATA.to_numpy()).fit(2)
 RESIDUALS = np.random.default_rng(0).standard_normal((103, 2)) + np.linspace(0, 3, 103)[:, None]
 
@@ -78,7 +78,7 @@ def test_a_block_longer_than_half_the_sample_is_refused():
 
 @pytest.mark.parametrize("method", ["block", "residual"])
 def test_replications_of_the_covariance_centre_on_its_estimate_with_many_regressors(method):
-    sample = fv.VAR(NAMES, lags=8)._sample(DATA[:128])  # 25 regressors in 120 periods
+    sample = fv.VAR(NAMES, lags=8).align(DATA[:128])  # 25 regressors in 120 periods
     spec, settings = Estimator(bootstrap=method, block_length=4), Run(Sampling(draws=400))
     point, draws, _ = bootstrap(sample, spec, settings, lambda fits: {"s": fits.covariance})
     ratios = np.diag(draws["s"].mean(axis=0)) / np.diag(point["s"][0])

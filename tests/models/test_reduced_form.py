@@ -16,7 +16,7 @@ FREEDOM = len(X) - X.shape[1]
 @pytest.fixture(scope="module")
 def form():
     var = fv.VAR(NAMES, lags=2)
-    return var._posterior(var._sample(DATA))
+    return var.conjugate_posterior(var.align(DATA))
 
 
 @pytest.fixture(scope="module")

@@ -52,7 +52,7 @@ def stuck(fits):
     stats = impact.isel(variable=0, shock=0, drop=True) > np.inf
     stats[0, :3] = True
     draws = replace(
-        fit._draws,
+        fit.draws,
         posterior=fit.posterior.assign(impact=impact),
         independent=False,
         sample_stats=stats.to_dataset(name="diverging"),

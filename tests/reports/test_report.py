@@ -15,7 +15,7 @@ import xarray as xr
 from rich.console import Console
 
 import fiscalvar as fv
-from fiscalvar.inference.exhibits import Bands, Densities, Table
+from fiscalvar.models.exhibits import Bands, Densities, Table
 from fiscalvar.reports import terminal
 from fiscalvar.reports.charts import Chart
 from fiscalvar.reports.output import files
@@ -74,7 +74,7 @@ def test_low_overlap_from_a_wide_posterior_is_not_called_disagreement(fits):
     fit = fits["elasticity"]
     impact = fit.posterior.impact
     posterior = fit.posterior.assign(impact=impact / 30 + impact.median(["chain", "draw"]))
-    sharp = replace(fit, _draws=replace(fit._draws, posterior=posterior))
+    sharp = replace(fit, _draws=replace(fit.draws, posterior=posterior))
     said = words(fv.Results({"a": fit, "b": sharp}, CUT, horizon=0))
     assert "differ mainly in precision" in said
 
@@ -180,7 +180,7 @@ def test_small_and_fixed_quantities_of_a_scheme_are_legible(us, us_var):
 
 def test_a_variable_in_differences_is_not_differenced_again(fits, everything):
     table = everything.tables["single-features-of-data-simulated-from-the-posterior"]
-    growth = (100 * np.log(fits["single"].data.gdp)).diff()[fits["single"]._sample.periods]
+    growth = (100 * np.log(fits["single"].data.gdp)).diff()[fits["single"].sample.periods]
     assert table.observed[0] == pytest.approx(growth.std(ddof=0))
 
 

@@ -142,7 +142,7 @@ def test_what_is_commented_out_can_be_switched_on(tmp_path):
     )
     study = fv.Study(tomllib.loads(text))
     assert list(study.schemes) == ["proxy", "blanchard_perotti", "recursive", "signs"]
-    study._plan()
+    study.plan()
 
 
 def test_a_unit_of_money_in_a_name_is_passed_over_and_a_ratio_is_not(start, us):

@@ -11,7 +11,7 @@ from fiscalvar.study.study import BUNDLED
 def test_every_study_passes_its_checks_and_has_the_schemes_that_are_quoted(name, named_data):
     paper = Paper(**read_toml(BUNDLED / name / "replication.toml"))
     studies = {each.study for each in paper.figure}
-    plans = {each: fv.Study.open(BUNDLED / name / f"{each}.toml")._plan() for each in studies}
+    plans = {each: fv.Study.open(BUNDLED / name / f"{each}.toml").plan() for each in studies}
     for figure in paper.figure:
         assert set(figure.schemes.values()) <= set(plans[figure.study].jobs)
 

@@ -178,7 +178,7 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
 
 def test_a_split_adds_both_parts_and_their_overlap(tmp_path):
     results = run(tmp_path, more='split = "1981Q1"\n')
-    early, late = (results.fits[f"bp-{part}"]._sample.periods for part in ("early", "late"))
+    early, late = (results.fits[f"bp-{part}"].sample.periods for part in ("early", "late"))
     assert (str(early[-1]), str(late[0])) == ("1980Q4", "1981Q1")
     assert len(results.overlap.query("first == 'bp-early' and second == 'bp-late'"))
 

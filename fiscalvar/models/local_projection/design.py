@@ -9,8 +9,7 @@ import numpy as np
 
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import transform
-from fiscalvar.errors import InputError
-from fiscalvar.inference.scheme import Undefined
+from fiscalvar.errors import InputError, Undefined
 from fiscalvar.models.local_projection.regressions import Regressions
 from fiscalvar.models.state_paths import SimulatedState, state_rule
 
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 def build(scheme: LocalProjection, sample: Sample) -> Regressions:
     weights = {"": np.ones(len(sample.periods))}
     if scheme.state:
-        transition = scheme._transition(sample)
+        transition = scheme.transition(sample)
         low = transition.weight(transition.observed)
         weights = {" in the low regime": low, " in the high regime": 1 - low}
 
@@ -35,7 +34,7 @@ def build(scheme: LocalProjection, sample: Sample) -> Regressions:
     for column in scheme.shocks.values():
         for lag in range(1, scheme.shock_lags + 1):
             switching[f"{column} at lag {lag}"] = 0, sample.series(column, lag).to_numpy(float)
-    if scheme._switches_constant(sample):
+    if scheme.switches_constant(sample):
         switching["constant"] = controls.pop("constant")
     for name, (lag, values) in switching.items():
         controls |= {name + regime: (lag, values * each) for regime, each in weights.items()}
@@ -64,11 +63,11 @@ def _outcome(scheme: LocalProjection, sample: Sample, name: str) -> np.ndarray:
     if name in scheme.shares:
         path = np.exp(sample.level(name).to_numpy() / 100)
         divisor = np.exp(sample.level(scheme.output).to_numpy()[before] / 100) / 100
-    elif variable._cumulates:
+    elif variable.cumulates:
         path = path.cumsum()
     ahead = np.arange(scheme.horizon + 1)[:, None] + np.arange(sample.lags, len(path))
     later = np.r_[path, np.full(scheme.horizon, np.nan)][ahead]
-    if variable.difference and not variable._cumulates and name not in scheme.shares:
+    if variable.difference and not variable.cumulates and name not in scheme.shares:
         return later
     return (later - path[before]) / divisor
 
@@ -88,7 +87,7 @@ def generate(
         raise Undefined("projections with shares define no process: simulate without shares.")
     if scheme.state and state_rule(scheme.state, sample):
         raise Undefined("projections cannot simulate a state that is built from their variables.")
-    coefficients, shape = parameters["coefficients"], scheme._shape(sample)
+    coefficients, shape = parameters["coefficients"], scheme.shape(sample)
     if coefficients.shape[1:] != shape:
         raise InputError(
             f"coefficients must have the shape {shape}, for horizon, variable, shock and regime; "
@@ -101,7 +100,7 @@ def generate(
         shocks = rng.choice(seen[~np.isnan(seen).any(axis=1)], (draws, periods))
         series = [transform(name, sample.variables[name], sample.frame) for name in sample.names]
         pairs = zip(variables, series, strict=True)
-        steps = np.array([(each if v._cumulates else each.diff()).std() for v, each in pairs])
+        steps = np.array([(each if v.cumulates else each.diff()).std() for v, each in pairs])
     else:
         shocks, steps = rng.standard_normal((draws, periods, len(scheme.shocks))), np.ones(n)
     columns = dict(zip(scheme.shocks.values(), np.moveaxis(shocks, -1, 0), strict=True))
@@ -119,6 +118,6 @@ def generate(
         effect = np.einsum("dnsr,dts,tr->dtn", coefficients[:, h], shocks, weights)
         paths[:, h:] += effect[:, : periods - h]
     initial = sample.values.to_numpy(float)[: sample.lags]
-    summed = [each._cumulates for each in variables]
+    summed = [each.cumulates for each in variables]
     paths = np.where(summed, np.diff(paths, axis=1, prepend=0), paths + initial[-1])
     return np.concatenate([np.broadcast_to(initial, (draws, *initial.shape)), paths], 1), columns

@@ -9,25 +9,26 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, model_validator
 
+from fiscalvar._limits import LIMITS
 from fiscalvar._spec import Names, Number, Whole, require
 from fiscalvar.data.checks import check_sample
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable
-from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError, WeakProxyWarning
-from fiscalvar.inference.exhibits import Exhibit
-from fiscalvar.inference.fit import Fit
-from fiscalvar.inference.limits import LIMITS
-from fiscalvar.inference.multiplier import Multiplier, output_share
+from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError, Undefined, WeakProxyWarning
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.nuts import sample_model
 from fiscalvar.inference.run import Draws, Run, flat, in_chains
-from fiscalvar.inference.scheme import Scheme, Undefined
 from fiscalvar.models import state_results
+from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.local_projection import design, regressions
 from fiscalvar.models.narrative.base import odd_units
 from fiscalvar.models.proxy.diagnostics import WEAK_F
 from fiscalvar.models.proxy.events import FEW_EVENTS, ProxyOptions
+from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.transition import REGIMES, StateOptions, StatesArgument
 from fiscalvar.models.var import VAR
+from fiscalvar.responses.catalogue import Catalogue
+from fiscalvar.responses.conversion import Multiplier, output_share
 from fiscalvar.responses.impulse import Shock, Size, in_order, rescale
 
 _DIMS = {"coefficients": ("horizon", "variable", "shock", "regime")}
@@ -73,7 +74,7 @@ class LocalProjection(StateOptions, Scheme):
             require("variable", name, variables)
         for name in (*self.shares, self.output) if self.shares else ():
             require("variable", name, variables)
-            if not variables[name]._is_log:
+            if not variables[name].is_log:
                 raise ValueError(f"shares need the level of {name!r}: enter it as a log")
         if self.instrumented and len(self.shocks) > 1:
             raise ValueError("instrumented projections take one shock at a time")
@@ -91,14 +92,14 @@ class LocalProjection(StateOptions, Scheme):
                     raise ValueError(f"{key} applies only together with state")
         return self
 
-    def _prepare(self, frame: pd.DataFrame) -> Sample:
+    def prepare(self, frame: pd.DataFrame) -> Sample:
         var = (
             self.var.replace(lags=self.var.max_lags) if isinstance(self.var.lags, str) else self.var
         )
-        columns = [*self.shocks.values(), *self._state_columns()]
-        sample = var._sample(frame, columns)
-        if span := self._narrowed(var, sample):
-            sample = var.replace(sample=span)._sample(frame, columns)
+        columns = [*self.shocks.values(), *self.state_columns()]
+        sample = var.align(frame, columns)
+        if span := self.narrowed(var, sample):
+            sample = var.replace(sample=span).align(frame, columns)
         sample = check_sample(sample, shrunk=True)
         for name in set(self.shares) - {self.output}:
             try:
@@ -108,7 +109,7 @@ class LocalProjection(StateOptions, Scheme):
                     f"shares: {name!r} is not a plausible share of {self.output!r}. Both must be "
                     "in the same units; leave it out of shares for a response in percent."
                 ) from None
-        events = ProxyOptions(demean=False)._events(sample, list(self.shocks.values()))
+        events = ProxyOptions(demean=False).read_events(sample, list(self.shocks.values()))
         design.build(self, sample).check()
         flags: list[FiscalvarWarning] = []
         happened = dict(zip(events.names, events.filled.T != 0, strict=True))
@@ -124,14 +125,14 @@ class LocalProjection(StateOptions, Scheme):
                 )
                 flags.append(DataWarning(text))
         if self.state:
-            flags += self._transition(sample).flags(happened)
+            flags += self.transition(sample).flags(happened)
         return sample.with_flags(flags)
 
-    def _settled(self, sample: Sample) -> Self:
+    def settled(self, sample: Sample) -> Self:
         """A criterion stays: it chooses at each horizon, so the whole has no one lag order."""
-        return self._pinned(sample) if self.state else self
+        return self.pinned(sample) if self.state else self
 
-    def _shocks(self, sample: Sample) -> list[Shock]:
+    def named_shocks(self, sample: Sample) -> list[Shock]:
         if self.instrumented:
             return [Shock(name, name) for name in self.shocks]
         return [
@@ -142,26 +143,17 @@ class LocalProjection(StateOptions, Scheme):
     def _sizes(self, sample: Sample) -> dict[str, float]:
         return {name: float(sample.series(column).std()) for name, column in self.shocks.items()}
 
-    def _variables(self, sample: Sample) -> Mapping[str, Variable]:
+    def catalogue(self, sample: Sample) -> Catalogue:
         """Changes are summed before the regression, so nothing is left to cumulate."""
         summed = {
-            name: each.replace(difference=False, cumulate=False) if each._cumulates else each
+            name: each.replace(difference=False, cumulate=False) if each.cumulates else each
             for name, each in sample.variables.items()
         }
-        return summed | dict.fromkeys(self.shares, Variable(unit=f"percent of {self.output}"))
+        shares = dict.fromkeys(self.shares, Variable(unit=f"percent of {self.output}"))
+        bases = dict.fromkeys(self.shares, self.output)
+        return Catalogue(sample, self.named_shocks(sample), summed | shares, bases)
 
-    def _share(self, sample: Sample, instrument: str, output: str) -> float | None:
-        if output != self.output and (instrument in self.shares) != (output in self.shares):
-            inside, outside = (
-                (output, instrument) if output in self.shares else (instrument, output)
-            )
-            raise InputError(
-                f"{inside!r} responds in percent of {self.output!r}, and {outside!r} does not: "
-                "put both or neither in shares."
-            )
-        return 1.0 if instrument in self.shares else None
-
-    def _coords(self, sample: Sample) -> dict[str, Any]:
+    def coords(self, sample: Sample) -> dict[str, Any]:
         return {
             "horizon": np.arange(self.horizon + 1),
             "variable": sample.names,
@@ -169,8 +161,8 @@ class LocalProjection(StateOptions, Scheme):
             "regime": REGIMES if self.state else ["all"],
         }
 
-    def _shape(self, sample: Sample) -> tuple[int, ...]:
-        return tuple(len(labels) for labels in self._coords(sample).values())
+    def shape(self, sample: Sample) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.coords(sample).values())
 
     def _sandwich(self, sample: Sample) -> tuple[np.ndarray, np.ndarray, dict[str, float | str]]:
         built = design.build(self, sample)
@@ -179,44 +171,46 @@ class LocalProjection(StateOptions, Scheme):
         if built.criterion:
             facts[f"lags_by_{built.criterion}"] = ", ".join(map(str, built.lags))
         if self.state:
-            facts |= self._transition(sample).facts
+            facts |= self.transition(sample).facts
         return *built.sandwich(bandwidth), facts
 
-    def _build(self, sample: Sample) -> Any:
+    def statement(self, sample: Sample) -> Any:
         import pymc as pm
 
         estimates, factor, _ = self._sandwich(sample)
         root = factor.reshape(estimates.size, -1)
-        with pm.Model(coords=self._coords(sample)) as model:
+        with pm.Model(coords=self.coords(sample)) as model:
             errors = pm.Normal("whitened", shape=root.shape[1])
             values = pm.Data("estimates", estimates.ravel()) + pm.Data("factor", root) @ errors
-            shaped = values.reshape(self._shape(sample))
+            shaped = values.reshape(self.shape(sample))
             pm.Deterministic("coefficients", shaped, dims=_DIMS["coefficients"])
             if self.prior_sd is not None:
                 pm.Potential("prior", -((values / self.prior_sd) ** 2).sum() / 2)
         return model
 
-    def _draw(self, sample: Sample, run: Run) -> Draws:
+    def draw(self, sample: Sample, run: Run) -> Draws:
         estimates, factor, facts = self._sandwich(sample)
 
         def labelled(drawn: np.ndarray) -> xr.Dataset:
-            shaped = drawn.reshape(-1, *self._shape(sample))
-            return in_chains({"coefficients": shaped}, _DIMS, self._coords(sample))
+            shaped = drawn.reshape(-1, *self.shape(sample))
+            return in_chains({"coefficients": shaped}, _DIMS, self.coords(sample))
 
         if run.settings.sampler == "pymc":
-            draws = sample_model(self._build(sample), run, ["coefficients"])
+            draws = sample_model(self.statement(sample), run, ["coefficients"])
             return replace(
                 draws, posterior=labelled(flat(draws.posterior.coefficients)), facts=facts
             )
         drawn = regressions.draw(estimates, factor, self.prior_sd, run.rng, run.draws)
         return Draws(labelled(drawn), "exact draws of the sandwich posterior", facts=facts)
 
-    def _prior(self, sample: Sample, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
+    def prior_draws(
+        self, sample: Sample, rng: np.random.Generator, size: int
+    ) -> dict[str, np.ndarray]:
         if self.prior_sd is None:
             raise Undefined("the flat prior is improper, so nothing can be drawn: set prior_sd.")
-        return {"coefficients": rng.normal(0, self.prior_sd, (size, *self._shape(sample)))}
+        return {"coefficients": rng.normal(0, self.prior_sd, (size, *self.shape(sample)))}
 
-    def _generate(
+    def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         return design.generate(self, sample, parameters, rng)
@@ -230,13 +224,13 @@ class LocalProjection(StateOptions, Scheme):
             if states is not None:
                 raise InputError("these projections are linear: give the scheme a state.")
             return coefficients.isel(regime=0, drop=True)
-        transition = self._transition(sample)
+        transition = self.transition(sample)
         chosen = transition.chosen(states)
         weight = xr.DataArray(transition.weight([*chosen.values()]), {"state": list(chosen)})
         low, high = (coefficients.sel(regime=name, drop=True) for name in REGIMES)
         return high + (low - high) * weight
 
-    def _responses(
+    def responses(
         self,
         sample: Sample,
         posterior: xr.Dataset,
@@ -254,18 +248,18 @@ class LocalProjection(StateOptions, Scheme):
         if self.instrumented:  # The shock raises its variable, whatever the instrument's sign.
             impact = posterior.coefficients.sel(horizon=0, variable=[*self.shocks]).mean()
             sizes = sizes * np.sign(float(impact))
-        return in_order(rescale(per_unit * sizes, self._shocks(sample), size))
+        return in_order(rescale(per_unit * sizes, self.named_shocks(sample), size))
 
-    def _summaries(
+    def summaries(
         self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]
     ) -> dict[str, xr.DataArray]:
         return state_results.summaries(fit, horizon, multipliers)
 
-    def _flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
+    def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
         if not self.instrumented:
             return
         (name, column), *_ = self.shocks.items()
-        impact = self._per_unit(fit._sample, fit.posterior.isel(horizon=0)).sel(variable=name)
+        impact = self._per_unit(fit.sample, fit.posterior.isel(horizon=0)).sel(variable=name)
         strength = impact.mean(["chain", "draw"]) ** 2 / impact.var(["chain", "draw"])
         if (least := float(strength.min())) < WEAK_F:
             where = f" in the state {strength.idxmin('state').item()!r}" if self.state else ""
@@ -274,13 +268,13 @@ class LocalProjection(StateOptions, Scheme):
                 f"{least:.1f} (the usual bar is {WEAK_F:g}). Expect wide bands and heavy tails."
             )
 
-    def _exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
+    def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         if self.state is None:
             return []
-        transition = self._transition(fit._sample)
+        transition = self.transition(fit.sample)
         return list(state_results.exhibits(fit, self.state, transition, horizon, multipliers))
 
-    def _assumptions(self) -> str:
+    def assumptions(self) -> str:
         series = " and ".join(self.shocks.values())
         role = "an instrument for the shock" if self.instrumented else "the shock itself"
         text = (
@@ -289,7 +283,7 @@ class LocalProjection(StateOptions, Scheme):
         )
         if self.state:
             text += (
-                f" Effects depend on {self.state._label} in the period before the shock; "
+                f" Effects depend on {self.state.description} in the period before the shock; "
                 "afterwards the state moves as it did on average in the sample."
             )
         return text

@@ -17,12 +17,13 @@ from fiscalvar.data.variables import require_complete
 from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.run import Draws, Run
-from fiscalvar.inference.scheme import Scheme
 from fiscalvar.models.base import Classical, ConjugateScheme
 from fiscalvar.models.narrative.columns import source_columns
 from fiscalvar.models.proxy.events import FEW_EVENTS
+from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.var import VAR
 from fiscalvar.responses.impulse import Shock, Size, impulse_responses
+from fiscalvar.responses.structure import Structure
 
 ShockLags = Annotated[Whole, Field(ge=0, le=120)]
 _PERCENT_OF_OUTPUT = (0.05, 25.0)  # where the largest event of a series in these units lies
@@ -60,39 +61,39 @@ class NarrativeScheme(Classical, ConjugateScheme):
             raise ValueError("a column stands for two shocks: each needs one of its own")
         return self
 
-    def _columns(self) -> Iterable[str]:
+    def sources(self) -> Iterable[str]:
         return self.shocks.values()
 
-    def _terms(self, shock: str) -> list[str]:
+    def terms(self, shock: str) -> list[str]:
         """The names of a shock's regressors, from lag 0."""
         return [lagged_name(f"{shock} shock", lag) for lag in range(self.shock_lags + 1)]
 
-    def _start(self, frame: pd.DataFrame) -> Sample:
+    def start_sample(self, frame: pd.DataFrame) -> Sample:
         """The dependent variables with their own lags and the deterministic terms."""
-        return self.var._sample(frame, self._columns())
+        return self.var.align(frame, self.sources())
 
-    def _further(self, sample: Sample) -> dict[str, pd.Series]:
+    def further(self, sample: Sample) -> dict[str, pd.Series]:
         """Lagged regressors besides those of the shocks, over the sample's periods."""
         return {}
 
-    def _prepare(self, frame: pd.DataFrame) -> Sample:
-        sample = self._start(frame)
+    def prepare(self, frame: pd.DataFrame) -> Sample:
+        sample = self.start_sample(frame)
         own: dict[str, pd.Series] = {}
         for shock, name in self.shocks.items():
             require_complete(sample.series(name), f"the narrative series {name!r}")
-            own |= {term: sample.series(name, lag) for lag, term in enumerate(self._terms(shock))}
-        further = self._further(sample)
+            own |= {term: sample.series(name, lag) for lag, term in enumerate(self.terms(shock))}
+        further = self.further(sample)
         if twice := (set(own) | set(further)) & set(sample.regressors) | set(own) & set(further):
             raise InputError(f"two regressors would be named {min(twice)!r}: rename one.")
         regressors = pd.DataFrame(own | further)
         sample = _from_first_complete(sample, regressors, self.var).with_fixed(regressors)
-        flags = list(self._event_flags(sample))
+        flags = list(self.event_flags(sample))
         return check_sample(sample, shrunk=self.var.prior != "flat").with_flags(flags)
 
-    def _event_flags(self, sample: Sample) -> Iterator[DataWarning]:
+    def event_flags(self, sample: Sample) -> Iterator[DataWarning]:
         span = f"from {sample.periods[0]} to {sample.periods[-1]}"
         for shock, name in self.shocks.items():
-            terms = sample.fixed[self._terms(shock)]
+            terms = sample.fixed[self.terms(shock)]
             count, largest = int((terms != 0).sum().min()), terms.abs().to_numpy().max()
             if not count or np.ptp(terms.iloc[:, 0]) == 0:
                 raise InputError(
@@ -104,46 +105,46 @@ class NarrativeScheme(Classical, ConjugateScheme):
                 yield DataWarning(f"The narrative series {name!r} has only {count} events {span}.")
             yield from odd_units(name, largest)
 
-    def _shocks(self, sample: Sample) -> list[Shock]:
+    def named_shocks(self, sample: Sample) -> list[Shock]:
         return [
             Shock(
                 name,
                 name if name in sample.names else None,
-                regressor_sd=float(sample.fixed[self._terms(name)[0]].std()),
+                regressor_sd=float(sample.fixed[self.terms(name)[0]].std()),
             )
             for name in self.shocks
         ]
 
-    def _identify(
+    def identify(
         self, xp: ModuleType, sample: Sample, covariance: Any, normals: Any
     ) -> dict[str, Any]:
         return {}  # The impact is among the coefficients.
 
-    def _draw(self, sample: Sample, run: Run) -> Draws:
+    def draw(self, sample: Sample, run: Run) -> Draws:
         if self.estimator == "bayes":
-            return super()._draw(sample, run)
-        return self._bootstrapped(sample, *bootstrap(sample, self, run, estimates))
+            return super().draw(sample, run)
+        return self.bootstrapped(sample, *bootstrap(sample, self, run, estimates))
 
-    def _impulses(self, sample: Sample, posterior: xr.Dataset, size: Size) -> xr.DataArray:
+    def impulses(self, sample: Sample, posterior: xr.Dataset, size: Size) -> xr.DataArray:
         """What each shock adds to the equations: (chain, draw, horizon, variable, shock)."""
         parts = []
-        for shock in self._shocks(sample):
+        for shock in self.named_shocks(sample):
             amount = {"sd": shock.regressor_sd, "unit": 1.0}.get(str(size), size)
-            rows = posterior.coefficients.sel(regressor=self._terms(shock.name))
+            rows = posterior.coefficients.sel(regressor=self.terms(shock.name))
             rows = rows.drop_vars("regressor").rename(regressor="horizon")
             parts.append(amount * rows.expand_dims(shock=[shock.name], axis=-1))
         return xr.concat(parts, "shock")
 
-    def _responses(
+    def responses(
         self, sample: Sample, posterior: xr.Dataset, horizon: int, size: Size
     ) -> xr.DataArray:
-        impulses = self._impulses(sample, posterior, size)
+        impulses = self.impulses(sample, posterior, size)
         return impulse_responses(posterior.coefficients, impulses, sample.lags, horizon)
 
-    def _structure(self, sample: Sample, posterior: xr.Dataset) -> tuple[np.ndarray, ...]:
-        return Scheme._structure(self, sample, posterior)
+    def structure(self, sample: Sample, posterior: xr.Dataset) -> Structure:
+        return Scheme.structure(self, sample, posterior)
 
-    def _with_series(
+    def with_series(
         self, sample: Sample, rng: np.random.Generator, draws: int
     ) -> tuple[Sample, dict[str, np.ndarray]]:
         """The sample on which to simulate, and its narrative columns (draws, T).
@@ -153,7 +154,7 @@ class NarrativeScheme(Classical, ConjugateScheme):
         """
         fixed, columns = sample.fixed.copy(), {}
         for shock, name in self.shocks.items():
-            terms = self._terms(shock)
+            terms = self.terms(shock)
             series = fixed[terms[0]] if terms[0] in fixed else rng.standard_normal(len(fixed))
             fixed[terms] = lag_columns(np.r_[self._before(sample, shock), series], self.shock_lags)
             columns[name] = np.tile(series, (draws, 1))
@@ -161,23 +162,23 @@ class NarrativeScheme(Classical, ConjugateScheme):
 
     def _before(self, sample: Sample, shock: str) -> np.ndarray:
         """The `shock_lags` values of a series before the sample; zero without data."""
-        return sample.fixed.reindex(columns=self._terms(shock), fill_value=0.0).values[0, :0:-1]
+        return sample.fixed.reindex(columns=self.terms(shock), fill_value=0.0).values[0, :0:-1]
 
-    def _as_data(
+    def as_data(
         self,
         sample: Sample,
         values: np.ndarray,
         columns: Mapping[str, np.ndarray],
         divisors: Mapping[str, pd.Series] | None = None,
     ) -> pd.DataFrame:
-        lags, periods = self._initial_lags(sample), sample.periods
+        lags, periods = self.initial_lags(sample), sample.periods
         data = source_columns(self.var, sample, values[-len(periods) :], lags, divisors or {})
         dates = pd.period_range(periods[0] - self.shock_lags, periods[-1])
         for shock, name in self.shocks.items():
             data[name] = pd.Series(np.r_[self._before(sample, shock), columns[name]], dates)
         return pd.DataFrame(data).rename_axis("period")
 
-    def _exogeneity(self) -> str:
+    def exogeneity(self) -> str:
         return (
             f"The series {' and '.join(self.shocks.values())} is taken to be the shock itself: "
             "unrelated to all other shocks, on the right scale and free of measurement error. "

@@ -12,7 +12,7 @@ from fiscalvar.data.periods import parse_period, per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable, check_transformable, level, transform
 from fiscalvar.errors import DataWarning, InputError
-from fiscalvar.inference.multiplier import output_share
+from fiscalvar.responses.conversion import output_share
 from fiscalvar.responses.debt import Budget, Position
 
 LARGEST_RATIO = 5.0  # above it, a debt ratio is taken for a percentage
@@ -66,7 +66,7 @@ class Debt(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.ratio._is_log or self.ratio.difference or self.ratio._cumulates:
+        if self.ratio.is_log or self.ratio.difference or self.ratio.cumulates:
             raise ValueError("ratio takes only column, divide_by and scale")
         if len(set(self._roles.values())) < len(self._roles):
             raise ValueError("tax, spending, output, inflation and interest must all differ")
@@ -78,14 +78,14 @@ class Debt(Spec):
         return {role: getattr(self, role) for role in roles}
 
     @property
-    def _regressor(self) -> str:
+    def regressor(self) -> str:
         return f"{self.name}.L1"
 
     @property
-    def _columns(self) -> list[str]:
-        return [*self.ratio._columns(self.name), *filter(None, [self.population])]
+    def sources(self) -> list[str]:
+        return [*self.ratio.sources(self.name), *filter(None, [self.population])]
 
-    def _check_variables(self, variables: Mapping[str, Variable]) -> None:
+    def check_variables(self, variables: Mapping[str, Variable]) -> None:
         if self.name in variables:
             raise InputError(
                 f"{self.name!r} is a variable of the VAR, but debt follows the identity and has "
@@ -94,23 +94,23 @@ class Debt(Spec):
         for role, name in self._roles.items():
             with within(role):
                 require("variable", name, variables)
-            if role in ("tax", "spending", "output") and not variables[name]._is_log:
+            if role in ("tax", "spending", "output") and not variables[name].is_log:
                 raise InputError(f'the identity needs {name!r} as a log: set transform = "log".')
-        rates = [self.interest, *[self.inflation] * (not variables[self.inflation]._is_log)]
+        rates = [self.interest, *[self.inflation] * (not variables[self.inflation].is_log)]
         for name in rates:
-            if variables[name]._is_log or variables[name].difference:
+            if variables[name].is_log or variables[name].difference:
                 raise InputError(
                     f"the identity needs {name!r} as a rate in percent, neither logged nor "
                     "differenced."
                 )
 
-    def _check_data(self, sample: Sample) -> None:
+    def check_data(self, sample: Sample) -> None:
         """Refuse holes, and units that are plainly wrong."""
         known = sample.frame.loc[sample.periods[0] - 1 : sample.periods[-1]]
         check_transformable(self.name, self.ratio, known)
         if self.population:
             check_transformable(self.population, Variable(transform="log"), known)
-        if (typical := self._observed(sample).abs().median()) > LARGEST_RATIO:
+        if (typical := self.observed(sample).abs().median()) > LARGEST_RATIO:
             raise InputError(
                 f"the ratio is about {typical:.3g}, and must be a fraction of annual output. For a "
                 "percentage set scale = 0.01; for an amount, divide_by nominal output."
@@ -123,41 +123,41 @@ class Debt(Spec):
                     f"{name!r} is not a plausible share of {self.output!r}. The identity needs "
                     "both in the same units: one deflator, one population, and no index."
                 ) from None
-        self._starts(sample, self.start)
+        self.starts(sample, self.start)
 
-    def _observed(self, sample: Sample) -> pd.Series:
+    def observed(self, sample: Sample) -> pd.Series:
         """The debt ratio from the period before the sample to its end: (1 + T,)."""
         return transform(self.name, self.ratio, sample.frame).reindex(_with_eve(sample))
 
-    def _budget(self, sample: Sample) -> Budget:
+    def budget(self, sample: Sample) -> Budget:
         frequency = per_year(sample.periods)
         rates = {self.inflation: self.inflation_per, self.interest: self.interest_per}
         reads, changes = np.zeros((5, len(sample.names))), []
         for row, name in enumerate(self._roles.values()):
             variable = sample.variables[name]
             periods = frequency if rates.get(name) == "year" else 1
-            unit = variable.scale if variable._is_log else periods
+            unit = variable.scale if variable.is_log else periods
             reads[row, sample.names.index(name)] = 1 / (100 * unit)
-            changes.append(variable.difference or not variable._is_log)
-        simple = not sample.variables[self.inflation]._is_log
+            changes.append(variable.difference or not variable.is_log)
+        simple = not sample.variables[self.inflation].is_log
         return Budget(reads, np.array(changes[:4]), simple, frequency)
 
-    def _position(self, sample: Sample, dates: pd.PeriodIndex) -> Position:
+    def position(self, sample: Sample, dates: pd.PeriodIndex) -> Position:
         """The observed position at each of k dates."""
         logs = np.zeros((4, len(dates)))
         for row, name in enumerate(list(self._roles.values())[:4]):
-            if sample.variables[name]._is_log:
+            if sample.variables[name].is_log:
                 logs[row] = level(name, sample.variables[name], sample.frame).reindex(dates) / 100
-        return Position(logs, self._observed(sample).reindex(dates).to_numpy())
+        return Position(logs, self.observed(sample).reindex(dates).to_numpy())
 
-    def _population_growth(self, sample: Sample) -> np.ndarray:
+    def population_growth(self, sample: Sample) -> np.ndarray:
         """The change in the log of population (T,); its mean where the data have ended."""
         if not self.population:
             return np.zeros(len(sample.periods))
         growth = np.log(sample.series(self.population) / sample.series(self.population, 1))
         return growth.fillna(growth.mean()).to_numpy()
 
-    def _starts(self, sample: Sample, start: object) -> pd.PeriodIndex:
+    def starts(self, sample: Sample, start: object) -> pd.PeriodIndex:
         """The last observed periods from which simulations set out."""
         dates = _with_eve(sample)
         if str(start) in ("end", "history"):
@@ -168,31 +168,31 @@ class Debt(Spec):
             raise InputError(f"start: {date} is not inside {dates[0]} to {dates[-1]}.")
         return dates[dates == date]
 
-    def _implied(self, sample: Sample, values: np.ndarray) -> np.ndarray:
+    def implied(self, sample: Sample, values: np.ndarray) -> np.ndarray:
         """The debt ratio (T,) that the identity alone makes of the variables (T, n)."""
-        budget, position = self._budget(sample), self._position(sample, sample.periods[:1] - 1)
+        budget, position = self.budget(sample), self.position(sample, sample.periods[:1] - 1)
         ratios = []
         with np.errstate(all="ignore"):
-            for row, growth in zip(values, self._population_growth(sample), strict=True):
+            for row, growth in zip(values, self.population_growth(sample), strict=True):
                 position = budget.step(position, row[:, None], growth)
                 ratios.append(position.debt[0])
         return np.array(ratios)
 
-    def _tracking(self, sample: Sample) -> pd.DataFrame:
+    def tracking(self, sample: Sample) -> pd.DataFrame:
         """Observed debt, the identity one period ahead, and the identity left to itself."""
-        before = self._position(sample, sample.periods - 1)
+        before = self.position(sample, sample.periods - 1)
         with np.errstate(all="ignore"):
-            ahead = self._budget(sample).step(before, sample.y.T, self._population_growth(sample))
+            ahead = self.budget(sample).step(before, sample.y.T, self.population_growth(sample))
         columns = {
-            "observed": self._observed(sample).iloc[1:],
+            "observed": self.observed(sample).iloc[1:],
             "one_step": ahead.debt,
-            "simulated": self._implied(sample, sample.y),
+            "simulated": self.implied(sample, sample.y),
         }
         return pd.DataFrame(columns).rename_axis("period")
 
-    def _tracking_facts(self, sample: Sample) -> dict[str, float]:
+    def tracking_facts(self, sample: Sample) -> dict[str, float]:
         """In percent of annual output."""
-        table = 100 * self._tracking(sample)
+        table = 100 * self.tracking(sample)
         errors = (table.observed - table.one_step).to_numpy()
         return {
             "identity_error_mean": float(errors.mean()),
@@ -200,10 +200,10 @@ class Debt(Spec):
             "identity_largest_gap": float(np.abs((table.observed - table.simulated).values).max()),
         }
 
-    def _tracking_flags(self, sample: Sample) -> Iterator[DataWarning]:
-        facts, table = self._tracking_facts(sample), self._tracking(sample)
+    def tracking_flags(self, sample: Sample) -> Iterator[DataWarning]:
+        facts, table = self.tracking_facts(sample), self.tracking(sample)
         error = np.hypot(facts["identity_error_mean"], facts["identity_error_sd"]) / 100
-        unchanged = np.sqrt((self._observed(sample).diff() ** 2).mean())
+        unchanged = np.sqrt((self.observed(sample).diff() ** 2).mean())
         if error <= unchanged and facts["identity_largest_gap"] <= _DRIFT:
             return
         last = table.iloc[-1]

@@ -12,15 +12,14 @@ from pydantic import Field, model_validator
 from fiscalvar._spec import Names, Whole
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable, transform
-from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
+from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError, Undefined
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import original
-from fiscalvar.inference.exhibits import Exhibit
-from fiscalvar.inference.fit import Fit
-from fiscalvar.inference.multiplier import Multiplier
-from fiscalvar.inference.scheme import Undefined
 from fiscalvar.models.base import draw_residuals, propagate_residuals
+from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.narrative import exhibits
 from fiscalvar.models.narrative.base import NarrativeScheme, ShockLags, lagged_name, without_first
+from fiscalvar.responses.conversion import Multiplier
 
 
 class DistributedLag(NarrativeScheme):
@@ -51,29 +50,29 @@ class DistributedLag(NarrativeScheme):
             raise ValueError("control_lags applies only together with controls")
         return self
 
-    def _columns(self) -> Iterable[str]:
+    def sources(self) -> Iterable[str]:
         others = [name for name in self.controls if name not in self.var.variables]
-        return [*super()._columns(), *others]
+        return [*super().sources(), *others]
 
     @property
     def _dependent(self) -> dict[str, Variable]:
         def is_level(variable: Variable) -> bool:
-            return self.difference and not (variable.difference or variable._cumulates)
+            return self.difference and not (variable.difference or variable.cumulates)
 
         return {
             name: each.replace(difference=True, cumulate=True) if is_level(each) else each
             for name, each in self.var.variables.items()
         }
 
-    def _initial_lags(self, sample: Sample) -> int:
+    def initial_lags(self, sample: Sample) -> int:
         return self._set_aside
 
     @property
     def _set_aside(self) -> int:
         return 0 if isinstance(self.var.lags, str) else self.var.lags
 
-    def _start(self, frame: pd.DataFrame) -> Sample:
-        sample = self.var.replace(lags=self._set_aside)._sample(frame, self._columns())
+    def start_sample(self, frame: pd.DataFrame) -> Sample:
+        sample = self.var.replace(lags=self._set_aside).align(frame, self.sources())
         variables = self._dependent
         values = pd.DataFrame({k: transform(k, v, sample.frame) for k, v in variables.items()})
         values = values.reindex(sample.periods)
@@ -83,7 +82,7 @@ class DistributedLag(NarrativeScheme):
             raise InputError("too few observations: one period has no change. Use a longer sample.")
         return without_first(replace(sample, variables=variables, values=values), first, self.var)
 
-    def _further(self, sample: Sample) -> dict[str, pd.Series]:
+    def further(self, sample: Sample) -> dict[str, pd.Series]:
         result = {}
         for name in self.controls:
             series = transform(name, self.var.variables.get(name, Variable()), sample.frame)
@@ -92,7 +91,7 @@ class DistributedLag(NarrativeScheme):
                 result[lagged_name(name, lag)] = lagged.set_axis(sample.periods)
         return result
 
-    def _generate(
+    def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         if self.controls:
@@ -102,19 +101,19 @@ class DistributedLag(NarrativeScheme):
             )
         bare = replace(sample, values=sample.values.iloc[sample.lags :])
         residuals = draw_residuals(bare, parameters, rng)
-        bare, columns = self._with_series(bare, rng, len(residuals))
+        bare, columns = self.with_series(bare, rng, len(residuals))
         return propagate_residuals(bare, parameters, residuals), columns
 
-    def _as_data(
+    def as_data(
         self,
         sample: Sample,
         values: np.ndarray,
         columns: Mapping[str, np.ndarray],
         divisors: Mapping[str, pd.Series] | None = None,
     ) -> pd.DataFrame:
-        return super()._as_data(replace(sample, variables=self._dependent), values, columns)
+        return super().as_data(replace(sample, variables=self._dependent), values, columns)
 
-    def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+    def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         """`1 - σ² (T - r) / TSS`, which at the least-squares estimate is the usual R²."""
         at = xr.DataArray(np.arange(len(sample.names)), dims="variable")
         variance = posterior.covariance.isel(other_variable=at).drop_vars("other_variable")
@@ -122,14 +121,14 @@ class DistributedLag(NarrativeScheme):
         freedom = len(sample.y) - len(sample.regressors)
         return {"r_squared": 1 - variance * freedom / total} if freedom > 0 else {}
 
-    def _flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
+    def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
         if self.estimator == "classical" and self.bootstrap == "block":
             return
-        residuals = original(fit._sample).residuals[0]
+        residuals = original(fit.sample).residuals[0]
         persistence = (residuals[1:] * residuals[:-1]).sum(axis=0) / (residuals**2).sum(axis=0)
         found = [
             f"{name} ({rho:.2f})"
-            for name, rho in zip(fit._sample.names, persistence, strict=True)
+            for name, rho in zip(fit.sample.names, persistence, strict=True)
             if rho > 3 / np.sqrt(len(residuals))
         ]
         if found:
@@ -139,16 +138,16 @@ class DistributedLag(NarrativeScheme):
                 "with the block bootstrap, or a narrative VAR with shock_lags."
             )
 
-    def _exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
-        found: list[Exhibit] = [exhibits.series_table(self.shocks, fit._sample)]
+    def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
+        found: list[Exhibit] = [exhibits.series_table(self.shocks, fit.sample)]
         if self.controls:
-            found.append(exhibits.controls_table(fit._sample, list(self._further(fit._sample))))
+            found.append(exhibits.controls_table(fit.sample, list(self.further(fit.sample))))
         return found
 
-    def _assumptions(self) -> str:
+    def assumptions(self) -> str:
         earlier = f"the earlier state of the economy{' beyond the controls' * bool(self.controls)}"
         after = "stay where they are" if self.difference else "of a level are zero"
         return (
-            f"{self._exogeneity()} It is also unrelated to {earlier}. Its effects are complete "
+            f"{self.exogeneity()} It is also unrelated to {earlier}. Its effects are complete "
             f"after {self.shock_lags} periods: later responses {after} by assumption."
         )

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.inference.exhibits import Bands, Exhibit, Table
-from fiscalvar.inference.fit import Fit
+from fiscalvar.fit.fit import Fit
+from fiscalvar.models.exhibits import Bands, Exhibit, Table
 from fiscalvar.models.narrative.base import lag_columns
 from fiscalvar.models.narrative.debt import Debt
 from fiscalvar.models.narrative.feedback import SETTLED_YEARS
@@ -76,8 +76,8 @@ def origin(debt: Debt, last: pd.Period | None) -> str:
 
 
 def debt_exhibits(debt: Debt, fit: Fit, baseline: xr.DataArray) -> list[Exhibit]:
-    facts, start = fit.facts, origin(debt, fit._sample.periods[-1])
-    tracking = 100 * debt._tracking(fit._sample)
+    facts, start = fit.facts, origin(debt, fit.sample.periods[-1])
+    tracking = 100 * debt.tracking(fit.sample)
     curves = {
         label: xr.DataArray(tracking[name].to_numpy(), [("period", tracking.index)])
         for name, label in (("observed", "observed"), ("simulated", "identity alone"))

@@ -11,19 +11,19 @@ import xarray as xr
 from pydantic import Field, model_validator
 from threadpoolctl import threadpool_limits
 
+from fiscalvar._limits import check_horizon
 from fiscalvar._spec import Spec, Whole
 from fiscalvar.data.sample import Sample, regressor_matrix
-from fiscalvar.errors import InputError
+from fiscalvar.errors import InputError, Undefined
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import least_squares, original, resample
-from fiscalvar.inference.exhibits import Bands, Exhibit
-from fiscalvar.inference.fit import Fit, _check_horizon
-from fiscalvar.inference.multiplier import Conversion, Multiplier, conversion
 from fiscalvar.inference.run import CHAINS, flat, in_chains
-from fiscalvar.inference.scheme import Undefined
 from fiscalvar.models.base import propagate_residuals
+from fiscalvar.models.exhibits import Bands, Exhibit
 from fiscalvar.models.narrative.base import ShockLags, lag_columns
 from fiscalvar.models.proxy.events import LEAST_EVENTS
 from fiscalvar.models.proxy.scheme import ProxySVAR
+from fiscalvar.responses.conversion import Conversion, Multiplier, conversion
 from fiscalvar.responses.recursion import lag_block, propagate
 
 REGRESSIONS = ("distributed_lag", "narrative_var_with_lags", "narrative_var")
@@ -66,11 +66,11 @@ def measurement_error(
     squares, and `truth` (chain, draw, horizon), that of the model behind each sample.
     """
     scheme = fit.scheme if isinstance(fit, Fit) else None
-    if not isinstance(scheme, ProxySVAR) or len(scheme._proxy_columns) != 1:
+    if not isinstance(scheme, ProxySVAR) or len(scheme.proxy_columns) != 1:
         raise InputError("the experiment needs the fit of a ProxySVAR that has one proxy.")
     settings = _Seeded(replications=replications, shock_lags=shock_lags, seed=seed)
-    _check_horizon(horizon)
-    (shock,), sample = scheme.proxies, fit._sample
+    check_horizon(horizon)
+    (shock,), sample = scheme.proxies, fit.sample
     spec = instrument if isinstance(instrument, Multiplier) else Multiplier(instrument or shock)
     spec = spec.replace(**keys)
     if spec.instrument != shock or spec.shock not in (None, shock) or spec.base or spec.adjusted:
@@ -78,9 +78,9 @@ def measurement_error(
             f"the experiment gives the plain multiplier of {shock!r}, with no base, no "
             "adjustment and no other shock."
         )
-    scheme._check_size(sample, settings.replications, horizon)
+    scheme.check_size(sample, settings.replications, horizon)
     _check_length(sample, settings.shock_lags)
-    units = conversion(spec, scheme, sample, horizon)
+    units = conversion(spec, fit.catalogue, horizon)
     source = fit.point or fit
     truth = flat(source.multiplier(spec, horizon=horizon))
     count = CHAINS * -(-settings.replications // CHAINS)
@@ -105,7 +105,7 @@ def _batches(
     fit: Fit, units: Conversion, settings: _Seeded, count: int, horizon: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The draws behind some samples (b,), and their estimates (b, horizon, 3, 2)."""
-    sample, rng, lags = fit._sample, np.random.default_rng(settings.seed), settings.shock_lags
+    sample, rng, lags = fit.sample, np.random.default_rng(settings.seed), settings.shock_lags
     posterior = {str(name): flat(each) for name, each in fit.posterior.items()}
     shock, done, tried = units.shock.name, 0, 0
     while done < count:
@@ -138,14 +138,14 @@ def _artificial(
 
     A classical fit describes no distribution, so its residuals and proxy are resampled together.
     """
-    scheme, sample = fit.scheme, fit._sample
+    scheme, sample = fit.scheme, fit.sample
     assert isinstance(scheme, ProxySVAR)
     if scheme.estimator == "bayes":
-        values, columns = scheme._generate(sample, parameters, rng)
-        return values, columns[scheme._proxy_columns[0]]
+        values, columns = scheme.generate(sample, parameters, rng)
+        return values, columns[scheme.proxy_columns[0]]
     size = len(parameters["coefficients"])
     residuals, rows, signs = resample(original(sample).residuals[0], scheme, rng, size)
-    proxy = scheme._proxy_events(sample).filled[rows, 0] * signs
+    proxy = scheme.proxy_events(sample).filled[rows, 0] * signs
     return propagate_residuals(sample, parameters, residuals), proxy
 
 
@@ -159,7 +159,7 @@ def _regressions(
 ) -> np.ndarray:
     """The multipliers (b, horizon, 3) from variables (b, p + T, n) and a series (b, T)."""
     output = sample.names.index(units.spec.output)
-    summed = sample.variables[units.spec.output]._cumulates
+    summed = sample.variables[units.spec.output].cumulates
     # The artificial history starts from given values, so no shock precedes it.
     terms = lag_columns(np.pad(series, ((0, 0), (lags, 0))), lags)
     x, y = regressor_matrix(values, sample.fixed.to_numpy(float)), values[:, sample.lags :]
@@ -185,12 +185,12 @@ class MeasurementError(Experiment, ProxySVAR):
 
     @model_validator(mode="after")
     def _check_one_proxy(self) -> Self:
-        if len(self._proxy_columns) != 1:
+        if len(self.proxy_columns) != 1:
             raise ValueError("the experiment on measurement error takes one proxy")
         return self
 
-    def _prepare(self, frame: pd.DataFrame) -> Sample:
-        sample = super()._prepare(frame)
+    def prepare(self, frame: pd.DataFrame) -> Sample:
+        sample = super().prepare(frame)
         _check_length(sample, self.shock_lags)
         return sample
 
@@ -202,10 +202,10 @@ class MeasurementError(Experiment, ProxySVAR):
             with suppress(Undefined):
                 yield spec, measurement_error(fit, spec, horizon=horizon, seed=fit.seed, **keys)
 
-    def _summaries(
+    def summaries(
         self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]
     ) -> dict[str, xr.DataArray]:
-        rows = super()._summaries(fit, horizon, multipliers)
+        rows = super().summaries(fit, horizon, multipliers)
         for spec, found in self._experiments(fit, horizon, multipliers):
             draws = found.estimate.expand_dims(shock=[spec.instrument], variable=[spec.output])
             if fit.posterior.sizes["chain"] == 1:  # A point estimate gets the mean over samples.
@@ -217,8 +217,8 @@ class MeasurementError(Experiment, ProxySVAR):
                 rows[name] = xr.concat([rows[name], one], "variable") if name in rows else one
         return rows
 
-    def _exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
-        result = super()._exhibits(fit, horizon, multipliers)
+    def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
+        result = super().exhibits(fit, horizon, multipliers)
         titles = ["Distributed lag", "Narrative VAR with lags of the shock", "Narrative VAR"]
         for spec, found in self._experiments(fit, horizon, multipliers):
             draws = found.estimate.assign_coords(regression=titles)

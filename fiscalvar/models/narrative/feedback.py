@@ -61,8 +61,8 @@ class Feedback:
         With several starting dates, at most twenty evenly spaced ones count equally.
         """
         frequency, counts = per_year(self.sample.periods), np.zeros(3)
-        steps, every = self.debt.years * frequency, -(-len(self._dates) // 20)
-        for date in self._dates[::every]:
+        steps, every = self.debt.years * frequency, -(-len(self.dates) // 20)
+        for date in self.dates[::every]:
             one = replace(self, debt=self.debt.replace(start=str(date)))
             fixed = one._future(steps)
             for at in one._batches(len(coefficients), steps):
@@ -84,15 +84,15 @@ class Feedback:
         give from the sample's first values. `adjusted` adds the identity's observed errors."""
         sample, debt = self.sample, self.debt
         initial = sample.values.to_numpy(float)[: sample.lags]
-        position = debt._position(sample, sample.periods[:1] - 1)
-        fixed = sample.fixed.assign(**{debt._regressor: -100 * debt.target}).to_numpy(float)
+        position = debt.position(sample, sample.periods[:1] - 1)
+        fixed = sample.fixed.assign(**{debt.regressor: -100 * debt.target}).to_numpy(float)
         paths, debts = propagate_with_debt(
-            debt._budget(sample),
+            debt.budget(sample),
             *self._blocks(coefficients),
             (fixed @ coefficients[:, -fixed.shape[1] :] + residuals)[..., None],
             initial=initial[..., None],
             position=position,
-            population=debt._population_growth(sample)[:, None],
+            population=debt.population_growth(sample)[:, None],
             adjustments=self._adjustments if adjusted else None,
         )
         count = len(paths)
@@ -109,7 +109,7 @@ class Feedback:
                 "debt, or use the Bayesian estimator, which does not simulate the sample."
             )
         fixed = np.tile(self.sample.fixed.to_numpy(float), (int(sound.sum()), 1, 1))
-        place = self.sample.fixed.columns.get_loc(self.debt._regressor)
+        place = self.sample.fixed.columns.get_loc(self.debt.regressor)
         fixed[..., place] = 100 * (debts[sound, :-1] - self.debt.target)
         result = np.full((len(sound), *coefficients.shape), np.nan), np.zeros(residuals.shape)
         result[0][sound], result[1][sound] = least_squares(
@@ -119,31 +119,31 @@ class Feedback:
 
     @cached_property
     def _adjustments(self) -> np.ndarray:
-        table = self.debt._tracking(self.sample)
+        table = self.debt.tracking(self.sample)
         return (table.observed - table.one_step).to_numpy()
 
     @cached_property
-    def _dates(self) -> pd.PeriodIndex:
-        return self.debt._starts(self.sample, self.debt.start)
+    def dates(self) -> pd.PeriodIndex:
+        return self.debt.starts(self.sample, self.debt.start)
 
     @cached_property
     def _origin(self) -> tuple[np.ndarray, Position, float]:
         """The lags (p, n, k) and the position at the k starting dates, and population growth."""
         sample, debt = self.sample, self.debt
-        rows = sample.values.index.get_indexer(self._dates) + np.arange(1 - sample.lags, 1)[:, None]
-        position = debt._position(sample, self._dates)
+        rows = sample.values.index.get_indexer(self.dates) + np.arange(1 - sample.lags, 1)[:, None]
+        position = debt.position(sample, self.dates)
         if debt.start_ratio is not None:
-            position = Position(position.logs, np.full(len(self._dates), debt.start_ratio))
+            position = Position(position.logs, np.full(len(self.dates), debt.start_ratio))
         initial = sample.values.to_numpy(float)[rows].swapaxes(1, 2)
-        return initial, position, float(debt._population_growth(sample).mean())
+        return initial, position, float(debt.population_growth(sample).mean())
 
     def _blocks(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients of the lags, and the reaction to debt as a fraction."""
-        row = self.sample.regressors.index(self.debt._regressor)
+        row = self.sample.regressors.index(self.debt.regressor)
         return lag_block(coefficients, self.sample.lags), 100 * coefficients[:, row]
 
     def _batches(self, draws: int, steps: int) -> Iterator[slice]:
-        size = max(1, _BATCH // (steps * len(self.sample.names) * len(self._dates)))
+        size = max(1, _BATCH // (steps * len(self.sample.names) * len(self.dates)))
         return (slice(first, first + size) for first in range(0, draws, size))
 
     def _future(self, steps: int) -> np.ndarray:
@@ -153,7 +153,7 @@ class Feedback:
         shocks run their course, and no new one comes.
         """
         fixed = self.sample.fixed
-        known = self._dates.asi8 - fixed.index[0].ordinal  # rows; -1 before the first
+        known = self.dates.asi8 - fixed.index[0].ordinal  # rows; -1 before the first
         ahead = np.arange(1, steps + 1)[:, None]
         future: dict[str, np.ndarray | float] = dict.fromkeys(fixed.columns, 0.0)
         if "constant" in fixed and "constant" not in self.exogenous:
@@ -166,7 +166,7 @@ class Feedback:
             for lag, term in enumerate(terms):
                 past = series[np.maximum(lags + known + np.minimum(ahead - lag, 0), 0)]
                 future[term] = np.where(ahead <= lag, past, 0.0)
-        future[self.debt._regressor] = -100 * self.debt.target
+        future[self.debt.regressor] = -100 * self.debt.target
         return np.stack([np.broadcast_to(v, (steps, len(known))) for v in future.values()], axis=1)
 
     def _project(
@@ -178,7 +178,7 @@ class Feedback:
             inputs[:, : impulse.shape[1]] += impulse[..., None]
         initial, position, growth = self._origin
         paths, debts = propagate_with_debt(
-            self.debt._budget(self.sample),
+            self.debt.budget(self.sample),
             *self._blocks(coefficients),
             inputs,
             initial=initial,

@@ -9,21 +9,23 @@ import pandas as pd
 import xarray as xr
 from pydantic import field_validator, model_validator
 
+from fiscalvar._limits import check_horizon
 from fiscalvar._spec import within
 from fiscalvar.data.frames import as_frame
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable, level
 from fiscalvar.errors import InputError
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import bootstrap
-from fiscalvar.inference.exhibits import Exhibit
-from fiscalvar.inference.fit import Fit, _check_horizon
-from fiscalvar.inference.multiplier import Conversion, Multiplier
 from fiscalvar.inference.run import Draws, Run, flat
 from fiscalvar.models.base import draw_residuals, propagate_residuals
+from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.narrative import exhibits
 from fiscalvar.models.narrative.base import NarrativeScheme, estimates
 from fiscalvar.models.narrative.debt import Debt
 from fiscalvar.models.narrative.feedback import Feedback
+from fiscalvar.responses.catalogue import Catalogue
+from fiscalvar.responses.conversion import Conversion, Multiplier
 from fiscalvar.responses.impulse import Size
 
 
@@ -49,7 +51,7 @@ class NarrativeVAR(NarrativeScheme):
     def _check(self) -> Self:
         if self.debt:
             with within("debt"):
-                self.debt._check_variables(self.var.variables)
+                self.debt.check_variables(self.var.variables)
             if self.var.lags == 0:
                 raise ValueError("debt feedback needs at least one lag")
             if self.var.drop_explosive:
@@ -74,16 +76,16 @@ class NarrativeVAR(NarrativeScheme):
         """
         if fit.scheme != self:
             raise InputError("the fit is of another scheme: use fit.scheme.baseline(fit).")
-        _check_horizon(horizon)
-        sample, coefficients = fit._sample, flat(fit.posterior.coefficients)
-        self._check_size(sample, len(coefficients), horizon)
+        check_horizon(horizon)
+        sample, coefficients = fit.sample, flat(fit.posterior.coefficients)
+        self.check_size(sample, len(coefficients), horizon)
         paths = self._feedback(sample, start, start_ratio).baseline(coefficients, horizon + 1)
         return self._paths(sample, fit.posterior, paths).rename("baseline")
 
     def debt_tracking(self, data: pd.DataFrame) -> pd.DataFrame:
         """The debt ratio by period: `observed`, by the identity from the previous period's debt
         (`one_step`), and by the identity alone from the start of the sample (`simulated`)."""
-        return self._debt._tracking(self._prepare(as_frame(data)))
+        return self._debt.tracking(self.prepare(as_frame(data)))
 
     @property
     def _debt(self) -> Debt:
@@ -96,44 +98,44 @@ class NarrativeVAR(NarrativeScheme):
     ) -> Feedback:
         given = {"start": start, "start_ratio": start_ratio}
         debt = self._debt.replace(**{k: v for k, v in given.items() if v is not None})
-        terms = [self._terms(shock) for shock in self.shocks]
+        terms = [self.terms(shock) for shock in self.shocks]
         return Feedback(debt, sample, terms, self.var.exogenous)
 
-    def _columns(self) -> Iterable[str]:
-        return [*super()._columns(), *(self.debt._columns if self.debt else ())]
+    def sources(self) -> Iterable[str]:
+        return [*super().sources(), *(self.debt.sources if self.debt else ())]
 
-    def _further(self, sample: Sample) -> dict[str, pd.Series]:
+    def further(self, sample: Sample) -> dict[str, pd.Series]:
         if not self.debt:
             return {}
-        before = self.debt._observed(sample).iloc[:-1].set_axis(sample.periods)
-        return {self.debt._regressor: 100 * (before - self.debt.target)}
+        before = self.debt.observed(sample).iloc[:-1].set_axis(sample.periods)
+        return {self.debt.regressor: 100 * (before - self.debt.target)}
 
-    def _prepare(self, frame: pd.DataFrame) -> Sample:
-        sample = super()._prepare(frame)
+    def prepare(self, frame: pd.DataFrame) -> Sample:
+        sample = super().prepare(frame)
         if not self.debt:
             return sample
         with within("debt"):
-            self.debt._check_data(sample)
-        return sample.with_flags(self.debt._tracking_flags(sample))
+            self.debt.check_data(sample)
+        return sample.with_flags(self.debt.tracking_flags(sample))
 
-    def _variables(self, sample: Sample) -> Mapping[str, Variable]:
+    def catalogue(self, sample: Sample) -> Catalogue:
         debt = {self.debt.name: Variable(unit="percent of output")} if self.debt else {}
-        return {**sample.variables, **debt}
+        return Catalogue(sample, self.named_shocks(sample), {**sample.variables, **debt})
 
-    def _draw(self, sample: Sample, run: Run) -> Draws:
+    def draw(self, sample: Sample, run: Run) -> Draws:
         if not self.debt:
-            return super()._draw(sample, run)
+            return super().draw(sample, run)
         feedback = self._feedback(sample)
         if self.estimator == "bayes":
-            draws = super()._draw(sample, run)
+            draws = super().draw(sample, run)
         else:
             replications = bootstrap(sample, self, run, estimates, refit=feedback.refit)
-            draws = self._bootstrapped(sample, *replications)
+            draws = self.bootstrapped(sample, *replications)
         outlook = feedback.outlook(flat(draws.posterior.coefficients))
         facts = {f"probability_debt_{name}": share for name, share in outlook.items()}
-        return replace(draws, facts={**draws.facts, **facts, **self.debt._tracking_facts(sample)})
+        return replace(draws, facts={**draws.facts, **facts, **self.debt.tracking_facts(sample)})
 
-    def _responses(
+    def responses(
         self,
         sample: Sample,
         posterior: xr.Dataset,
@@ -143,8 +145,8 @@ class NarrativeVAR(NarrativeScheme):
         start_ratio: float | None = None,
     ) -> xr.DataArray:
         if not self.debt and start is None and start_ratio is None:
-            return super()._responses(sample, posterior, horizon, size)
-        impulses = flat(self._impulses(sample, posterior, size))
+            return super().responses(sample, posterior, horizon, size)
+        impulses = flat(self.impulses(sample, posterior, size))
         feedback = self._feedback(sample, start, start_ratio)
         paths = feedback.responses(flat(posterior.coefficients), impulses, horizon + 1)
         return self._paths(sample, posterior, paths)
@@ -155,28 +157,28 @@ class NarrativeVAR(NarrativeScheme):
             ("chain", posterior.chain.values),
             ("draw", posterior.draw.values),
             ("horizon", np.arange(paths.shape[1])),
-            ("variable", list(self._variables(sample))),
+            ("variable", list(self.catalogue(sample).variables)),
             ("shock", list(self.shocks)),
         ][: paths.ndim + 1]
         return xr.DataArray(paths.reshape([len(v) for _, v in labels]), labels)
 
-    def _multiplier_size(self, units: Conversion) -> Size:
+    def multiplier_size(self, units: Conversion) -> Size:
         # With debt, a cut is not quite the mirror image of a rise.
         is_cut = self.debt and units.spec.cut and units.shock.narrative
-        return -1.0 if is_cut else super()._multiplier_size(units)
+        return -1.0 if is_cut else super().multiplier_size(units)
 
-    def _generate(
+    def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         residuals = draw_residuals(sample, parameters, rng)
-        sample, columns = self._with_series(sample, rng, len(residuals))
+        sample, columns = self.with_series(sample, rng, len(residuals))
         if not self.debt:
             return propagate_residuals(sample, parameters, residuals), columns
         if not len(sample.frame.columns):
             raise InputError("debt needs observed levels to start from: simulate from a fit.")
         return self._feedback(sample).history(parameters["coefficients"], residuals)[0], columns
 
-    def _as_data(
+    def as_data(
         self,
         sample: Sample,
         values: np.ndarray,
@@ -184,29 +186,29 @@ class NarrativeVAR(NarrativeScheme):
         divisors: Mapping[str, pd.Series] | None = None,
     ) -> pd.DataFrame:
         if not self.debt:
-            return super()._as_data(sample, values, columns)
+            return super().as_data(sample, values, columns)
         debt, eve = self.debt, sample.periods[0] - 1
         population = {}
         if name := debt.population:
             seen = level(name, Variable(), sample.frame).loc[:eve]
-            later = seen.iloc[-1] * np.exp(debt._population_growth(sample).cumsum())
+            later = seen.iloc[-1] * np.exp(debt.population_growth(sample).cumsum())
             population[name] = pd.concat([seen, pd.Series(later, sample.periods)])
-        data = super()._as_data(sample, values, columns, population)
-        ratio = debt._observed(sample).copy()
-        ratio.iloc[1:] = debt._implied(sample, values[sample.lags :])
+        data = super().as_data(sample, values, columns, population)
+        ratio = debt.observed(sample).copy()
+        ratio.iloc[1:] = debt.implied(sample, values[sample.lags :])
         if not np.isfinite(ratio).all():
             raise InputError("debt explodes in this simulation. Try fewer periods or another seed.")
-        source, *others = debt.ratio._columns(debt.name)
+        source, *others = debt.ratio.sources(debt.name)
         data = data.assign(**population, **{name: 1.0 for name in others if name not in data})
         return data.assign(**{source: ratio / debt.ratio.scale * data[others].prod(axis=1)})
 
-    def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+    def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         if not self.debt:
             return {}
-        reaction = posterior.coefficients.sel(regressor=self.debt._regressor, drop=True)
+        reaction = posterior.coefficients.sel(regressor=self.debt.regressor, drop=True)
         return {"debt_feedback": reaction}
 
-    def _summaries(
+    def summaries(
         self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]
     ) -> dict[str, xr.DataArray]:
         if not self.debt:
@@ -216,15 +218,15 @@ class NarrativeVAR(NarrativeScheme):
         named = ("probability_debt_stabilises", "identity_error_mean", "identity_error_sd")
         return {"baseline": baseline} | {k: xr.full_like(blank, fit.facts[k]) for k in named}
 
-    def _exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
-        found: list[Exhibit] = [exhibits.series_table(self.shocks, fit._sample)]
+    def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
+        found: list[Exhibit] = [exhibits.series_table(self.shocks, fit.sample)]
         if self.debt:
             found += exhibits.debt_exhibits(self.debt, fit, self.baseline(fit, horizon))
         return found
 
-    def _assumptions(self) -> str:
+    def assumptions(self) -> str:
         enters = f"with {self.shock_lags} lags" if self.shock_lags else "without lags"
-        text = f"{self._exogeneity()} The series enters every equation {enters}."
+        text = f"{self.exogeneity()} The series enters every equation {enters}."
         if self.debt:
             text += (
                 " So does last period's debt, which follows the budget identity. Responses are "

@@ -14,7 +14,7 @@ from fiscalvar.inference.bootstrap import least_squares
 from fiscalvar.models.instrumented import selector
 
 if TYPE_CHECKING:
-    from fiscalvar.inference.fit import Fit
+    from fiscalvar.fit.fit import Fit
     from fiscalvar.models.proxy.scheme import ProxySVAR
 
 WEAK_F, WEAK_RELIABILITY = 10.0, 0.2
@@ -22,8 +22,8 @@ WEAK_F, WEAK_RELIABILITY = 10.0, 0.2
 
 def _first_stage(scheme: ProxySVAR, sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The instrumented residuals (T, k), the proxies (T, p) and the events, where known."""
-    events = scheme._proxy_events(sample)
-    residuals = sample.y - sample.x @ scheme.var._posterior(sample).mean
+    events = scheme.proxy_events(sample)
+    residuals = sample.y - sample.x @ scheme.var.conjugate_posterior(sample).mean
     own = residuals @ selector(sample, list(scheme.proxies))
     return own[events.known], events.filled[events.known], events.occurred[events.known]
 
@@ -64,7 +64,7 @@ def table(scheme: ProxySVAR, sample: Sample) -> pd.DataFrame:
     R² takes the residual's variance about zero, its known mean, as Mertens and Ravn (2013) do.
     """
     residuals, proxies, occurred = _first_stage(scheme, sample)
-    events = scheme._proxy_events(sample)
+    events = scheme.proxy_events(sample)
     rows = []
     for own, (variable, columns) in zip(residuals.T, scheme.proxies.items(), strict=True):
         plain, robust = _f_statistics(own, proxies)
@@ -89,7 +89,7 @@ def table(scheme: ProxySVAR, sample: Sample) -> pd.DataFrame:
 
 def weakness(scheme: ProxySVAR, fit: Fit) -> Iterator[WeakProxyWarning]:
     """A warning if the weakest first stage (Cragg and Donald) or reliability is low."""
-    residuals, proxies, _ = _first_stage(scheme, fit._sample)
+    residuals, proxies, _ = _first_stage(scheme, fit.sample)
     y, count = _centred(residuals), proxies.shape[1]
     errors = least_squares(_centred(proxies), y)[1]
     ratios = np.linalg.eigvals(np.linalg.solve(errors.T @ errors, y.T @ y)).real

@@ -56,7 +56,7 @@ class ProxyOptions(Spec):
     purge_lags: Annotated[Whole, Field(ge=1, le=24)] = 1
     """The number of lags of each of `purge`."""
 
-    def _events(self, sample: Sample, columns: Sequence[str]) -> Events:
+    def read_events(self, sample: Sample, columns: Sequence[str]) -> Events:
         """The events of these proxy columns. Proxies that cannot identify a shock are refused."""
         values = np.column_stack([sample.series(name) for name in columns])
         first, last = sample.periods[0], sample.periods[-1]
@@ -98,7 +98,7 @@ class ProxyOptions(Spec):
             )
         return values - x @ np.linalg.lstsq(x, values)[0] + (0 if self.demean else values.mean())
 
-    def _event_flags(self, sample: Sample, events: Events) -> Iterator[DataWarning]:
+    def event_flags(self, sample: Sample, events: Events) -> Iterator[DataWarning]:
         for name, values in zip(events.names, events.values.T, strict=True):
             if (count := int((np.nan_to_num(values) != 0).sum())) < FEW_EVENTS:
                 yield DataWarning(f"The proxy {name!r} has only {count} events in the sample.")

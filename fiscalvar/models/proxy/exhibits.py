@@ -11,15 +11,15 @@ import pandas as pd
 import xarray as xr
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.inference.exhibits import Bands, Densities, Exhibit, Table
+from fiscalvar.errors import Undefined
 from fiscalvar.inference.run import flat
-from fiscalvar.inference.scheme import Undefined
+from fiscalvar.models.exhibits import Bands, Densities, Exhibit, Table
 from fiscalvar.models.proxy import diagnostics, robustness
 
 if TYPE_CHECKING:
-    from fiscalvar.inference.fit import Fit
-    from fiscalvar.inference.multiplier import Multiplier
+    from fiscalvar.fit.fit import Fit
     from fiscalvar.models.proxy.scheme import ProxySVAR
+    from fiscalvar.responses.conversion import Multiplier
 
 _HEADINGS = {
     "f_statistic": "first-stage F",
@@ -32,7 +32,7 @@ _HEADINGS = {
 def exhibits(
     scheme: ProxySVAR, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]
 ) -> Iterator[Exhibit]:
-    sample = fit._sample
+    sample = fit.sample
     yield Table(
         "Strength of the proxies",
         diagnostics.table(scheme, sample).rename(columns=_HEADINGS).reset_index(),
@@ -42,7 +42,7 @@ def exhibits(
     if fit.point is None:
         yield _reliability(scheme, fit)
     outputs = [each.output for each in multipliers if each.output in sample.names]
-    output = next(iter(outputs), scheme._output or sample.names[-1])
+    output = next(iter(outputs), scheme.output_variable or sample.names[-1])
     with suppress(Undefined):
         for shock in scheme.proxies:
             yield _events(scheme, sample, horizon, shock, output)
@@ -52,8 +52,8 @@ def exhibits(
 
 
 def _reliability(scheme: ProxySVAR, fit: Fit) -> Densities:
-    k, p = len(scheme.proxies), len(scheme._proxy_columns)
-    loadings = scheme.reliability._draw(np.random.default_rng(fit.seed), 4000, k, p)
+    k, p = len(scheme.proxies), len(scheme.proxy_columns)
+    loadings = scheme.reliability.draw(np.random.default_rng(fit.seed), 4000, k, p)
     both = {
         "prior": np.linalg.eigvalsh(loadings @ loadings.mT),
         "posterior": flat(fit.posterior.reliability),

@@ -34,7 +34,7 @@ class Reliability(Spec):
     proxy_sd: Annotated[Number, Field(gt=0)] | None = None
     """The size of event on which the weak prior of a proxy's variance centres. Default: as seen."""
 
-    def _draw(self, rng: np.random.Generator, size: int, shocks: int, proxies: int) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, size: int, shocks: int, proxies: int) -> np.ndarray:
         """Loadings (size, k, p) of proxies with unit covariance, so that ΓΓ' is matrix Beta."""
         roots = [
             np.linalg.inv(_wishart(2 * shape + shocks - 1, shocks).draw_factor(rng, size))
@@ -60,7 +60,7 @@ def prior_draws(
     """V, Γ and S of standardised proxies, from the prior. `shape` is (n, k, p)."""
     n, k, p = shape
     total = _wishart(p + 1, p, p + 1).draw_factor(rng, size)
-    loadings = prior._draw(rng, size, k, p) @ total.mT
+    loadings = prior.draw(rng, size, k, p) @ total.mT
     directions = _orthonormal(np, rng.standard_normal((size, n, k)))
     return directions, loadings, total @ total.mT - loadings.mT @ loadings
 
@@ -131,7 +131,7 @@ class JointPosterior:
         return roots, right, rotated, rest
 
     @cached_property
-    def _terms(self) -> tuple[np.ndarray, np.ndarray, float, float]:
+    def terms(self) -> tuple[np.ndarray, np.ndarray, float, float]:
         """Rows and weights as in `density`, the power of `|Γ S⁻¹ Γ'|`, and that of `|N|`."""
         k, p = self.shocks, len(self.events.names)
         roots, _, rotated, rest = self._rotated
@@ -163,7 +163,7 @@ class JointPosterior:
             _Entries(
                 np.tri(p, dtype=bool),
                 logged=np.eye(p, dtype=bool),
-                power=p + 1 - steps + self._terms[3],
+                power=p + 1 - steps + self.terms[3],
             ),
             _Entries(self._missing),
         ]
@@ -171,7 +171,7 @@ class JointPosterior:
     @property
     def arguments(self) -> dict[str, np.ndarray]:
         """Those of `density`, after the free vector."""
-        rows, weights, low, _ = self._terms
+        rows, weights, low, _ = self.terms
         places = [[i, *at] for i, each in enumerate(self._entries) for at in np.argwhere(each.mask)]
         sizes = len(self.sample.names), self.shocks, len(self.events.names)
         return {

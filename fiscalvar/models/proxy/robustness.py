@@ -9,9 +9,8 @@ import numpy as np
 import xarray as xr
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import InputError
+from fiscalvar.errors import InputError, Undefined
 from fiscalvar.inference.bootstrap import least_squares, original
-from fiscalvar.inference.scheme import Undefined
 from fiscalvar.models.instrumented import selector
 from fiscalvar.models.proxy.classical import informative, instrument_weights
 from fiscalvar.responses.impulse import cumulate, impulse_responses, rescale
@@ -26,21 +25,21 @@ def _check(scheme: ProxySVAR, sample: Sample, horizon: int, draws: int) -> None:
         raise InputError("horizon must be 0 or more, and draws 1 or more.")
     if len(sample.periods) <= len(sample.regressors) + len(sample.names):
         raise Undefined("there are too few periods for least squares.")
-    scheme._check_size(sample, draws, horizon)
+    scheme.check_size(sample, draws, horizon)
 
 
 def _summed(sample: Sample) -> list[str]:
-    return [name for name, variable in sample.variables.items() if variable._cumulates]
+    return [name for name, variable in sample.variables.items() if variable.cumulates]
 
 
 def _unit_responses(
     scheme: ProxySVAR, sample: Sample, proxies: np.ndarray, horizon: int, dim: str
 ) -> xr.DataArray:
     """Least-squares unit responses for each of several versions (dim, T, p) of the proxies."""
-    fitted, coords = original(sample), scheme._coords(sample)
+    fitted, coords = original(sample), scheme.coords(sample)
     chosen = selector(sample, list(scheme.proxies))
     weights = instrument_weights(fitted.residuals, fitted.covariance, proxies, chosen)
-    impact = scheme._identified(np, sample, fitted.covariance, weights)["impact"]
+    impact = scheme.identified(np, sample, fitted.covariance, weights)["impact"]
     responses = impulse_responses(
         xr.DataArray(fitted.coefficients[0], dims=("regressor", "variable")),
         xr.DataArray(
@@ -49,12 +48,12 @@ def _unit_responses(
         sample.lags,
         horizon,
     )
-    unit = rescale(responses, scheme._shocks(sample), "unit")
+    unit = rescale(responses, scheme.named_shocks(sample), "unit")
     return cumulate(unit, _summed(sample)).transpose(dim, ...).rename("response")
 
 
 def without_each_event(scheme: ProxySVAR, sample: Sample, horizon: int) -> xr.DataArray:
-    events = scheme._proxy_events(sample)
+    events = scheme.proxy_events(sample)
     dates = np.flatnonzero(events.occurred)
     _check(scheme, sample, horizon, len(dates))
     kept = (np.arange(len(sample.periods)) != dates[:, None])[..., None]
@@ -73,7 +72,7 @@ def mistimed(
     if not 0 <= share <= 1:
         raise InputError(f"share must be from 0 to 1, not {share}.")
     _check(scheme, sample, horizon, draws)
-    events, rng = scheme._proxy_events(sample), np.random.default_rng(seed)
+    events, rng = scheme.proxy_events(sample), np.random.default_rng(seed)
     dates = np.flatnonzero(events.occurred)
     moves = rng.choice([-1, 0, 1], (draws, len(dates)), p=[share / 2, 1 - share, share / 2])
     proxies = np.zeros((draws, *events.values.shape))
@@ -88,13 +87,13 @@ def anderson_rubin(scheme: ProxySVAR, sample: Sample, horizon: int, level: float
     A unit response is `a / b`, with `a = C_h E[u m]` and `b = E[u_1 m]`. The set holds each λ
     for which `a - λ b` is insignificant, its variance taken from each period's influence.
     """
-    if len(scheme._proxy_columns) > 1:
+    if len(scheme.proxy_columns) > 1:
         raise Undefined("Anderson-Rubin sets need exactly one proxy.")
     if not 0 < level < 1:
         raise InputError(f"level must be between 0 and 1, not {level}.")
     _check(scheme, sample, horizon, len(sample.periods))
     x, n, lags = sample.x, len(sample.names), sample.lags
-    proxy = scheme._proxy_events(sample).filled
+    proxy = scheme.proxy_events(sample).filled
     coefficients, residuals = least_squares(x, sample.y)
     scores = residuals * least_squares(x, proxy)[1] / len(x)
     lagged, moments = lag_block(coefficients, lags), scores.sum(axis=0)

@@ -14,17 +14,17 @@ from fiscalvar._spec import Names, require
 from fiscalvar.data.frames import as_frame
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
-from fiscalvar.inference.exhibits import Exhibit
-from fiscalvar.inference.fit import Fit
-from fiscalvar.inference.multiplier import Multiplier
 from fiscalvar.inference.nuts import sample_model
 from fiscalvar.inference.run import Draws, Run, flat
 from fiscalvar.models.base import DIMS, Classical, draw_residuals, propagate_residuals
+from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.instrumented import check_order, elasticities, identify, selector
 from fiscalvar.models.proxy import classical, diagnostics, exhibits, robustness
 from fiscalvar.models.proxy.events import Events, ProxyOptions
 from fiscalvar.models.proxy.likelihood import JointPosterior, Reliability, prior_draws
+from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.impulse import Shock
 
 
@@ -37,7 +37,7 @@ class ProxySVAR(ProxyOptions, Classical):
 
     type_name: ClassVar[str] = "proxy"
     title: ClassVar[str] = "Proxy SVAR"
-    _dims: ClassVar[dict[str, tuple[str, ...]]] = DIMS | {
+    dims: ClassVar[dict[str, tuple[str, ...]]] = DIMS | {
         "loadings": ("variable", "proxy"),  # K, in `proxy = residuals' K + noise`
         "noise_covariance": ("proxy", "other_proxy"),
         "reliability": ("eigenvalue",),
@@ -64,14 +64,14 @@ class ProxySVAR(ProxyOptions, Classical):
             raise ValueError("the proxied variables, spending and output must all differ")
         if len(self.proxies) == len(self.var.variables):
             raise ValueError("every variable has a proxy, which leaves nothing to identify")
-        if len(set(self._proxy_columns)) < len(self._proxy_columns):
+        if len(set(self.proxy_columns)) < len(self.proxy_columns):
             raise ValueError("a column is a proxy twice: each shock needs one of its own")
         check_order(self.order, list(self.proxies))
         return self
 
     def diagnostics(self, data: pd.DataFrame) -> pd.DataFrame:
         """For each proxy: its events, the first stage of its variable, and its predictability."""
-        return diagnostics.table(self, self._prepare(as_frame(data)))
+        return diagnostics.table(self, self.prepare(as_frame(data)))
 
     def anderson_rubin(
         self, data: pd.DataFrame, horizon: int = 20, level: float = 0.95
@@ -81,11 +81,11 @@ class ProxySVAR(ProxyOptions, Classical):
         `estimate`, `lower` and `upper` are by (horizon, variable). Where a set is unbounded they
         are infinite, and `gap_lower` and `gap_upper` give the interval that it leaves out, if any.
         """
-        return robustness.anderson_rubin(self, self._prepare(as_frame(data)), horizon, level)
+        return robustness.anderson_rubin(self, self.prepare(as_frame(data)), horizon, level)
 
     def without_each_event(self, data: pd.DataFrame, horizon: int = 20) -> xr.DataArray:
         """Classical unit responses (event, horizon, variable, shock), leaving each event out."""
-        return robustness.without_each_event(self, self._prepare(as_frame(data)), horizon)
+        return robustness.without_each_event(self, self.prepare(as_frame(data)), horizon)
 
     def mistimed(
         self,
@@ -98,50 +98,50 @@ class ProxySVAR(ProxyOptions, Classical):
     ) -> xr.DataArray:
         """Classical unit responses (draw, horizon, variable, shock) when each event is moved by
         one period, earlier or later, with probability `share`."""
-        sample = self._prepare(as_frame(data))
+        sample = self.prepare(as_frame(data))
         return robustness.mistimed(self, sample, horizon, share, draws, seed)
 
     @property
-    def _proxy_columns(self) -> list[str]:
+    def proxy_columns(self) -> list[str]:
         return [column for columns in self.proxies.values() for column in columns]
 
     @property
-    def _output(self) -> str | None:
+    def output_variable(self) -> str | None:
         free = set(self.var.variables) - {*self.proxies, self.spending}
         return self.output or ("gdp" if "gdp" in free else None)
 
-    def _columns(self) -> Iterable[str]:
-        return [*self._proxy_columns, *(n for n in self.purge if n not in self.var.variables)]
+    def sources(self) -> Iterable[str]:
+        return [*self.proxy_columns, *(n for n in self.purge if n not in self.var.variables)]
 
-    def _proxy_events(self, sample: Sample) -> Events:
-        return self._events(sample, self._proxy_columns)
+    def proxy_events(self, sample: Sample) -> Events:
+        return self.read_events(sample, self.proxy_columns)
 
-    def _prepare(self, frame: pd.DataFrame) -> Sample:
-        sample = super()._prepare(frame)
-        events = self._proxy_events(sample)
+    def prepare(self, frame: pd.DataFrame) -> Sample:
+        sample = super().prepare(frame)
+        events = self.proxy_events(sample)
         count, needed = int(events.occurred.sum()), len(self.proxies) + len(events.names) + 1
         if count < needed:
             raise InputError(f"{count} events are too few for these proxies: they need {needed}.")
-        return sample.with_flags(self._event_flags(sample, events))
+        return sample.with_flags(self.event_flags(sample, events))
 
-    def _shocks(self, sample: Sample) -> list[Shock]:
+    def named_shocks(self, sample: Sample) -> list[Shock]:
         return [Shock(name, name) for name in (*self.proxies, *filter(None, [self.spending]))]
 
-    def _coords(self, sample: Sample) -> dict[str, Any]:
-        proxies = {"proxy": self._proxy_columns, "other_proxy": self._proxy_columns}
-        return super()._coords(sample) | proxies | {"eigenvalue": np.arange(len(self.proxies))}
+    def coords(self, sample: Sample) -> dict[str, Any]:
+        proxies = {"proxy": self.proxy_columns, "other_proxy": self.proxy_columns}
+        return super().coords(sample) | proxies | {"eigenvalue": np.arange(len(self.proxies))}
 
-    def _joint(self, sample: Sample) -> JointPosterior:
-        reduced, events = self.var._posterior(sample), self._proxy_events(sample)
+    def joint(self, sample: Sample) -> JointPosterior:
+        reduced, events = self.var.conjugate_posterior(sample), self.proxy_events(sample)
         return JointPosterior(sample, reduced, events, len(self.proxies), self.reliability)
 
-    def _identified(
+    def identified(
         self, xp: ModuleType, sample: Sample, covariance: Any, weights: Any
     ) -> dict[str, Any]:
         instruments = list(self.proxies)
         return identify(xp, sample, covariance, weights, instruments, self.order, self.spending)
 
-    def _derived(
+    def reported(
         self, xp: ModuleType, sample: Sample, sizes: np.ndarray, parameters: Sequence[Any]
     ) -> dict[str, Any]:
         """The reported parameters, from L, V, Γ and S and the sizes of the proxies."""
@@ -151,38 +151,38 @@ class ProxySVAR(ProxyOptions, Classical):
         shares = loadings @ xp.linalg.inv(loadings.mT @ loadings + noise) @ loadings.mT
         return {
             "covariance": covariance,
-            **self._identified(xp, sample, covariance, weights),
+            **self.identified(xp, sample, covariance, weights),
             "loadings": span @ loadings * sizes,
             "noise_covariance": noise * np.outer(sizes, sizes),
             "reliability": xp.linalg.eigh(shares)[0],
         }
 
-    def _build(self, sample: Sample) -> Any:
+    def statement(self, sample: Sample) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 
-        joint = self._joint(sample)
-        with pm.Model(coords=self._coords(sample)) as model:
-            for name, value in self._derived(pt, sample, joint.sizes, joint.variables()).items():
-                pm.Deterministic(name, value, dims=self._dims[name])
+        joint = self.joint(sample)
+        with pm.Model(coords=self.coords(sample)) as model:
+            for name, value in self.reported(pt, sample, joint.sizes, joint.variables()).items():
+                pm.Deterministic(name, value, dims=self.dims[name])
         return model
 
-    def _draw(self, sample: Sample, run: Run) -> Draws:
-        joint = self._joint(sample)
+    def draw(self, sample: Sample, run: Run) -> Draws:
+        joint = self.joint(sample)
         if self.estimator == "classical":
             estimates = bootstrap(sample, self, run, lambda fits: self._estimate(joint, fits))
-            return self._bootstrapped(sample, *estimates)
-        draws = sample_model(self._build(sample), run, tune=400, target_accept=0.9)
+            return self.bootstrapped(sample, *estimates)
+        draws = sample_model(self.statement(sample), run, tune=400, target_accept=0.9)
         *parameters, coefficients = joint.parameters(flat(draws.posterior.free), run.rng)
         arrays = {
             "coefficients": coefficients,
-            **self._derived(np, sample, joint.sizes, parameters),
+            **self.reported(np, sample, joint.sizes, parameters),
         }
         occurred = joint.events.occurred[joint.events.known]
-        arrays["event_probability"] = self._event_probability(occurred, run.rng, run.draws)
-        return replace(draws, posterior=self._label(sample, arrays))
+        arrays["event_probability"] = self.event_probability(occurred, run.rng, run.draws)
+        return replace(draws, posterior=self.labelled(sample, arrays))
 
-    def _event_probability(
+    def event_probability(
         self, occurred: np.ndarray, rng: np.random.Generator, size: int
     ) -> np.ndarray:
         """Censoring is independent of all else, so its uniform prior is updated by itself."""
@@ -206,28 +206,30 @@ class ProxySVAR(ProxyOptions, Classical):
         return {
             "coefficients": fits.coefficients,
             "covariance": covariance,
-            **self._identified(np, sample, covariance, weights),
+            **self.identified(np, sample, covariance, weights),
             **classical.measurement(
                 fits.residuals, covariance, proxies, occurred, missing, weights
             ),
             "event_probability": np.where(usable, occurred.sum(1) / known, np.nan),
         }
 
-    def _prior(self, sample: Sample, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
-        coefficients, factor = self.var._prior(sample).draw(rng, size)
-        shape = len(sample.names), len(self.proxies), len(self._proxy_columns)
+    def prior_draws(
+        self, sample: Sample, rng: np.random.Generator, size: int
+    ) -> dict[str, np.ndarray]:
+        coefficients, factor = self.var.conjugate_prior(sample).draw(rng, size)
+        shape = len(sample.names), len(self.proxies), len(self.proxy_columns)
         parameters = factor, *prior_draws(self.reliability, rng, size, shape)
         return {
             "coefficients": coefficients,
-            **self._derived(np, sample, self._joint(sample).sizes, parameters),
-            "event_probability": self._event_probability(np.zeros(0, bool), rng, size),
+            **self.reported(np, sample, self.joint(sample).sizes, parameters),
+            "event_probability": self.event_probability(np.zeros(0, bool), rng, size),
         }
 
-    def _generate(
+    def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         residuals = draw_residuals(sample, parameters, rng)
-        n, p = len(sample.names), len(self._proxy_columns)
+        n, p = len(sample.names), len(self.proxy_columns)
         loadings, noise = parameters["loadings"], parameters["noise_covariance"]
         if loadings.shape[1:] != (n, p) or noise.shape[1:] != (p, p):
             raise InputError(f"loadings must have shape {(n, p)}, and noise_covariance {(p, p)}.")
@@ -236,16 +238,16 @@ class ProxySVAR(ProxyOptions, Classical):
         if self.zeros == "censored":
             chance = parameters["event_probability"][:, None]
             proxies *= (rng.random(proxies.shape[:2]) < chance)[..., None]
-        columns = dict(zip(self._proxy_columns, np.moveaxis(proxies, -1, 0), strict=True))
+        columns = dict(zip(self.proxy_columns, np.moveaxis(proxies, -1, 0), strict=True))
         return propagate_residuals(sample, parameters, residuals), columns
 
-    def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+    def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         structural = elasticities(
-            sample, posterior, list(self.proxies), self._output, self.spending
+            sample, posterior, list(self.proxies), self.output_variable, self.spending
         )
         return {"reliability": posterior.reliability, **structural}
 
-    def _flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
+    def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
         yield from diagnostics.weakness(self, fit)
         if fit.point and self.bootstrap == "wild":
             yield IdentificationWarning(
@@ -253,12 +255,12 @@ class ProxySVAR(ProxyOptions, Classical):
                 'They are for reproducing papers: for inference, set bootstrap = "block".'
             )
 
-    def _exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
+    def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         return list(exhibits.exhibits(self, fit, horizon, multipliers))
 
-    def _assumptions(self) -> str:
+    def assumptions(self) -> str:
         text = (
-            f"Whenever it is recorded, {' or '.join(self._proxy_columns)} measures the "
+            f"Whenever it is recorded, {' or '.join(self.proxy_columns)} measures the "
             f"{' and '.join(self.proxies)} shock with random error, and is unrelated to every "
             "other shock of the same period. No timing or elasticity is assumed."
         )

@@ -66,7 +66,7 @@ def uncorrelated_with(
 
 
 def _zeros(shock: SignShock) -> int:
-    return len({(name, h) for name, span in shock._horizons("zero") for h in span})
+    return len({(name, h) for name, span in shock.horizons("zero") for h in span})
 
 
 def _check_room(name: str, shock: SignShock, others: int, n: int) -> None:
@@ -100,7 +100,7 @@ def _check_variables(name: str, shock: SignShock, variables: list[str]) -> None:
         with within(key):
             for each in names:
                 require("variable", each, variables)
-    own = shock._own(name, variables)
+    own = shock.own_variable(name, variables)
     if shock.elasticity and own is None:
         raise InputError("an elasticity needs the shock's own variable: name it with variable.")
     if own in shock.elasticity:
@@ -113,7 +113,7 @@ def _check_ratio(shock: SignShock, ratio: Ratio) -> None:
     known = {
         name: sign
         for kind, sign in (("positive", 1), ("negative", -1), ("zero", 0))
-        for name, span in shock._horizons(kind)
+        for name, span in shock.horizons(kind)
         if ratio.horizon in span
     }
     pair = (known.get(ratio.of), known.get(ratio.to))

@@ -11,8 +11,8 @@ import xarray as xr
 
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning
-from fiscalvar.inference.exhibits import Bands, Exhibit, Table
-from fiscalvar.inference.fit import Fit
+from fiscalvar.fit.fit import Fit
+from fiscalvar.models.exhibits import Bands, Exhibit, Table
 from fiscalvar.models.sign.ordered import OUTCOMES
 from fiscalvar.models.sign.restrictions import Restrictions, in_words, log_scales
 from fiscalvar.responses.impulse import Shock
@@ -75,7 +75,7 @@ def flags(fit: Fit) -> Iterator[FiscalvarWarning]:
 
 
 def exhibits(scheme: SignSVAR, fit: Fit, horizon: int) -> Iterator[Exhibit]:
-    yield _restrictions(scheme, fit._sample)
+    yield _restrictions(scheme, fit.sample)
     if "breaks_sign" in fit.posterior and fit.posterior.breaks_sign.any():
         shares = 100 * fit.posterior[list(OUTCOMES)].mean(["chain", "draw"]).to_dataframe()
         frame = pd.DataFrame(
@@ -86,7 +86,7 @@ def exhibits(scheme: SignSVAR, fit: Fit, horizon: int) -> Iterator[Exhibit]:
             }
         )
         yield Table("Draws in which the penalty's choice falls short", frame, "All are kept.")
-    shocks = scheme._shocks(fit._sample)
+    shocks = scheme.named_shocks(fit.sample)
     for late in shocks:
         twins = [s for s in shocks if s.variable == late.variable and not s.delay]
         if late.variable and 0 < late.delay <= horizon and twins:
@@ -97,7 +97,7 @@ def _restrictions(scheme: SignSVAR, sample: Sample) -> Table:
     rows = [(name, f"measured by {', '.join(proxy)}") for name, proxy in scheme.proxies.items()]
     for column in Restrictions(scheme.shocks, sample).columns:
         shock = scheme.shocks[column.name]
-        said = [f"{name} zero at {in_words(span)}" for name, span in shock._horizons("zero")]
+        said = [f"{name} zero at {in_words(span)}" for name, span in shock.horizons("zero")]
         labels = [*column.labels, *(each.label for each in column.bounds)]
         labels += [each.label for each in column.episodes]
         said += [label.removeprefix(f"{column.name}: ") for label in dict.fromkeys(labels)]

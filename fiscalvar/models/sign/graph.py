@@ -49,16 +49,16 @@ class _Graph:
         import pymc as pm
 
         self.scheme, self.sample = scheme, sample
-        self.reduced, self.proxy = scheme.var._posterior(sample), scheme._proxy
-        self.joint = None if self.proxy is None else self.proxy._joint(sample)
+        self.reduced, self.proxy = scheme.var.conjugate_posterior(sample), scheme.proxy_scheme
+        self.joint = None if self.proxy is None else self.proxy.joint(sample)
         self.restrictions = Restrictions(scheme.shocks, sample)
         self.search = Search(self.restrictions, list(scheme.proxies))
-        with pm.Model(coords=scheme._coords(sample)) as self.model:
+        with pm.Model(coords=scheme.coords(sample)) as self.model:
             coefficients, factor, given = self._unrestricted()
             if scheme.method == "penalty":
-                impact = _numpy(self._least_penalty, [coefficients, factor, given])[0]
+                impact = _numpy(self.least_penalty, [coefficients, factor, given])[0]
             else:
-                order = [self.search.positions[name] for name in scheme._names]
+                order = [self.search.positions[name] for name in scheme.shock_names]
                 impact = factor @ self._rotation(coefficients, factor, given)[:, order]
             pm.Deterministic("impact", impact, dims=("variable", "shock"))
 
@@ -92,13 +92,13 @@ class _Graph:
             return proposals.unidentified(coefficients, factor)
         normals = cast(np.random.Generator, _Normals(free["normals"]))
         *parameters, coefficients = self.joint.parameters(free["free"], normals)
-        derived = self.proxy._derived(np, self.sample, self.joint.sizes, parameters)
+        derived = self.proxy.reported(np, self.sample, self.joint.sizes, parameters)
         return proposals.proxied(derived | {"coefficients": coefficients})
 
-    def _least_penalty(self, *values: np.ndarray) -> list[np.ndarray]:
+    def least_penalty(self, *values: np.ndarray) -> list[np.ndarray]:
         names = ("coefficients", "factor", "rotation")
         arrays = {name: value[None] for name, value in zip(names, values, strict=True)}
-        return [self.scheme._least_penalty(self.sample, arrays)["impact"][0]]
+        return [self.scheme.least_penalty(self.sample, arrays)["impact"][0]]
 
     def _rotation(self, coefficients: Any, factor: Any, given: Any) -> Any:
         """Add the rotation and the restrictions; return the columns of `Search.positions`."""
@@ -205,9 +205,9 @@ def sample(scheme: SignSVAR, sample: Sample, run: Run) -> tuple[Draws, Arrays]:
     arrays = graph.arrays(free)
     if graph.proxy is not None and graph.joint is not None:
         occurred = graph.joint.events.occurred[graph.joint.events.known]
-        arrays["event_probability"] = graph.proxy._event_probability(occurred, run.rng, run.draws)
+        arrays["event_probability"] = graph.proxy.event_probability(occurred, run.rng, run.draws)
     if not rejection:
-        return draws, scheme._least_penalty(sample, arrays)
+        return draws, scheme.least_penalty(sample, arrays)
     impact = evaluate(graph.model, free, ["impact"])["impact"]
     arrays["rotation"] = np.linalg.solve(arrays["factor"], impact)
-    return draws, scheme._parameters(arrays, scheme._names)
+    return draws, scheme.parameters(arrays, scheme.shock_names)

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-9  # of a row's length
 def response_scales(sample: Sample, given: Mapping[str, float]) -> np.ndarray:
     """The standard deviation (n,) of each reported variable's first difference, or as given."""
     values = sample.values.to_numpy(float)
-    summed = [sample.variables[name]._cumulates for name in sample.names]
+    summed = [sample.variables[name].cumulates for name in sample.names]
     seen = np.where(summed, values.std(axis=0, ddof=1), np.diff(values, axis=0).std(axis=0, ddof=1))
     return np.array([given.get(name, each) for name, each in zip(sample.names, seen, strict=True)])
 

@@ -59,7 +59,7 @@ class ProxyChains:
     def _sampled(self, size: int) -> Arrays:
         seed = int(self._run.rng.integers(2**63))
         settings = self._run.settings.replace(draws=min(size, 10**6), seed=seed, sampler="auto")
-        draws = self._scheme._draw(self._sample, replace(self._run, settings=settings))
+        draws = self._scheme.draw(self._sample, replace(self._run, settings=settings))
         watched = {"a proxied shock": describe(draws.posterior.impact)}
         self.flags = self.flags or list(convergence_flags(draws, watched))
         drawn = {str(name): flat(each) for name, each in draws.posterior.items()}

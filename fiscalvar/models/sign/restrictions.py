@@ -64,7 +64,7 @@ class Restrictions:
 
     def __init__(self, shocks: Mapping[str, SignShock], sample: Sample) -> None:
         self.names, self.lags = sample.names, sample.lags
-        self.summed = np.array([sample.variables[name]._cumulates for name in self.names])
+        self.summed = np.array([sample.variables[name].cumulates for name in self.names])
         self._periods, used = sample.periods, sample.fixed != 0
         self._dummied = used.loc[:, used.sum() == 1].any(axis=1).to_numpy()
         self._scales = dict(zip(self.names, log_scales(sample), strict=True))
@@ -73,13 +73,13 @@ class Restrictions:
         for name, shock in shocks.items():
             with within(f"shock {name!r}"):
                 windows = [self._window(each) for each in shock.dominates]
-                dates.update(map(self._position, shock.positive_on + shock.negative_on), *windows)
+                dates.update(map(self.position, shock.positive_on + shock.negative_on), *windows)
                 if absorbed := [self._periods[t] for t in sorted(dates) if self._dummied[t]]:
                     raise InputError(
                         f"{absorbed[0]} has a dummy, which absorbs its shocks, so a restriction "
                         "on that date would restrict nothing. Remove the dummy or the date."
                     )
-            last = [span[-1] for kind in _KINDS for _, span in shock._horizons(kind)]
+            last = [span[-1] for kind in _KINDS for _, span in shock.horizons(kind)]
             last += [each.horizon for each in shock.ratios] + [len(each) - 1 for each in windows]
             self.horizon = max([self.horizon, *last])
         if self.horizon and not self.lags:
@@ -115,7 +115,7 @@ class Restrictions:
         """Most zeros first, which leaves each shock room, then most signs; never as listed."""
         return sorted(self.columns, key=lambda c: (-len(c.zeros), -len(c.signed), c.name))
 
-    def _position(self, date: str) -> int:
+    def position(self, date: str) -> int:
         period = parse_period(date, self._periods.freqstr)
         if period not in self._periods:
             raise InputError(
@@ -125,7 +125,7 @@ class Restrictions:
         return int(self._periods.get_loc(period))
 
     def _window(self, dominance: Dominance) -> range:
-        first, last = (self._position(d or dominance.date) for d in (None, dominance.through))
+        first, last = (self.position(d or dominance.date) for d in (None, dominance.through))
         if last < first:
             raise InputError(
                 f"through = {dominance.through} comes before date = {dominance.date}: swap the two."
@@ -141,10 +141,10 @@ class Restrictions:
     def _column(self, name: str, shock: SignShock) -> Column:
         signed: dict[int, tuple[int, str]] = {}
         for kind, sign in (("positive", 1), ("negative", -1)):
-            for variable, span in shock._horizons(kind):
+            for variable, span in shock.horizons(kind):
                 label = f"{name}: {variable} {kind} at {in_words(span)}"
                 signed |= {self._response(variable, h): (sign, label) for h in span}
-            for position in map(self._position, getattr(shock, f"{kind}_on")):
+            for position in map(self.position, getattr(shock, f"{kind}_on")):
                 period = self._periods[position]
                 entry = (sign, f"{name}: {kind} in {period}")
                 if signed.setdefault(self._date(position), entry) != entry:
@@ -152,7 +152,7 @@ class Restrictions:
                         f"shock {name!r}: contradictory restrictions: it cannot be both positive "
                         f"and negative in {period}. Remove one of the two."
                     )
-        zeros = {self._response(v, h) for v, span in shock._horizons("zero") for h in span}
+        zeros = {self._response(v, h) for v, span in shock.horizons("zero") for h in span}
         return Column(
             name,
             np.array(sorted(zeros), int),
@@ -172,7 +172,7 @@ class Restrictions:
             bounds.append(Bound(top, bottom, low, high, label))
         for variable, (low, high) in shock.elasticity.items():
             # In the equation k'u = shock, the elasticity is -k[variable] / k[own].
-            pair = (variable, str(shock._own(name, self.names)))
+            pair = (variable, str(shock.own_variable(name, self.names)))
             top, bottom = (self.first_equation + self.names.index(v) for v in pair)
             label = f"{name}: elasticity to {variable} between {low:g} and {high:g}"
             units = -self._scales[pair[1]] / self._scales[variable]
@@ -218,7 +218,7 @@ def free_basis(held: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, 
 
 def log_scales(sample: Sample) -> np.ndarray:
     """The `scale` (n,) of each log, and 1 for other variables. Elasticities are free of it."""
-    return np.array([v.scale if v._is_log else 1.0 for v in sample.variables.values()])
+    return np.array([v.scale if v.is_log else 1.0 for v in sample.variables.values()])
 
 
 def in_words(horizons: range) -> str:

@@ -11,13 +11,11 @@ from pydantic import Field, model_validator
 
 from fiscalvar._spec import Names, Number, Whole, require, within
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import FiscalvarWarning, InputError
-from fiscalvar.inference.exhibits import Exhibit
-from fiscalvar.inference.fit import Fit
-from fiscalvar.inference.multiplier import Multiplier
+from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, Run, Sampling
-from fiscalvar.inference.scheme import Undefined
 from fiscalvar.models.base import VARScheme, draw_residuals, propagate_residuals
+from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.proxy.events import ProxyOptions
 from fiscalvar.models.proxy.likelihood import Reliability
 from fiscalvar.models.proxy.scheme import ProxySVAR
@@ -27,6 +25,7 @@ from fiscalvar.models.sign.proposals import Arrays, Source
 from fiscalvar.models.sign.rejection import accept
 from fiscalvar.models.sign.restrictions import Restrictions
 from fiscalvar.models.sign.shocks import SignShock
+from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.impulse import Shock
 
 _FOR_PROXIES = (*ProxyOptions.model_fields, "order", "reliability")
@@ -41,7 +40,7 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     type_name: ClassVar[str] = "sign"
     title: ClassVar[str] = "Sign restrictions"
-    _dims: ClassVar[dict[str, tuple[str, ...]]] = ProxySVAR._dims | dict.fromkeys(
+    dims: ClassVar[dict[str, tuple[str, ...]]] = ProxySVAR.dims | dict.fromkeys(
         ordered.OUTCOMES, ("restricted_shock",)
     )
 
@@ -63,7 +62,7 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self._proxy is None:
+        if self.proxy_scheme is None:
             for key, _ in self.__repr_args__():
                 if key in _FOR_PROXIES:
                     hint = " A zero restriction is the key zero of a shock" * (key == "zeros")
@@ -83,7 +82,7 @@ class SignSVAR(ProxyOptions, VARScheme):
         return self
 
     @property
-    def _proxy(self) -> ProxySVAR | None:
+    def proxy_scheme(self) -> ProxySVAR | None:
         if not self.proxies:
             return None
         options = {key: getattr(self, key) for key in _FOR_PROXIES}
@@ -94,121 +93,125 @@ class SignSVAR(ProxyOptions, VARScheme):
         return {name: shock for name, shock in self.shocks.items() if name not in self.proxies}
 
     @property
-    def _names(self) -> list[str]:
+    def shock_names(self) -> list[str]:
         return [*self.proxies, *self._drawn]
 
-    def _prepare(self, frame: pd.DataFrame) -> Sample:
-        sample = self._proxy._prepare(frame) if self._proxy else super()._prepare(frame)
+    def prepare(self, frame: pd.DataFrame) -> Sample:
+        sample = self.proxy_scheme.prepare(frame) if self.proxy_scheme else super().prepare(frame)
         Restrictions(self.shocks, sample)  # checks the dates and horizons
         return sample
 
-    def _shocks(self, sample: Sample) -> list[Shock]:
+    def named_shocks(self, sample: Sample) -> list[Shock]:
         shocks = [Shock(name, name) for name in self.proxies]
         for name, shock in self._drawn.items():
-            own = shock._own(name, sample.names)
-            shocks.append(Shock(name, own, shock._first_move(own) if own else shock.delay))
+            own = shock.own_variable(name, sample.names)
+            shocks.append(Shock(name, own, shock.first_move(own) if own else shock.delay))
         return shocks
 
-    def _coords(self, sample: Sample) -> dict[str, Any]:
-        measured = self._proxy._coords(sample) if self._proxy else {}
-        return measured | super()._coords(sample) | {"restricted_shock": list(self._drawn)}
+    def coords(self, sample: Sample) -> dict[str, Any]:
+        measured = self.proxy_scheme.coords(sample) if self.proxy_scheme else {}
+        return measured | super().coords(sample) | {"restricted_shock": list(self._drawn)}
 
-    def _build(self, sample: Sample) -> Any:
+    def statement(self, sample: Sample) -> Any:
         return graph.build(self, sample)
 
-    def _draw(self, sample: Sample, run: Run) -> Draws:
+    def draw(self, sample: Sample, run: Run) -> Draws:
         if run.settings.sampler == "pymc":
             draws, arrays = graph.sample(self, sample, run)
-            return replace(draws, posterior=self._label(sample, arrays))
-        chains = proposals.ProxyChains(self._proxy, sample, run) if self._proxy else None
-        source = chains or proposals.conjugate(self.var._posterior(sample), run.rng)
-        arrays, facts = self._identify(sample, source, run, run.draws)
+            return replace(draws, posterior=self.labelled(sample, arrays))
+        chains = (
+            proposals.ProxyChains(self.proxy_scheme, sample, run) if self.proxy_scheme else None
+        )
+        source = chains or proposals.conjugate(self.var.conjugate_posterior(sample), run.rng)
+        arrays, facts = self.identify(sample, source, run, run.draws)
         how = {"rejection": "rejection by weighted search", "penalty": "exact least penalty"}
         if chains is None:
-            return Draws(self._label(sample, arrays), how[self.method], facts=facts)
+            return Draws(self.labelled(sample, arrays), how[self.method], facts=facts)
         diverging = arrays.pop("diverging")
-        posterior = self._label(sample, arrays)
+        posterior = self.labelled(sample, arrays)
         shaped = diverging.reshape(posterior.sizes["chain"], -1)
         stats = posterior[["chain", "draw"]].assign(diverging=(("chain", "draw"), shaped))
         method = f"NUTS, then {how[self.method]}"
         return Draws(posterior, method, False, stats, facts=facts, flags=chains.flags)
 
-    def _all_draws(self, sample: Sample, run: Run) -> Draws:
-        draws = super()._all_draws(sample, run)
+    def all_draws(self, sample: Sample, run: Run) -> Draws:
+        draws = super().all_draws(sample, run)
         return replace(draws, facts={**draws.facts, **findings.penalty_facts(draws.posterior)})
 
-    def _identify(
+    def identify(
         self, sample: Sample, source: Source, run: Run, draws: int, *, dates: bool = True
     ) -> tuple[Arrays, dict[str, float | str]]:
         """The parameters (draws, ...) that the restrictions make of `source`, and facts on how."""
         if self.method == "penalty":
-            return self._least_penalty(sample, source(draws)), {}
-        shocks = self.shocks if dates else {k: s._undated() for k, s in self.shocks.items()}
+            return self.least_penalty(sample, source(draws)), {}
+        shocks = self.shocks if dates else {k: s.undated() for k, s in self.shocks.items()}
         restrictions = Restrictions(shocks, sample)
         kept = accept(restrictions, list(self.proxies), source, run, draws, self.max_tries)
-        return self._parameters(kept.arrays, kept.order), kept.facts
+        return self.parameters(kept.arrays, kept.order), kept.facts
 
-    def _least_penalty(self, sample: Sample, arrays: Arrays) -> Arrays:
+    def least_penalty(self, sample: Sample, arrays: Arrays) -> Arrays:
         restrictions = Restrictions(self.shocks, sample)
         partners = uncorrelated_with(self._drawn, list(self.proxies))
         scales = ordered.response_scales(sample, self.scales)
         chosen = ordered.choose(restrictions, partners, scales, arrays, list(self.proxies))
-        return self._parameters(arrays | chosen, self._names)
+        return self.parameters(arrays | chosen, self.shock_names)
 
-    def _parameters(self, arrays: Arrays, order: list[str]) -> Arrays:
+    def parameters(self, arrays: Arrays, order: list[str]) -> Arrays:
         """`factor`, and `rotation` with its columns in `order`, as covariance and impact."""
         rest = dict(arrays)
         factor, rotation = rest.pop("factor"), rest.pop("rotation")
-        impact = factor @ rotation[..., [order.index(name) for name in self._names]]
+        impact = factor @ rotation[..., [order.index(name) for name in self.shock_names]]
         return rest | {"covariance": factor @ factor.mT, "impact": impact}
 
-    def _prior(self, sample: Sample, rng: np.random.Generator, size: int) -> Arrays:
-        run, proxy = Run(Sampling(seed=int(rng.integers(2**63)))), self._proxy
+    def prior_draws(self, sample: Sample, rng: np.random.Generator, size: int) -> Arrays:
+        run, proxy = Run(Sampling(seed=int(rng.integers(2**63)))), self.proxy_scheme
         if self.method == "penalty" and len(self.scales) < len(sample.names):
             raise Undefined("a prior must not depend on the data: give scales for all variables.")
         source = (
-            proposals.conjugate(self.var._prior(sample), rng)
+            proposals.conjugate(self.var.conjugate_prior(sample), rng)
             if proxy is None
-            else lambda count: proposals.proxied(proxy._prior(sample, rng, count))
+            else lambda count: proposals.proxied(proxy.prior_draws(sample, rng, count))
         )
         # Resampling is exact only in a large pool, and leaves repeats side by side.
         pool = max(4 * size, 400)
-        arrays = self._identify(sample, source, run, pool, dates=False)[0]
+        arrays = self.identify(sample, source, run, pool, dates=False)[0]
         chosen = rng.permutation(pool)[:size]
         return {name: array[chosen] for name, array in arrays.items()}
 
-    def _generate(
+    def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        dated = any(shock._dates for shock in self.shocks.values())
-        if self._proxy is not None:
+        dated = any(shock.dates for shock in self.shocks.values())
+        if self.proxy_scheme is not None:
             if dated:
                 raise Undefined("data cannot be simulated with both proxies and dated shocks.")
-            return self._proxy._generate(sample, parameters, rng)
+            return self.proxy_scheme.generate(sample, parameters, rng)
         residuals = draw_residuals(sample, parameters, rng)
         if dated:
-            if parameters["impact"].shape[1:] != (shape := (len(sample.names), len(self._names))):
+            if parameters["impact"].shape[1:] != (
+                shape := (len(sample.names), len(self.shock_names))
+            ):
                 raise InputError(f"impact must have a column for each shock: the shape {shape}.")
             restrictions = Restrictions(self.shocks, sample)
-            told = narrative.residuals_as_told(restrictions, self._names, parameters, rng)
+            told = narrative.residuals_as_told(restrictions, self.shock_names, parameters, rng)
             residuals[:, restrictions.dates] = told
         return propagate_residuals(sample, parameters, residuals), {}
 
-    def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+    def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         measured = {"reliability": posterior.reliability} if self.proxies else {}
-        return measured | findings.output_elasticity(self._shocks(sample), sample, posterior)
+        return measured | findings.output_elasticity(self.named_shocks(sample), sample, posterior)
 
-    def _flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
+    def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
         yield from findings.flags(fit)
-        if (proxy := self._proxy) is not None:
+        if (proxy := self.proxy_scheme) is not None:
             own = fit.posterior.sel(shock=list(self.proxies))
-            draws = replace(fit._draws, posterior=own)
-            yield from proxy._flags(replace(fit, scheme=proxy, _draws=draws))
+            draws = replace(fit.draws, posterior=own)
+            yield from proxy.flags(replace(fit, scheme=proxy, draws=draws))
 
-    def _exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
+    def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         return list(findings.exhibits(self, fit, horizon))
 
-    def _assumptions(self) -> str:
+    def assumptions(self) -> str:
         text = f"Each restricted shock ({', '.join(self.shocks)}) does as its restrictions say. "
         if self.method == "penalty":
             text += (
@@ -223,4 +226,4 @@ class SignSVAR(ProxyOptions, VARScheme):
                 "All shocks are uncorrelated, and every rotation that meets the restrictions is "
                 "equally likely beforehand. More data do not remove that prior's influence."
             )
-        return text if self._proxy is None else f"{self._proxy._assumptions()} {text}"
+        return text if self.proxy_scheme is None else f"{self.proxy_scheme.assumptions()} {text}"

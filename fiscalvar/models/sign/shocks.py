@@ -113,7 +113,7 @@ class SignShock(Spec):
     def _check(self) -> Self:
         seen: dict[tuple[str, int], str] = {}
         for kind in ("positive", "negative", "zero"):
-            for variable, horizons in self._horizons(kind):
+            for variable, horizons in self.horizons(kind):
                 for horizon in horizons:
                     if (other := seen.setdefault((variable, horizon), kind)) != kind:
                         raise ValueError(
@@ -132,7 +132,7 @@ class SignShock(Spec):
         lists = (each for each in (self.positive, self.negative) if isinstance(each, tuple))
         return [name for each in lists for name in each] if self.delay else []
 
-    def _horizons(self, kind: str) -> list[tuple[str, range]]:
+    def horizons(self, kind: str) -> list[tuple[str, range]]:
         """The variables that are "positive", "negative" or "zero", each with its horizons."""
         given = getattr(self, kind)
         if isinstance(given, dict):
@@ -144,23 +144,23 @@ class SignShock(Spec):
             spans += [(name, range(self.delay)) for name in self._announced]
         return spans
 
-    def _own(self, name: str, variables: list[str]) -> str | None:
+    def own_variable(self, name: str, variables: list[str]) -> str | None:
         """Its own variable, if it has one."""
         if self.variable is not None or name in variables:
             return self.variable or name
         signed = {*self.positive, *self.negative}
         return signed.pop() if len(signed) == 1 else None
 
-    def _first_move(self, variable: str | None) -> int:
+    def first_move(self, variable: str | None) -> int:
         """The first horizon at which `variable` is not held at zero."""
-        still = {h for name, span in self._horizons("zero") if name == variable for h in span}
+        still = {h for name, span in self.horizons("zero") if name == variable for h in span}
         return min(set(range(len(still) + 1)) - still)
 
     @property
-    def _dates(self) -> list[str]:
+    def dates(self) -> list[str]:
         spans = [date for each in self.dominates for date in (each.date, each.through) if date]
         return [*self.positive_on, *self.negative_on, *spans]
 
-    def _undated(self) -> Self:
+    def undated(self) -> Self:
         """The restrictions that bear on the parameters alone, whatever the data."""
         return self.replace(positive_on=(), negative_on=(), dominates=())

@@ -111,7 +111,7 @@ class Dynamics:
         return same_side[: max(1, round(_NEAREST * len(observed)))]
 
     def _histories(self, state: State, starts: np.ndarray, steps: int) -> Histories:
-        sample, reach = self.sample, len(state._filter())
+        sample, reach = self.sample, len(state.filter_weights())
         # Past the sample, trends go on and exogenous columns stay. No path meets a dummy.
         dates = pd.period_range(sample.periods[0], periods=len(sample.periods) + steps)
         terms = sample.fixed.reindex(dates).ffill()
@@ -121,7 +121,7 @@ class Dynamics:
         terms.loc[:, [name.startswith("dummy ") for name in terms]] = 0.0
         values, fixed = sample.values.to_numpy(float), terms.to_numpy(float)
         ahead = starts + np.arange(steps)[:, None]
-        index = state._unfiltered(sample.frame)
+        index = state.unfiltered(sample.frame)
         return Histories(
             values[starts + np.arange(sample.lags)[:, None]].mT,
             fixed[ahead].mT,

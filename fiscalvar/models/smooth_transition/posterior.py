@@ -76,12 +76,14 @@ class RegimePosterior:
         x, y, spare = np.zeros((0, r)), np.zeros((0, n)), 0.0
         pulled = np.zeros((0, s))
         if isinstance(prior, Minnesota):
-            tightness = prior._tightness(sample)
-            x, y, dof = prior._rows(sample, tightness)
+            tightness = prior.chosen_tightness(sample)
+            x, y, dof = prior.dummy_rows(sample, tightness)
             spare = dof + r - len(x)
-            pulled = prior._rows(sample, sd or tightness)[0][np.ix_(self.switching, self.switching)]
+            pulled = prior.dummy_rows(sample, sd or tightness)[0][
+                np.ix_(self.switching, self.switching)
+            ]
         elif sd:
-            pulled = Minnesota()._rows(sample, sd)[0][: n * sample.lags, self.switching]
+            pulled = Minnesota().dummy_rows(sample, sd)[0][: n * sample.lags, self.switching]
         x = np.vstack([np.pad(x, ((0, 0), (0, s))), np.pad(pulled, ((0, 0), (r, 0)))])
         return x, np.pad(y, ((0, len(pulled)), (0, 0))), spare
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from fiscalvar._spec import within
 from fiscalvar.errors import DataWarning, InputError
-from fiscalvar.inference.fit import Fit
+from fiscalvar.fit.fit import Fit
 from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.smooth_transition.dynamics import Dynamics
 from fiscalvar.models.transition import StateOptions, Transition
@@ -42,7 +42,7 @@ def leave_one_out(fits: Mapping[str, Fit]) -> tuple[pd.DataFrame, list[DataWarni
             explained[name] = _explained(fit)
             if fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] < _LEAST_DRAWS:
                 raise InputError(f"a predictive comparison needs at least {_LEAST_DRAWS} draws.")
-        fixed = fit._sample.fixed
+        fixed = fit.sample.fixed
         dummies |= set(fixed.index[fixed.loc[:, (fixed != 0).sum() == 1].any(axis=1)])
     (first, data), *others = explained.items()
     for name, other in others:
@@ -79,23 +79,23 @@ def _explained(fit: Fit) -> pd.DataFrame:
     """The variables, then the proxy, which is missing where it says nothing."""
     scheme: Any = getattr(fit, "scheme", None)
     linear = scheme.linear() if hasattr(scheme, "linear") else scheme
-    if not isinstance(linear, ProxySVAR) or fit.point or len(linear._proxy_columns) > 1:
+    if not isinstance(linear, ProxySVAR) or fit.point or len(linear.proxy_columns) > 1:
         raise InputError(
             "a predictive comparison takes fits of the smooth-transition model, and Bayesian fits "
             "of the proxy model with one proxy."
         )
-    events = linear._proxy_events(fit._sample)
+    events = linear.proxy_events(fit.sample)
     proxy = np.where(events.occurred, events.values[:, 0], np.nan)
-    return pd.DataFrame(np.column_stack([fit._sample.y, proxy]), fit._sample.periods)
+    return pd.DataFrame(np.column_stack([fit.sample.y, proxy]), fit.sample.periods)
 
 
 def _as_regimes(fit: Fit) -> tuple[Transition, dict[str, np.ndarray]]:
     """A fit's transition and parameters. A linear model is one whose regimes are the same."""
     arrays = Dynamics.arrays(fit.posterior)
     if isinstance(fit.scheme, StateOptions):
-        return fit.scheme._transition(fit._sample), arrays
+        return fit.scheme.transition(fit.sample), arrays
     loadings = arrays["loadings"]
-    return Transition(np.zeros(len(fit._sample.periods)), 0.0, 1.0, {}), {
+    return Transition(np.zeros(len(fit.sample.periods)), 0.0, 1.0, {}), {
         **{name: np.stack([arrays[name]] * 2, axis=1) for name in ("coefficients", "covariance")},
         "shock_weights": loadings[..., 0],
         "proxy_loading": np.sqrt(loadings.mT @ arrays["covariance"] @ loadings)[:, 0, 0],
@@ -111,7 +111,7 @@ def _score(fit: Fit, proxy: np.ndarray, kept: np.ndarray) -> Any:
     parts = []
     for first in range(0, chains * draws, _BATCH):
         some = {name: each[first : first + _BATCH] for name, each in arrays.items()}
-        parts.append(Dynamics(fit._sample, transition, 0, some).log_density(proxy))
+        parts.append(Dynamics(fit.sample, transition, 0, some).log_density(proxy))
     pointwise = np.concatenate(parts)[:, kept].reshape(chains, draws, -1)
     group = xr.Dataset({"periods": (("chain", "draw", "period"), pointwise)})
     efficiency = (

@@ -13,18 +13,17 @@ from fiscalvar._spec import Whole, require
 from fiscalvar.data.checks import check_rank, check_sample
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning, InputError
-from fiscalvar.inference.exhibits import Exhibit, Table
-from fiscalvar.inference.fit import Fit
-from fiscalvar.inference.multiplier import Conversion, Multiplier
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.nuts import sample_model
 from fiscalvar.inference.run import Draws, Run
-from fiscalvar.inference.scheme import Scheme
 from fiscalvar.models import state_results
 from fiscalvar.models.base import VARScheme
+from fiscalvar.models.exhibits import Exhibit, Table
 from fiscalvar.models.proxy.diagnostics import weakness
 from fiscalvar.models.proxy.events import Events, ProxyOptions
 from fiscalvar.models.proxy.likelihood import Reliability
 from fiscalvar.models.proxy.scheme import ProxySVAR
+from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.smooth_transition.dynamics import Dynamics
 from fiscalvar.models.smooth_transition.posterior import RegimePosterior, Shrinkage
 from fiscalvar.models.smooth_transition.prediction import leave_one_out
@@ -37,8 +36,10 @@ from fiscalvar.models.transition import (
     StateOptions,
     StatesArgument,
 )
+from fiscalvar.responses.conversion import Conversion, Multiplier
 from fiscalvar.responses.impulse import Shock, Size
 from fiscalvar.responses.recursion import explosive
+from fiscalvar.responses.structure import Structure
 
 _MOSTLY = 0.5  # the share of explosive draws at a state above which a fit is flagged
 
@@ -53,7 +54,7 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
 
     type_name: ClassVar[str] = "smooth_transition"
     title: ClassVar[str] = "Smooth-transition VAR"
-    _dims: ClassVar[dict[str, tuple[str, ...]]] = {
+    dims: ClassVar[dict[str, tuple[str, ...]]] = {
         "coefficients": ("regime", "regressor", "variable"),
         "covariance": ("regime", "variable", "other_variable"),
         "shock_weights": ("variable",),  # the shock is `shock_weights' residuals`, standardised
@@ -104,26 +105,26 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
     def _own(self) -> str:
         return next(iter(self.proxies))
 
-    def _columns(self) -> Iterable[str]:
+    def sources(self) -> Iterable[str]:
         purged = [name for name in self.purge if name not in self.var.variables]
-        return [*self.proxies.values(), *purged, *self._state_columns()]
+        return [*self.proxies.values(), *purged, *self.state_columns()]
 
-    def _proxy_events(self, sample: Sample) -> Events:
-        return self._events(sample, list(self.proxies.values()))
+    def proxy_events(self, sample: Sample) -> Events:
+        return self.read_events(sample, list(self.proxies.values()))
 
-    def _prepare(self, frame: pd.DataFrame) -> Sample:
-        sample = self.var._sample(frame, self._columns())
-        if span := self._narrowed(self.var, sample):
-            sample = self.var.replace(sample=span, lags=sample.lags)._sample(frame, self._columns())
+    def prepare(self, frame: pd.DataFrame) -> Sample:
+        sample = self.var.align(frame, self.sources())
+        if span := self.narrowed(self.var, sample):
+            sample = self.var.replace(sample=span, lags=sample.lags).align(frame, self.sources())
         sample = check_sample(sample, shrunk=self.var.prior != "flat")
-        joint = self._joint(sample)
+        joint = self.joint(sample)
         if self.var.prior == "flat" and not self.shrinkage.coefficient_sd:
             self._check_regimes(joint)
         if self.generalised:
             self._check_moving(sample)
         events, name = joint.events, self.proxies[self._own]
         thin = joint.transition.flags({name: events.filled[:, 0] != 0})
-        return sample.with_flags([*self._event_flags(sample, events), *thin])
+        return sample.with_flags([*self.event_flags(sample, events), *thin])
 
     def _check_regimes(self, joint: RegimePosterior) -> None:
         """Under a flat prior each regime must be seen often enough to estimate its own lags."""
@@ -150,25 +151,25 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
                 "with the same transform and divisors as the state."
             )
 
-    def _settled(self, sample: Sample) -> Self:
-        return super()._settled(sample)._pinned(sample)
+    def settled(self, sample: Sample) -> Self:
+        return super().settled(sample).pinned(sample)
 
-    def _shocks(self, sample: Sample) -> list[Shock]:
+    def named_shocks(self, sample: Sample) -> list[Shock]:
         return [Shock(self._own, self._own)]
 
-    def _coords(self, sample: Sample) -> dict[str, Any]:
-        states = list(self._transition(sample).states)
-        return super()._coords(sample) | {"regime": REGIMES, "state": states, "eigenvalue": [0]}
+    def coords(self, sample: Sample) -> dict[str, Any]:
+        states = list(self.transition(sample).states)
+        return super().coords(sample) | {"regime": REGIMES, "state": states, "eigenvalue": [0]}
 
-    def _joint(self, sample: Sample) -> RegimePosterior:
+    def joint(self, sample: Sample) -> RegimePosterior:
         switching = list(range(len(sample.names) * sample.lags))
-        if self._switches_constant(sample):
+        if self.switches_constant(sample):
             switching.append(sample.regressors.index("constant"))
         return RegimePosterior(
             sample,
             self.var,
-            self._transition(sample),
-            self._proxy_events(sample),
+            self.transition(sample),
+            self.proxy_events(sample),
             np.array(switching),
             self.speed == "estimate",
             self.shrinkage,
@@ -176,28 +177,28 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         )
 
     def _dynamics(self, sample: Sample, parameters: Mapping[str, np.ndarray]) -> Dynamics:
-        return Dynamics(sample, self._transition(sample), sample.names.index(self._own), parameters)
+        return Dynamics(sample, self.transition(sample), sample.names.index(self._own), parameters)
 
-    def _build(self, sample: Sample) -> Any:
+    def statement(self, sample: Sample) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 
-        joint = self._joint(sample)
-        with pm.Model(coords=self._coords(sample)) as model:
+        joint = self.joint(sample)
+        with pm.Model(coords=self.coords(sample)) as model:
             for name, value in joint.parameters(pt, joint.variables()).items():
-                pm.Deterministic(name, value, dims=self._dims[name])
+                pm.Deterministic(name, value, dims=self.dims[name])
             if self.zeros == "censored":
                 occurred = joint.events.occurred[joint.events.known]
                 chance = pm.Beta("event_probability", 1, 1)
                 pm.Binomial("events", len(occurred), chance, observed=occurred.sum())
         return model
 
-    def _draw(self, sample: Sample, run: Run) -> Draws:
+    def draw(self, sample: Sample, run: Run) -> Draws:
         import pymc as pm
 
-        joint = self._joint(sample)
+        joint = self.joint(sample)
         if run.settings.sampler == "pymc":
-            model = self._build(sample)
+            model = self.statement(sample)
         else:  # Censoring is independent of all else, so it is left out and drawn exactly.
             with pm.Model() as model:
                 joint.variables()
@@ -212,18 +213,18 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         parameters = joint.parameters(np, free)
         arrays = self._completed(sample, parameters, free.get("event_probability", chance))
         facts = {} if joint.estimated else joint.transition.facts
-        return replace(draws, posterior=self._label(sample, arrays), facts=facts)
+        return replace(draws, posterior=self.labelled(sample, arrays), facts=facts)
 
-    def _all_draws(self, sample: Sample, run: Run) -> Draws:
-        draws = super()._all_draws(sample, run)
+    def all_draws(self, sample: Sample, run: Run) -> Draws:
+        draws = super().all_draws(sample, run)
         if not self.compare_linear:
             return draws
-        linear = self.linear()._fit(replace(sample, flags=()), run)
+        linear = self.linear().fit_sample(replace(sample, flags=()), run)
         fits = {"state-dependent": Fit(self, sample, draws, run.settings), "linear": linear}
         table, flags = leave_one_out(fits)
         gain = table.elpd["state-dependent"] - table.elpd["linear"]
         facts = {"elpd_gain_over_linear": gain, "elpd_gain_standard_error": table.dse.max()}
-        unsure = [ConvergenceWarning(f"In the linear model: {f}") for f in linear._convergence()]
+        unsure = [ConvergenceWarning(f"In the linear model: {f}") for f in linear.convergence()]
         return replace(draws, facts={**draws.facts, **facts}, flags=(*draws.flags, *flags, *unsure))
 
     def _completed(
@@ -237,11 +238,13 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
             "adjusted_impact": adjusted[:, None],
         }
 
-    def _prior(self, sample: Sample, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
-        self.var._prior(sample)  # refuses a flat one
-        return self._completed(sample, self._joint(sample).prior(rng, size), rng.random(size))
+    def prior_draws(
+        self, sample: Sample, rng: np.random.Generator, size: int
+    ) -> dict[str, np.ndarray]:
+        self.var.conjugate_prior(sample)  # refuses a flat one
+        return self._completed(sample, self.joint(sample).prior(rng, size), rng.random(size))
 
-    def _generate(
+    def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         if "speed" in parameters and self.speed != "estimate":
@@ -255,7 +258,7 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
             proxy *= rng.random(proxy.shape) < parameters["event_probability"][:, None]
         return values, columns | {self.proxies[self._own]: proxy}
 
-    def _responses(
+    def responses(
         self,
         sample: Sample,
         posterior: xr.Dataset,
@@ -285,34 +288,34 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         }
         return xr.DataArray(result.reshape([len(each) for each in coords.values()]), coords)
 
-    def _is_linear(self, options: Mapping[str, Any]) -> bool:
+    def is_linear(self, options: Mapping[str, Any]) -> bool:
         return not (
             self.generalised if options.get("generalised") is None else options["generalised"]
         )
 
-    def _multiplier_size(self, units: Conversion) -> Size:
+    def multiplier_size(self, units: Conversion) -> Size:
         """Where size matters, a change of one percent of output, in the multiplier's direction."""
-        if self._is_linear(units.options) or self._own not in units.cost:
+        if self.is_linear(units.options) or self._own not in units.cost:
             return "sd"
         return (-1.0 if units.spec.cut else 1.0) / units.cost[self._own]
 
-    def _structure(self, sample: Sample, posterior: xr.Dataset) -> tuple[np.ndarray, ...]:
-        return Scheme._structure(self, sample, posterior)
+    def structure(self, sample: Sample, posterior: xr.Dataset) -> Structure:
+        return Scheme.structure(self, sample, posterior)
 
-    def _quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+    def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         found = {name: posterior[name] for name in ("reliability", "speed") if name in posterior}
         if self.zeros == "censored":
             found["censoring_probability"] = 1 - posterior.event_probability
         return found
 
-    def _summaries(
+    def summaries(
         self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]
     ) -> dict[str, xr.DataArray]:
         return state_results.summaries(fit, horizon, multipliers)
 
-    def _flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
+    def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
         yield from weakness(self.linear(), fit)
-        dynamics = self._dynamics(fit._sample, Dynamics.arrays(fit.thin(200).posterior))
+        dynamics = self._dynamics(fit.sample, Dynamics.arrays(fit.thin(200).posterior))
         states = dynamics.transition.states
         shares = explosive(dynamics.lagged(list(states.values()))).mean(axis=0)
         for name, share in zip(states, shares, strict=True):
@@ -322,8 +325,8 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
                     "the draws: read its responses at short horizons only."
                 )
 
-    def _exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
-        transition = self._transition(fit._sample)
+    def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
+        transition = self.transition(fit.sample)
         found = list(state_results.exhibits(fit, self.state, transition, horizon, multipliers))
         if self.compare_linear:
             facts = [[fit.facts["elpd_gain_over_linear"], fit.facts["elpd_gain_standard_error"]]]
@@ -337,14 +340,14 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
             found.append(Table("Do two regimes predict better than one?", frame, note))
         return found
 
-    def _assumptions(self) -> str:
+    def assumptions(self) -> str:
         after = (
             "After a shock the state moves with the economy."
             if self.generalised
             else "Responses hold the state where it was, so they say less at long horizons."
         )
         return (
-            f"The economy moves between two regimes with {self.state._label}, as it stood in the "
+            f"The economy moves between two regimes with {self.state.description}, as it stood in the "
             f"period before. In both, {self.proxies[self._own]} measures the {self._own} shock "
             f"with random error when it is recorded, and is unrelated to all other shocks. {after}"
         )

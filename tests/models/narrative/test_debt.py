@@ -20,11 +20,11 @@ def fit():
 def with_coefficients(fit, values):
     posterior = fit.posterior.copy(deep=True)
     posterior["coefficients"].values[:] = values
-    return replace(fit, _draws=replace(fit._draws, posterior=posterior))
+    return replace(fit, _draws=replace(fit.draws, posterior=posterior))
 
 
 def by_hand(fit, date, shock, ratio=None, steps=13):
-    values = fit._sample.values.loc[date].to_numpy()
+    values = fit.sample.values.loc[date].to_numpy()
     debt = DATA.ratio[date] if ratio is None else ratio
     draws = fit.posterior.coefficients.values.reshape(-1, 8, 5)
     return np.array([known.run(each, values, debt, np.eye(steps)[0] * shock) for each in draws])
@@ -46,7 +46,7 @@ def test_simulated_debt_obeys_the_identity_in_every_draw(fit):
     baseline = fit.scheme.baseline(fit, 20)
     for paths in (baseline, baseline + fit.irf(20, 3.0).sel(shock="tax")):
         for path in paths.values.reshape(-1, 21, 6):
-            before, debt = fit._sample.y[-1], DATA.ratio.iloc[-1]
+            before, debt = fit.sample.y[-1], DATA.ratio.iloc[-1]
             for row in path:
                 assert row[5] / 100 == pytest.approx(known.next_debt(debt, before, row[:5]), 1e-12)
                 before, debt = row, row[5] / 100
@@ -82,7 +82,7 @@ def test_the_baseline_carries_on_trends_past_shocks_and_exogenous_columns():
     var = {"trend": "quadratic", "exogenous": "oil", "dummies": "1975Q2"}
     fit = scheme(DEBT.replace(target=0.4), var=var, shock_lags=2).fit(data, draws=16)
     b, at = fit.posterior.coefficients.values[0, 0], 100  # 1975Q1
-    values, debt, expected = fit._sample.values.loc["1975Q1"].to_numpy(), data.ratio.iloc[at], []
+    values, debt, expected = fit.sample.values.loc["1975Q1"].to_numpy(), data.ratio.iloc[at], []
     news = np.r_[data.news.iloc[: at + 1], np.zeros(4)]
     for t in range(at + 1, at + 5):
         time = (t - 2) / 100  # The lags of the shock cost the first two periods.
@@ -162,7 +162,7 @@ def test_debt_stabilises_only_when_the_budget_reacts(fit):
         coefficients = known.COEFFICIENTS.copy()
         coefficients[5] += 50 * (known.REACTION - reaction)
         coefficients[7] = reaction
-        return fit.scheme._feedback(fit._sample, start_ratio=ratio).outlook(coefficients[None])
+        return fit.scheme._feedback(fit.sample, start_ratio=ratio).outlook(coefficients[None])
 
     assert outlook(known.REACTION, 1.0)["stabilises"] == 1
     assert outlook(-known.REACTION, 1.0)["rises"] == 1
@@ -188,7 +188,7 @@ def test_a_few_explosions_are_held_with_a_warning_and_many_are_refused(fit):
 def test_the_bootstrap_rebuilds_the_data_from_their_own_residuals():
     data = DATA.assign(ratio=DATA.ratio + np.random.default_rng(0).normal(0, 0.002, 200))
     given = scheme(DEBT.replace(target=0.35), var={"lags": 2}, shock_lags=1)
-    sample = given._prepare(data)
+    sample = given.prepare(data)
     fitted = original(sample)
     coefficients, residuals = given._feedback(sample).refit(
         fitted.coefficients[0], fitted.residuals

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fiscalvar as fv
-from fiscalvar.inference.multiplier import conversion
 from fiscalvar.models.narrative.experiment import MeasurementError, _regressions
+from fiscalvar.responses.conversion import conversion
 from tests import plain_var
 
 VAR = fv.VAR(plain_var.NAMES, lags=2)
@@ -40,7 +40,7 @@ def at_the_truth(fit):
     }
     for name, value in truth.items():
         posterior[name].values[:] = value
-    draws = replace(fit._draws, posterior=posterior, point=None)
+    draws = replace(fit.draws, posterior=posterior, point=None)
     return replace(fit, scheme=fit.scheme.replace(estimator="bayes"), _draws=draws)
 
 
@@ -64,10 +64,10 @@ def test_a_classical_fit_is_resampled_to_the_same_effect(fit):
 
 
 def test_the_regressions_are_those_of_the_schemes(fit):
-    data, sample = fit.data, fit._sample
+    data, sample = fit.data, fit.sample
     data.iloc[:2, -1] = 0
     padded = data.reindex(data.index.union(data.index - 4)).fillna({"proxy": 0})
-    units = conversion(fv.Multiplier("tax", share=SHARE), fit.scheme, sample, 8)
+    units = conversion(fv.Multiplier("tax", share=SHARE), fit.scheme.catalogue(sample), 8)
     found = _regressions(
         sample, units, sample.values.values[None], data.proxy.values[None, 2:], 3, 8
     )

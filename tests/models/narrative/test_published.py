@@ -24,7 +24,7 @@ def fitted(published):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("FISCALVAR_DATA", str(published))
         names = ("romer-romer", "stand-in", "mertens-ravn-2011")
-        plans = {name: fv.Study.open(BUNDLED / PAPER / f"{name}.toml")._plan() for name in names}
+        plans = {name: fv.Study.open(BUNDLED / PAPER / f"{name}.toml").plan() for name in names}
 
     def fit(study, scheme, draws=16):
         job = plans[study].jobs[scheme]
@@ -35,7 +35,7 @@ def fitted(published):
 
 def test_romer_and_romer(fitted):
     fit = fitted("romer-romer", "classical")
-    assert list(fit._sample.periods[[0, -1]].astype(str)) == ["1950Q1", "2007Q4"]
+    assert list(fit.sample.periods[[0, -1]].astype(str)) == ["1950Q1", "2007Q4"]
     assert fit.point.multiplier("tax").sel(horizon=10).item() == pytest.approx(-3.08, abs=0.005)
     draws = fitted("romer-romer", "posterior", 4000).multiplier("tax").sel(horizon=10)
     assert draws.median().item() == pytest.approx(-3.08, abs=0.06)

@@ -68,7 +68,7 @@ def test_controls_are_dated_before_the_last_lag():
     lagged = [s.shift(lag) for s in (100 * np.log(DATA.gdp), DATA.unemployment) for lag in (13, 14)]
     expected, fit = ols(*lagged), point(scheme)
     np.testing.assert_allclose(fit.posterior.coefficients.values.ravel(), expected.params)
-    table = scheme._exhibits(fit, 20, [])[1].frame
+    table = scheme.exhibits(fit, 20, [])[1].frame
     np.testing.assert_allclose(table[["F", "p"]].values[0], expected.compare_f_test(ols())[:2])
 
 
@@ -102,8 +102,8 @@ def test_lags_before_the_data_shorten_the_sample_with_a_warning():
     var = GDP.replace(sample=None, dummies="1949Q1")
     with pytest.warns(fv.DataWarning, match="regression starts in 1950Q1"):
         fit = single(var).fit(DATA, draws=16)
-    assert str(fit._sample.periods[0]) == "1950Q1"
-    assert "dummy 1949Q1" not in fit._sample.regressors
+    assert str(fit.sample.periods[0]) == "1950Q1"
+    assert "dummy 1949Q1" not in fit.sample.regressors
 
 
 @pytest.mark.parametrize("make", [single, system])
@@ -113,7 +113,7 @@ def test_known_parameters_are_recovered_from_simulated_data(make):
     own = plain_var.COEFFICIENTS[-1 if make is single else 0 :]
     truth = {"coefficients": np.vstack([own, slopes]), "covariance": np.eye(3)}
     fit = point(scheme, scheme.simulate(truth, 5000))
-    assert len(fit._sample.periods) == 5000
+    assert len(fit.sample.periods) == 5000
     np.testing.assert_allclose(fit.posterior.coefficients[0, 0], truth["coefficients"], atol=0.12)
 
 
@@ -139,7 +139,7 @@ def test_data_simulated_without_noise_give_the_parameters_back(scheme):
     fit = point(scheme)
     fit.posterior["covariance"] *= 1e-8
     again = point(scheme, scheme.simulate(fit))
-    assert again._sample.periods.equals(fit._sample.periods)
+    assert again.sample.periods.equals(fit.sample.periods)
     np.testing.assert_allclose(again.irf(12, "unit"), fit.irf(12, "unit"), atol=1e-3)
 
 
@@ -156,13 +156,13 @@ def test_the_posterior_is_calibrated_with_debt():
     scales = dict(zip(fiscal_economy.NAMES, fiscal_economy.NOISE / 10, strict=True))
     prior = fv.Minnesota(tightness=1e-4, scales=scales, fixed_sd=0.5)
     scheme = fiscal_economy.scheme(var={"prior": prior}, shock_lags=1)
-    sample, rng = scheme._prepare(data), np.random.default_rng(0)
-    truths = scheme._prior(sample, rng, 200)
-    values, columns = scheme._generate(sample, truths, rng)
+    sample, rng = scheme.prepare(data), np.random.default_rng(0)
+    truths = scheme.prior_draws(sample, rng, 200)
+    values, columns = scheme.generate(sample, truths, rng)
     ranks = []
     for i, truth in enumerate(truths["coefficients"]):
-        simulated = scheme._as_data(sample, values[i], {"news": columns["news"][i]})
-        draws = scheme.var._posterior(scheme._prepare(simulated)).draw(rng, 99)[0]
+        simulated = scheme.as_data(sample, values[i], {"news": columns["news"][i]})
+        draws = scheme.var.conjugate_posterior(scheme.prepare(simulated)).draw(rng, 99)[0]
         ranks.append((draws < truth).sum(axis=0)[-3:, 2])  # the shock, its lag and debt, in gdp
     for each in np.transpose(ranks):
         assert stats.chisquare(np.bincount(each // 20, minlength=5)).pvalue > 0.003
@@ -178,14 +178,14 @@ def test_pymc_agrees_with_the_exact_draws(scheme, data):
     exact, sampled = (
         fit.irf(8).quantile([0.16, 0.5, 0.84], ("chain", "draw")) for fit in fits.values()
     )
-    assert fits["pymc"]._draws.method != fits["auto"]._draws.method
+    assert fits["pymc"].draws.method != fits["auto"].draws.method
     assert (abs(exact - sampled) / (exact[2] - exact[0])).max() < 0.12
 
 
 def test_the_table_of_series_detects_a_predictable_one():
     data = DATA.assign(echo=GROWTH.shift() + np.random.default_rng(0).normal(size=len(DATA)))
     scheme = single(shocks={"tax": SERIES, "echo": "echo"}, shock_lags=2)
-    table = scheme._exhibits(point(scheme, data), 20, [])[0].frame
+    table = scheme.exhibits(point(scheme, data), 20, [])[0].frame
     assert table["p, lagged variables"][1] < 1e-6 < 0.01 < table["p, lagged variables"][0]
     assert table.Events[0] == (DATA[SERIES]["1951Q1":"2006Q4"] != 0).sum()
 

@@ -30,7 +30,7 @@ def density():
 
 def joint_of(data, proxies, **keys):
     scheme = fv.ProxySVAR(VAR, proxies=proxies, demean=False, reliability={"proxy_sd": 1}, **keys)
-    return scheme._joint(scheme._prepare(data))
+    return scheme.joint(scheme.prepare(data))
 
 
 def dense_log_likelihood(joint, data, free):
@@ -134,8 +134,8 @@ def test_the_models_named_variables_are_those_of_the_fit():
     from fiscalvar.inference.nuts import evaluate
 
     scheme, data = fv.ProxySVAR(VAR, proxies=CASES["two"]), with_proxies(100)
-    joint = scheme._joint(sample := scheme._prepare(data))
+    joint = scheme.joint(sample := scheme.prepare(data))
     free = np.random.default_rng(0).normal(0, 0.3, (2, len(joint.arguments["maps"])))
-    expected = scheme._derived(np, sample, joint.sizes, joint.unpack(np, free)[:4])
+    expected = scheme.reported(np, sample, joint.sizes, joint.unpack(np, free)[:4])
     for name, found in evaluate(scheme.model(data), {"free": free}, list(expected)).items():
         np.testing.assert_allclose(found, expected[name], atol=1e-9)

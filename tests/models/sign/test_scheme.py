@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 import fiscalvar as fv
-from fiscalvar.inference.simulation import as_columns
+from fiscalvar.models.simulation import as_columns
 from tests.models.sign import plain
 
 LAG = np.array([[0.5, 0.0, 0.3], [0.0, 0.7, 0.1], [-0.1, 0.1, 0.6]])
@@ -79,7 +79,7 @@ def test_an_announced_shock_waits_and_is_sized_when_it_starts(method):
     np.testing.assert_allclose(unit.sel(variable="spending", horizon=1), 1)
     multiplier = fit.multiplier("spending", shock="later", share=0.2, horizon=3)
     np.testing.assert_allclose(multiplier, unit.sel(variable="gdp") / 0.2)
-    beside = fit.scheme._exhibits(fit, 3, [])[-1].draws
+    beside = fit.scheme.exhibits(fit, 3, [])[-1].draws
     np.testing.assert_array_equal(beside["now"][:, :, 1:], fit.irf(2).sel(shock="now"))
     assert not beside["now"][:, :, 0].any()
 
@@ -154,10 +154,10 @@ def test_ranks_are_uniform_under_a_proper_prior(method):
     scheme = fv.SignSVAR(var, shocks={"tax": {"positive": "tax", **told}})
     if method == "penalty":
         scheme = scheme.replace(method=method, shocks=SIGNS, scales=prior.scales)
-    rng, sample = np.random.default_rng(0), scheme._prepare(plain.short_data())
-    truths = scheme._prior(sample, rng, 300)
+    rng, sample = np.random.default_rng(0), scheme.prepare(plain.short_data())
+    truths = scheme.prior_draws(sample, rng, 300)
     ranks = []
-    for i, values in enumerate(scheme._generate(sample, truths, rng)[0]):
+    for i, values in enumerate(scheme.generate(sample, truths, rng)[0]):
         try:
             fit = scheme.fit(as_columns(sample, values, {}), draws=200, seed=i, progress=False)
         except fv.InputError:  # A refusal depends on the data alone, so ranks stay uniform.

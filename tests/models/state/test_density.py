@@ -79,7 +79,7 @@ def random_point(model, rng):
 @pytest.mark.parametrize("speed", [1.5, "estimate"])
 def test_the_log_density_is_equation_17_and_the_priors(speed):
     scheme, data = SCHEME.replace(speed=speed), fv.load("us_fiscal")
-    model, joint = scheme.model(data), scheme._joint(scheme._prepare(data))
+    model, joint = scheme.model(data), scheme.joint(scheme.prepare(data))
     names = [*NAMES, "event_probability", *(["speed"] if speed == "estimate" else [])]
     values = model.replace_rvs_by_values([model[name] for name in names])
     evaluate = interpreted(model, [model.logp(jacobian=False), *values])

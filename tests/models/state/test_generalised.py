@@ -16,10 +16,10 @@ MOVING = SCHEME.replace(state=fv.State("gdp", average=2), states={"weak": -0.5, 
 
 def known(scheme, parameters, data=None):
     """A fit whose every draw is `parameters`."""
-    sample = scheme._prepare(scheme.simulate(parameters, 300) if data is None else data)
+    sample = scheme.prepare(scheme.simulate(parameters, 300) if data is None else data)
     arrays = {name: np.array([value] * 4, float) for name, value in parameters.items()}
     arrays = scheme._completed(sample, arrays, arrays["event_probability"])
-    return fv.Fit(scheme, sample, Draws(scheme._label(sample, arrays), "known"), Sampling())
+    return fv.Fit(scheme, sample, Draws(scheme.labelled(sample, arrays), "known"), Sampling())
 
 
 @pytest.mark.parametrize("generalised", [False, True])
@@ -27,7 +27,7 @@ def test_identical_regimes_respond_as_the_linear_model(generalised):
     same = TRUTH | {name: TRUTH[name][[0, 0]] for name in ("coefficients", "covariance")}
     fit = known(MOVING, same)
     linear = identify(
-        np, fit._sample, same["covariance"][0], same["shock_weights"][:, None], ["tax"]
+        np, fit.sample, same["covariance"][0], same["shock_weights"][:, None], ["tax"]
     )
     one = fit.posterior.isel(regime=0, state=0, drop=True)
     impact = one.impact * 0 + linear["impact"]
@@ -110,6 +110,6 @@ def test_parameters_are_recovered_from_data_with_a_moving_state():
 def test_a_trend_goes_on_past_the_end_of_the_sample():
     trending = TRUTH | {"coefficients": np.pad(TRUTH["coefficients"], [(0, 0), (0, 1), (0, 0)])}
     fit = known(MOVING.replace(var=VAR.replace(trend="linear")), trending)
-    last = len(fit._sample.periods) - 1
-    histories = fit.scheme._dynamics(fit._sample, {})._histories(MOVING.state, np.array([last]), 3)
+    last = len(fit.sample.periods) - 1
+    histories = fit.scheme._dynamics(fit.sample, {})._histories(MOVING.state, np.array([last]), 3)
     np.testing.assert_allclose(histories.fixed[:, 1, 0], (last + np.arange(3)) / 100)

@@ -35,7 +35,7 @@ def truth(impacts=IMPACTS):
 def test_estimates_and_errors_are_those_of_statsmodels():
     data = economy(0)
     scheme = SMOOTH.replace(bandwidth=0)
-    estimates, factor, _ = scheme._sandwich(scheme._prepare(data))
+    estimates, factor, _ = scheme._sandwich(scheme.prepare(data))
     h, lagged = low_weight(data.gap.shift()), data[["tax", "gdp"]].shift()
     parts = [h * data.news, (1 - h) * data.news, lagged.mul(h, axis=0), lagged.mul(1 - h, axis=0)]
     x = pd.concat(parts, axis=1, ignore_index=True).assign(constant=1)
@@ -47,7 +47,7 @@ def test_estimates_and_errors_are_those_of_statsmodels():
 def test_the_covariance_across_horizons_is_newey_and_wests():
     data = economy(1)
     scheme = LINEAR.replace(bandwidth=5)
-    factor = scheme._sandwich(scheme._prepare(data))[1]
+    factor = scheme._sandwich(scheme.prepare(data))[1]
     x = pd.concat([data.news, data[["tax", "gdp"]].shift()], axis=1).assign(constant=1)
     influence = []
     for name, horizon in (("tax", 1), ("gdp", 4)):
@@ -106,9 +106,9 @@ def coverage(scheme, expected, replications, **keys):
     """How often 68% bands hold the responses, their sum over horizons, and its difference."""
     held = []
     for seed in range(replications):
-        sample = scheme._prepare(economy(seed, **keys))
+        sample = scheme.prepare(economy(seed, **keys))
         run = Run(Sampling(seed=seed, draws=400))
-        posterior = scheme._draw(sample, run).posterior
+        posterior = scheme.draw(sample, run).posterior
         errors = flat(scheme._per_unit(sample, posterior).sel(shock="tax")) - expected
         parts = [errors, errors.sum(1), errors.sum(1)[..., 0] - errors.sum(1)[..., -1]]
         below = [(each < 0).mean(0) for each in parts]
@@ -128,11 +128,11 @@ def test_bands_cover_the_truth_at_about_their_rate():
 @pytest.mark.slow
 def test_the_posterior_is_about_calibrated_on_draws_from_the_prior():
     scheme = SMOOTH.replace(prior_sd=0.2, horizon=2)
-    template, rng, ranks = scheme._prepare(economy(0, 600, events=1)), np.random.default_rng(0), []
+    template, rng, ranks = scheme.prepare(economy(0, 600, events=1)), np.random.default_rng(0), []
     for seed in range(200):
-        drawn = scheme._prior(template, rng, 1)
-        values, columns = scheme._generate(template, drawn, rng)
-        frame = scheme._as_data(template, values[0], {k: v[0] for k, v in columns.items()})
+        drawn = scheme.prior_draws(template, rng, 1)
+        values, columns = scheme.generate(template, drawn, rng)
+        frame = scheme.as_data(template, values[0], {k: v[0] for k, v in columns.items()})
         posterior = flat(scheme.fit(frame, draws=400, seed=seed).posterior.coefficients)
         ranks.append((posterior < drawn["coefficients"]).mean(0).ravel())
     assert stats.kstest(ranks, "uniform").pvalue.min() > 0.01 / 12

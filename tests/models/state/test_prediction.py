@@ -45,7 +45,7 @@ def test_regimes_that_are_pulled_together_have_the_linear_posterior(data):
         assert z_scores(a, b.mean(["chain", "draw"])).max() < 0.1
         assert np.abs(a.std(["chain", "draw"]) / b.std(["chain", "draw"]) - 1).max() < 0.1
 
-    sample, draw = linear._sample, one_draw(linear)
+    sample, draw = linear.sample, one_draw(linear)
     proxy = prediction._explained(linear).to_numpy()[:, -1]
     residuals = sample.y - sample.x @ draw["coefficients"]
     noise = np.sqrt(draw["noise_covariance"].item())

@@ -78,7 +78,7 @@ def test_with_log_levels_the_units_of_the_data_do_not_matter():
         var, proxies={"tax": "exogenous_tax_change"}, state="unemployment", center=6.0
     )
     billions, millions = (
-        scheme._joint(scheme._prepare(frame))._residuals
+        scheme.joint(scheme.prepare(frame))._residuals
         for frame in (data, data.assign(tax=1000 * data.tax, gdp=1000 * data.gdp))
     )
     np.testing.assert_allclose(billions, millions, atol=1e-7)
@@ -115,7 +115,7 @@ def test_the_default_sampler_agrees_with_pymc(data):
         SCHEME.fit(data[:200], draws=2000, sampler=sampler, progress=False)
         for sampler in ("auto", "pymc")
     )
-    assert theirs._draws.method == "PyMC's sampler"
+    assert theirs.draws.method == "PyMC's sampler"
     for name in ("coefficients", "covariance", "impact", "reliability", "event_probability"):
         a, b = flat(ours.posterior[name]), flat(theirs.posterior[name])
         assert np.abs((a.mean(0) - b.mean(0)) / a.std(0)).max() < 0.15
@@ -139,15 +139,15 @@ def test_the_posterior_is_calibrated_on_draws_from_the_prior(data, speed, replic
     scheme = SCHEME.replace(
         var=VAR.replace(prior=prior), speed=speed, demean=False, reliability={"proxy_sd": 1}
     )
-    template, rng, ranks = scheme._prepare(data[:62]), np.random.default_rng(0), []
+    template, rng, ranks = scheme.prepare(data[:62]), np.random.default_rng(0), []
     while len(ranks) < replications:
-        truth = scheme._prior(template, rng, 1)
-        values, columns = scheme._generate(template, truth, rng)
+        truth = scheme.prior_draws(template, rng, 1)
+        values, columns = scheme.generate(template, truth, rng)
         if np.count_nonzero(columns["news"]) < 5 or np.abs(values).max() > 1e3:
             continue  # A choice that depends on the data alone leaves ranks uniform.
-        frame = scheme._as_data(template, values[0], {k: v[0] for k, v in columns.items()})
+        frame = scheme.as_data(template, values[0], {k: v[0] for k, v in columns.items()})
         run = Run(Sampling(seed=len(ranks), draws=400))
-        posterior = scheme._draw(scheme._prepare(frame), run).posterior
+        posterior = scheme.draw(scheme.prepare(frame), run).posterior
         ranks.append(np.hstack([(flat(posterior[k]) < truth[k]).mean(0).ravel() for k in truth]))
     p_values = stats.kstest(ranks, "uniform").pvalue
     assert p_values.min() > 0.01 / len(p_values)

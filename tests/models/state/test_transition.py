@@ -14,8 +14,8 @@ GROWTH = fv.State("gdp", transform="log", difference=True, average=7)
 
 
 def prepared(scheme, data):
-    sample = scheme._prepare(data)
-    return sample, scheme._transition(sample)
+    sample = scheme.prepare(data)
+    return sample, scheme.transition(sample)
 
 
 def test_a_built_state_is_lagged_once_and_shortens_an_open_sample():
@@ -52,7 +52,7 @@ def test_the_speed_is_calibrated_to_a_share_of_time(data):
 
 def test_thin_evidence_is_flagged(data):
     def flags(scheme, frame=data):
-        return " ".join(map(str, scheme._prepare(frame).flags))
+        return " ".join(map(str, scheme.prepare(frame).flags))
 
     assert "'far', 9, is outside the data" in flags(SCHEME.replace(states={"far": 9, "near": 0}))
     assert "cannot differ" in flags(SCHEME.replace(speed="threshold", states={"a": 1, "b": 2}))
@@ -71,7 +71,7 @@ def test_simulated_columns_give_back_the_state_that_made_the_data(state):
     exact = TRUTH | {"covariance": 1e-20 * TRUTH["covariance"]}
     scheme = SCHEME.replace(state=state)
     data = scheme.simulate(exact, 50)
-    sample = VAR._sample(data, state._columns())
-    weight = scheme._transition(sample).weight(state._lagged(sample))[:, None]
+    sample = VAR.align(data, state.sources())
+    weight = scheme.transition(sample).weight(state.lagged(sample))[:, None]
     low, high = sample.x @ TRUTH["coefficients"]
     np.testing.assert_allclose(sample.y, weight * low + (1 - weight) * high, atol=1e-8)

@@ -1,6 +1,7 @@
 """Limits that are far above ordinary use, and the memory that a job would need."""
 
 import os
+from numbers import Integral
 
 from fiscalvar.errors import InputError
 
@@ -35,3 +36,8 @@ def check_memory(needed: int, mend: str) -> None:
                 f"The job would need about {needed / 1e9:,.2f} GB of memory, and this machine "
                 f"has {available / 1e9:,.1f} GB. {mend}"
             )
+
+
+def check_horizon(horizon: object) -> None:
+    if isinstance(horizon, bool) or not isinstance(horizon, Integral) or int(horizon) < 0:
+        raise InputError(f"horizon must be a whole number, 0 or more, not {horizon!r}.")

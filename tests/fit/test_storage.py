@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import fiscalvar as fv
-from fiscalvar.inference.storage import FORMAT
+from fiscalvar.fit.storage import FORMAT
 from fiscalvar.study.run import report_again
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fiscalvar as fv
-from fiscalvar.inference.simulation import as_columns
+from fiscalvar.models.simulation import as_columns
 
 DATA = fv.load("us_fiscal")
 
@@ -15,8 +15,8 @@ def test_columns_give_the_variables_back_when_one_divides_another(difference):
         "prices": fv.log("gdp_deflator"),
     }
     scheme = fv.Recursive(fv.VAR(variables, sample=("1950Q1", "2000Q4")))
-    sample = scheme._prepare(DATA)
-    again = scheme._prepare(as_columns(sample, sample.values.to_numpy(), {}))
+    sample = scheme.prepare(DATA)
+    again = scheme.prepare(as_columns(sample, sample.values.to_numpy(), {}))
     np.testing.assert_allclose(again.values, sample.values, atol=1e-9)
 
 

@@ -3,7 +3,7 @@ import io
 import numpy as np
 import xarray as xr
 
-from fiscalvar.inference.netcdf import to_netcdf
+from fiscalvar.fit.netcdf import to_netcdf
 
 
 def test_xarray_reads_back_every_kind_of_content():

@@ -11,11 +11,11 @@ from pydantic import Field, model_validator
 
 from fiscalvar._spec import Number, Spec, Whole, require
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import DataWarning, IdentificationWarning, InputError
-from fiscalvar.inference.scenario import Scenario
-from fiscalvar.inference.scheme import Scheme, Undefined
+from fiscalvar.errors import DataWarning, IdentificationWarning, InputError, Undefined
+from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.impulse import Shock, Size
 from fiscalvar.responses.multipliers import Kind, extreme, present_value_ratio, running_mean
+from fiscalvar.responses.scenario import Scenario
 
 _PLAUSIBLE = (0.001, 0.75)  # a tax or a kind of spending, as a share of output
 _SIGN_CHANGES = 0.01
@@ -58,7 +58,7 @@ class Multiplier(Spec):
         return self
 
     @property
-    def _shock_name(self) -> str:
+    def shock_name(self) -> str:
         shock = self.shock or self.instrument
         return shock if isinstance(shock, str) else shock.name
 
@@ -165,16 +165,16 @@ def _still(denominator: xr.DataArray, responses: xr.DataArray, draws: dict[str, 
     return bool((abs(size) <= 1e-12 * abs(rest).max(["horizon", "variable"])).all())
 
 
-def conversion(spec: Multiplier, scheme: Scheme, sample: Sample, horizon: int) -> Conversion:
+def conversion(spec: Multiplier, catalogue: Catalogue, horizon: int) -> Conversion:
     """Check a multiplier against a scheme and its data, and work out its units."""
-    variables = scheme._variables(sample)
-    shocks = {shock.name: shock for shock in scheme._shocks(sample)}
+    variables, sample = catalogue.variables, catalogue.sample
+    shocks = {shock.name: shock for shock in catalogue.shocks}
     if isinstance(spec.shock, Scenario):
-        spec.shock._check(scheme, sample)
-        shock = Shock(spec.shock.name, delay=spec.shock._delay(spec.instrument))
+        spec.shock.check(catalogue)
+        shock = Shock(spec.shock.name, delay=spec.shock.delay(spec.instrument))
     else:
-        require("shock", spec._shock_name, shocks)
-        shock = shocks[spec._shock_name]
+        require("shock", spec.shock_name, shocks)
+        shock = shocks[spec.shock_name]
     if spec.window and spec.window[1] > horizon:
         raise InputError(f"window {list(spec.window)} reaches beyond the horizon, {horizon}.")
     require("output variable", spec.output, variables)
@@ -182,32 +182,32 @@ def conversion(spec: Multiplier, scheme: Scheme, sample: Sample, horizon: int) -
     def percent(name: str) -> float:
         """What undoes the scale of a log."""
         variable = variables[name]
-        if variable.difference and not variable._cumulates:
+        if variable.difference and not variable.cumulates:
             raise InputError(f"a multiplier needs {name!r} in levels: set cumulate = true.")
-        return 1 / variable.scale if variable._is_log else 1.0
+        return 1 / variable.scale if variable.is_log else 1.0
 
-    beside_gdp = spec.output != "gdp" and "gdp" in variables and variables[spec.output]._is_log
+    beside_gdp = spec.output != "gdp" and "gdp" in variables and variables[spec.output].is_log
     if shock.narrative and spec.instrument not in variables:
         return Conversion(spec, shock, percent(spec.output), {}, beside_gdp=beside_gdp)
     require("instrument", spec.instrument, variables)
     cost = {spec.instrument: percent(spec.instrument)}
     if spec.base:
         require("tax base", spec.base, variables)
-        if variables[spec.output]._is_log and not variables[spec.base]._is_log:
+        if variables[spec.output].is_log and not variables[spec.base].is_log:
             raise InputError(
                 f"the tax base {spec.base!r} must respond in percent, as {spec.output!r} does: "
                 'set transform = "log", or "logged" if its column holds logs.'
             )
-        if not variables[spec.instrument]._is_log:
+        if not variables[spec.instrument].is_log:
             cost[spec.instrument] = 100 / _mean_rate(spec, sample)
         cost[spec.base] = percent(spec.base)
-    in_percent = spec.base or variables[spec.instrument]._is_log
-    share = scheme._share(sample, spec.instrument, spec.output)
-    if share is None or variables[spec.instrument]._is_log:  # Else the scheme has converted it.
+    in_percent = spec.base or variables[spec.instrument].is_log
+    share = catalogue.known_share(spec.instrument, spec.output)
+    if share is None or variables[spec.instrument].is_log:  # Else the scheme has converted it.
         share = spec.share or share
     if share is None:
         share = output_share(sample, spec.instrument, spec.output, rate=bool(spec.base))
-    elif share > 1 and in_percent and variables[spec.output]._is_log:
+    elif share > 1 and in_percent and variables[spec.output].is_log:
         raise InputError(f"share is {share:g}: give it as a fraction, such as 0.175.")
     cost = {name: share * weight for name, weight in cost.items()}
     return Conversion(spec, shock, percent(spec.output), cost, beside_gdp=beside_gdp)
@@ -225,12 +225,12 @@ def _mean_rate(spec: Multiplier, sample: Sample) -> float:
 
 def is_ratio(sample: Sample, instrument: str, output: str) -> bool:
     """Whether the instrument is divided by the column of output."""
-    return sample.variables[output]._columns(output)[0] in sample.variables[instrument].divide_by
+    return sample.variables[output].sources(output)[0] in sample.variables[instrument].divide_by
 
 
 def output_share(sample: Sample, instrument: str, output: str, *, rate: bool = False) -> float:
     """The sample mean of instrument over output, for two logs in common units."""
-    logs = all(n in sample.variables and sample.variables[n]._is_log for n in (instrument, output))
+    logs = all(n in sample.variables and sample.variables[n].is_log for n in (instrument, output))
     if rate or not logs:
         raise InputError(
             f"the units of {instrument!r} and {output!r} do not give a share of output. Set "

@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 from fiscalvar._spec import Names, Number, Spec, Whole, require, unknown
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import IdentificationWarning, InputError
-from fiscalvar.inference.scheme import Scheme
-from fiscalvar.responses.scenarios import follow_paths
+from fiscalvar.responses.catalogue import Catalogue
+from fiscalvar.responses.steering import follow_paths
 
 Policy = Literal["deficit_spending", "tax_cut", "balanced_budget"]
 
@@ -60,7 +60,7 @@ class Scenario(Spec):
             raise ValueError("tax and spending must be two variables")
         elif self.ratio and self._policy != "balanced_budget":
             raise ValueError("ratio applies only to the policy balanced_budget")
-        if not len(self._steering()) == len(set(self._steering())) == len(self._shapes):
+        if not len(self.steering()) == len(set(self.steering())) == len(self._shapes):
             raise ValueError("a scenario needs one shock for each path, and none twice")
         if len(set(map(len, self._shapes.values()))) > 1:
             raise ValueError("the paths of a scenario must have one length")
@@ -96,18 +96,19 @@ class Scenario(Spec):
             )
         return ratio
 
-    def _steering(self) -> tuple[str, ...]:
+    def steering(self) -> tuple[str, ...]:
         """The shocks that a scheme must identify for the scenario to apply to it."""
         return self.shocks or tuple(self._shapes)
 
-    def _check(self, scheme: Scheme, sample: Sample) -> None:
+    def check(self, catalogue: Catalogue) -> None:
+        sample = catalogue.sample
         for name in self._shapes:
             require("variable", name, sample.names)
-        for name in self._steering():
-            require("shock", name, [shock.name for shock in scheme._shocks(sample)])
+        for name in self.steering():
+            require("shock", name, catalogue.shock_names)
         for name in () if self.paths else self._shapes:
-            variable = scheme._variables(sample)[name]  # as it responds, not as it is entered
-            if not variable._is_log or (variable.difference and not variable._cumulates):
+            variable = catalogue.variables[name]
+            if not variable.is_log or (variable.difference and not variable.cumulates):
                 raise InputError(
                     f"the policy {self._policy} changes {name!r} in percent, so it must be a log "
                     "that responds in percent of its own level. Otherwise give paths in the units "
@@ -115,22 +116,22 @@ class Scenario(Spec):
                 )
         self._paths(sample)
 
-    def _delay(self, instrument: str) -> int:
+    def delay(self, instrument: str) -> int:
         """The horizon at which `instrument` first moves, where its multiplier takes its cost."""
         moves = [h for h, value in enumerate(self._shapes.get(instrument, (1,))) if value]
         if not moves:
             raise InputError(f"the scenario {self.name!r} does not move {instrument!r}.")
         return moves[0]
 
-    def _respond(self, sample: Sample, responses: xr.DataArray) -> xr.DataArray:
+    def respond(self, sample: Sample, responses: xr.DataArray) -> xr.DataArray:
         """From responses (..., variable, shock) in levels, those (..., variable) to the paths."""
-        basic, paths = responses.sel(shock=list(self._steering())), self._paths(sample)
+        basic, paths = responses.sel(shock=list(self.steering())), self._paths(sample)
         followed = follow_paths(basic, paths)
         impact = basic.sel(horizon=0, variable=list(paths)).transpose(..., "variable", "shock")
         turned = (np.linalg.det(impact.values) < 0).mean(axis=(0, 1))
         if (rarer := np.minimum(turned, 1 - turned).max()) > _SIGN_CHANGES:
             warnings.warn(
-                f"The shocks {', '.join(self._steering())} barely steer {', '.join(paths)} "
+                f"The shocks {', '.join(self.steering())} barely steer {', '.join(paths)} "
                 f"apart: the determinant of their impacts changes sign in {rarer:.0%} of the "
                 "draws. Scenarios divide by it, so their tails are heavy: read medians and "
                 "quantiles, never means.",

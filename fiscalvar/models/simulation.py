@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar._spec import unknown
+from fiscalvar.data.design import Design
 from fiscalvar.data.periods import parse_periods
 from fiscalvar.data.sample import Sample, trend_terms
 from fiscalvar.data.variables import undivide, untransform
 from fiscalvar.errors import InputError
-from fiscalvar.inference.fit import Fit
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import flat
-from fiscalvar.inference.scheme import Scheme
 
 
 class _Given(dict[str, np.ndarray]):
@@ -22,22 +22,21 @@ class _Given(dict[str, np.ndarray]):
         raise InputError(f"simulating needs the parameter {name!r}: {unknown('key', name, self)}")
 
 
-def simulate(
-    scheme: Scheme, parameters: Fit | Mapping[str, Any], periods: int | None, seed: int
-) -> pd.DataFrame:
+def starting_point(
+    var: Design, parameters: Fit | Mapping[str, Any], periods: int | None, rng: np.random.Generator
+) -> tuple[Sample, Mapping[str, np.ndarray]]:
+    """The sample on which to simulate, and one draw (1, ...) of each parameter."""
     if periods is not None and not 1 <= periods <= 1_000_000:
         raise InputError(f"periods must be from 1 to 1,000,000, not {periods}.")
-    rng = np.random.default_rng(seed)
     if isinstance(parameters, Fit):
         posterior = (parameters.point or parameters).posterior
         at = rng.integers(posterior.sizes["chain"] * posterior.sizes["draw"], size=1)
         given = {str(name): flat(draws)[at] for name, draws in posterior.items()}
-        sample = _stretched(scheme, parameters._sample, periods)
+        sample = _stretched(var, parameters.sample, periods)
     else:
         given = {name: np.asarray(value, float)[None] for name, value in parameters.items()}
-        sample = _blank(scheme, periods or 200)
-    values, columns = scheme._generate(sample, _Given(given), rng)
-    return scheme._as_data(sample, values[0], {name: each[0] for name, each in columns.items()})
+        sample = _blank(var, periods or 200)
+    return sample, _Given(given)
 
 
 def as_columns(
@@ -57,7 +56,7 @@ def as_columns(
     return pd.DataFrame(result).rename_axis("period")
 
 
-def _stretched(scheme: Scheme, sample: Sample, periods: int | None) -> Sample:
+def _stretched(var: Design, sample: Sample, periods: int | None) -> Sample:
     """The sample at another length: trends go on, dummies end, and other regressors repeat."""
     if periods is None:
         return sample
@@ -66,12 +65,11 @@ def _stretched(scheme: Scheme, sample: Sample, periods: int | None) -> Sample:
     fixed = sample.fixed.iloc[np.arange(periods) % len(sample.fixed)].set_axis(dates)
     dummies = [name for name in fixed if name.startswith("dummy ") and name not in sample.frame]
     fixed.loc[dates[len(sample.fixed) :], dummies] = 0.0
-    fixed = fixed.assign(**trend_terms(scheme.var.trend, dates, dates[0]))
+    fixed = fixed.assign(**trend_terms(var.trend, dates, dates[0]))
     return replace(sample, values=sample.values.reindex(index), fixed=fixed)
 
 
-def _blank(scheme: Scheme, periods: int) -> Sample:
-    var = scheme.var
+def _blank(var: Design, periods: int) -> Sample:
     if isinstance(var.lags, str) or var.exogenous or var.dummies:
         raise InputError(
             "simulating from given parameters needs a number of lags, and no dummies or "

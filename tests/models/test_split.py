@@ -27,8 +27,8 @@ SHOCKS = {"tax": "exogenous_tax_change"}
     ],
 )
 def test_the_parts_explain_every_period_once_with_the_same_regressors(scheme):
-    whole = scheme._prepare(DATA)
-    early, late = (part._prepare(DATA) for part in scheme.split(DATA, "1981Q1"))
+    whole = scheme.prepare(DATA)
+    early, late = (part.prepare(DATA) for part in scheme.split(DATA, "1981Q1"))
     assert (str(early.periods[-1]), str(late.periods[0])) == ("1980Q4", "1981Q1")
     assert early.periods.append(late.periods).equals(whole.periods)
     dummy = whole.regressors.index("dummy 1975Q2")
@@ -62,7 +62,7 @@ def test_projections_keep_their_criterion_and_do_not_fall_to_the_most_lags():
     scheme = fv.LocalProjection(VAR.replace(lags="bic"), shocks=SHOCKS, horizon=2)
     early, late = (part.fit(DATA, draws=16) for part in scheme.split(DATA, "1981Q1"))
     assert "8" not in early.facts["lags_by_bic"] + late.facts["lags_by_bic"]
-    assert early._sample.periods.append(late._sample.periods).equals(scheme._prepare(DATA).periods)
+    assert early.sample.periods.append(late.sample.periods).equals(scheme.prepare(DATA).periods)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_a_state_means_the_same_in_both_parts(kind, keys):
     slack = {"state": "unemployment", "center": "median", "speed": {"high_share": 0.25}}
     scheme = kind(VAR.replace(lags=1), **keys, **slack)
     whole, early, late = (
-        each._transition(each._prepare(DATA)) for each in (scheme, *scheme.split(DATA, "1981Q1"))
+        each.transition(each.prepare(DATA)) for each in (scheme, *scheme.split(DATA, "1981Q1"))
     )
     assert np.median(early.observed) != np.median(late.observed)
     for part in (early, late):

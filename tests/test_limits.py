@@ -4,7 +4,7 @@ import tracemalloc
 import pytest
 
 import fiscalvar as fv
-from fiscalvar.inference.limits import LIMITS, check_size, memory_needed
+from fiscalvar._limits import LIMITS, check_size, memory_needed
 from tests.plain_var import NAMES, known_data
 
 DATA = known_data(200)[0]

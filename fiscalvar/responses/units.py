@@ -7,8 +7,8 @@ import pandas as pd
 
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning
-from fiscalvar.inference.multiplier import Multiplier
-from fiscalvar.inference.scheme import Scheme
+from fiscalvar.responses.catalogue import Catalogue
+from fiscalvar.responses.conversion import Multiplier
 
 _SMALL = 0.01  # of output; above any share that an index of base 100 has divided
 # The last tenth of the sample over the first. US federal purchases did halve against output.
@@ -19,22 +19,22 @@ class UnitsWarning(DataWarning):
     """A multiplier may be off by a factor."""
 
 
-def shares_from_data(spec: Multiplier, scheme: Scheme, sample: Sample) -> pd.Series | None:
+def shares_from_data(spec: Multiplier, catalogue: Catalogue) -> pd.Series | None:
     """Instrument over output by period, if the multiplier is converted at its mean."""
-    pair = spec.instrument, spec.output
-    logs = all(name in sample.variables and sample.variables[name]._is_log for name in pair)
-    if not logs or spec.share or spec.base or scheme._share(sample, *pair) is not None:
+    pair, sample = (spec.instrument, spec.output), catalogue.sample
+    logs = all(name in sample.variables and sample.variables[name].is_log for name in pair)
+    if not logs or spec.share or spec.base or catalogue.known_share(*pair) is not None:
         return None
     return np.exp((sample.level(spec.instrument) - sample.level(spec.output)) / 100)
 
 
-def unit_flags(spec: Multiplier, scheme: Scheme, sample: Sample) -> Iterator[UnitsWarning]:
-    if _in_levels(sample, spec.output):
+def unit_flags(spec: Multiplier, catalogue: Catalogue) -> Iterator[UnitsWarning]:
+    if _in_levels(catalogue.sample, spec.output):
         yield UnitsWarning(
             f"{spec.output!r} looks like a level, but the multiplier reads its response as "
             f'percent. If it is a level, give it and {spec.instrument!r} transform = "log".'
         )
-    if (shares := shares_from_data(spec, scheme, sample)) is None:
+    if (shares := shares_from_data(spec, catalogue)) is None:
         return
     if shares.mean() < _SMALL:
         yield UnitsWarning(
@@ -55,7 +55,7 @@ def unit_flags(spec: Multiplier, scheme: Scheme, sample: Sample) -> Iterator[Uni
 
 def _in_levels(sample: Sample, name: str) -> bool:
     """Whether a variable with no transform grows steadily, and by more than a log would."""
-    if name not in sample.variables or sample.variables[name]._is_log:
+    if name not in sample.variables or sample.variables[name].is_log:
         return False
     level = sample.level(name).dropna().to_numpy()
     grows = 0 < 1.5 * level.min() < level.max()

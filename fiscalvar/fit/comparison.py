@@ -7,8 +7,8 @@ import xarray as xr
 
 from fiscalvar._spec import within
 from fiscalvar.errors import InputError
-from fiscalvar.inference.fit import Fit
-from fiscalvar.inference.multiplier import Multiplier
+from fiscalvar.fit.fit import Fit
+from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.overlap import compare_draws
 
 

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import fiscalvar as fv
-from fiscalvar.responses.scenarios import follow_paths
+from fiscalvar.responses.steering import follow_paths
 
 PATHS = {"spending": [1, 1, 0.5], "tax": [0, -1, 2]}
 

@@ -26,9 +26,9 @@ from fiscalvar.data.periods import per_year, to_index
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import InputError
-from fiscalvar.inference.netcdf import to_netcdf
+from fiscalvar.fit.netcdf import to_netcdf
+from fiscalvar.fit.responding import SCHEMES, Responding
 from fiscalvar.inference.run import Draws, Sampling
-from fiscalvar.inference.scheme import SCHEMES, Scheme
 
 FORMAT = 1
 
@@ -47,7 +47,7 @@ class NewerFormat(InputError):
 
 
 class Record(NamedTuple):
-    scheme: Scheme
+    scheme: Responding
     sample: Sample
     draws: Draws
     settings: Sampling

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
-from numbers import Integral, Real
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
@@ -17,37 +17,40 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fiscalvar._limits import check_horizon
 from fiscalvar._spec import require
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError
-from fiscalvar.inference import history, storage
-from fiscalvar.inference.derived import Derived, with_derived
+from fiscalvar.fit import storage
+from fiscalvar.fit.responding import Responding
 from fiscalvar.inference.diagnostics import convergence_flags, describe
-from fiscalvar.inference.multiplier import Multiplier, conversion
 from fiscalvar.inference.run import Draws, Sampling
-from fiscalvar.inference.scenario import Scenario
-from fiscalvar.inference.scheme import Scheme
 from fiscalvar.inference.stability import is_explosive
-from fiscalvar.inference.units import unit_flags
+from fiscalvar.responses.catalogue import Catalogue
+from fiscalvar.responses.conversion import Multiplier, conversion
+from fiscalvar.responses.derived import Derived, with_derived
 from fiscalvar.responses.impulse import Size, cumulate, in_order
 from fiscalvar.responses.multipliers import Kind
+from fiscalvar.responses.scenario import Scenario
+from fiscalvar.responses.structure import Structure
+from fiscalvar.responses.units import unit_flags
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit[S: Responding]:
     """A scheme's draws on one sample. Get one from `scheme.fit` or `Fit.open`."""
 
-    scheme: Scheme
-    _sample: Sample
-    _draws: Draws
-    _settings: Sampling
-    _versions: Mapping[str, str] = field(default_factory=storage.versions)
+    scheme: S
+    sample: Sample
+    draws: Draws
+    settings: Sampling
+    versions: Mapping[str, str] = field(default_factory=storage.versions)
     _recent: dict[str, xr.DataArray] = field(default_factory=dict, init=False)
 
     @property
     def posterior(self) -> xr.Dataset:
         """The draws of the parameters; for a classical estimator, its bootstrap replications."""
-        return self._draws.posterior
+        return self.draws.posterior
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -55,55 +58,55 @@ class Fit:
 
         Here the dimension `variable` is named `series`, since `arviz.summary` reserves that name.
         """
-        return storage.to_tree(self._record)
+        return storage.to_tree(self.record)
 
     @cached_property
     def point(self) -> Fit | None:
         """A classical point estimate, as a fit of one draw. None for a Bayesian fit."""
-        point = self._draws.point
+        point = self.draws.point
         if point is None:
             return None
-        return replace(self, _draws=Draws(point, "point estimate", facts=self.facts))
+        return replace(self, draws=Draws(point, "point estimate", facts=self.facts))
 
     @property
     def flags(self) -> tuple[FiscalvarWarning, ...]:
         """What a reader should know before trusting the fit."""
-        return tuple(self._draws.flags)
+        return tuple(self.draws.flags)
 
     @property
     def facts(self) -> dict[str, float | str]:
         """Figures about the sampling, such as an acceptance rate."""
-        return dict(self._draws.facts)
+        return dict(self.draws.facts)
 
     @cached_property
     def explosive_share(self) -> float | None:
         """The share of draws with a root outside 1, among up to 1,000. None if there is no VAR."""
-        size = self._sample.lags * len(self._sample.names)
+        size = self.sample.lags * len(self.sample.names)
         dims = self.posterior.coefficients.dims if "coefficients" in self.posterior else ()
         if not size or "horizon" in dims or not {"regressor", "variable"} <= set(dims):
             return None
         some = self.thin(1000 if size <= 30 else 200).posterior
-        return float(is_explosive(some, self._sample.lags).mean())
+        return float(is_explosive(some, self.sample.lags).mean())
 
     @property
     def seed(self) -> int:
         """The seed of the draws."""
-        return self._settings.seed
+        return self.settings.seed
 
     @property
     def data(self) -> pd.DataFrame:
         """The source columns that the scheme read."""
-        return self._sample.frame.copy()
+        return self.sample.frame.copy()
 
     @property
     def variables(self) -> list[str]:
         """The names of the variables that respond."""
-        return list(self.scheme._variables(self._sample))
+        return list(self.catalogue.variables)
 
     @property
     def shocks(self) -> list[str]:
         """The names of the identified shocks."""
-        return [shock.name for shock in self.scheme._shocks(self._sample)]
+        return self.catalogue.shock_names
 
     def irf(
         self,
@@ -131,10 +134,10 @@ class Fit:
         **options: Any,
     ) -> xr.DataArray:
         """Responses to a policy scenario, shaped as those of `irf`, with it as the one shock."""
-        scenario._check(self.scheme, self._sample)
-        if not self.scheme._is_linear(options):
+        scenario.check(self.catalogue)
+        if not self.scheme.is_linear(options):
             raise InputError("a scenario adds up shocks, which these non-linear responses forbid.")
-        paths = scenario._respond(self._sample, self._responses(horizon, "sd", options))
+        paths = scenario.respond(self.sample, self._responses(horizon, "sd", options))
         responses = in_order(paths.expand_dims(shock=[scenario.name]))
         return with_derived(responses, derived or {}).rename("response")
 
@@ -160,12 +163,12 @@ class Fit:
         own = {key: keys.pop(key) for key in list(keys) if key in Multiplier.model_fields}
         spec = instrument if isinstance(instrument, Multiplier) else Multiplier(instrument)
         spec = spec.replace(**own, **({} if output is None else {"output": output}))
-        _check_horizon(horizon)
-        units = replace(conversion(spec, self.scheme, self._sample, horizon), options=keys)
-        for flag in unit_flags(spec, self.scheme, self._sample):
+        check_horizon(horizon)
+        units = replace(conversion(spec, self.catalogue, horizon), options=keys)
+        for flag in unit_flags(spec, self.catalogue):
             warnings.warn(flag, stacklevel=2)
-        size = self.scheme._multiplier_size(units) if size is None else size
-        responses = self._response_to(spec, max(horizon, units.shock.delay), size, keys)
+        size = self.scheme.multiplier_size(units) if size is None else size
+        responses = self.response_to(spec, max(horizon, units.shock.delay), size, keys)
         if kind.startswith(("peak", "trough")):
             units = replace(units, spec=spec.replace(window=spec.window or (0, horizon)))
         result = units.apply(responses, self.posterior, kind, size)
@@ -175,11 +178,11 @@ class Fit:
 
     def quantities(self) -> dict[str, xr.DataArray]:
         """Draws of the scheme's own quantities, such as `reliability`."""
-        return self.scheme._quantities(self._sample, self.posterior)
+        return self.scheme.quantities(self.sample, self.posterior)
 
     def shock_series(self) -> xr.DataArray:
         """The identified shocks (chain, draw, period, shock), in standard deviations."""
-        return history.shock_series(self)
+        return self.structure.shock_series()
 
     def variance_decomposition(
         self, horizon: int = 20, *, order: Sequence[str] | None = None
@@ -189,8 +192,8 @@ class Fit:
         They sum to one with the `remainder`, which stands for all unidentified shocks.
         Correlated shocks are made orthogonal in `order`: the last keeps what it shares.
         """
-        _check_horizon(horizon)
-        return history.variance_shares(self, horizon, order)
+        check_horizon(horizon)
+        return self.structure.variance_shares(horizon, order)
 
     def historical_decomposition(self, *, order: Sequence[str] | None = None) -> xr.DataArray:
         """Parts (chain, draw, period, variable, shock) that sum to the variables of the VAR.
@@ -198,13 +201,13 @@ class Fit:
         Besides the shocks they are the `remainder`, and the `baseline`: the path that initial
         values and deterministic terms would have given alone.
         """
-        return history.contributions(self, order)
+        return self.structure.contributions(order)
 
     def counterfactual(
         self, without: str | Sequence[str], *, order: Sequence[str] | None = None
     ) -> xr.DataArray:
         """The variables (chain, draw, period, variable) had these shocks not occurred."""
-        parts = history.contributions(self, order)
+        parts = self.structure.contributions(order)
         names = [without] if isinstance(without, str) else list(without)
         for name in names:
             require("shock", name, parts.shock.values[:-1])
@@ -213,43 +216,49 @@ class Fit:
     def implied_path(self, variable: str, path: Sequence[float]) -> xr.DataArray:
         """All responses (chain, draw, horizon, variable) when `variable` follows `path` with no
         identified shock: the revenue that a given fall in output costs, for example."""
-        return history.implied_path(self, variable, path)
+        return self.structure.implied_path(variable, path)
 
     def thin(self, draws: int) -> Fit:
         """The fit with at most about `draws` evenly spaced draws, for heavy calculations."""
         total = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
         every = {"draw": slice(None, None, -(-total // max(draws, 1)))}
-        stats = self._draws.sample_stats
+        stats = self.draws.sample_stats
         thinned = replace(
-            self._draws,
+            self.draws,
             posterior=self.posterior.isel(every),
             sample_stats=None if stats is None else stats.isel(every),
         )
-        return replace(self, _draws=thinned)
+        return replace(self, draws=thinned)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit as one netCDF file, atomically."""
-        storage.save(self._record, Path(path))
+        storage.save(self.record, Path(path))
 
     @classmethod
     def open(cls, path: str | PathLike[str]) -> Fit:
         """Read a saved fit. It gives any horizon or multiplier with no sampling."""
-        return cls(*storage.load(Path(path)))
+        return Fit(*storage.load(Path(path)))
+
+    @cached_property
+    def catalogue(self) -> Catalogue:
+        return self.scheme.catalogue(self.sample)
 
     @property
-    def _record(self) -> storage.Record:
-        return storage.Record(
-            self.scheme, self._sample, self._draws, self._settings, self._versions
-        )
+    def structure(self) -> Structure:
+        return self.scheme.structure(self.sample, self.posterior)
+
+    @property
+    def record(self) -> storage.Record:
+        return storage.Record(self.scheme, self.sample, self.draws, self.settings, self.versions)
 
     @property
     def _options(self) -> list[str]:
         """The scheme's own arguments of `irf`."""
-        return list(inspect.signature(self.scheme._responses).parameters)[4:]
+        return list(inspect.signature(self.scheme.responses).parameters)[4:]
 
     def _responses(self, horizon: int, size: Size, options: Mapping[str, Any]) -> xr.DataArray:
         """Responses in levels. The latest are remembered, and must not be changed."""
-        _check_horizon(horizon)
+        check_horizon(horizon)
         if size not in ("sd", "unit") and not (
             isinstance(size, Real) and np.isfinite(size) and size != 0
         ):
@@ -260,10 +269,10 @@ class Fit:
         if not options and key in self._recent:
             return self._recent[key]
         count = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
-        self.scheme._check_size(self._sample, count, horizon)
-        reach = max(horizon, *(shock.delay for shock in self.scheme._shocks(self._sample)))
-        raw = self.scheme._responses(self._sample, self.posterior, reach, size, **options)
-        summed = [k for k, each in self.scheme._variables(self._sample).items() if each._cumulates]
+        self.scheme.check_size(self.sample, count, horizon)
+        reach = max(horizon, *(shock.delay for shock in self.catalogue.shocks))
+        raw = self.scheme.responses(self.sample, self.posterior, reach, size, **options)
+        summed = [k for k, each in self.catalogue.variables.items() if each.cumulates]
         result = (cumulate(raw, summed) if summed else raw).sel(horizon=slice(0, horizon))
         if not options:
             while len(self._recent) > 1:
@@ -271,7 +280,7 @@ class Fit:
             self._recent[key] = result
         return result
 
-    def _response_to(
+    def response_to(
         self, spec: Multiplier, horizon: int, size: Size, options: Mapping[str, Any]
     ) -> xr.DataArray:
         """The responses (chain, draw, horizon, variable[, state]) behind a multiplier."""
@@ -279,25 +288,25 @@ class Fit:
             responses = self.scenario(spec.shock, horizon, **options)
         else:
             responses = self._responses(horizon, size, options)
-            require("shock of this size", spec._shock_name, responses.shock.values)
-        return responses.sel(shock=spec._shock_name, drop=True)
+            require("shock of this size", spec.shock_name, responses.shock.values)
+        return responses.sel(shock=spec.shock_name, drop=True)
 
-    def _convergence(self) -> Iterable[FiscalvarWarning]:
+    def convergence(self) -> Iterable[FiscalvarWarning]:
         watched = {}
-        if not self._draws.independent:
+        if not self.draws.independent:
             reach = min(8, getattr(self.scheme, "horizon", 8))
             responses = self._responses(reach, "sd", {}).isel(horizon=[0, -1])
             watched = {"a response": responses} | self.quantities()
         count = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
-        draws = replace(self._draws, facts={"effective_draws": count} | self.facts)
+        draws = replace(self.draws, facts={"effective_draws": count} | self.facts)
         return convergence_flags(draws, {k: describe(each) for k, each in watched.items()})
 
     def __repr__(self) -> str:
-        sizes, periods = self.posterior.sizes, self._sample.periods
+        sizes, periods = self.posterior.sizes, self.sample.periods
         lines = [
             f"Fit of {self.scheme.title}: {sizes['chain'] * sizes['draw']:,} draws "
-            f"({self._draws.method}), seed {self.seed}",
-            f"  periods    {periods[0]} to {periods[-1]}, after {self._sample.lags} lags",
+            f"({self.draws.method}), seed {self.seed}",
+            f"  periods    {periods[0]} to {periods[-1]}, after {self.sample.lags} lags",
             f"  variables  {', '.join(self.variables)}",
             f"  shocks     {', '.join(self.shocks)}",
             *(f"  warning    {flag}" for flag in self.flags),
@@ -306,8 +315,3 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return f'<pre style="white-space: pre-wrap">{escape(repr(self))}</pre>'
-
-
-def _check_horizon(horizon: object) -> None:
-    if isinstance(horizon, bool) or not isinstance(horizon, Integral) or int(horizon) < 0:
-        raise InputError(f"horizon must be a whole number, 0 or more, not {horizon!r}.")

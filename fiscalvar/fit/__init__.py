@@ -1,0 +1,1 @@
+"""A fitted scheme: its draws, its ArviZ groups, and its file."""

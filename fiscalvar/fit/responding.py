@@ -1,0 +1,71 @@
+"""What a fit asks of its scheme: how draws of the parameters become responses."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import xarray as xr
+
+from fiscalvar._limits import check_size
+from fiscalvar._spec import Spec
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import Undefined
+from fiscalvar.responses.catalogue import Catalogue
+from fiscalvar.responses.conversion import Conversion
+from fiscalvar.responses.impulse import Shock, Size
+from fiscalvar.responses.structure import Structure
+
+SCHEMES: dict[str, Any] = {}  # every class that has a `type_name`, under it
+
+
+class Responding(Spec):
+    """The calculator's side of a scheme."""
+
+    type_name: ClassVar[str]  # `type` in a study file; a subclass that sets it is registered
+    title: ClassVar[str]  # for headings
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keys: Any) -> None:
+        if "type_name" in vars(cls):
+            SCHEMES[cls.type_name] = cls
+
+    def named_shocks(self, sample: Sample) -> list[Shock]:
+        """The shocks that the scheme identifies, in the order of the dimension `shock`."""
+        raise NotImplementedError
+
+    def responses(
+        self, sample: Sample, posterior: xr.Dataset, horizon: int, size: Size
+    ) -> xr.DataArray:
+        """Responses (chain, draw, horizon, variable, shock[, state]), before any cumulating.
+
+        Further keyword arguments are options that users pass through `Fit.irf`.
+        """
+        raise NotImplementedError
+
+    def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        """Its own rows of the summary: (chain, draw) and any of horizon, variable, shock, state.
+
+        One further dimension, of any name, gives one row for each of its entries.
+        """
+        return {}
+
+    def catalogue(self, sample: Sample) -> Catalogue:
+        return Catalogue(sample, self.named_shocks(sample), sample.variables)
+
+    def structure(self, sample: Sample, posterior: xr.Dataset) -> Structure:
+        raise Undefined(
+            f"shock series and decompositions are not defined for {self.type_name}: "
+            "they need a linear VAR whose shocks are combinations of its residuals."
+        )
+
+    def is_linear(self, options: Mapping[str, Any]) -> bool:
+        """Whether responses with these options of `Fit.irf` scale with the shock and add up."""
+        return True
+
+    def multiplier_size(self, units: Conversion) -> Size:
+        """The shock behind a multiplier unless the user gives one. Linear models do not mind."""
+        return "unit" if units.shock.narrative else "sd"
+
+    def check_size(self, sample: Sample, draws: int, horizon: int = 0) -> None:
+        shocks = len(self.named_shocks(sample))
+        size = {"variables": len(sample.names), "lags": sample.lags, "shocks": shocks}
+        check_size(**size, draws=draws, horizon=horizon)
