@@ -15,7 +15,7 @@ import fiscalvar as fv
 from fiscalvar._api import _MEMBERS
 from fiscalvar._spec import Spec
 from fiscalvar.data.source import Data
-from fiscalvar.fit.responding import SCHEMES
+from fiscalvar.models.builtin import SCHEMES
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.study.document import Document, Responses, SchemeKeys
 from fiscalvar.study.grid import SweepKeys

@@ -79,6 +79,8 @@ def test_a_new_scheme_is_one_file(tmp_path):
     assert len(example.read_text("utf-8").splitlines()) < 100
     shutil.copytree(ROOT / "fiscalvar", tmp_path / "fiscalvar")
     shutil.copy(example, tmp_path / "fiscalvar" / "models")
+    with (tmp_path / "fiscalvar" / "models" / "builtin.py").open("a") as file:
+        file.write("import fiscalvar.models.new_scheme\n")
     write_study(tmp_path, more='[schemes.rule]\ntype = "tax_rule"\nelasticities = { gdp = 2.08 }\n')
     done = fiscalvar("run", "study.toml", "--out", "out", cwd=tmp_path)
     assert done.returncode == 0, done.stderr

@@ -58,7 +58,7 @@ class VARScheme(Scheme):
     def labelled(
         self, sample: Sample, arrays: Mapping[str, np.ndarray], chains: int = CHAINS
     ) -> xr.Dataset:
-        """Arrays (draws, ...) that are named in `_dims`, as a posterior."""
+        """Arrays (draws, ...) that are named in `dims`, as a posterior."""
         return in_chains(arrays, self.dims, self.coords(sample), chains)
 
     def all_draws(self, sample: Sample, run: Run) -> Draws:
@@ -146,15 +146,15 @@ def propagate_residuals(
 class ConjugateScheme(VARScheme):
     """A scheme whose impact is a function of the reduced form, so that draws are exact.
 
-    A subclass writes `_identify` once, for NumPy and for PyTensor.
+    A subclass writes `identify` once, for NumPy and for PyTensor.
     """
 
     def identify(
         self, xp: ModuleType, sample: Sample, covariance: Any, normals: Any
     ) -> dict[str, Any]:
-        """`impact` (..., n, k), and any other variables of `_dims`, from Σ (..., n, n).
+        """`impact` (..., n, k), and any other variables of `dims`, from Σ (..., n, n).
 
-        `xp` is `numpy` or `pytensor.tensor`. `normals` (..., `_normals()`) are independent
+        `xp` is `numpy` or `pytensor.tensor`. `normals` (..., `normals()`) are independent
         standard normal, for parameters that have a prior and of which the data say nothing.
         """
         raise NotImplementedError

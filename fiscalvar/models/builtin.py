@@ -1,5 +1,6 @@
 """The schemes that come with the package. Importing one registers its `type`."""
 
+from fiscalvar.fit.responding import SCHEMES as SCHEMES
 from fiscalvar.models.blanchard_perotti import BlanchardPerotti as BlanchardPerotti
 from fiscalvar.models.local_projection.scheme import LocalProjection as LocalProjection
 from fiscalvar.models.narrative.distributed_lag import DistributedLag as DistributedLag

@@ -154,7 +154,7 @@ class Scheme(Responding):
     def summaries(
         self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]
     ) -> dict[str, xr.DataArray]:
-        """As `_quantities`, for rows that depend on a study's horizon or multipliers."""
+        """As `quantities`, for rows that depend on a study's horizon or multipliers."""
         return {}
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:

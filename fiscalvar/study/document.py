@@ -8,12 +8,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-import fiscalvar.models.builtin  # noqa: F401  (registers the schemes)
 from fiscalvar._spec import Date, Names, Span, Spec, Whole, require, within
 from fiscalvar.data.source import Data
 from fiscalvar.errors import InputError
-from fiscalvar.fit.responding import SCHEMES
 from fiscalvar.inference.run import Sampling
+from fiscalvar.models.builtin import SCHEMES
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.var import VAR
 from fiscalvar.responses.conversion import Multiplier

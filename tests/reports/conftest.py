@@ -57,7 +57,7 @@ def stuck(fits):
         independent=False,
         sample_stats=stats.to_dataset(name="diverging"),
     )
-    return replace(fit, _draws=draws)
+    return replace(fit, draws=draws)
 
 
 @pytest.fixture(scope="session")

@@ -74,7 +74,7 @@ def test_low_overlap_from_a_wide_posterior_is_not_called_disagreement(fits):
     fit = fits["elasticity"]
     impact = fit.posterior.impact
     posterior = fit.posterior.assign(impact=impact / 30 + impact.median(["chain", "draw"]))
-    sharp = replace(fit, _draws=replace(fit.draws, posterior=posterior))
+    sharp = replace(fit, draws=replace(fit.draws, posterior=posterior))
     said = words(fv.Results({"a": fit, "b": sharp}, CUT, horizon=0))
     assert "differ mainly in precision" in said
 
@@ -170,7 +170,7 @@ def test_the_predictive_check_passes_the_models_own_data_and_catches_fat_tails(f
 
 def test_small_and_fixed_quantities_of_a_scheme_are_legible(us, us_var):
     class Own(fv.Recursive):
-        def _quantities(self, sample, posterior):
+        def quantities(self, sample, posterior):
             steps = (posterior.draw + 0 * posterior.chain).T
             return {"small": 0.004 + 1e-5 * steps, "fixed": 0.25 + 0 * steps}
 
@@ -210,10 +210,10 @@ def test_a_new_schemes_exhibits_appear_and_its_missing_hooks_do_no_harm(us, us_v
     class Showy(fv.Recursive):
         title: ClassVar[str] = "Showy"
 
-        def _generate(self, sample, parameters, rng):
+        def generate(self, sample, parameters, rng):
             raise NotImplementedError
 
-        def _exhibits(self, fit, horizon, multipliers):
+        def exhibits(self, fit, horizon, multipliers):
             shocks = fit.thin(50).shock_series()
             return [
                 Table("A table", pd.DataFrame({"x": [1]})),

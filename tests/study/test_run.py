@@ -89,7 +89,7 @@ def test_report_never_mixes_the_fits_of_two_runs(tmp_path, monkeypatch):
 
 
 def test_a_scheme_that_fails_does_not_lose_the_others(tmp_path, monkeypatch):
-    monkeypatch.setattr(fv.Recursive, "_draw", lambda *_: 1 / 0)
+    monkeypatch.setattr(fv.Recursive, "draw", lambda *_: 1 / 0)
     with pytest.warns(fv.FiscalvarWarning, match="'ordered' failed: ZeroDivisionError"):
         run(tmp_path)
     assert set(pd.read_csv(tmp_path / "out" / "summary.csv").scheme) == {"bp"}
@@ -97,7 +97,7 @@ def test_a_scheme_that_fails_does_not_lose_the_others(tmp_path, monkeypatch):
 
 
 def test_a_scheme_that_cannot_be_summarised_does_not_lose_the_others(tmp_path, monkeypatch):
-    monkeypatch.setattr(fv.Recursive, "_summaries", lambda *_: 1 / 0)
+    monkeypatch.setattr(fv.Recursive, "summaries", lambda *_: 1 / 0)
     results = run(tmp_path)
     assert (list(results.fits), list(results.failures)) == (["bp"], ["ordered"])
 

@@ -347,8 +347,8 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
             else "Responses hold the state where it was, so they say less at long horizons."
         )
         return (
-            f"The economy moves between two regimes with {self.state.description}, as it stood in the "
-            f"period before. In both, {self.proxies[self._own]} measures the {self._own} shock "
+            f"The economy moves between two regimes with {self.state.description}, as it stood in "
+            f"the period before. In both, {self.proxies[self._own]} measures the {self._own} shock "
             f"with random error when it is recorded, and is unrelated to all other shocks. {after}"
         )
 

@@ -20,7 +20,7 @@ def fit():
 def with_coefficients(fit, values):
     posterior = fit.posterior.copy(deep=True)
     posterior["coefficients"].values[:] = values
-    return replace(fit, _draws=replace(fit.draws, posterior=posterior))
+    return replace(fit, draws=replace(fit.draws, posterior=posterior))
 
 
 def by_hand(fit, date, shock, ratio=None, steps=13):

@@ -41,7 +41,7 @@ def at_the_truth(fit):
     for name, value in truth.items():
         posterior[name].values[:] = value
     draws = replace(fit.draws, posterior=posterior, point=None)
-    return replace(fit, scheme=fit.scheme.replace(estimator="bayes"), _draws=draws)
+    return replace(fit, scheme=fit.scheme.replace(estimator="bayes"), draws=draws)
 
 
 def test_noise_attenuates_all_three_regressions_by_the_reliability(fit):
