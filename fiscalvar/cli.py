@@ -79,7 +79,8 @@ def init(
 ) -> None:
     """Show what is in your data, and write a study file for them."""
     from fiscalvar._files import write
-    from fiscalvar.study.init import describe, starter_study
+    from fiscalvar.study.init import starter_study
+    from fiscalvar.study.survey import describe
 
     if out.exists() or out.is_symlink():
         raise InputError(f"{out} exists already. Name another file with --out.")

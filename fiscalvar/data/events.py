@@ -3,8 +3,8 @@
 import datetime
 import warnings
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -189,6 +189,48 @@ def _scaled(totals: pd.Series, events: Events, frame: pd.DataFrame, end: pd.Peri
             "levels for that period, or leave the measure out with `span`."
         )
     return totals.mask(happened, 100 * totals / base.where(base > 0))
+
+
+class ListOfMeasures(InputError):
+    """A table that was given as series, and seems to list measures."""
+
+
+@contextmanager
+def lists_pointed_out(grid: Grid) -> Iterator[None]:
+    """If a table cannot be read as series and looks like a list, say where lists go."""
+    try:
+        yield
+    except InputError as error:
+        if not (keys := _list_keys(grid)):
+            raise
+        raise ListOfMeasures(
+            f"{error} It looks like a list of measures, not like series. If so, make a proxy of "
+            f"it beside your series: under [data.events.NAME], give it as `source`, with {keys}."
+        ) from None
+
+
+def _list_keys(grid: Grid) -> str | None:
+    """`date` and `amount`, for a table whose rows have names of their own or scattered dates."""
+    top = grid.rows[:200]
+    dated = [i for i, row in enumerate(top) if any(map(meanings, row)) and any(map(is_number, row))]
+    if len(dated) < 2 or not dated[0]:
+        return None
+    dates, amounts, named = [], [], False
+    for j, name in enumerate(map(clean, top[dated[0] - 1])):
+        cells = [grid.cell(i, j) for i in dated]
+        # Most large numbers could be a spreadsheet's days, and are not taken for them here.
+        if all(ANY in meanings(cell) if is_number(cell) else meanings(cell) for cell in cells):
+            dates.append((name, [next(iter(meanings(cell).values())) for cell in cells]))
+        elif sum(map(is_number, cells)) > len(cells) / 2:
+            amounts.append(name)
+        else:
+            named |= len(set(map(clean, cells))) > 0.8 * len(cells) > 2
+    if not dates or not amounts:
+        return None
+    date, points = dates[0]
+    steps = Counter(np.diff(sorted({12 * point.year + point.month for point in points})))
+    scattered = len(steps) > 1 and max(steps.values()) <= steps.total() / 2
+    return f'date = "{date}" and amount = "{amounts[0]}"' if named or scattered else None
 
 
 def _grid(events: Events) -> Grid:

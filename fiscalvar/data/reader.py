@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from fiscalvar._spec import within
-from fiscalvar.data.events import Events, event_series
+from fiscalvar.data.events import Events, event_series, lists_pointed_out
 from fiscalvar.data.files.grids import choose_sheets, frame_grid
 from fiscalvar.data.files.joining import Part, join
 from fiscalvar.data.files.layout import holds_dates
@@ -143,7 +143,9 @@ def _from_file(file: File) -> list[Part]:
     grids = choose_sheets(path, file.sheet, file.encoding, holds_dates)
     parts = []
     for k, grid in enumerate(grids):
-        for frame in read_grid(grid, file):
+        with lists_pointed_out(grid):
+            frames = read_grid(grid, file)
+        for frame in frames:
             if frame.columns.empty:
                 reasons = list(frame.attrs.get("refused", {}).values())
                 raise InputError(reasons[0] if reasons else f"{grid.origin} holds no series.")

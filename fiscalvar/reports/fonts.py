@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING
@@ -45,6 +46,9 @@ def _installed() -> dict[str, str]:
     """The file of each family's upright face."""
     from matplotlib.font_manager import findSystemFonts, fontManager
 
+    # Few fonts for other scripts have a bold face. The regular one serves, and needs no remark.
+    log = logging.getLogger("matplotlib.font_manager")
+    log.addFilter(lambda record: "Failed to find font weight" not in str(record.msg))
     # Matplotlib's list is from its first run, and lacks the fonts that were installed since.
     for path in sorted(set(findSystemFonts()) - {font.fname for font in fontManager.ttflist}):
         with suppress(Exception):  # FreeType cannot read every font.

@@ -1,12 +1,16 @@
 """What the names and values of columns suggest. A starter study states each such guess."""
 
 import re
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from fiscalvar.data.periods import per_year
+
+# For each sheet or file: the joined data's name for each of its columns -> its own name.
+type Tables = Sequence[Mapping[str, str]]
 
 # For each role, the names that suggest it, best first, as lower-case words.
 _ROLES = {
@@ -50,8 +54,9 @@ def is_blank_between_events(series: pd.Series) -> bool:
     return bool(signs == {-1, 1} and inside.isna().mean() > 0.5)
 
 
-def roles(frame: pd.DataFrame) -> dict[str, list[str]]:
+def roles(frame: pd.DataFrame, tables: Tables) -> dict[str, list[str]]:
     """For each of tax, spending and gdp that some name suggests, those columns, best first."""
+    words = {name: _words(own) for table in tables for name, own in table.items()}
     found = {}
     for role, patterns in _ROLES.items():
         matches = [
@@ -59,10 +64,21 @@ def roles(frame: pd.DataFrame) -> dict[str, list[str]]:
             for pattern in patterns
             for prices in _PRICES
             for name in frame.columns
-            if re.fullmatch(f"({_LOG})?{prices}({pattern})( real| pc| sa| log)*", _words(name))
+            if re.fullmatch(
+                f"({_LOG})?{prices}({pattern})( real| pc| sa| log)*",
+                words.get(name) or _words(name),
+            )
         ]
         if matches:
             found[role] = list(dict.fromkeys(matches))
+
+    def filled(table: Mapping[str, str]) -> int:
+        return sum(any(name in table for name in names) for names in found.values())
+
+    # Series that were prepared together are likely to be in the same prices.
+    if filled(fullest := max(tables, key=filled)) > 1:
+        for names in found.values():
+            names.sort(key=lambda name: name not in fullest)
     if "gdp" not in found:
         return found
 
@@ -77,13 +93,25 @@ def roles(frame: pd.DataFrame) -> dict[str, list[str]]:
     return found
 
 
+def other_output(frame: pd.DataFrame, tables: Tables, gdp: list[str], column: str) -> str | None:
+    """The output in a column's own table, if that is not the chosen `gdp[0]` or close to it."""
+    own = [name for name in gdp if any(column in each and name in each for each in tables)]
+    gaps = (np.log(_level("gdp", frame[name]) / _level("gdp", frame[gdp[0]])) for name in own)
+    return (
+        own[0]
+        if own and gdp[0] not in own and not any(gap.abs().max() < 0.1 for gap in gaps)
+        else None
+    )
+
+
+def _level(role: str, series: pd.Series) -> pd.Series:
+    """Missing throughout, if the series is neither a level nor a log."""
+    reading = transform(role, series)
+    return np.exp(series) if reading == "logged" else series * (1 if reading == "log" else np.nan)
+
+
 def _in_units_of(gdp: pd.Series, role: str, series: pd.Series) -> bool:
-    levels = []
-    for each, reading in ((series, transform(role, series)), (gdp, transform("gdp", gdp))):
-        if reading == "none":
-            return False
-        levels.append(each if reading == "log" else np.exp(each))
-    return is_share(levels[0] / levels[1])
+    return is_share(_level(role, series) / _level("gdp", gdp))
 
 
 def is_share(ratio: pd.Series) -> bool:

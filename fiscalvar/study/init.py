@@ -5,29 +5,27 @@ import os
 import re
 import textwrap
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fiscalvar.data import datasets
-from fiscalvar.data.files.grids import data_sheets
 from fiscalvar.data.files.joining import listed
-from fiscalvar.data.files.layout import holds_dates
 from fiscalvar.data.files.options import File
-from fiscalvar.data.periods import FREQUENCIES, UNITS, per_year
+from fiscalvar.data.online import is_online
+from fiscalvar.data.periods import UNITS, per_year
 from fiscalvar.data.sample import Sample
-from fiscalvar.data.source import Data
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import InputError
 from fiscalvar.models.builtin import SCHEMES
 from fiscalvar.models.recursive import Recursive
 from fiscalvar.models.var import VAR
 from fiscalvar.study import guesses
+from fiscalvar.study.survey import Paths, blank_events, survey, unreadable
 
-type Paths = Sequence[str | os.PathLike[str]]
 type Table = dict[str, Any]
 
 _LAGS = {1: 2, 4: 4, 12: 12}
@@ -41,59 +39,14 @@ _LEAST_PERIODS = 12
 _NO_PROXY = "your_narrative_column"
 
 
-class _Read(NamedTuple):
-    files: list[File]
-    frame: pd.DataFrame
-    choices: list[str]  # which sheets and files were taken, where that was a choice
-
-
-def describe(paths: Paths) -> str:
-    """What was read from these files or data sets: each series, its span and its range."""
-    _, frame, choices = _read(paths)
-    index = frame.index
-    rows = [["series", "from", "to", "holes", "lowest", "highest", ""]]
-    for name in frame.columns:
-        given = frame[name].dropna()
-        if given.empty:
-            rows.append([name, "", "", "", "", "", "empty"])
-            continue
-        first, last = given.index[0], given.index[-1]
-        holes = last.ordinal - first.ordinal + 1 - len(given)
-        events = f"{(given != 0).sum()} events" if guesses.is_events(given) else ""
-        extremes = [f"{value:.6g}" for value in (given.min(), given.max())]
-        rows.append([name, str(first), str(last), str(holes), *extremes, events])
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    table = [
-        "  ".join(
-            cell.rjust(width) if 2 < j < 6 else cell.ljust(width)
-            for j, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    ]
-    # Namesakes stand in the table already, under their longer names.
-    shared = {name.rpartition(" (")[0] for name in (*frame, *frame.attrs.get("aliases", {}))}
-    refused = [
-        f"Not usable: {reason}"
-        for name, reason in frame.attrs.get("refused", {}).items()
-        if name not in shared
-    ]
-    remarks = [*choices, *frame.attrs.get("notes", ()), *_unreadable(frame), *refused]
-    remarks += _blank_events(frame)
-    head = (
-        f"Read {frame.shape[1]} {FREQUENCIES[per_year(index)]} series, "
-        f"{index[0]} to {index[-1]} ({len(index)} periods)."
-    )
-    return "\n\n".join(filter(None, [head, "\n".join(table), "\n".join(remarks)])) + "\n"
-
-
 def starter_study(paths: Paths, folder: str | os.PathLike[str]) -> str:
     """A study file for these data, to be saved in `folder`. Each guess is marked as one.
 
     What it switches on has passed the checks that `run` makes; the rest is commented out.
     """
     with warnings.catch_warnings(action="ignore"):  # `describe` and `run` raise them.
-        files, frame, choices = _read(paths)
-    variables, reasons = _variables(frame)
+        files, frame, choices, tables = survey(paths)
+    variables, reasons = _variables(frame, tables)
     var, sample = _var(variables, frame)
     sources = [_source(file, Path(folder)) for file in files]
     unit = UNITS[per_year(frame.index)]
@@ -113,7 +66,7 @@ def starter_study(paths: Paths, folder: str | os.PathLike[str]) -> str:
         _line("source", sources if len(sources) > 1 else sources[0]),
         *_comment("GUESS: the longest stretch in which every variable has a value."),
         _line("sample", var.sample),
-        *_comment(*_blank_events(frame)),
+        *_comment(*blank_events(frame)),
         "",
         "[variables]",
         *_comment(
@@ -121,8 +74,9 @@ def starter_study(paths: Paths, folder: str | os.PathLike[str]) -> str:
             'columns in its divide_by = ["deflator", "population"].'
         ),
     ]
-    for name, keys in variables.items():
-        lines += [*_comment(f"GUESS: {reasons[name]}"), _line(name, keys)]
+    for name, reason in reasons.items():
+        lines += _comment(f"GUESS: {reason}")
+        lines += [_line(name, variables[name])] if name in variables else []
     lines += [
         "",
         "[var]",
@@ -143,60 +97,9 @@ def starter_study(paths: Paths, folder: str | os.PathLike[str]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _read(paths: Paths) -> _Read:
-    """Every sheet that holds data, without the annual ones if others are not annual."""
-    if not paths:
-        raise InputError("there is nothing to read: name at least one file.")
-    names = list(dict.fromkeys(os.fspath(path) for path in paths))
-    parts: list[tuple[str, str, int]] = []  # path, sheet, periods in a year
-    choices = []
-    for name in names:
-        is_file = name not in datasets.NAMES and Path(name).is_file()
-        sheets = data_sheets(Path(name), holds_dates) if is_file else []
-        faults = []
-        for sheet in sheets if len(sheets) > 1 else [""]:
-            try:
-                with warnings.catch_warnings(action="ignore"):
-                    index = Data((File(name, sheet=(sheet,) if sheet else ()),)).load().index
-                parts.append((name, sheet, per_year(index)))
-            except InputError as error:
-                faults.append(error)
-        if len(faults) == max(len(sheets), 1):
-            raise faults[0]
-        choices += [f"Left out: {error}" for error in faults]
-    if any(number > 1 for _, _, number in parts):
-        for name, sheet, _ in (part for part in parts if part[2] == 1):
-            what = Path(name).name + (f", sheet {sheet!r}," if sheet else "")
-            choices.append(f"Left out: {what} is annual, and the other data are not.")
-        parts = [part for part in parts if part[2] > 1]
-    files = []
-    for name in dict.fromkeys(part[0] for part in parts):
-        sheets = [sheet for path, sheet, _ in parts if path == name and sheet]
-        files.append(File(name, sheet=tuple(sheets)))
-        if sheets:
-            choices.append(f"Of the sheets of {Path(name).name}, these are read: {listed(sheets)}.")
-    return _Read(files, Data(tuple(files)).load(), choices)
-
-
-def _unreadable(frame: pd.DataFrame) -> list[str]:
-    """The first cell that could not be read, of each series that has one."""
-    return [next(iter(each.values())) for each in frame.attrs.get("unreadable", {}).values()]
-
-
-def _blank_events(frame: pd.DataFrame) -> list[str]:
-    """How to make a proxy of each column that leaves its zeros out."""
-    return [
-        f"{name!r} is mostly empty, and an empty cell is unknown, not zero. If it means no event, "
-        f"add {_line('columns', {'events': f'fill(`{name}`, 0)'})} under [data], and take "
-        "'events' as the proxy."
-        for name in frame.columns
-        if guesses.is_blank_between_events(frame[name])
-    ]
-
-
 def _source(file: File, folder: Path) -> str | Table:
     """A source as a study file in `folder` names it."""
-    if file.path in datasets.NAMES:
+    if file.path in datasets.NAMES or is_online(file.path):
         return file.path
     target = Path(file.path).expanduser()
     target = target.parent.resolve() / target.name
@@ -209,7 +112,9 @@ def _source(file: File, folder: Path) -> str | Table:
     return {"path": path, "sheet": file.sheet} if file.sheet else path
 
 
-def _variables(frame: pd.DataFrame) -> tuple[dict[str, Table], dict[str, str]]:
+def _variables(
+    frame: pd.DataFrame, tables: guesses.Tables
+) -> tuple[dict[str, Table], dict[str, str]]:
     """The variables, and why each was chosen. A column is taken only if the VAR still fits."""
     usable = frame.loc[
         :,
@@ -233,7 +138,7 @@ def _variables(frame: pd.DataFrame) -> tuple[dict[str, Table], dict[str, str]]:
         chosen[name] = keys
         return True
 
-    roles, deflator = guesses.roles(usable), guesses.deflator(usable)
+    roles, deflator = guesses.roles(usable, tables), guesses.deflator(usable)
     in_current_prices = guesses.nominal(usable, roles)
     for role, columns in roles.items():
         for column in columns:
@@ -242,7 +147,13 @@ def _variables(frame: pd.DataFrame) -> tuple[dict[str, Table], dict[str, str]]:
             deflated = (
                 {"divide_by": [deflator]} if nominal and deflator and transform == "log" else {}
             )
-            if add(role, {"column": column, "transform": transform, **deflated}):
+            rival = guesses.other_output(usable, tables, roles.get("gdp", []), column)
+            if rival and role != "gdp" and not deflated:
+                reasons[role] = (
+                    f"{column!r} is left out: it stands beside {rival!r}, and so may be in other "
+                    f"prices or units than {roles['gdp'][0]!r}."
+                )
+            elif add(role, {"column": column, "transform": transform, **deflated}):
                 others = [each for each in columns if each != column]
                 reasons[role] = f"by its name, {column!r} is {_MEANINGS[role]}. "
                 reasons[role] += _READINGS[transform]
@@ -266,7 +177,7 @@ def _variables(frame: pd.DataFrame) -> tuple[dict[str, Table], dict[str, str]]:
                 'is. Put your own choice in its place, with transform = "log" for a level.'
             )
     if not chosen:
-        cause = [*_unreadable(frame), *faults, "every series is constant or mostly zero."][0]
+        cause = [*unreadable(frame), *faults, "every series is constant or mostly zero."][0]
         raise InputError(f"these data give no variable for a VAR: {cause}")
     return chosen, reasons
 

@@ -7,7 +7,8 @@ import pytest
 
 import fiscalvar as fv
 from fiscalvar.data.source import Data
-from fiscalvar.study.init import describe, starter_study
+from fiscalvar.study.init import starter_study
+from fiscalvar.study.survey import describe
 
 
 @pytest.fixture
@@ -169,3 +170,54 @@ def test_events_with_empty_cells_between_them_come_with_a_formula_that_works(sta
     np.testing.assert_allclose(fv.read(tmp_path / "mine.csv", **keys).events, events)
     assert "mostly empty" in describe([tmp_path / "mine.csv"])
     assert "no column looks like a narrative tax series" in text
+
+
+def workbook(path, **sheets):
+    with pd.ExcelWriter(path) as book:
+        for name, frame in sheets.items():
+            frame.set_axis(frame.index.astype(str)).to_excel(book, sheet_name=name)
+    return starter_study([path], path.parent)
+
+
+@pytest.mark.parametrize("inflation", [0.002, 0.01])
+def test_namesakes_on_two_sheets_are_found_and_never_mixed(tmp_path, us, inflation):
+    real = us[["tax", "spending", "gdp"]].set_axis(["Taxes", "G", "GDP"], axis=1)
+    raw = real.mul(np.exp(inflation * np.arange(len(us))), axis=0).rename(columns={"G": "Spending"})
+    text = workbook(tmp_path / "a.xlsx", Raw=raw[["GDP", "Spending"]], Real=real)
+    chosen = [each["column"] for each in tomllib.loads(text)["variables"].values()]
+    assert chosen == ["Taxes", "G", "GDP (Real)"]
+    text = workbook(tmp_path / "b.xlsx", Real=real[["GDP", "Taxes"]], Raw=raw[["GDP", "Spending"]])
+    chosen = [each["column"] for each in tomllib.loads(text)["variables"].values()]
+    assert chosen == ["Taxes", "GDP (Real)"] and "'Spending' is left out" in text
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["A,1970-04-06,-1", "B,1970-04-06,2", "C,1971-04-06,1.5", "D,1972-04-06,-3"],
+        ["VAT,1964Q2,-1", "VAT,1968Q3,2", "VAT,1975Q1,1.5", "VAT,1975Q2,-3"],
+    ],
+    ids=["named", "scattered"],
+)
+def test_a_list_of_measures_is_pointed_to_its_place(tmp_path, rows):
+    (acts := tmp_path / "acts.csv").write_text("\n".join(["act,from,yield", *rows]))
+    pointer = r'\[data.events.NAME\].*date = "from" and amount = "yield"'
+    with pytest.raises(fv.InputError, match=pointer):
+        describe([acts])
+    assert re.search(f"Left out: .*{pointer}", describe(["us_fiscal", acts]))
+
+
+def test_series_with_a_gap_are_not_taken_for_a_list(tmp_path, us):
+    us.drop(us.index[5]).to_csv(tmp_path / "a.csv")
+    with pytest.raises(fv.InputError, match="gap") as caught:
+        describe([tmp_path / "a.csv"])
+    assert "data.events" not in str(caught.value)
+
+
+def test_a_study_of_series_from_fred(server, tmp_path, us):
+    for name, column in {"GDPC1": "gdp", "GCEC1": "spending"}.items():
+        text = us[column].to_timestamp().to_csv(index_label="observation_date", header=[name])
+        server.replies[f"/graph/fredgraph.csv?id={name}"] = [text.encode()]
+    study = tomllib.loads(starter_study(["fred:GDPC1,GCEC1"], tmp_path / "elsewhere"))
+    assert study["data"]["source"] == "fred:GDPC1,GCEC1" and len(server.asked) == 2
+    assert study["multiplier"]["instrument"] == "spending"
