@@ -1,15 +1,18 @@
 """What makes a sample unusable, and what makes it suspect."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
 
 from fiscalvar.data.frames import column
 from fiscalvar.data.sample import Sample
+from fiscalvar.data.terms import as_ranges
 from fiscalvar.errors import DataWarning, InputError
 
 _COLLINEAR = 1e-9  # the share of a column's length left once the earlier columns are removed
 _OUTLIER = 7.0  # robust standard deviations
+_ROUNDS = 5  # of absorbing outliers and looking again
 
 
 def check_sample(sample: Sample, *, shrunk: bool = False) -> Sample:
@@ -35,7 +38,7 @@ def check_sample(sample: Sample, *, shrunk: bool = False) -> Sample:
     flags = list(_odd_logs(sample))
     if periods >= needed:
         check_rank(np.hstack([x, y]), [*sample.regressors, *sample.names])
-        flags += _outliers(sample, y - x @ np.linalg.lstsq(x, y)[0])
+        flags += _outliers(sample)
     return sample.with_flags(flags)
 
 
@@ -80,9 +83,35 @@ def _odd_logs(sample: Sample) -> Iterator[DataWarning]:
             )
 
 
-def _outliers(sample: Sample, residuals: np.ndarray) -> Iterator[DataWarning]:
-    spread = 1.4826 * np.median(np.abs(residuals - np.median(residuals, axis=0)), axis=0)
-    sizes = np.abs(residuals) / np.maximum(spread, 0.1 * residuals.std(axis=0))
+def suggested_dummies(sample: Sample) -> list[str]:
+    """The value of `dummies` that absorbs the sample's outliers; empty if it has none.
+
+    It includes the dummies that the sample has, and outliers that show once others are absorbed.
+    """
+    kept = ~sample.dummied
+    for _ in range(_ROUNDS):
+        found = _outlier_sizes(sample, kept).max(axis=1) > _OUTLIER
+        if not found.any():
+            break
+        kept &= ~found
+    added = ~kept & ~sample.dummied
+    given = sample.fixed[sample.dummies].to_numpy().any(axis=1)
+    return as_ranges(sample.periods[added | given]) if added.any() else []
+
+
+def _outlier_sizes(sample: Sample, kept: np.ndarray) -> np.ndarray:
+    """(T, n): residuals in robust standard deviations, from the `kept` periods; 0 in the others."""
+    x, y, sizes = sample.x[kept], sample.y[kept], np.zeros(sample.y.shape)
+    x = x[:, x.any(axis=0)]
+    if len(x) >= x.shape[1] + y.shape[1] + 2:
+        residuals = y - x @ np.linalg.lstsq(x, y)[0]
+        spread = 1.4826 * np.median(np.abs(residuals - np.median(residuals, axis=0)), axis=0)
+        sizes[kept] = np.abs(residuals) / np.maximum(spread, 0.1 * residuals.std(axis=0))
+    return sizes
+
+
+def _outliers(sample: Sample) -> Iterator[DataWarning]:
+    sizes = _outlier_sizes(sample, ~sample.dummied)
     rows = np.flatnonzero(sizes.max(axis=1) > _OUTLIER)
     if len(rows):
         worst = sorted(rows[np.argsort(-sizes[rows].max(axis=1))][:5])
@@ -91,6 +120,7 @@ def _outliers(sample: Sample, residuals: np.ndarray) -> Iterator[DataWarning]:
             for t in worst
         )
         yield DataWarning(
-            f"Outliers, with their size in robust standard deviations: {found}. "
-            "They can drive the estimates: consider dummies or another sample."
+            f"Outliers, with their size in robust standard deviations: {found}. They can drive "
+            f"the estimates: consider dummies = {json.dumps(suggested_dummies(sample))}, or "
+            "another sample."
         )

@@ -21,8 +21,10 @@ class Design(Spec):
     """The most lags that an information criterion may choose."""
     trend: Literal["none", "constant", "linear", "quadratic"] = "constant"
     """The deterministic terms; each choice includes the ones before it."""
+    seasonal: bool = False
+    """Add a dummy for each quarter or month, for data that are not seasonally adjusted."""
     dummies: tuple[Date, ...] = ()
-    """Periods that each get a dummy of their own."""
+    """Periods that each get a dummy of their own; `2020Q1:2021Q3` is a range of seven."""
     exogenous: Names = ()
     """Columns that enter every equation, unlagged and untransformed."""
     sample: Span | None = None

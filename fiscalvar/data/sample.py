@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ import pandas as pd
 from fiscalvar._spec import Span, within
 from fiscalvar.data.design import Design
 from fiscalvar.data.frames import column
-from fiscalvar.data.periods import parse_period
+from fiscalvar.data.periods import parse_period, per_year
+from fiscalvar.data.terms import as_ranges, calendar_terms, dummy_periods
 from fiscalvar.data.variables import (
     Variable,
     check_transformable,
@@ -27,7 +28,8 @@ class Sample:
     """`Y = X B + U` for T periods, n variables and r regressors, with the data behind it.
 
     The first `n * lags` regressors are the lags: every variable at lag 1, then at lag 2, and
-    so on. The rest are called fixed: trends, dummies, exogenous columns and a scheme's own.
+    so on. The rest are called fixed: trends, seasons, dummies, exogenous columns and a
+    scheme's own.
     """
 
     variables: Mapping[str, Variable]
@@ -69,6 +71,12 @@ class Sample:
         return used[:, used.sum(axis=0) == 1].any(axis=1)
 
     @property
+    def dummies(self) -> list[str]:
+        """The fixed regressors that the key `dummies` made."""
+        own = {f"dummy {period}" for period in self.periods[self.dummied]}
+        return [name for name in self.fixed if name in own]
+
+    @property
     def cumulated(self) -> np.ndarray:
         """(n,): the variables whose responses are summed back to levels."""
         return np.array([self.variables[name].cumulates for name in self.names])
@@ -87,6 +95,33 @@ class Sample:
     @cached_property
     def _levels(self) -> dict[str, pd.Series]:
         return {}
+
+    def fixed_at(
+        self,
+        dates: pd.PeriodIndex,
+        *,
+        others: Literal["hold", "repeat"] = "hold",
+        dummies: bool = True,
+        known: pd.Period | None = None,
+    ) -> pd.DataFrame:
+        """The fixed regressors at any dates, inside the sample or beyond it: (dates, f).
+
+        Trends and seasons go on. A dummy is one in its own period, or never without `dummies`.
+        The others are as observed up to `known` (default: the sample's end). After it they
+        `hold` their last value, or `repeat` from the sample's start.
+        """
+        fixed, origin = self.fixed, self.periods[0]
+        rows = dates.asi8 - origin.ordinal
+        count = len(fixed) if known is None else int(np.clip((known - origin).n + 1, 1, len(fixed)))
+        taken = rows % count if others == "repeat" else np.clip(rows, 0, count - 1)
+        result = fixed.iloc[taken].set_axis(dates)
+        for name in self.dummies:
+            result[name] = (rows == fixed[name].argmax()) * float(dummies)
+        # A user's column may be called "trend" too, so a term is known by its values.
+        seen = calendar_terms("quadratic", True, self.periods, origin)
+        ours = [name for name in seen if name in fixed and np.allclose(seen[name], fixed[name])]
+        result[ours] = calendar_terms("quadratic", True, dates, origin)[ours]
+        return result
 
     def with_fixed(self, more: pd.DataFrame) -> Self:
         """The sample with further regressors, which must be complete over its periods."""
@@ -108,26 +143,22 @@ def regressor_matrix(values: np.ndarray, fixed: np.ndarray) -> np.ndarray:
     return np.concatenate([*lagged, fixed], axis=-1)
 
 
-def trend_terms(trend: str, periods: pd.PeriodIndex, origin: pd.Period) -> pd.DataFrame:
-    """Constant and trends at any dates. Time is 0 at `origin`, and counts hundreds of periods."""
-    time = (periods.asi8 - origin.ordinal) / 100
-    count = ["none", "constant", "linear", "quadratic"].index(trend)
-    names = ["constant", "trend", "trend squared"][:count]
-    return pd.DataFrame({name: time**power for power, name in enumerate(names)}, index=periods)
-
-
 def parse_span(span: Span, frame: pd.DataFrame, what: str) -> tuple[pd.Period, pd.Period]:
     """A user's first and last period, which must lie inside the data."""
     with within(what):
         first, last = (parse_period(text, frame.index.freqstr) for text in span)
     if first > last:
         raise InputError(f"{what} starts in {first}, after its end in {last}: swap the two.")
+    _require_inside(first, last, frame, what)
+    return first, last
+
+
+def _require_inside(first: pd.Period, last: pd.Period, frame: pd.DataFrame, what: str) -> None:
     if first < frame.index[0] or last > frame.index[-1]:
         raise InputError(
             f"{what} {first} to {last} reaches outside the data, which run from "
             f"{frame.index[0]} to {frame.index[-1]}. Choose periods inside them."
         )
-    return first, last
 
 
 def build_sample(
@@ -151,14 +182,19 @@ def build_sample(
             "Use a longer sample or fewer lags."
         )
     periods = values.index[lags:]
-    fixed = trend_terms(design.trend, periods, periods[0])
+    if design.seasonal and per_year(periods) == 1:
+        raise InputError("the data are annual, so they have no seasons: remove seasonal = true.")
+    fixed = calendar_terms(design.trend, design.seasonal, periods, periods[0])
+    dummies, span = {}, f"{periods[0]} to {periods[-1]}"
     for text in design.dummies:
-        period, _ = parse_span((text, text), frame, "the dummy for")
-        if period in periods:
-            fixed[f"dummy {period}"] = (periods == period).astype(float)
-        else:
-            span = f"{periods[0]} to {periods[-1]}"
-            flags.append(DataWarning(f"The dummy for {period} is outside {span} and is not used."))
+        dated = dummy_periods(text, periods.freqstr)
+        _require_inside(dated[0], dated[-1], frame, "the dummy for")
+        dummies |= {f"dummy {each}": 1.0 * (periods == each) for each in dated if each in periods}
+        flags += [
+            DataWarning(f"The dummy for {unused} is outside {span} and is not used.")
+            for unused in as_ranges(dated.difference(periods))
+        ]
+    fixed = pd.concat([fixed, pd.DataFrame(dummies, periods)], axis=1)
     exogenous = pd.DataFrame({name: column(frame, name) for name in design.exogenous})
     return Sample(design.variables, frame, values, fixed, tuple(flags)).with_fixed(exogenous)
 

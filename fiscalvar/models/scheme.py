@@ -18,6 +18,7 @@ from fiscalvar.data.design import Design
 from fiscalvar.data.frames import as_frame
 from fiscalvar.data.periods import parse_period
 from fiscalvar.data.sample import Sample
+from fiscalvar.data.terms import dummies_within
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.fit.responding import Responding
@@ -88,8 +89,7 @@ class Scheme(Responding):
         whole = self.settled(sample)
 
         def part(first: pd.Period, last: pd.Period) -> Design:
-            dated = {text: parse_period(text, periods.freqstr) for text in self.var.dummies}
-            dummies = [text for text, period in dated.items() if first <= period <= last]
+            dummies = dummies_within(self.var.dummies, first, last)
             start = first - self.initial_lags(sample)
             return whole.var.replace(sample=(str(start), str(last)), dummies=dummies)
 

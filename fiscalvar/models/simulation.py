@@ -10,7 +10,8 @@ import pandas as pd
 from fiscalvar._spec import unknown
 from fiscalvar.data.design import Design
 from fiscalvar.data.periods import parse_periods
-from fiscalvar.data.sample import Sample, trend_terms
+from fiscalvar.data.sample import Sample
+from fiscalvar.data.terms import calendar_terms
 from fiscalvar.data.variables import undivide, untransform
 from fiscalvar.errors import InputError
 from fiscalvar.fit.fit import Fit
@@ -32,7 +33,7 @@ def starting_point(
         posterior = (parameters.point or parameters).posterior
         at = rng.integers(posterior.sizes["chain"] * posterior.sizes["draw"], size=1)
         given = {str(name): flat(draws)[at] for name, draws in posterior.items()}
-        sample = _stretched(var, parameters.sample, periods)
+        sample = _stretched(parameters.sample, periods)
     else:
         given = {name: np.asarray(value, float)[None] for name, value in parameters.items()}
         sample = _blank(var, periods or 200)
@@ -56,16 +57,12 @@ def as_columns(
     return pd.DataFrame(result).rename_axis("period")
 
 
-def _stretched(var: Design, sample: Sample, periods: int | None) -> Sample:
-    """The sample at another length: trends go on, dummies end, and other regressors repeat."""
+def _stretched(sample: Sample, periods: int | None) -> Sample:
+    """The sample at another length: trends and seasons go on, dummies end, and others repeat."""
     if periods is None:
         return sample
     index = pd.period_range(sample.values.index[0], periods=sample.lags + periods)
-    dates = index[sample.lags :]
-    fixed = sample.fixed.iloc[np.arange(periods) % len(sample.fixed)].set_axis(dates)
-    dummies = [name for name in fixed if name.startswith("dummy ") and name not in sample.frame]
-    fixed.loc[dates[len(sample.fixed) :], dummies] = 0.0
-    fixed = fixed.assign(**trend_terms(var.trend, dates, dates[0]))
+    fixed = sample.fixed_at(index[sample.lags :], others="repeat")
     return replace(sample, values=sample.values.reindex(index), fixed=fixed)
 
 
@@ -80,5 +77,5 @@ def _blank(var: Design, periods: int) -> Sample:
         first = parse_periods([var.sample[0]], lambda i: "the sample")[0]
     index = pd.period_range(first, periods=var.lags + periods)
     values = pd.DataFrame(0.0, index, list(var.variables))
-    fixed = trend_terms(var.trend, index[var.lags :], index[var.lags])
+    fixed = calendar_terms(var.trend, var.seasonal, index[var.lags :], index[var.lags])
     return Sample(var.variables, pd.DataFrame(index=index), values, fixed)

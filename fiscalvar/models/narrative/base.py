@@ -12,7 +12,8 @@ from pydantic import Field, model_validator
 
 from fiscalvar._spec import Whole
 from fiscalvar.data.checks import check_sample
-from fiscalvar.data.sample import Sample, trend_terms
+from fiscalvar.data.sample import Sample
+from fiscalvar.data.terms import calendar_terms
 from fiscalvar.data.variables import require_complete
 from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
@@ -193,9 +194,8 @@ def estimates(fits: Replicates) -> Mapping[str, np.ndarray]:
 def without_first(sample: Sample, count: int, var: VAR) -> Sample:
     """The sample less its first periods and their dummies. Trends start anew."""
     fixed = sample.fixed.iloc[count:]
-    dummies = [name for name in fixed if name.startswith("dummy ") and name not in var.exogenous]
-    fixed = fixed.drop(columns=[name for name in dummies if not fixed[name].any()])
-    fixed = fixed.assign(**trend_terms(var.trend, fixed.index, fixed.index[0]))
+    fixed = fixed.drop(columns=[name for name in sample.dummies if not fixed[name].any()])
+    fixed = fixed.assign(**calendar_terms(var.trend, var.seasonal, fixed.index, fixed.index[0]))
     return replace(sample, values=sample.values.iloc[count:], fixed=fixed)
 
 

@@ -20,7 +20,6 @@ SETTLED_YEARS = 5
 _BATCH = 1_000_000  # simulated values held at a time
 _EXPLODED = 100.0  # times annual output
 _MOST_EXPLODED = 0.1  # the share of simulations
-_TRENDS = {"constant": 0, "trend": 1, "trend squared": 2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,6 @@ class Feedback:
     debt: Debt
     sample: Sample
     shock_terms: Sequence[Sequence[str]]  # each shock's regressors, from lag 0
-    exogenous: Sequence[str]
 
     def baseline(self, coefficients: np.ndarray, steps: int) -> np.ndarray:
         """The variables, then debt in percent, with no further shock: (draws, steps, n + 1)."""
@@ -149,25 +147,23 @@ class Feedback:
     def _future(self, steps: int) -> np.ndarray:
         """The fixed regressors (steps, f, k) after each starting date.
 
-        Trends go on, dummies are zero, and exogenous columns stay at their last value. Earlier
-        shocks run their course, and no new one comes.
+        Trends and seasons go on, dummies are zero, and exogenous columns stay at their last value.
+        Earlier shocks run their course, and no new one comes.
         """
         fixed = self.sample.fixed
         known = self.dates.asi8 - fixed.index[0].ordinal  # rows; -1 before the first
         ahead = np.arange(1, steps + 1)[:, None]
-        future: dict[str, np.ndarray | float] = dict.fromkeys(fixed.columns, 0.0)
-        if "constant" in fixed and "constant" not in self.exogenous:
-            time = (known + ahead) / 100
-            future |= {name: time**power for name, power in _TRENDS.items() if name in fixed}
-        future |= {name: fixed[name].to_numpy()[np.maximum(known, 0)] for name in self.exogenous}
+        spans = {date: pd.period_range(date + 1, periods=steps) for date in self.dates}
+        tables = [self.sample.fixed_at(v, dummies=False, known=k) for k, v in spans.items()]
+        future = dict(zip(fixed, np.stack(tables, axis=-1).swapaxes(0, 1), strict=True))
         for terms in self.shock_terms:
             lags = len(terms) - 1
             series = np.r_[fixed[list(terms)].to_numpy()[0, :0:-1], fixed[terms[0]]]
             for lag, term in enumerate(terms):
                 past = series[np.maximum(lags + known + np.minimum(ahead - lag, 0), 0)]
                 future[term] = np.where(ahead <= lag, past, 0.0)
-        future[self.debt.regressor] = -100 * self.debt.target
-        return np.stack([np.broadcast_to(v, (steps, len(known))) for v in future.values()], axis=1)
+        future[self.debt.regressor][:] = -100 * self.debt.target
+        return np.stack(list(future.values()), axis=1)
 
     def _project(
         self, coefficients: np.ndarray, fixed: np.ndarray, impulse: np.ndarray | None = None

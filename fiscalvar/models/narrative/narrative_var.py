@@ -99,7 +99,7 @@ class NarrativeVAR(NarrativeScheme):
         given = {"start": start, "start_ratio": start_ratio}
         debt = self._debt.replace(**{k: v for k, v in given.items() if v is not None})
         terms = [self.terms(shock) for shock in self.shocks]
-        return Feedback(debt, sample, terms, self.var.exogenous)
+        return Feedback(debt, sample, terms)
 
     def sources(self) -> Iterable[str]:
         return [*super().sources(), *(self.debt.sources if self.debt else ())]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fiscalvar.data.sample import Sample, regressor_matrix, trend_terms
+from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import InputError
 from fiscalvar.inference.run import flat
 from fiscalvar.models.state_paths import SimulatedState, state_rule
@@ -112,13 +112,8 @@ class Dynamics:
 
     def _histories(self, state: State, starts: np.ndarray, steps: int) -> Histories:
         sample, reach = self.sample, len(state.filter_weights())
-        # Past the sample, trends go on and exogenous columns stay. No path meets a dummy.
         dates = pd.period_range(sample.periods[0], periods=len(sample.periods) + steps)
-        terms = sample.fixed.reindex(dates).ffill()
-        terms.update(
-            trend_terms("quadratic", dates, dates[0]).drop(columns=[*sample.frame], errors="ignore")
-        )
-        terms.loc[:, [name.startswith("dummy ") for name in terms]] = 0.0
+        terms = sample.fixed_at(dates, dummies=False)  # No path meets a dummy.
         values, fixed = sample.values.to_numpy(float), terms.to_numpy(float)
         ahead = starts + np.arange(steps)[:, None]
         index = state.unfiltered(sample.frame)
