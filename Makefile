@@ -7,7 +7,7 @@ DEV_ENV := .venv/.installed-dev
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-slow lint validate bench docs
+.PHONY: demo test test-slow lint lowest validate bench docs
 
 demo: $(USER_ENV)
 	$(BIN)/fiscalvar demo
@@ -23,6 +23,10 @@ lint: $(DEV_ENV)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The demo, in a scratch environment with the oldest versions that pyproject.toml allows.
+lowest: | $(BIN)/pip
+	sh scripts/check-lowest.sh $(BIN)/python
 
 validate: $(DEV_ENV)
 	$(BIN)/python -m validation $(if $(SCHEDULER),--scheduler $(SCHEDULER))

@@ -150,7 +150,7 @@ def sweep(
 
     opened, out = Study.open(study), out or Path(f"{study.stem}-results")
     with _saving_in(out):
-        table, influence = run_sweep(opened._document, opened._base, out, workers, scheduler, True)
+        table, influence = run_sweep(opened.document, opened.base, out, workers, scheduler, True)
     _show(plain_table("How far each choice moves the multiplier", influence))
     print(f"Specification curve: {out / 'sweep.html'}")
     for column, what in (("warnings", "have warnings"), ("error", "failed")):

@@ -59,6 +59,11 @@ def test_init_then_run_then_report(tmp_path):
     assert (again.returncode, again.stdout) == (0, done.stdout)
     assert "pymc" not in imported
 
+    fit = tmp_path / "out" / "proxy.nc"
+    fit.write_bytes(fit.read_bytes()[:5000])
+    damaged = fiscalvar("report", "out", cwd=tmp_path)
+    assert damaged.returncode == 2 and "proxy.nc is damaged" in damaged.stderr
+
 
 def test_the_demo_converges_and_repeats_itself(tmp_path):
     done = fiscalvar("demo", cwd=tmp_path)

@@ -51,7 +51,7 @@ def test_study_files_run_and_fragments_parse(page, request):
             study = fv.Study(keys | {"draws": 40})
             assert not study.run(progress=False).failures
             if "sweep" in keys:
-                assert len(expand(study._document)[2]) == 48 + 72
+                assert len(expand(study.document)[2]) == 48 + 72
 
 
 @with_blocks("sh")

@@ -15,7 +15,7 @@ TREES = {
     ): ast.parse(path.read_text("utf-8"))
     for path in sorted(ROOT.rglob("*.py"))
 }
-OF_NAMED_TUPLES = {"_replace", "_asdict", "_fields"}
+OF_PYTHON_ITSELF = {"_replace", "_asdict", "_fields", "_exit"}
 
 
 def imported(tree):
@@ -39,7 +39,7 @@ def foreign_names(tree):
         if isinstance(getattr(node, "ctx", None), ast.Store):
             own.add(getattr(node, "attr", None) or getattr(node, "id", None))
     for node in nodes:
-        if isinstance(node, ast.Attribute) and node.attr not in own | OF_NAMED_TUPLES:
+        if isinstance(node, ast.Attribute) and node.attr not in own | OF_PYTHON_ITSELF:
             yield node.attr
         elif isinstance(node, ast.ImportFrom):
             yield from (e.name for e in node.names if f"{node.module}.{e.name}" not in TREES)

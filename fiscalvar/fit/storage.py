@@ -5,7 +5,6 @@ adding a migration to `_from_tree`, with a saved fit of the new format among the
 """
 
 import hashlib
-import io
 import json
 import platform
 from collections.abc import Mapping
@@ -121,12 +120,15 @@ def save(record: Record, path: Path) -> None:
 
 def load(path: Path) -> Record:
     try:
-        content = path.read_bytes()
+        path.open("rb").close()
     except OSError as error:
         raise InputError(f"cannot read the fit {path}: {error.strerror}.") from None
     damaged = InputError(f"{path} is damaged, or is not a saved fit. Fit the scheme again.")
     try:
-        with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as opened:
+        # Not from a Python buffer: after a failure HDF5 would keep it past the interpreter's
+        # end, and crash as it let go.
+        unlocked = {"locking": False}
+        with xr.open_datatree(path.absolute(), engine="h5netcdf", driver_kwds=unlocked) as opened:
             tree = opened.load()
         found = int(tree.attrs["format_version"])
     except Exception:  # HDF5 raises errors of many kinds on a damaged file.

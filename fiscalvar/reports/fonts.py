@@ -16,7 +16,7 @@ def add_fallbacks(figure: Figure) -> set[str]:
     from matplotlib.font_manager import findfont
     from matplotlib.text import Text
 
-    boxes = set()
+    boxes: set[str] = set()
     for text in figure.findobj(Text):
         if text.get_text().isascii():
             continue

@@ -29,8 +29,8 @@ class Study:
     """
 
     def __init__(self, keys: Mapping[str, Any], base: str | PathLike[str] = ".") -> None:
-        self._document = document = Document(**keys)
-        self._base = Path(base)
+        self.document = document = Document(**keys)
+        self.base = Path(base)
         check_scheme_names(list(document.schemes))
         self._schemes = {k: document.scheme_spec(k, v)[0] for k, v in document.schemes.items()}
         document.multiplier_specs()
@@ -50,7 +50,7 @@ class Study:
 
     def data(self) -> pd.DataFrame:
         """The data, joined and with their derived columns, over all their periods."""
-        return self._document.data.load(self._base)
+        return self.document.data.load(self.base)
 
     def run(
         self, out: str | PathLike[str] | None = None, *, export: bool = False, progress: bool = True
@@ -82,13 +82,13 @@ class Study:
         processes (default: one a core), or on the Dask cluster at `scheduler`. With `out`, do as
         `fiscalvar sweep` does in that folder.
         """
-        document = self._document if grid is None else self._document.replace(sweep=dict(grid))
+        document = self.document if grid is None else self.document.replace(sweep=dict(grid))
         folder = None if out is None else Path(out)
-        return run_sweep(document, self._base, folder, workers, scheduler, progress).table
+        return run_sweep(document, self.base, folder, workers, scheduler, progress).table
 
     def plan(self, out: Path | None = None) -> Plan:
-        return make_plan(self._document, self._base, out)
+        return make_plan(self.document, self.base, out)
 
     def __repr__(self) -> str:
         schemes = ", ".join(f"{name} ({each.type_name})" for name, each in self._schemes.items())
-        return f"Study {self._document.title!r}: {schemes}"
+        return f"Study {self.document.title!r}: {schemes}"

@@ -75,7 +75,7 @@ def survey(paths: Paths) -> Survey:
     if not paths:
         raise InputError("there is nothing to read: name at least one file.")
     with TemporaryDirectory() as kept:  # so that a source on the web is downloaded once
-        parts, choices = _parts([*dict.fromkeys(map(os.fspath, paths))], Path(kept))
+        parts, choices = _parts([*dict.fromkeys(os.fspath(each) for each in paths)], Path(kept))
         files = []
         for name in dict.fromkeys(part.path for part in parts):
             sheets = [part.sheet for part in parts if part.path == name and part.sheet]
