@@ -1,10 +1,7 @@
 """The report's first section: the answer in sentences, and what to distrust."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,13 +14,12 @@ from fiscalvar.errors import (
 from fiscalvar.reports import plots
 from fiscalvar.reports.blocks import Block, Item, Items, Lead, Section
 from fiscalvar.reports.charts import Chart, robust_span
+from fiscalvar.reports.contest import Contest
+from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.responses import impact_table
-from fiscalvar.reports.sides import Contest, Side, listed, sentence
+from fiscalvar.reports.sides import Side, listed, sentence
 from fiscalvar.reports.tables import number
 from fiscalvar.responses.units import UnitsWarning, shares_from_data
-
-if TYPE_CHECKING:
-    from fiscalvar.reports.results import Results
 
 _KINDS: dict[type, str] = {
     UnitsWarning: "Check the units",
@@ -35,19 +31,19 @@ _AGREE, _PART = 0.6, 0.25  # overlaps; for two normals, means 1.0 and 2.3 deviat
 _APART, _CLEAR = 0.84, 0.95  # probabilities that one multiplier exceeds another
 
 
-def answer(results: Results, contests: Sequence[Contest]) -> Section:
+def answer(study: Measured, contests: Sequence[Contest]) -> Section:
     blocks: list[Block] = [Lead(_range(contest)) for contest in contests]
     if not contests:
         blocks.append(Lead("This report has no multiplier, so it gives the responses to shocks."))
-    if grave := _grave(results):
+    if grave := _grave(study):
         blocks.append(Items(grave, alert=True))
     for contest in contests:
         details: list[Block] = [_estimates(contest), _chart(contest), *_agreement(contest)]
         details += _share(contest)
         blocks += details if len(contests) == 1 else [Section(f"The {contest.name}", details)]
     if not contests:
-        blocks.append(impact_table(results))
-    return Section("The answer", [*blocks, Section("What to distrust", list(_distrust(results)))])
+        blocks.append(impact_table(study))
+    return Section("The answer", [*blocks, Section("What to distrust", list(_distrust(study)))])
 
 
 def _range(contest: Contest) -> str:
@@ -110,7 +106,7 @@ def _chart(contest: Contest) -> Chart:
     xlim = robust_span([band for each in rows.values() for band, _ in each.values()])
     note = "Dots are estimates, thick lines 68% intervals, and thin lines 95% intervals."
     # The figure may travel without the page.
-    flags, schemes = contest.results.flags, dict.fromkeys(side.scheme for side in sides.values())
+    flags, schemes = contest.study.flags, dict.fromkeys(side.scheme for side in sides.values())
     if warned := [name for name in schemes if any(type(flag) in _KINDS for flag in flags[name])]:
         note += f" The report warns about {listed(warned)}."
     return Chart(
@@ -158,7 +154,7 @@ def _agreement(contest: Contest) -> Iterator[str]:
             f"The clearest ranking is that {larger(*clearest)}."
         )
     if across:
-        by_horizon = contest.results._comparisons[contest.spec, "multiplier"].overlap.values
+        by_horizon = contest.comparison.overlap.values
         where = [[list(sides).index(name) for name in pair] for pair in across]
         mean = np.mean([by_horizon[:, i, j] for i, j in where], axis=0)
         if np.ptp(mean) >= 0.1:
@@ -177,7 +173,7 @@ def _agreement(contest: Contest) -> Iterator[str]:
 
 def _share(contest: Contest) -> Iterator[str]:
     """The share that the data gave, for a reader who knows what it should be."""
-    spec, fits = contest.spec, contest.results.fits
+    spec, fits = contest.spec, contest.study.fits
     used = (fits[side.scheme] for side in contest.sides().values())
     found = (shares_from_data(spec, fit.catalogue) for fit in used)
     if means := sorted(each.mean() for each in found if each is not None):
@@ -188,13 +184,13 @@ def _share(contest: Contest) -> Iterator[str]:
         )
 
 
-def _grave(results: Results) -> list[Item]:
+def _grave(study: Measured) -> list[Item]:
     """Failures, and a pointer to each kind of warning about the estimates themselves."""
     items = [
-        Item(f"{name} failed", f"and is left out: {why}") for name, why in results.failures.items()
+        Item(f"{name} failed", f"and is left out: {why}") for name, why in study.failures.items()
     ]
     kinds: dict[str, dict[str, None]] = {}
-    for name, flags in results.flags.items():
+    for name, flags in study.flags.items():
         for flag in flags:
             kinds.setdefault(_KINDS.get(type(flag), ""), {})[name] = None
     return items + [
@@ -204,8 +200,8 @@ def _grave(results: Results) -> list[Item]:
     ]
 
 
-def _distrust(results: Results) -> Iterator[Block]:
-    flags = [(name, flag) for name, each in results.flags.items() for flag in each]
+def _distrust(study: Measured) -> Iterator[Block]:
+    flags = [(name, flag) for name, each in study.flags.items() for flag in each]
     flags.sort(key=lambda f: isinstance(f[1], DataWarning) - isinstance(f[1], ConvergenceWarning))
     schemes: dict[str, list[str]] = {}
     for name, flag in flags:
@@ -218,7 +214,7 @@ def _distrust(results: Results) -> Iterator[Block]:
         "An interval holds only if its scheme's assumptions do. Each scheme's section states "
         "them, and the data alone cannot choose among them."
     )
-    samples = [fit.sample for fit in results.fits.values()]
+    samples = [fit.sample for fit in study.fits.values()]
     differences: dict[str, set[object]] = {
         "periods": {(s.periods[0], s.periods[-1]) for s in samples},
         "variables": {frozenset(s.variables.items()) for s in samples},
@@ -229,7 +225,7 @@ def _distrust(results: Results) -> Iterator[Block]:
             f" The schemes also differ in their {listed(differing)}, so not every difference "
             "between them comes from identification."
         )
-    if classical := [name for name, fit in results.fits.items() if fit.point is not None]:
+    if classical := [name for name, fit in study.fits.items() if fit.point is not None]:
         text += (
             f" For {listed(classical)}, estimates are classical: intervals, overlaps and "
             "probabilities describe their simulated sampling error, not a posterior."

@@ -1,26 +1,22 @@
 """The report's second section: the schemes side by side."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fiscalvar.reports import plots
 from fiscalvar.reports.blocks import Block, Listing, Section
 from fiscalvar.reports.charts import Chart, Mark, Panel, Pen, robust_span, span
+from fiscalvar.reports.contest import Contest
+from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.responses import compared_responses
-from fiscalvar.reports.sides import Contest, sentence
-
-if TYPE_CHECKING:
-    from fiscalvar.reports.results import Results
+from fiscalvar.reports.sides import sentence
 
 
-def comparison(results: Results, contests: Sequence[Contest]) -> Section:
+def comparison(study: Measured, contests: Sequence[Contest]) -> Section:
     blocks: list[Block]
     if not contests:
-        blocks = list(compared_responses(results))
+        blocks = list(compared_responses(study))
     elif len(contests) == 1:
         blocks = list(_blocks(contests[0]))
     else:
@@ -104,7 +100,7 @@ def _posteriors(contest: Contest) -> Chart:
 
 def _overlaps(contest: Contest) -> Chart:
     clock, sides = contest.clock, contest.sides()
-    shared = contest.results._comparisons[contest.spec, "multiplier"].overlap.values
+    shared = contest.comparison.overlap.values
     x, pens = np.arange(clock.horizon + 1), [side.pen for side in sides.values()]
     panels = [
         Panel(

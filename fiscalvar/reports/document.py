@@ -1,42 +1,40 @@
 """The report's contents, in the order in which a hurried reader needs them."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Self
 
 from fiscalvar.reports.answer import answer
 from fiscalvar.reports.blocks import Listing, Section, walk
 from fiscalvar.reports.charts import Chart
 from fiscalvar.reports.comparison import comparison
+from fiscalvar.reports.contest import contests
+from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.record import record
 from fiscalvar.reports.scheme_section import scheme_section
-
-if TYPE_CHECKING:
-    from fiscalvar.reports.results import Results
 
 
 @dataclass(frozen=True, eq=False)
 class Document:
+    title: str
     subtitle: str
     sections: list[Section]
 
     @classmethod
-    def of(cls, results: Results) -> Document:
-        contests = results._contests
-        samples = [fit.sample.periods for fit in results.fits.values()]
+    def of(cls, study: Measured) -> Self:
+        contested = contests(study)
+        samples = [fit.sample.periods for fit in study.fits.values()]
         count, first, last = len(samples), min(p[0] for p in samples), max(p[-1] for p in samples)
         subtitle = f"{count} identification scheme{'s' * (count > 1)}, {first} to {last}"
         sections = [
-            answer(results, contests),
-            comparison(results, contests),
-            *(scheme_section(results, name) for name in results.fits),
-            record(results),
+            answer(study, contested),
+            comparison(study, contested),
+            *(scheme_section(study, name) for name in study.fits),
+            record(study),
         ]
-        return cls(subtitle, [section for section in sections if section.blocks])
+        return cls(study.title, subtitle, [section for section in sections if section.blocks])
 
     @cached_property
     def named(self) -> dict[str, Listing | Chart]:

@@ -1,30 +1,28 @@
 """The files of a report."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from fiscalvar._files import refuse_held, unless_held, write
 from fiscalvar.errors import InputError
 from fiscalvar.reports.blocks import Listing
+from fiscalvar.reports.document import Document
 from fiscalvar.reports.figures import draw, saved
 from fiscalvar.reports.page import render
 from fiscalvar.reports.tables import to_csv, to_latex
 
-if TYPE_CHECKING:
-    from fiscalvar.reports.results import Results
-
 _SIGNATURE = b'<meta name="generator" content="fiscalvar'
 
 
-def files(results: Results, *, export: bool = False) -> Iterator[tuple[str, bytes]]:
+def files(
+    summary: pd.DataFrame, overlap: pd.DataFrame, document: Document, *, export: bool = False
+) -> Iterator[tuple[str, bytes]]:
     """(relative path, content) of each file. With `export`, every table and figure follows."""
-    yield "summary.csv", to_csv(results.summary).encode()
-    yield "overlap.csv", to_csv(results.overlap).encode()
-    document = results._document
-    yield "report.html", render(results.title, document.sections, document.subtitle).encode()
+    yield "summary.csv", to_csv(summary).encode()
+    yield "overlap.csv", to_csv(overlap).encode()
+    yield "report.html", render(document.title, document.sections, document.subtitle).encode()
     if not export:
         return
     for name, block in document.named.items():
@@ -38,12 +36,12 @@ def files(results: Results, *, export: bool = False) -> Iterator[tuple[str, byte
                 figure.set_layout_engine("none")  # laid out once, by the first format
 
 
-def write_report(results: Results, folder: Path, *, export: bool) -> Path:
+def write_report(made: Iterable[tuple[str, bytes]], folder: Path) -> Path:
     """Write the files. Only a folder that holds a report already may have any of them replaced."""
     if folder.is_file():
         raise InputError(f"cannot write the report to {folder}: it is a file, not a folder.")
     page = folder / "report.html"
-    contents = {folder / name: content for name, content in files(results, export=export)}
+    contents = {folder / name: content for name, content in made}
     if not (page.is_file() and _SIGNATURE in page.read_bytes()[:500]):
         for path in filter(Path.exists, contents):
             raise InputError(f"{path} is not part of a report: move it, or use another folder.")

@@ -1,27 +1,23 @@
 """The report's last section: what is needed to make it again."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from fiscalvar._spec import Spec
 from fiscalvar.data.variables import Variable
 from fiscalvar.reports.blocks import Block, Code, Listing, Section
+from fiscalvar.reports.measured import Measured
 from fiscalvar.responses.conversion import conversion
 
-if TYPE_CHECKING:
-    from fiscalvar.reports.results import Results
 
-
-def record(results: Results) -> Section:
-    blocks: list[Block] = [*results.notes, _variables(results), _samples(results)]
-    if results.multipliers:
-        blocks.append(_conversions(results))
-    blocks += [Section("Specification", list(_specifications(results))), _versions(results)]
+def record(study: Measured) -> Section:
+    blocks: list[Block] = [*study.notes, _variables(study), _samples(study)]
+    if study.multipliers:
+        blocks.append(_conversions(study))
+    blocks += [Section("Specification", list(_specifications(study))), _versions(study)]
     return Section("Data and specification", blocks)
 
 
@@ -32,39 +28,39 @@ def _formula(name: str, variable: Variable) -> str:
     return text if variable.scale == 1 else f"{variable.scale:g} × ({text})"
 
 
-def _used_by(results: Results, uses: dict[tuple[str, ...], list[str]]) -> list[tuple[str, ...]]:
+def _used_by(study: Measured, uses: dict[tuple[str, ...], list[str]]) -> list[tuple[str, ...]]:
     return [
-        (*key, "all" if len(names) == len(results.fits) else ", ".join(names))
+        (*key, "all" if len(names) == len(study.fits) else ", ".join(names))
         for key, names in uses.items()
     ]
 
 
-def _variables(results: Results) -> Listing:
+def _variables(study: Measured) -> Listing:
     uses: dict[tuple[str, ...], list[str]] = {}
-    for scheme, fit in results.fits.items():
+    for scheme, fit in study.fits.items():
         for name, variable in fit.sample.variables.items():
-            unit = results._measures[scheme].units.get(name, "")
+            unit = study.measures[scheme].units.get(name, "")
             uses.setdefault((name, _formula(name, variable), unit), []).append(scheme)
     columns = ["variable", "from the columns", "responds in", "schemes"]
-    return Listing("Variables", pd.DataFrame(_used_by(results, uses), columns=columns))
+    return Listing("Variables", pd.DataFrame(_used_by(study, uses), columns=columns))
 
 
-def _samples(results: Results) -> Listing:
+def _samples(study: Measured) -> Listing:
     rows = [
         (name, str(s.periods[0]), str(s.periods[-1]), len(s.periods), s.lags, draws, fit.seed)
-        for name, fit in results.fits.items()
-        for s, draws in [(fit.sample, results._measures[name].facts["draws"])]
+        for name, fit in study.fits.items()
+        for s, draws in [(fit.sample, study.measures[name].facts["draws"])]
     ]
     columns = ["scheme", "first", "last", "periods", "lags", "draws", "seed"]
     note = "The periods that each scheme explains, after its initial lags."
     return Listing("Samples and seeds", pd.DataFrame(rows, columns=columns), note)
 
 
-def _conversions(results: Results) -> Listing:
+def _conversions(study: Measured) -> Listing:
     uses: dict[tuple[str, ...], list[str]] = {}
-    for name, measures in results._measures.items():
+    for name, measures in study.measures.items():
         for spec in measures.multipliers:
-            units = conversion(spec, measures.fit.catalogue, results.horizon)
+            units = conversion(spec, measures.fit.catalogue, study.horizon)
             cost = " + ".join(f"{weight:.4g} × {each}" for each, weight in units.cost.items())
             if units.shock.narrative:
                 cost = "the narrative series" + (f"; summed, {cost}" if cost else "")
@@ -72,7 +68,7 @@ def _conversions(results: Results) -> Listing:
             uses.setdefault((label, spec.output, cost), []).append(name)
     return Listing(
         "From responses to dollars",
-        pd.DataFrame(_used_by(results, uses), columns=["multiplier", "output", "cost", "schemes"]),
+        pd.DataFrame(_used_by(study, uses), columns=["multiplier", "output", "cost", "schemes"]),
         "A multiplier divides the response of output, in percent, by this cost in percent of "
         "output. The factor of a logged instrument is its share of output.",
     )
@@ -85,7 +81,7 @@ def _filled(fields: Any) -> Any:
     return {name: _filled(value) for name, value in fields.items() if value not in (None, [], {})}
 
 
-def _specifications(results: Results) -> Iterator[Code]:
+def _specifications(study: Measured) -> Iterator[Code]:
     """Every field with its value, defaults included, since defaults may change."""
 
     def lines(heading: str, spec: Spec) -> Code:
@@ -93,18 +89,18 @@ def _specifications(results: Results) -> Iterator[Code]:
         given = [f"  {k}: {json.dumps(v, ensure_ascii=False)}" for k, v in _filled(fields).items()]
         return Code("\n".join([heading, *given]))
 
-    for name, fit in results.fits.items():
+    for name, fit in study.fits.items():
         scheme = lines(f"scheme {name} ({fit.scheme.type_name})", fit.scheme)
         yield Code(f"{scheme.text}\n  sampling: {fit.settings.model_dump_json(exclude_none=True)}")
-    yield from (lines("multiplier", each) for each in results.multipliers)
-    yield from (lines("scenario", each) for each in results.scenarios)
-    yield from (lines(f"derived response {k}", each) for k, each in results.derived.items())
+    yield from (lines("multiplier", each) for each in study.multipliers)
+    yield from (lines("scenario", each) for each in study.scenarios)
+    yield from (lines(f"derived response {k}", each) for k, each in study.derived.items())
 
 
-def _versions(results: Results) -> Listing:
+def _versions(study: Measured) -> Listing:
     uses: dict[tuple[str, ...], list[str]] = {}
-    for name, fit in results.fits.items():
+    for name, fit in study.fits.items():
         for pair in fit.versions.items():
             uses.setdefault(pair, []).append(name)
-    frame = pd.DataFrame(_used_by(results, uses), columns=["package", "version", "schemes"])
+    frame = pd.DataFrame(_used_by(study, uses), columns=["package", "version", "schemes"])
     return Listing("Versions that made the fits", frame)

@@ -1,9 +1,6 @@
 """Impulse responses in the report: within a scheme, and across schemes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,11 +9,9 @@ from fiscalvar.inference.diagnostics import QUANTILES
 from fiscalvar.reports import plots
 from fiscalvar.reports.blocks import Block, Listing
 from fiscalvar.reports.charts import Chart
+from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.measures import Measure
-from fiscalvar.reports.sides import Clock, Side, band_of, interval, pens, split
-
-if TYPE_CHECKING:
-    from fiscalvar.reports.results import Results
+from fiscalvar.reports.sides import Side, band_of, interval, split
 
 _UNIT = (
     "A unit shock raises its own variable by one; for a narrative series it is one unit of that "
@@ -24,9 +19,9 @@ _UNIT = (
 )
 
 
-def _cells(results: Results, name: str, quantity: str) -> dict[str, dict[str, dict[str, Side]]]:
+def _cells(study: Measured, name: str, quantity: str) -> dict[str, dict[str, dict[str, Side]]]:
     """A scheme's responses by shock, variable and side."""
-    measure = results._measures[name].responses.get(quantity)
+    measure = study.measures[name].responses.get(quantity)
     cells: dict[str, dict[str, dict[str, Side]]] = {}
     if measure is None:
         return cells
@@ -34,17 +29,17 @@ def _cells(results: Results, name: str, quantity: str) -> dict[str, dict[str, di
         for j, variable in enumerate(measure.draws["variable"].values):
             at = {"shock": i, "variable": j}
             one = Measure(measure.draws.isel(at), measure.figures.isel(at))
-            cells.setdefault(str(shock), {})[str(variable)] = split({name: one}, pens(results))
+            cells.setdefault(str(shock), {})[str(variable)] = split({name: one}, study.pens)
     return cells
 
 
-def _chart(results: Results, title: str, cells: dict[str, dict[str, Side]], note: str) -> Chart:
-    clock, panels = Clock.of(results), []
+def _chart(study: Measured, title: str, cells: dict[str, dict[str, Side]], note: str) -> Chart:
+    clock, panels = study.clock, []
     for variable, sides in cells.items():
-        units = dict.fromkeys(results._measures[s.scheme].units[variable] for s in sides.values())
+        units = dict.fromkeys(study.measures[s.scheme].units[variable] for s in sides.values())
         series = [(side.band, side.pen) for side in sides.values()]
         labels = clock.axis, " or ".join(units)
-        x = np.arange(results.horizon + 1)
+        x = np.arange(study.horizon + 1)
         panels.append(plots.bands(variable, x, series, labels, year=clock.year))
     legend = {name: side.pen for sides in cells.values() for name, side in sides.items()}
     if len(legend) == 1:
@@ -52,31 +47,31 @@ def _chart(results: Results, title: str, cells: dict[str, dict[str, Side]], note
     return Chart(title, panels, legend, f"{note} {plots.INNER}")
 
 
-def own_responses(results: Results, name: str) -> Iterator[Chart]:
+def own_responses(study: Measured, name: str) -> Iterator[Chart]:
     """A figure for each of a scheme's shocks and scenarios."""
-    shocks = _cells(results, name, "response_sd")
+    shocks = _cells(study, name, "response_sd")
     for shock, cells in shocks.items():
         note = "A shock of one standard deviation."
-        yield _chart(results, f"Responses to the {shock} shock", cells, note)
-    if results._measures[name].scenarios:
-        for shock, cells in _cells(results, name, "response_unit").items():
+        yield _chart(study, f"Responses to the {shock} shock", cells, note)
+    if study.measures[name].scenarios:
+        for shock, cells in _cells(study, name, "response_unit").items():
             if shock not in shocks:
                 note = "Identified shocks steer the scenario's variables along their paths."
-                yield _chart(results, f"Responses in the scenario {shock}", cells, note)
+                yield _chart(study, f"Responses in the scenario {shock}", cells, note)
 
 
-def compared_responses(results: Results) -> Iterator[Block]:
+def compared_responses(study: Measured) -> Iterator[Block]:
     """For each shock that several schemes or states identify: responses, and their overlap."""
     shocks: dict[str, dict[str, dict[str, Side]]] = {}
-    for name in results.fits:
-        for shock, cells in _cells(results, name, "response_unit").items():
+    for name in study.fits:
+        for shock, cells in _cells(study, name, "response_unit").items():
             for variable, sides in cells.items():
                 shocks.setdefault(shock, {}).setdefault(variable, {}).update(sides)
-    clock = Clock.of(results)
+    clock = study.clock
     for shock, cells in shocks.items():
         if shared := {variable: sides for variable, sides in cells.items() if len(sides) > 1}:
-            yield _chart(results, f"Responses to a unit {shock} shock", shared, _UNIT)
-            rows = results.overlap
+            yield _chart(study, f"Responses to a unit {shock} shock", shared, _UNIT)
+            rows = study.overlap
             rows = rows[(rows.shock == shock) & (rows.horizon == clock.key)]
             pairs = pd.Index(rows["first"] + " and " + rows["second"], name="pair")
             table = pd.DataFrame(
@@ -87,12 +82,12 @@ def compared_responses(results: Results) -> Iterator[Block]:
             yield Listing(title, table.reset_index(allow_duplicates=True), note, shaded=True)
 
 
-def impact_table(results: Results) -> Listing:
+def impact_table(study: Measured) -> Listing:
     """Every response to one standard deviation, on impact and at the headline's horizon."""
-    clock, rows, shown = Clock.of(results), [], []
+    clock, rows, shown = study.clock, [], []
     horizons = clock.years(0, 2)
-    for name in results.fits:
-        for shock, cells in _cells(results, name, "response_sd").items():
+    for name in study.fits:
+        for shock, cells in _cells(study, name, "response_sd").items():
             for variable, sides in cells.items():
                 for label, side in sides.items():
                     band = band_of(side.figures)

@@ -8,9 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
 from fiscalvar._spec import within
 from fiscalvar.data.periods import per_year
@@ -22,27 +20,18 @@ from fiscalvar.reports.blocks import Listing
 from fiscalvar.reports.charts import Chart
 from fiscalvar.reports.document import Document
 from fiscalvar.reports.figures import Figures
+from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.measures import (
-    FIGURES,
-    KINDS,
-    LABELS,
-    Measure,
     Measures,
     applies,
-    quantity_name,
 )
-from fiscalvar.reports.output import write_report
-from fiscalvar.reports.sides import Contest
+from fiscalvar.reports.output import files, write_report
 from fiscalvar.responses.conversion import Multiplier, conversion
 from fiscalvar.responses.derived import Derived, check_derived
-from fiscalvar.responses.overlap import compare_draws
 from fiscalvar.responses.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_OVERLAP = ["quantity", "shock", "horizon", "first", "second", "overlap", "p_first_greater"]
-_COMPARED = list(KINDS)[:5]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,37 +64,28 @@ class Results:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """Every reported quantity, as in summary.csv."""
-        parts = [each.rows().assign(scheme=name) for name, each in self._measures.items()]
-        table = pd.concat(parts, ignore_index=True)
-        return table[["scheme", "quantity", *LABELS, *FIGURES]]
+        return self.measured.summary
 
     @cached_property
     def overlap(self) -> pd.DataFrame:
         """Each pair of schemes and states, as in overlap.csv. It compares the multipliers, or,
         if there are none, the responses to a unit shock."""
-        parts = []
-        for (quantity, shock, variable), compared in self._compared():
-            first, second = np.triu_indices(compared.sizes["first"], 1)
-            pairs = compared.isel(first=("pair", first), second=("pair", second))
-            rows = pairs.to_dataframe().reset_index()
-            parts.append(rows.assign(quantity=quantity, shock=shock, variable=variable))
-        table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-        return table.reindex(columns=[*_OVERLAP, "variable"]).astype({"horizon": "Int64"})
+        return self.measured.overlap
 
     @cached_property
     def flags(self) -> dict[str, list[FiscalvarWarning]]:
         """For each fit, what a reader should know before trusting it."""
-        return {name: each.flags for name, each in self._measures.items()}
+        return self.measured.flags
 
     @cached_property
     def figures(self) -> Mapping[str, "Figure"]:
         """Every figure of the report by name, as a Matplotlib figure that is drawn on request."""
-        return Figures({k: v for k, v in self._document.named.items() if isinstance(v, Chart)})
+        return Figures({k: v for k, v in self.document.named.items() if isinstance(v, Chart)})
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table of the report by name."""
-        named = self._document.named
+        named = self.document.named
         return {k: v.frame.copy() for k, v in named.items() if isinstance(v, Listing)}
 
     def write(self, folder: str | PathLike[str], *, export: bool = False) -> Path:
@@ -115,60 +95,22 @@ class Results:
         and LaTeX. The folder is made if need be. An earlier report in it is replaced; if there
         is none, a file that is in the way is an error, and nothing is written.
         """
-        return write_report(self, Path(folder), export=export)
+        return write_report(self.files(export=export), Path(folder))
+
+    def files(self, *, export: bool = False) -> Iterator[tuple[str, bytes]]:
+        return files(self.summary, self.overlap, self.document, export=export)
 
     @cached_property
-    def _document(self) -> Document:
-        return Document.of(self)
+    def document(self) -> Document:
+        return Document.of(self.measured)
 
     @cached_property
-    def _measures(self) -> dict[str, Measures]:
-        measures = {}
+    def measured(self) -> Measured:
+        measures, requests = {}, (self.multipliers, self.scenarios, self.derived)
         for name, fit in self.fits.items():
             with within(f"scheme {name!r}"):
-                requests = self.multipliers, self.scenarios, self.derived
                 measures[name] = Measures(fit, self.horizon, *requests)
-        return measures
-
-    @cached_property
-    def _contests(self) -> list[Contest]:
-        return [Contest(self, spec) for spec in self.multipliers if self._across(spec)]
-
-    def _across(self, multiplier: Multiplier, quantity: str = "multiplier") -> dict[str, Measure]:
-        """One of `KINDS` of a multiplier, for each fit that has it."""
-        return {
-            name: each.multipliers[multiplier][quantity]
-            for name, each in self._measures.items()
-            if quantity in each.multipliers.get(multiplier, {})
-        }
-
-    @cached_property
-    def _comparisons(self) -> dict[tuple[Multiplier, str], xr.Dataset]:
-        """`compare_draws` for each multiplier and each of its main kinds."""
-        found: dict[tuple[Multiplier, str], xr.Dataset] = {}
-        for spec in self.multipliers:
-            for quantity in _COMPARED:
-                draws = {name: each.draws for name, each in self._across(spec, quantity).items()}
-                if draws and quantity == "present_value_multiplier" and not spec.discount:
-                    found[spec, quantity] = found[spec, "cumulative_multiplier"]
-                elif draws:
-                    found[spec, quantity] = compare_draws(draws)
-        return found
-
-    def _compared(self) -> Iterator[tuple[tuple[str, str, str], xr.Dataset]]:
-        for (spec, quantity), compared in self._comparisons.items():
-            yield (quantity_name(spec, quantity), spec.shock_name, spec.output), compared
-        if not self.multipliers:
-            cells: dict[tuple[str, str], dict[str, xr.DataArray]] = {}
-            for name, each in self._measures.items():
-                if unit := each.responses.get("response_unit"):
-                    for shock in unit.draws.shock.values:
-                        for variable in unit.draws["variable"].values:
-                            one = unit.draws.sel(shock=shock, variable=variable, drop=True)
-                            # Rounding error must not tell two exact normalisations apart.
-                            cells.setdefault((shock, variable), {})[name] = one.round(12)
-            for cell, draws in cells.items():
-                yield ("response_unit", *cell), compare_draws(draws)
+        return Measured(self.title, measures, self.horizon, *requests, self.notes, self.failures)
 
     def __repr__(self) -> str:
         return f"Results of {self.title!r}: {', '.join(self.fits)}"

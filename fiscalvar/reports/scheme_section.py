@@ -1,11 +1,8 @@
 """One scheme's section of the report. It knows the scheme only through its hooks."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,23 +14,21 @@ from fiscalvar.reports.blocks import Block, Item, Items, Listing, Section
 from fiscalvar.reports.charts import GREY, Chart, Mark, Pen
 from fiscalvar.reports.convergence import convergence
 from fiscalvar.reports.history import history
+from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.measures import Measures
 from fiscalvar.reports.predictive import posterior_check, prior_check
 from fiscalvar.reports.responses import own_responses
-from fiscalvar.reports.sides import Clock, pens, sentence
+from fiscalvar.reports.sides import Clock, sentence
 from fiscalvar.reports.tables import decimals, number
 
-if TYPE_CHECKING:
-    from fiscalvar.reports.results import Results
 
-
-def scheme_section(results: Results, name: str) -> Section:
-    measures, pen, clock = results._measures[name], pens(results)[name], Clock.of(results)
+def scheme_section(study: Measured, name: str) -> Section:
+    measures, pen, clock = study.measures[name], study.pens[name], study.clock
     fit = measures.fit
     flags = [Item("", str(flag)) for flag in measures.flags]
     checked = "Posterior predictive check" if fit.point is None else "Predictive check"
     parts: dict[str, list[Block]] = {
-        "Responses": list(own_responses(results, name)),
+        "Responses": list(own_responses(study, name)),
         "Evidence on the identification": [
             *_own_quantities(measures),
             *_optional(partial(_exhibits, measures, pen, clock)),

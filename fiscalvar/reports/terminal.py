@@ -1,9 +1,6 @@
 """The results in a terminal."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING
 
 import pandas as pd
 from rich import box
@@ -11,19 +8,18 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from fiscalvar.reports.contest import contests
+from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.responses import impact_table
 from fiscalvar.reports.tables import cell, cells, numeric
-
-if TYPE_CHECKING:
-    from fiscalvar.reports.results import Results
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
-def headline(results: Results) -> RenderableType:
+def headline(study: Measured) -> RenderableType:
     """The multipliers and their overlaps, or the responses if there is no multiplier."""
-    parts: list[RenderableType] = [_text(results.title, "bold")]
-    for contest in results._contests:
+    parts: list[RenderableType] = [_text(study.title, "bold")]
+    for contest in contests(study):
         listing, clock = contest.table((0, 2)), contest.clock
         parts += _table(listing.title, listing.note, listing.display)
         if len(contest.sides()) > 1:
@@ -31,7 +27,7 @@ def headline(results: Results) -> RenderableType:
             note = "1: the same distribution. 0: nothing in common."
             parts += _table(title, note, contest.matrix(clock.key)[1])
     if len(parts) == 1:
-        listing = impact_table(results)
+        listing = impact_table(study)
         parts += _table(listing.title, listing.note, listing.display)
     return Group(*parts)
 

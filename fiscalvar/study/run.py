@@ -11,7 +11,6 @@ from fiscalvar._version import __version__
 from fiscalvar.errors import InputError
 from fiscalvar.fit import storage
 from fiscalvar.fit.fit import Fit
-from fiscalvar.reports import output
 from fiscalvar.reports.results import Results
 from fiscalvar.study.document import check_scheme_names
 from fiscalvar.study.folder import LEDGER, Folder, claim, digest, read_ledger
@@ -174,4 +173,4 @@ def _record(
 
 
 def _write(folder: Folder, results: Results, export: bool) -> None:
-    folder.write_all(output.files(results, export=export), replacing=("figures/", "tables/"))
+    folder.write_all(results.files(export=export), replacing=("figures/", "tables/"))

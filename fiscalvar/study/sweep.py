@@ -110,7 +110,7 @@ def _fit(task: tuple[Job, Request]) -> Record:
     job, request = task
     try:
         results = request.results({"scheme": job.fit()}, {})
-        measures = results._measures["scheme"]
+        measures = results.measured.measures["scheme"]
         kinds = {quantity_name(k, q) for k, each in measures.multipliers.items() for q in each}
         rows = results.summary.loc[results.summary.quantity.isin(kinds), [*_CELL, *FIGURES]]
         cells = rows.astype(object).where(rows.notna(), None).to_dict("records")

@@ -18,13 +18,13 @@ import fiscalvar as fv
 from fiscalvar.models.exhibits import Bands, Densities, Table
 from fiscalvar.reports import terminal
 from fiscalvar.reports.charts import Chart
-from fiscalvar.reports.output import files
+from fiscalvar.reports.contest import contests
 
 CUT = fv.Multiplier("tax", cut=True)
 
 
 def words(results):
-    page = dict(files(results))["report.html"].decode().partition("<body>")[2]
+    page = dict(results.files())["report.html"].decode().partition("<body>")[2]
     return " ".join(unescape(re.sub("<[^>]*>", " ", page)).replace("−", "-").split())
 
 
@@ -89,7 +89,7 @@ def test_failures_and_warnings_come_before_the_first_estimate(text):
 
 def test_a_chain_that_sits_apart_shows_in_the_diagnostics(everything):
     assert everything.tables["stuck-convergence"].r_hat.max() > 1.3
-    ranks = everything._document.named["stuck-trace-and-rank-plots"].panels[1]
+    ranks = everything.document.named["stuck-trace-and-rank-plots"].panels[1]
     assert ranks.marks[0].arrays[1].max() > 30  # percent, against 10 for chains that agree
     assert "elasticity-trace-and-rank-plots" not in everything.figures
 
@@ -99,7 +99,7 @@ def test_a_cumulative_multiplier_whose_cost_changes_sign_is_marked(fits):
         cost = fits[name].irf(8).sel(variable="tax", shock="tax")
         turned = (cost.sum("horizon") * cost.sel(horizon=0) < 0).mean() > 0.05
         assert turned == (name == "classical")
-    note = two(fits, "classical", "recursive")._contests[0].table((0,)).note
+    note = contests(two(fits, "classical", "recursive").measured)[0].table((0,)).note
     assert "Do not rely on the cumulative multiplier of classical:" in note
 
 
@@ -132,7 +132,7 @@ def test_a_figure_shows_the_shock_and_variable_of_its_labels(fits, everything):
 
 def test_every_axis_has_a_unit_and_a_scheme_keeps_its_colour(everything):
     colours = {}
-    for name, chart in everything._document.named.items():
+    for name, chart in everything.document.named.items():
         if isinstance(chart, Chart):
             assert all(p.xlabel and (p.ylabel or p.rows) for p in chart.panels), name
             pens = list(chart.legend.items())
@@ -196,14 +196,14 @@ def test_with_no_multiplier_the_responses_are_compared(fits, horizon):
     assert "no multiplier" in words(results)
     assert "responses-to-a-unit-tax-shock" in results.figures
     impact = fits["recursive"].irf().sel(horizon=0, shock="gdp", variable="gdp").median()
-    assert f"{impact:.2f}" in printed(terminal.headline(results))
+    assert f"{impact:.2f}" in printed(terminal.headline(results.measured))
 
 
 @pytest.mark.parametrize("name", ["single", "projections", "classical"])
 def test_one_scheme_makes_a_report(fits, name):
     results = two(fits, name, horizon=3)
     assert "after 3 quarters" in words(results)
-    assert ("Overlap" in printed(terminal.headline(results))) == (name == "projections")
+    assert ("Overlap" in printed(terminal.headline(results.measured))) == (name == "projections")
 
 
 def test_a_new_schemes_exhibits_appear_and_its_missing_hooks_do_no_harm(us, us_var):
@@ -241,9 +241,9 @@ def test_the_summary_labels_each_row_rightly(fits, everything):
 
 def test_the_terminal_shows_numbers_whole_and_names_as_text(fits, hostile):
     low, high = fits["signs"].multiplier(CUT).sel(horizon=0).quantile([0.16, 0.84]).values
-    shown = printed(terminal.headline(two(fits, "signs", "projections")))
+    shown = printed(terminal.headline(two(fits, "signs", "projections").measured))
     assert f"[{low:.2f}, {high:.2f}]" in shown and "…" not in shown
-    assert "[bold]中" in printed(terminal.headline(hostile))
+    assert "[bold]中" in printed(terminal.headline(hostile.measured))
     plain = printed(terminal.plain_table("[b]", pd.DataFrame({"a": ["\x1b[2J"], "b": [-1.234]})))
     assert "[b]" in plain and "-1.23" in plain and "\x1b" not in plain
 
@@ -254,7 +254,7 @@ def test_names_of_files_are_plain_and_distinct(hostile):
     assert all(re.fullmatch("[a-z0-9_][a-z0-9_-]*", name) for name in names)
     assert {"x-convergence", "x-convergence-2"} <= set(names)
     hostile.figures[names[0]].savefig(io.BytesIO())  # `$x^$` is not taken for mathematics
-    assert b"\n'=1+1,'@a_b%_multiplier,'=1+1," in next(files(hostile))[1]
+    assert b"\n'=1+1,'@a_b%_multiplier,'=1+1," in next(hostile.files())[1]
 
 
 def test_export_writes_every_figure_and_table_in_each_format(fits, tmp_path):

@@ -53,7 +53,7 @@ def test_latex_takes_any_letter(tmp_path):
 
 
 def test_every_table_of_a_report_compiles(everything, hostile, tmp_path):
-    blocks = [*everything._document.named.values(), *hostile._document.named.values()]
+    blocks = [*everything.document.named.values(), *hostile.document.named.values()]
     tables = [to_latex(block.display) for block in blocks if isinstance(block, Listing)]
     assert compiled(tables, tmp_path).count("\f") == len(tables)
 

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 import fiscalvar as fv
-from fiscalvar.reports.output import files
 
 
 def report(data, gdp=None, **keys):
     var = fv.VAR({"tax": fv.log("tax"), "gdp": gdp or fv.log("gdp")}, lags=2)
     fit = fv.Recursive(var).fit(data, draws=100, progress=False)
     results = fv.Results({"a": fit}, fv.Multiplier("tax", **keys), horizon=4)
-    return dict(files(results))["report.html"].decode()
+    return dict(results.files())["report.html"].decode()
 
 
 def test_sound_units_give_the_share_and_no_warning(us):
