@@ -215,8 +215,8 @@ class StateOptions(Spec):
     """Names for the raw values of the state at which to report. Default: `low` and `high`, the
     medians of the state below and above its center."""
     switching_constant: bool | None = None
-    """Whether each regime has its own constant. Default: only if a variable is a log level,
-    since with a common constant the results would then depend on the units of the data."""
+    """Whether each regime has its own constant. Default: true, since with a common constant the
+    results depend on each variable's origin, and so on the units of a logged series."""
 
     def state_columns(self) -> list[str]:
         return self.state.sources() if self.state else []
@@ -231,11 +231,7 @@ class StateOptions(Spec):
         return str(known[0] - sample.lags), str(known[-1])
 
     def switches_constant(self, sample: Sample) -> bool:
-        if "constant" not in sample.fixed:
-            return False
-        if self.switching_constant is None:
-            return any(v.is_log and not v.difference for v in sample.variables.values())
-        return self.switching_constant
+        return "constant" in sample.fixed and self.switching_constant is not False
 
     def transition(self, sample: Sample) -> Transition:
         assert self.state is not None

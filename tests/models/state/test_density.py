@@ -17,7 +17,11 @@ VAR = fv.VAR(
     sample=("1960Q1", "1995Q4"),
 )
 SCHEME = fv.SmoothTransitionVAR(
-    VAR, proxies={"tax": "exogenous_tax_change"}, state="unemployment", center=6.0
+    VAR,
+    proxies={"tax": "exogenous_tax_change"},
+    state="unemployment",
+    center=6.0,
+    switching_constant=False,
 )
 
 

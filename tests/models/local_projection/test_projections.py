@@ -34,7 +34,7 @@ def truth(impacts=IMPACTS):
 
 def test_estimates_and_errors_are_those_of_statsmodels():
     data = economy(0)
-    scheme = SMOOTH.replace(bandwidth=0)
+    scheme = SMOOTH.replace(bandwidth=0, switching_constant=False)
     estimates, factor, _ = scheme._sandwich(scheme.prepare(data))
     h, lagged = low_weight(data.gap.shift()), data[["tax", "gdp"]].shift()
     parts = [h * data.news, (1 - h) * data.news, lagged.mul(h, axis=0), lagged.mul(1 - h, axis=0)]
