@@ -13,4 +13,7 @@ env/bin/pip install --quiet --disable-pip-version-check uv
 env/bin/uv pip install --python env/bin/python --resolution lowest-direct --only-binary :all: \
     --requirements "$root/pyproject.toml" --extra dask
 env/bin/pip install --quiet --disable-pip-version-check --no-deps "$root"
+# An old Typer beside a new Click fails only on help and on a missing argument.
+env/bin/fiscalvar run --help >/dev/null
+env/bin/fiscalvar run 2>&1 | grep -q "Missing argument"
 FISCALVAR_CACHE="$work/cache" env/bin/fiscalvar demo --export

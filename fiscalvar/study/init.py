@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar.data import datasets
+from fiscalvar.data.checks import suggested_dummies
 from fiscalvar.data.files.joining import listed
 from fiscalvar.data.files.options import File
 from fiscalvar.data.online import is_online
@@ -87,7 +88,7 @@ def starter_study(paths: Paths, folder: str | os.PathLike[str]) -> str:
         _line("lags", var.lags),
         'trend = "constant"',
         *_comment(*(f"Warning: {flag}" for flag in sample.flags)),
-        f"# To give a period a dummy of its own: {_line('dummies', [str(sample.periods[-1])])}",
+        *_dummies(sample),
         "",
         "[responses]",
         _line("horizon", max(5 * per_year(frame.index), 10)),
@@ -195,6 +196,13 @@ def _var(variables: Mapping[str, Table], frame: pd.DataFrame) -> tuple[VAR, Samp
     specs = {name: Variable(**keys) for name, keys in variables.items()}
     var = VAR(specs, lags=lags, sample=(str(run[0]), str(run[-1])))
     return var, Recursive(var).prepare(frame)
+
+
+def _dummies(sample: Sample) -> list[str]:
+    if flagged := suggested_dummies(sample):
+        offer = "To give each of these outliers a dummy of its own, switch on the next line."
+        return [*_comment(offer), f"# {_line('dummies', flagged)}"]
+    return [f"# To give a period a dummy of its own: {_line('dummies', [str(sample.periods[-1])])}"]
 
 
 def _multiplier(sample: Sample) -> Iterator[str]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from fiscalvar.data import datasets
 from fiscalvar.data.events import ListOfMeasures
+from fiscalvar.data.files.cells import is_number
 from fiscalvar.data.files.grids import data_sheets
 from fiscalvar.data.files.joining import listed
 from fiscalvar.data.files.layout import holds_dates
@@ -98,9 +99,9 @@ def _parts(names: list[str], kept: Path) -> tuple[list[_Part], list[str]]:
     parts, left_out = [], []
     for name in names:
         is_file = name not in datasets.NAMES and Path(name).is_file()
-        sheets = data_sheets(Path(name), holds_dates) if is_file else []
+        sheets = _sheets(Path(name)) if is_file else []
         faults = []
-        for sheet in sheets if len(sheets) > 1 else [""]:
+        for sheet in sheets or [""]:
             data = Data((File(name, sheet=(sheet,) if sheet else ()),))
             try:
                 with warnings.catch_warnings(action="ignore"):
@@ -119,6 +120,14 @@ def _parts(names: list[str], kept: Path) -> tuple[list[_Part], list[str]]:
             what = Path(part.path).name + (f", sheet {part.sheet!r}," if part.sheet else "")
             choices.append(f"Left out: {what} is annual, and the other data are not.")
     return finer or parts, choices
+
+
+def _sheets(path: Path) -> list[str]:
+    """The sheets to try in turn; none if the reader finds the right one itself."""
+    if dated := data_sheets(path, holds_dates):
+        return dated if len(dated) > 1 else []
+    # The reader will say of each of these what it lacks.
+    return data_sheets(path, lambda grid: sum(any(map(is_number, row)) for row in grid.rows) > 2)
 
 
 def _names_in(joined: pd.DataFrame, part: pd.DataFrame) -> dict[str, str]:

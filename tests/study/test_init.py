@@ -221,3 +221,23 @@ def test_a_study_of_series_from_fred(server, tmp_path, us):
     study = tomllib.loads(starter_study(["fred:GDPC1,GCEC1"], tmp_path / "elsewhere"))
     assert study["data"]["source"] == "fred:GDPC1,GCEC1" and len(server.asked) == 2
     assert study["multiplier"]["instrument"] == "spending"
+
+
+def test_a_workbook_with_no_dates_is_said_to_lack_them(tmp_path, us):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame({"About": ["Made up"]}).to_excel(book, sheet_name="Notes", index=False)
+        us[["tax", "gdp"]].to_excel(book, sheet_name="Series", index=False)
+    with pytest.raises(fv.InputError, match=r"sheet 'Series'.*no dates"):
+        describe([tmp_path / "a.xlsx"])
+
+
+def test_outliers_are_offered_as_dummies_that_absorb_them(tmp_path, us):
+    us = us.loc["1980Q1":, ["spending", "gdp"]].copy()
+    us.loc["2000Q2", "gdp"] *= 0.8
+    us.to_csv(tmp_path / "a.csv")
+    text = starter_study([tmp_path / "a.csv"], tmp_path)
+    assert "Outliers" in text and "dummies" not in tomllib.loads(text)["var"]
+    keys = tomllib.loads(text.replace('\n# dummies = ["2000Q2', '\ndummies = ["2000Q2'))
+    assert keys["var"]["dummies"]
+    for job in fv.Study(keys, tmp_path).plan().jobs.values():
+        assert "Outliers" not in str(job.sample.flags)
