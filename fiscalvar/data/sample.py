@@ -77,6 +77,12 @@ class Sample:
         return [name for name in self.fixed if name in own]
 
     @property
+    def seasons(self) -> list[str]:
+        """The fixed regressors that the key `seasonal` made."""
+        terms = calendar_terms("none", True, self.periods, self.periods[0])
+        return [name for name in terms if name in self.fixed]
+
+    @property
     def cumulated(self) -> np.ndarray:
         """(n,): the variables whose responses are summed back to levels."""
         return np.array([self.variables[name].cumulates for name in self.names])
@@ -91,6 +97,21 @@ class Sample:
             whole = level(name, self.variables[name], self.frame)
             self._levels[name] = whole.reindex(self.values.index)
         return self._levels[name].copy()
+
+    def changes(self, name: str) -> np.ndarray:
+        """The changes of a variable as its responses are reported, less any seasons' means.
+
+        Those into and out of a dummied period are left out.
+        """
+        values = self.values[name].to_numpy(float)
+        dummied = np.r_[np.zeros(self.lags, bool), self.dummied]
+        seasons = self.values.index.asi8 % per_year(self.periods)
+        if not self.variables[name].cumulates:
+            values, dummied, seasons = np.diff(values), dummied[1:] | dummied[:-1], seasons[1:]
+        kept = pd.Series(values[~dummied])
+        if self.seasons:
+            kept += kept.mean() - kept.groupby(seasons[~dummied]).transform("mean")
+        return kept.to_numpy()
 
     @cached_property
     def _levels(self) -> dict[str, pd.Series]:

@@ -27,7 +27,8 @@ class Variable(Spec):
     difference: bool = False
     """Enter the VAR as a first difference."""
     cumulate: bool | None = None
-    """Report responses summed back to levels. Default: the value of `difference`."""
+    """Report responses summed back to levels. Default: the value of `difference`. Set it for a
+    column that is a change already, such as a growth rate."""
     unit: str | None = None
     """The unit, for the axes of figures. Default: percent for a log."""
 
@@ -48,6 +49,11 @@ class Variable(Spec):
     @property
     def cumulates(self) -> bool:
         return self.difference if self.cumulate is None else self.cumulate
+
+    @property
+    def is_change(self) -> bool:
+        """Whether it enters as a change: differenced here, or beforehand and summed back."""
+        return self.difference or self.cumulates
 
     def sources(self, name: str) -> tuple[str, ...]:
         return (name if self.column is None else self.column, *self.divide_by)

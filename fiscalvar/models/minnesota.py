@@ -1,5 +1,6 @@
 """The conjugate Minnesota prior, as dummy observations (Giannone, Lenza and Primiceri 2015)."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import numpy as np
@@ -7,7 +8,7 @@ from pydantic import Field
 
 from fiscalvar._spec import Number, Spec, require
 from fiscalvar.data.sample import Sample, regressor_matrix
-from fiscalvar.errors import InputError
+from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.inference.bootstrap import least_squares
 from fiscalvar.models.reduced_form import ReducedForm
 
@@ -28,8 +29,11 @@ class Minnesota(Spec):
     """How fast the prior tightens with the lag."""
     sum_of_coefficients: _Positive | None = None
     """The looseness of a further pull of each variable's lags to a sum of one; 1 is usual."""
+    sum_weights: Literal["initial", "scales"] = "initial"
+    """What that pull is proportional to: each variable's `initial` values, as in the textbook,
+    which for a log depend on the units of the data; or 100 times its `scales`, which do not."""
     own_lag: Number | dict[str, Number] | None = None
-    """The mean of the own first lag, for all or by variable. Default: 1; 0 for a difference."""
+    """The mean of the own first lag, for all or by variable. Default: 1; 0 for a change."""
     scales: dict[str, _Positive] = Field(default_factory=dict)
     """Each variable's scale. Default: the residual standard deviation of its autoregression."""
     fixed_sd: _Positive = 3000.0
@@ -53,15 +57,29 @@ class Minnesota(Spec):
         dof = n + 2.0
         if self.sum_of_coefficients and lags:
             start = sample.values.to_numpy(float)[:lags].mean(axis=0)
-            pull = np.diag(start / self.sum_of_coefficients)[own != 0]
+            weights = start if self.sum_weights == "initial" else 100 * scales
+            pull = np.diag(weights / self.sum_of_coefficients)[own != 0]
             x.append(np.pad(np.tile(pull, lags), ((0, 0), (0, len(sizes)))))
             y.append(pull * own)
             dof += len(pull)
         return np.vstack(x), np.vstack(y), dof
 
+    def flags(self, sample: Sample) -> Iterator[DataWarning]:
+        logs = [
+            repr(name)
+            for name, each in sample.variables.items()
+            if each.is_log and not each.is_change and self._own_lag(sample, name)
+        ]
+        if self.sum_of_coefficients and self.sum_weights == "initial" and sample.lags and logs:
+            yield DataWarning(
+                f"sum_of_coefficients pulls in proportion to the first values of {', '.join(logs)}"
+                ", which as logs depend on the units of the data: millions and billions give "
+                'different multipliers. sum_weights = "scales" is free of units.'
+            )
+
     def _own_lag(self, sample: Sample, name: str) -> float:
         given = self.own_lag.get(name) if isinstance(self.own_lag, dict) else self.own_lag
-        return float(not sample.variables[name].difference) if given is None else given
+        return float(not sample.variables[name].is_change) if given is None else given
 
     def update(self, sample: Sample, tightness: float) -> tuple[ReducedForm, ReducedForm]:
         """The prior and the posterior."""
@@ -95,10 +113,12 @@ class Minnesota(Spec):
 
 
 def _residual_sd(sample: Sample, name: str) -> float:
-    series = sample.values[[name]].to_numpy(float)
-    x = regressor_matrix(series, np.ones((len(sample.periods), 1)))
+    """Of an autoregression with a constant and the sample's seasons, outside dummied periods."""
+    series, kept = sample.values[[name]].to_numpy(float), ~sample.dummied
+    fixed = np.column_stack([np.ones(len(kept)), sample.fixed[sample.seasons]])
+    x = regressor_matrix(series, fixed)[kept]
     try:
-        residuals = least_squares(x, series[sample.lags :])[1]
+        residuals = least_squares(x, series[sample.lags :][kept])[1]
     except np.linalg.LinAlgError:
         raise InputError(f"{name!r} follows its own lags exactly: leave it out.") from None
     return float(np.sqrt((residuals**2).sum() / (len(x) - x.shape[1])))

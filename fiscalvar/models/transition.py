@@ -19,6 +19,7 @@ from fiscalvar.errors import DataWarning, InputError
 _IN_HIGH_REGIME = 0.8  # the high regime's weight above which the economy is said to be in it
 _FEW_EVENTS = 5
 _USUAL_SPEED = 1.5  # per standard deviation of the state (Auerbach and Gorodnichenko 2012)
+_APART = 0.4  # the least range of weights that counts as two regimes
 REGIMES = ["low", "high"]  # of the state
 
 
@@ -140,6 +141,7 @@ class Transition:
     center: float
     speed: float  # infinite for a threshold; where it is estimated, the prior's median
     states: dict[str, float]
+    name: str = "state"
 
     def weight(self, values: Any) -> np.ndarray:
         """The low regime's weight at values of the state."""
@@ -194,7 +196,23 @@ class Transition:
                         f"Only {count} of the {happened.sum()} events in {name!r} fall in the "
                         f"{regime} regime, so the data say little of the shock's effect there."
                     )
-        if len(self.states) > 1 and np.ptp(self.weight(list(self.states.values()))) < 0.01:
+        values = np.unique(self.observed)
+        most, least = self.weight(values[[0, -1]])
+        if len(values) == 2 and most - least < 0.9:
+            notes.append(
+                f"The state {self.name!r} is always {values[0]:g} or {values[1]:g}, where the low "
+                f"regime weighs {most:.2f} and {least:.2f}, not 1 and 0: the regimes are blended. "
+                'Set speed = "threshold".'
+            )
+        elif most - least < _APART:
+            notes.append(
+                f"The state {self.name!r} runs only from {values[0]:.3g} to {values[-1]:.3g}, so "
+                f"the low regime's weight stays between {least:.2f} and {most:.2f} and the regimes "
+                "are never seen apart. speed is per unit of the state: give the state in percent, "
+                f"or set speed = {_USUAL_SPEED / self.observed.std():.3g}, which is "
+                f"{_USUAL_SPEED} per standard deviation."
+            )
+        elif len(self.states) > 1 and np.ptp(self.weight(list(self.states.values()))) < 0.01:
             notes.append(
                 f"The states {', '.join(self.states)} give the regimes the same weights, so their "
                 f"responses cannot differ. Choose values on each side of {self.center:g}."
@@ -250,7 +268,7 @@ class StateOptions(Spec):
             raise InputError(
                 f"the state never crosses its center, {middle:g}: it runs from "
                 f"{observed.min():g} to {observed.max():g}, so one regime is never seen. "
-                'Set center to a value inside that range, or to "median".'
+                + _center_advice(observed)
             )
         if isinstance(self.speed, Calibration):
             speed = _calibrate(observed - middle, self.speed.high_share)
@@ -260,7 +278,19 @@ class StateOptions(Spec):
             speed = self.speed
         sides = {"low": observed[~above], "high": observed[above]}
         states = self.states or {name: float(np.median(side)) for name, side in sides.items()}
-        return Transition(observed, middle, speed, dict(states))
+        name = self.state.description if self.state else "state"
+        return Transition(observed, middle, speed, dict(states), name)
+
+
+def _center_advice(observed: np.ndarray) -> str:
+    values = np.unique(observed)
+    if len(values) == 1:
+        return "Choose a state that varies over the sample."
+    if len(values) == 2:
+        return f'Set center = {values.mean():g} and speed = "threshold".'
+    if np.median(observed) == values[-1]:
+        return f"Set center to a value inside that range, such as {values[-2:].mean():.10g}."
+    return 'Set center to a value inside that range, or to "median".'
 
 
 def _calibrate(distance: np.ndarray, share: float) -> float:

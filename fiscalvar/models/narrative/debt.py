@@ -96,6 +96,12 @@ class Debt(Spec):
                 require("variable", name, variables)
             if role in ("tax", "spending", "output") and not variables[name].is_log:
                 raise InputError(f'the identity needs {name!r} as a log: set transform = "log".')
+            ready_made = variables[name].is_change and not variables[name].difference
+            if ready_made and role != "inflation":
+                raise InputError(
+                    f"the identity needs the level of {name!r}, and cumulate says that its column "
+                    "is a change. Give a column of levels."
+                )
         rates = [self.interest, *[self.inflation] * (not variables[self.inflation].is_log)]
         for name in rates:
             if variables[name].is_log or variables[name].difference:
@@ -138,7 +144,7 @@ class Debt(Spec):
             periods = frequency if rates.get(name) == "year" else 1
             unit = variable.scale if variable.is_log else periods
             reads[row, sample.names.index(name)] = 1 / (100 * unit)
-            changes.append(variable.difference or not variable.is_log)
+            changes.append(variable.is_change or not variable.is_log)
         simple = not sample.variables[self.inflation].is_log
         return Budget(reads, np.array(changes[:4]), simple, frequency)
 

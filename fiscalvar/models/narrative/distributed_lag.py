@@ -57,7 +57,7 @@ class DistributedLag(NarrativeScheme):
     @property
     def _dependent(self) -> dict[str, Variable]:
         def is_level(variable: Variable) -> bool:
-            return self.difference and not (variable.difference or variable.cumulates)
+            return self.difference and not variable.is_change
 
         return {
             name: each.replace(difference=True, cumulate=True) if is_level(each) else each

@@ -46,7 +46,7 @@ def _predictability(sample: Sample, proxy: np.ndarray) -> float:
     """The p-value of the F test that lagged changes of the variables do not predict the proxy."""
     from scipy.special import fdtrc
 
-    levels = [not variable.difference for variable in sample.variables.values()]
+    levels = [not variable.is_change for variable in sample.variables.values()]
     changes = np.where(levels, sample.values.diff(), sample.values)
     x = regressor_matrix(changes, np.zeros((len(proxy), 0)))
     rows = ~np.isnan(proxy) & ~np.isnan(x).any(axis=1)
@@ -95,11 +95,16 @@ def weakness(scheme: ProxySVAR, fit: Fit) -> Iterator[WeakProxyWarning]:
     ratios = np.linalg.eigvals(np.linalg.solve(errors.T @ errors, y.T @ y)).real
     strength = (ratios.min() - 1) * (len(y) - count - 1) / count
     least = float(np.median((fit.point or fit).posterior.reliability.values[..., 0]))
-    if strength < WEAK_F or least < WEAK_RELIABILITY:
+    failed = []
+    if strength < WEAK_F:
+        failed.append(f"the first-stage F is {strength:.1f}, below the usual bar of {WEAK_F:g}")
+    if least < WEAK_RELIABILITY:
+        failed.append(f"reliability is {least:.2f}, below the bar of {WEAK_RELIABILITY:g}")
+    # A proxy that demeaning has emptied has a warning of its own, which names the mend.
+    if failed and not scheme.proxy_events(fit.sample).emptied:
         lead = "The proxy is" if count == 1 else "In their weakest direction, the proxies are"
         yield WeakProxyWarning(
-            f"{lead} weak: the first-stage F is {strength:.1f} (the usual bar is {WEAK_F:g}) and "
-            f"reliability is {least:.2f}. "
+            f"{lead} weak: {', and '.join(failed)}. "
             + (
                 "Bootstrap bands may be too narrow: prefer the posterior or Anderson-Rubin bands."
                 if fit.point

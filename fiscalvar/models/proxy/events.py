@@ -12,9 +12,10 @@ from fiscalvar.data.checks import check_rank
 from fiscalvar.data.frames import column
 from fiscalvar.data.sample import Sample, parse_span
 from fiscalvar.data.variables import transform
-from fiscalvar.errors import DataWarning, InputError
+from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError, WeakProxyWarning
 
 LEAST_EVENTS, FEW_EVENTS = 5, 10
+_EMPTIED = 0.75  # the share of a proxy's sum of squares that lies in its mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class Events:
     values: np.ndarray  # (T, p): purged and demeaned; NaN where missing
     occurred: np.ndarray  # (T,): the periods that say something, D_t = 1
     counted: np.ndarray  # (T, p): the entries over which each proxy is demeaned
+    emptied: tuple[str, ...] = ()  # the proxies of which demeaning took the most part
 
     @property
     def filled(self) -> np.ndarray:
@@ -67,9 +69,13 @@ class ProxyOptions(Spec):
         present = ~np.isnan(values)
         moves = present & (values != 0)
         counted = moves if self.zeros == "censored" else present
+        emptied = []
         for j, name in enumerate(columns):
             _require_events(name, int(moves[:, j].sum()), sample, f"from {first} to {last}")
             rows, size = counted[:, j], np.abs(values[moves[:, j], j]).max()
+            in_mean = values[rows, j].mean() ** 2 / (values[rows, j] ** 2).mean()
+            if self.demean and in_mean > _EMPTIED and not moves[present[:, j], j].all():
+                emptied.append(name)
             if self.purge:
                 values[rows, j] = self._purged(sample, name, values[rows, j], rows)
             elif self.demean:
@@ -79,7 +85,7 @@ class ProxyOptions(Spec):
                     f"the proxy {name!r} has the same value at every event, so demeaning leaves "
                     "nothing. Set demean = false."
                 )
-        events = Events(list(columns), values, counted.any(axis=1), counted)
+        events = Events(list(columns), values, counted.any(axis=1), counted, tuple(emptied))
         check_rank(events.filled, events.names)
         return events
 
@@ -98,7 +104,12 @@ class ProxyOptions(Spec):
             )
         return values - x @ np.linalg.lstsq(x, values)[0] + (0 if self.demean else values.mean())
 
-    def event_flags(self, sample: Sample, events: Events) -> Iterator[DataWarning]:
+    def event_flags(self, sample: Sample, events: Events) -> Iterator[FiscalvarWarning]:
+        for name in events.emptied:
+            yield WeakProxyWarning(
+                f"The events of the proxy {name!r} have one sign and a like size, so demeaning "
+                "leaves little but noise. If their dates are the information, set demean = false."
+            )
         for name, values in zip(events.names, events.values.T, strict=True):
             if (count := int((np.nan_to_num(values) != 0).sum())) < FEW_EVENTS:
                 yield DataWarning(f"The proxy {name!r} has only {count} events in the sample.")

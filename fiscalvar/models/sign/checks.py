@@ -1,9 +1,10 @@
 """Restrictions that cannot hold or cannot be meant, found before any data are read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
 
 from fiscalvar._spec import require, within
-from fiscalvar.errors import InputError
+from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.models.sign.shocks import Ratio, SignShock
 
 _REJECTION_ONLY = ("positive_on", "negative_on", "dominates", "elasticity", "ratios")
@@ -32,6 +33,7 @@ def check_shocks(
         raise InputError('shocks: describe at least one, such as tax = { positive = ["tax"] }.')
     partners = uncorrelated_with(drawn, proxied)
     if penalty:
+        _check_order(drawn, partners, len(proxied), len(variables))
         for name, shock in drawn.items():
             _check_room(name, shock, len(partners[name]), len(variables))
         return
@@ -43,6 +45,32 @@ def check_shocks(
             )
     for position, name in enumerate(sorted(drawn, key=lambda n: -_zeros(drawn[n])), len(proxied)):
         _check_room(name, drawn[name], position, len(variables))
+
+
+def twin_flags(drawn: Mapping[str, SignShock]) -> Iterator[IdentificationWarning]:
+    """A warning for each two shocks that meet, or mirror, each other's restrictions."""
+    for (name, shock), (other, twin) in combinations(drawn.items(), 2):
+        if mirrored := next((s for s in (1, -1) if _pattern(shock, 1) == _pattern(twin, s)), 0):
+            yield IdentificationWarning(
+                f"The shocks {name!r} and {other!r} have the same restrictions"
+                f"{', with all signs turned' * (mirrored < 0)}, so nothing in the data tells them "
+                "apart, and their multipliers cannot be read by name. Give one a sign that the "
+                "other cannot have, a zero, or a bound under ratios."
+            )
+
+
+def _pattern(shock: SignShock, sign: int) -> tuple[object, ...]:
+    """What sets a shock, or its opposite, apart. How long a sign lasts does not."""
+    signs = {
+        (name, span.start, sign * each)
+        for kind, each in (("positive", 1), ("negative", -1))
+        for name, span in shock.horizons(kind)
+    }
+    zeros = {(name, h) for name, span in shock.horizons("zero") for h in span}
+    dated = (set(shock.positive_on), set(shock.negative_on))[::sign]
+    # An elasticity bounds the equation of the shock's own variable, which differs between shocks.
+    equation = object() if shock.elasticity else None
+    return signs, zeros, dated, set(shock.dominates), set(shock.ratios), equation
 
 
 def uncorrelated_with(
@@ -67,6 +95,21 @@ def uncorrelated_with(
 
 def _zeros(shock: SignShock) -> int:
     return len({(name, h) for name, span in shock.horizons("zero") for h in span})
+
+
+def _check_order(
+    drawn: Mapping[str, SignShock], partners: Mapping[str, list[str]], proxied: int, n: int
+) -> None:
+    """Refuse an order that leaves a shock no room for its zeros, if another order would."""
+    order = sorted(drawn, key=lambda name: -_zeros(drawn[name]))
+    stuck = [name for name in drawn if _zeros(drawn[name]) + len(partners[name]) >= n]
+    if stuck and all(_zeros(drawn[name]) + i < n for i, name in enumerate(order, proxied)):
+        raise InputError(
+            f"shock {stuck[0]!r}: the penalty chooses the shocks in the order listed, and those "
+            f"before this one leave no room for its {_zeros(drawn[stuck[0]])} zero responses. List "
+            f"the shock with the most zeros first ({', '.join(order)}), or use "
+            'method = "rejection".'
+        )
 
 
 def _check_room(name: str, shock: SignShock, others: int, n: int) -> None:

@@ -17,10 +17,7 @@ _NEGLIGIBLE = 1e-9  # of a row's length
 
 def response_scales(sample: Sample, given: Mapping[str, float]) -> np.ndarray:
     """The standard deviation (n,) of each reported variable's first difference, or as given."""
-    values = sample.values.to_numpy(float)
-    summed = [sample.variables[name].cumulates for name in sample.names]
-    seen = np.where(summed, values.std(axis=0, ddof=1), np.diff(values, axis=0).std(axis=0, ddof=1))
-    return np.array([given.get(name, each) for name, each in zip(sample.names, seen, strict=True)])
+    return np.array([given.get(name) or sample.changes(name).std(ddof=1) for name in sample.names])
 
 
 def choose(
@@ -62,7 +59,7 @@ def _in_turn(
             raise InputError(
                 f"contradictory restrictions: the shocks before {column.name!r} leave it no way "
                 "to move the variables that it has signs on. Restrict other variables or more "
-                "periods, or shorten its orthogonal_to."
+                "periods, list it earlier, or shorten its orthogonal_to."
             )
         optimum = minimise(rows)
         best = optimum.direction[..., None]

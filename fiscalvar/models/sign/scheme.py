@@ -20,7 +20,7 @@ from fiscalvar.models.proxy.events import ProxyOptions
 from fiscalvar.models.proxy.likelihood import Reliability
 from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.sign import findings, graph, narrative, ordered, proposals
-from fiscalvar.models.sign.checks import check_shocks, uncorrelated_with
+from fiscalvar.models.sign.checks import check_shocks, twin_flags, uncorrelated_with
 from fiscalvar.models.sign.proposals import Arrays, Source
 from fiscalvar.models.sign.rejection import accept
 from fiscalvar.models.sign.restrictions import Restrictions
@@ -52,7 +52,7 @@ class SignSVAR(ProxyOptions, VARScheme):
     """Under rejection, about the most draws of the VAR to try for each draw that is kept."""
     scales: dict[str, Annotated[Number, Field(gt=0)]] = Field(default_factory=dict)
     """In the penalty, what each variable's response is divided by. Default: the standard
-    deviation of its first difference."""
+    deviation of its first difference, outside dummied periods."""
     proxies: dict[str, Annotated[Names, Field(min_length=1)]] = Field(default_factory=dict)
     """Shocks that a proxy identifies instead, as in the proxy scheme. They come first."""
     order: Names = ()
@@ -99,7 +99,7 @@ class SignSVAR(ProxyOptions, VARScheme):
     def prepare(self, frame: pd.DataFrame) -> Sample:
         sample = self.proxy_scheme.prepare(frame) if self.proxy_scheme else super().prepare(frame)
         Restrictions(self.shocks, sample)  # checks the dates and horizons
-        return sample
+        return sample.with_flags(twin_flags(self._drawn))
 
     def named_shocks(self, sample: Sample) -> list[Shock]:
         shocks = [Shock(name, name) for name in self.proxies]
