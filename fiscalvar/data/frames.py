@@ -20,12 +20,13 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar._spec import unknown
+from fiscalvar.data.files.calendars import Calendar, date_rows, is_fiscal_heading
 from fiscalvar.data.files.cells import Numbers, clean, fold, to_numbers
-from fiscalvar.data.files.dating import Dates, find_dates, paired, regularity, same_time
+from fiscalvar.data.files.dating import Dates, find_dates, paired, regularity, same_time, with_years
+from fiscalvar.data.files.stamps import restamp
 from fiscalvar.data.periods import (
     FORMS,
     is_calendar,
-    parse_periods,
     require_consecutive,
 )
 from fiscalvar.errors import DataWarning, InputError
@@ -118,7 +119,7 @@ def convert(
         for name in data.columns
     ]
     cells = [data.iloc[:, i].tolist() for i in range(len(names))]
-    index, used = _periods(data.index, names, cells, date)
+    index, used, notes = _periods(data.index, names, cells, date)
     kept = [i for i in range(len(names)) if i not in used]
     frame = assemble(
         index,
@@ -130,6 +131,8 @@ def convert(
     )
     for key, value in data.attrs.items():
         frame.attrs[key] = value | frame.attrs[key] if key in frame.attrs else value
+    for note in notes:
+        noted(frame, f"{origin}: {note}")
     return frame
 
 
@@ -139,23 +142,39 @@ def _row(i: int) -> str:
 
 def _periods(
     index: pd.Index, names: list[str], cells: list[list[object]], date: Sequence[str]
-) -> tuple[pd.PeriodIndex, tuple[int, ...]]:
-    """The periods of a DataFrame's rows, and the columns that they came from."""
+) -> tuple[pd.PeriodIndex, tuple[int, ...], list[str]]:
+    """The periods of a DataFrame's rows, the columns that they came from, and notes on them."""
+    if is_calendar(index) and not index.hasnans and not date:
+        require_consecutive(index, _row)
+        return index, (), []
+    notes: list[str] = []
+
+    def stamped(name: object, own: Iterable[object]) -> Sequence[object]:
+        column, said = restamp([name, *own], Calendar(), likely=fold(name) in map(fold, date))
+        notes.extend(said)
+        return column
+
+    levels = [stamped(name, index.get_level_values(i)) for i, name in enumerate(index.names)]
     if date:
         dates = named_dates(names, cells, date)
-        return parse_periods(dates.labels, _row), dates.columns
-    if is_calendar(index) and not index.hasnans:
-        require_consecutive(index, _row)
-        return index, ()
-    if isinstance(index, pd.PeriodIndex) and index.freqstr[0] == "Q" and not index.hasnans:
-        raise InputError(
-            f"the index holds fiscal quarters ({index.freqstr}). "
-            'Turn them into calendar quarters with data.asfreq("Q-DEC").'
+        dates = Dates(dates.columns, stamped(date[0], dates.labels)[1:])
+    elif isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        dates = Dates((), levels[0][1:])
+    else:
+        dates = _found_dates(
+            index, levels, [stamped(*each) for each in zip(names, cells, strict=True)]
         )
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        return parse_periods(index.tolist(), _row), ()
-    levels = [[name, *index.get_level_values(i)] for i, name in enumerate(index.names)]
-    headed = [[name, *each] for name, each in zip(names, cells, strict=True)]
+    used = tuple(i for i in dates.columns if i >= 0)
+    headings = [names[i] for i in used] or index.names
+    fiscal = any(map(is_fiscal_heading, headings))
+    periods, said = date_rows(dates.labels, _row, Calendar(), fiscal=fiscal)
+    return periods, used, notes + said
+
+
+def _found_dates(
+    index: pd.Index, levels: list[Sequence[object]], headed: list[Sequence[object]]
+) -> Dates:
+    """The dates among an index's levels, which are counted below zero, and the columns."""
     # Row numbers that were left over from a longer table can look like years.
     numbered = index.names == [None] and index.dtype.kind in "iu"
     found = (numbered and find_dates(headed)) or []
@@ -163,13 +182,13 @@ def _periods(
     found = found or find_dates(levels + headed)
     if not found:
         raise InputError(
-            f"the data have no dates. Give them a date index or a date column. {FORMS}."
+            f"the data have no dates. Give them a date index or a date column. {FORMS}. "
+            'Or count the rows from a first period, with fiscalvar.read(data, start="1960Q1").'
         )
     found = [Dates(tuple(i - offset for i in each.columns), each.labels[1:]) for each in found]
     if max(found[0].columns) < 0:
-        return parse_periods(found[0].labels, _row), ()
-    chosen = one_calendar(found, lambda i: repr(names[i]) if i >= 0 else "the index")
-    return parse_periods(chosen.labels, _row), chosen.columns
+        return found[0]
+    return one_calendar(found, lambda i: repr(headed[i][0]) if i >= 0 else "the index")
 
 
 def named_dates(
@@ -181,7 +200,9 @@ def named_dates(
         if fold(name) not in folded:
             raise unknown("date column", name, filter(None, names))
     at = tuple(folded.index(fold(name)) for name in date)
-    return Dates(at, cells[at[0]] if len(at) == 1 else paired(cells[at[0]], cells[at[1]]))
+    return Dates(
+        at, with_years(cells[at[0]]) if len(at) == 1 else paired(cells[at[0]], cells[at[1]])
+    )
 
 
 def one_calendar(found: Sequence[Dates], name: Callable[[int], str]) -> Dates:

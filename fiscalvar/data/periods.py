@@ -4,7 +4,6 @@ A label such as 1950:1 or 01/04/1950 has several readings. A column takes the on
 its periods follow one another, and is refused if two such readings differ.
 """
 
-import datetime
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -19,6 +18,7 @@ FREQUENCIES = {1: "annual", 4: "quarterly", 12: "monthly"}
 UNITS = {1: "year", 4: "quarter", 12: "month"}
 _CODES = {1: "Y-DEC", 4: "Q-DEC", 12: "M"}
 _EXAMPLES = {1: "1975", 4: "1975Q2", 12: "1975M4"}
+_LAST_SHORT_YEAR = 2046
 FORMS = "Write dates as 1975Q2, 1975M4, 1975 or 1975-04-01"
 
 
@@ -111,7 +111,7 @@ def conventions(column: Sequence[Meanings]) -> Iterator[list[Point]]:
 
 
 def _with_centuries(points: list[Point]) -> list[Point]:
-    """Complete two-digit years: each near the one before, the last at most 20 years ahead."""
+    """Complete two-digit years: each near the one before, the last no later than 2046."""
     if all(point.year >= 100 for point in points):
         return points
     anchor = next((point.year for point in points if point.year >= 100), None)
@@ -124,7 +124,7 @@ def _with_centuries(points: list[Point]) -> list[Point]:
             else previous + ((point.year - previous + 50) % 100 - 50)
         )
         years.append(previous)
-    shift = 0 if anchor else (datetime.date.today().year + 20 - max(years)) // 100 * 100
+    shift = 0 if anchor else (_LAST_SHORT_YEAR - max(years)) // 100 * 100
     return [point._replace(year=year + shift) for point, year in zip(points, years, strict=True)]
 
 
@@ -143,6 +143,8 @@ def _reading(points: list[Point]) -> Reading | None:
 
 def readings(column: Sequence[Meanings]) -> list[Reading]:
     """The distinct readings of a column that are the most regular. Empty if it has none."""
+    if len(column) == 1 and ANY in column[0]:  # A lone 1950 is a year.
+        column = [{ANY: column[0][ANY]}]
     found = [reading for points in conventions(column) if (reading := _reading(points))]
     best = max((reading.regularity for reading in found), default=0)
     distinct = {(r.per_year, r.counts.tobytes()): r for r in found if r.regularity == best}
@@ -157,8 +159,14 @@ def shown(cell: object) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def parse_periods(labels: Sequence[object], place: Callable[[int], str]) -> pd.PeriodIndex:
-    """A column of dates as periods, in its own order, with no gap and no repeat.
+def parse_periods(
+    labels: Sequence[object],
+    place: Callable[[int], str],
+    *,
+    gaps: bool = False,
+    repeats: bool = False,
+) -> pd.PeriodIndex:
+    """A column of dates as periods, in its own order, by default with no gap or repeat.
 
     `place(i)` says where label i stands, for messages.
     """
@@ -185,7 +193,8 @@ def parse_periods(labels: Sequence[object], place: Callable[[int], str]) -> pd.P
         raise InputError(
             f"{place(0)}: the dates are daily or weekly. Give monthly, quarterly or annual data."
         )
-    require_consecutive(index, place)
+    if not repeats:
+        require_consecutive(index, place, gaps=gaps)
     if len(found) > 1:
         other = found[1].periods()
         raise InputError(
@@ -195,8 +204,10 @@ def parse_periods(labels: Sequence[object], place: Callable[[int], str]) -> pd.P
     return index
 
 
-def require_consecutive(index: pd.PeriodIndex, place: Callable[[int], str]) -> None:
-    """Refuse periods that, once sorted, repeat or leave a gap."""
+def require_consecutive(
+    index: pd.PeriodIndex, place: Callable[[int], str], *, gaps: bool = False
+) -> None:
+    """Refuse periods that, once sorted, repeat or (unless `gaps`) leave a gap."""
     order = np.argsort(index.asi8, kind="stable")
     steps = np.diff(index.asi8[order])
     for at in np.flatnonzero(steps == 0)[:1]:
@@ -209,7 +220,7 @@ def require_consecutive(index: pd.PeriodIndex, place: Callable[[int], str]) -> N
         raise InputError(
             f"the period {index[first]} is repeated, in {place(first)} and {place(second)}. {mend}."
         )
-    for at in np.flatnonzero(steps > 1)[:1]:
+    for at in () if gaps else np.flatnonzero(steps > 1)[:1]:
         before, after = index[order[at]], index[order[at + 1]]
         lost = f"{before + 1} is" if steps[at] == 2 else f"{before + 1} to {after - 1} are"
         raise InputError(

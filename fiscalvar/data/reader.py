@@ -1,7 +1,7 @@
 """The one reader: files and DataFrames, joined by period, with the columns derived from them."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,13 @@ from pydantic import Field
 
 from fiscalvar._spec import within
 from fiscalvar.data.events import Events, event_series, lists_pointed_out
-from fiscalvar.data.files.grids import choose_sheets, frame_grid
-from fiscalvar.data.files.joining import Part, join
+from fiscalvar.data.files.calendars import Calendar
+from fiscalvar.data.files.formats import choose_sheets
+from fiscalvar.data.files.grids import frame_grid
+from fiscalvar.data.files.joining import Part, join, one_of_each
 from fiscalvar.data.files.layout import holds_dates
 from fiscalvar.data.files.options import File, Frequency, Options, Rule
+from fiscalvar.data.files.providers import recognise
 from fiscalvar.data.files.tables import read_grid
 from fiscalvar.data.formulas import evaluate
 from fiscalvar.data.frames import as_frame, convert, noted
@@ -21,7 +24,7 @@ from fiscalvar.data.online import downloads, is_online
 from fiscalvar.errors import InputError
 
 type Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any] | File
-_WITHOUT_SHEETS = (".csv", ".tsv", ".txt", ".dta", ".parquet")
+_WITHOUT_SHEETS = (".csv", ".tsv", ".txt", ".dta", ".parquet", ".gz")
 
 
 class Preparation(Options):
@@ -52,12 +55,14 @@ def read(
     encoding: str | None = None,
     missing: object = None,
     where: Mapping[str, object] | None = None,
+    start: str | int | None = None,
+    fiscal_year_start: int | None = None,
     frequency: str | None = None,
     aggregate: str | Mapping[str, str] | None = None,
     columns: Mapping[str, str] | None = None,
     events: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> pd.DataFrame:
-    """Read CSV, TSV, xlsx, xls, ods, Stata or Parquet files as they are, and join them by period.
+    """Read text, workbook, Stata, Parquet, MATLAB or R files as they are, and join them by period.
 
     Returns float columns on an annual, quarterly or monthly PeriodIndex with no gaps.
     `attrs["notes"]` says what was done to the data. What is ambiguous raises an InputError.
@@ -66,13 +71,15 @@ def read(
         source: A path, a DataFrame, an address, `"fred:GDPC1,GCEC1"`, or a list of them. A file
             with options of its own is a dictionary, such as
             `{"path": "a.xlsx", "sheet": "Q", "prefix": "a_"}`.
-        sheet: The name of a workbook's sheet, or several to join.
+        sheet: A workbook's sheet, a zip's member or an R or MATLAB table, or several to join.
         date: The column of dates, or the year and the quarter or month columns.
         header: The number of the row of names, counted from 1.
         decimal: "." or ",", where the numbers do not show it.
         encoding: The code page of a text file that is not Unicode or Windows-1252.
         missing: Further codes for a missing value, such as -999.
         where: Keep only the rows with these values, such as `{"country": "US"}`.
+        start: The first period of rows that have no dates, such as "1960Q1".
+        fiscal_year_start: The month, 1 to 12, in which a fiscal year begins.
         frequency: "annual", "quarterly" or "monthly". Data are never interpolated.
         aggregate: "mean", "sum", "first" or "last", for all columns or by name.
         columns: New columns by formula, such as `{"net": "receipts - transfers"}`.
@@ -114,7 +121,7 @@ def _prepare(sources: Sequence[Any], plan: Preparation) -> pd.DataFrame:
     for number, source in enumerate(sources, 1):
         if isinstance(source, pd.DataFrame | pd.Series):
             label = "the data" if len(sources) == 1 else f"source {number}"
-            parts += _from_frame(label, source, plan)
+            parts += _from_frame(label, source, plan, _calendar(plan, plan, len(sources)))
             continue
         if isinstance(source, str | os.PathLike):
             source = File(os.fspath(source))
@@ -125,34 +132,55 @@ def _prepare(sources: Sequence[Any], plan: Preparation) -> pd.DataFrame:
         own = {key: getattr(source, key) for key in source.model_fields_set}
         if len(sources) > 1 and Path(source.path).suffix.lower() in _WITHOUT_SHEETS:
             own.setdefault("sheet", ())  # A sheet named for all files is meant for the workbooks.
-        parts += _from_file(File(**shared | own))
+        file = File(**shared | own)
+        parts += _from_file(file, _calendar(file, plan, len(sources), own))
     return _derive(join(parts, plan.frequency, plan.aggregate), plan)
 
 
-def _from_frame(label: str, data: pd.DataFrame | pd.Series, options: Options) -> list[Part]:
-    if options.where:
-        return [(label, each) for each in read_grid(frame_grid(label, pd.DataFrame(data)), options)]
+def _calendar(
+    options: Options, plan: Preparation, sources: int, own: Iterable[str] = ()
+) -> Calendar:
+    """What is said of one source's dates. `own` are the keys that it has to itself."""
+    shared = frozenset(plan.model_fields_set - set(own) if sources > 1 else ())
+    return Calendar(options.start, options.fiscal_year_start, plan.frequency, shared)
+
+
+def _from_frame(
+    label: str, data: pd.DataFrame | pd.Series, options: Options, calendar: Calendar
+) -> list[Part]:
+    dated = isinstance(data.index, pd.PeriodIndex | pd.DatetimeIndex)
+    told = (calendar.start or calendar.fiscal_year_start) and not (dated and calendar.shared)
+    if options.where or told or "OBS_VALUE" in getattr(data, "columns", ()):
+        frames = read_grid(recognise(frame_grid(label, pd.DataFrame(data))), options, calendar)
+        return [(label, each) for each in one_of_each(frames, calendar.frequency, label)]
     if options.date or options.decimal or options.missing:
         keys = options.model_dump(include={"date", "decimal", "missing"})
         return [(label, convert(data, origin=label, **keys))]
     return [(label, as_frame(data))]
 
 
-def _from_file(file: File) -> list[Part]:
+def _from_file(file: File, calendar: Calendar) -> list[Part]:
     path = Path(file.path).expanduser()
     grids = choose_sheets(path, file.sheet, file.encoding, holds_dates)
+    # Sheets that the user has named are sources of their own; a download's parts are one.
+    sources = {path.name: grids}
+    if len(file.sheet) > 1:
+        sources = {title: [grid] for title, grid in zip(file.sheet, grids, strict=True)}
     parts = []
-    for k, grid in enumerate(grids):
-        with lists_pointed_out(grid):
-            frames = read_grid(grid, file)
-        for frame in frames:
-            if frame.columns.empty:
-                reasons = list(frame.attrs.get("refused", {}).values())
-                raise InputError(reasons[0] if reasons else f"{grid.origin} holds no series.")
+    for label, own in sources.items():
+        frames: list[pd.DataFrame] = []
+        for grid in own:
+            with lists_pointed_out(grid):
+                frames += read_grid(grid, file, calendar)
+            for frame in frames:
+                if frame.columns.empty:
+                    reasons = list(frame.attrs.get("refused", {}).values())
+                    raise InputError(reasons[0] if reasons else f"{grid.origin} holds no series.")
+        for frame in one_of_each(frames, calendar.frequency, label):
             frame.attrs["source"] = path.name
-            if [name.lower() for name in frame.columns] == ["value"]:
+            lone = [name.lower() for name in frame.columns]
+            if lone in (["value"], ["obs_value"], ["column a"]):
                 frame.attrs.setdefault("aliases", {})[path.stem] = frame.columns[0]
-            label = file.sheet[k] if len(grids) > 1 else path.name
             parts.append((label, with_prefix(frame, file.prefix)))
     return parts
 

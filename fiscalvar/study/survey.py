@@ -13,7 +13,7 @@ import pandas as pd
 from fiscalvar.data import datasets
 from fiscalvar.data.events import ListOfMeasures
 from fiscalvar.data.files.cells import is_number
-from fiscalvar.data.files.grids import data_sheets
+from fiscalvar.data.files.formats import data_sheets
 from fiscalvar.data.files.joining import listed
 from fiscalvar.data.files.layout import holds_dates
 from fiscalvar.data.files.options import File

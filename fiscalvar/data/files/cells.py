@@ -7,12 +7,14 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fiscalvar.data.periods import shown
+from fiscalvar.errors import InputError
 
 # A lone dash is not here: accountants write it for zero, and statisticians for "not known".
 MISSING = frozenset(
@@ -88,6 +90,10 @@ def is_number(cell: object) -> bool:
     return any(value is not None and not math.isnan(value) for value in values_of(cell))
 
 
+def is_text(cell: object) -> bool:
+    return values_of(cell) == (None, None)
+
+
 class Numbers(NamedTuple):
     """A column of cells as floats. An unreadable cell is NaN, and has a reason by its position."""
 
@@ -105,7 +111,7 @@ def to_numbers(
     """Read the columns of one table, with the decimal mark that its cells reveal.
 
     Where nothing shows whether 1,234 is above a thousand, the cell is a fault. So is 1.234,
-    unless `point_is_usual`.
+    unless `point_is_usual`. A column that passes from 995 to 1.006 is refused outright.
     """
     words = {fold(each) for each in missing}
     codes = {values_of(each)[0] for each in missing} - {None}
@@ -116,6 +122,13 @@ def to_numbers(
     votes = [_vote(pairs) for pairs in both]
     shown_marks = set(votes) - {None}
     common = shown_marks.pop() if len(shown_marks) == 1 else None
+    for cells, pairs, vote in zip(columns, both, votes, strict=True):
+        if not (decimal or vote or common == ",") and (jump := _crosses_a_thousand(pairs)):
+            first, second = (shown(cells[i]) for i in jump)
+            raise InputError(
+                f"{first} is followed by {second}, so the point may mark thousands. "
+                'Set `decimal` to "," if it does, and to "." if it does not.'
+            )
     point_is_usual = point_is_usual and "," not in votes
     result = []
     for cells, pairs, vote in zip(columns, both, votes, strict=True):
@@ -154,6 +167,16 @@ def _vote(pairs: list[tuple[float | None, float | None]]) -> str | None:
         if (point is None) != (comma is None)
     )
     return marks.most_common(1)[0][0] if marks else None
+
+
+def _crosses_a_thousand(pairs: list[tuple[float | None, float | None]]) -> tuple[int, int] | None:
+    """The places of neighbours such as 995 and 1.006: close only if the point marks thousands."""
+    given = [(i, point, comma) for i, (point, comma) in enumerate(pairs) if point and comma]
+    given = [(i, point, comma) for i, point, comma in given if abs(point) <= abs(comma)]
+    for (i, point, comma), (k, next_point, next_comma) in pairwise(given):
+        if 1 / 3 < comma / next_comma < 3 and not 0.01 < point / next_point < 100:
+            return i, k
+    return None
 
 
 def _stray_percents(cells: Sequence[object], values: np.ndarray) -> dict[int, str]:

@@ -4,8 +4,17 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fiscalvar.data.files.cells import clean, fold, is_blank, is_number
-from fiscalvar.data.files.labels import MONTHS, ROMAN, meanings
+from fiscalvar.data.files.cells import clean, fold, is_blank, is_number, is_text
+from fiscalvar.data.files.labels import (
+    ANY,
+    MONTH,
+    MONTHS,
+    QUARTER,
+    ROMAN,
+    YEAR,
+    candidates,
+    unmarked,
+)
 from fiscalvar.data.periods import readings
 
 _YEAR_WORDS = {"year", "yr", "yyyy", "fiscal year", "jahr", "année", "annee", "año", "ano", "anno"}
@@ -14,6 +23,7 @@ _MONTH_WORDS = {"month", "mon", "mth", "mm", "m", "monat", "mois", "mes", "mese"
 _DATE_WORDS = (
     {"date", "dates", "period", "time", "time_period", "time period", "observation_date", "obs"}
     | {"sasdate", "daten", "datum", "fecha", "période", "periode", "periodo", "yq", "qdate"}
+    | {"zeit", "ref_date", "tq", "dateq", "date_q", "q_date", "mdate", "datem", "ym", "datenum"}
     | _YEAR_WORDS
     | (_QUARTER_WORDS | _MONTH_WORDS) - {"q", "m"}
 )
@@ -31,16 +41,23 @@ def is_date_word(cell: object) -> bool:
     return fold(cell) in _DATE_WORDS
 
 
-def _is_year(cell: object) -> bool:
-    return bool(re.fullmatch(r"(1[6-9]|2[0-9])[0-9][0-9](\.0+)?", clean(cell)))
+def _year(cell: object) -> str | None:
+    """A cell as the year of a label: 2015, FY2015 or 2015/16."""
+    text = clean(cell)
+    if re.fullmatch(r"(1[6-9]|2[0-9])[0-9][0-9](\.0+)?", text):
+        return text[:4]
+    label = unmarked(text)
+    return str(label.whole) if re.fullmatch(r"[12]\d{3}", str(label.plain)) else None
 
 
 def _part(cell: object) -> str | None:
     """A cell as the part of a label that follows the year: Q1, M01, I, Jan or :1."""
-    text = fold(cell).rstrip(".")
+    text = re.sub(r"\s*(\*+|\(.*\)|\[.*\])$", "", fold(cell)).rstrip(".")
+    text = re.sub(r"^(i+|iv)\.? (quartal|quarter|trimestre|vj)$", r"\1", text)
     if text in MONTHS or text in ROMAN or re.fullmatch(r"[qt] ?0?[1-4]|m ?[01]?[0-9]", text):
         return f" {text}"
-    if re.fullmatch(r"[1-4] ?q|(qtr|quarter) ?[1-4]|[1-4](st|nd|rd|th) (qtr|quarter)", text):
+    quarter = r"(q|qtr|quarter|quartal|trimestre|trim|vj|vierteljahr|kwartaal)"
+    if re.fullmatch(rf"{quarter}\.? ?[1-4]|[1-4](\.|st|nd|rd|th|er|e|ème|º)? ?{quarter}", text):
         return f" q{re.sub(r'[^1-4]', '', text)}"
     number = re.fullmatch(r"(0?[1-9]|1[0-2])(\.0+)?", text)
     return f":{number[1]}" if number else None
@@ -53,15 +70,51 @@ def paired(years: Sequence[object], parts: Sequence[object]) -> list[object]:
     for cell, other in zip(years, parts, strict=True):
         part = _part(other)
         if not is_blank(cell):
-            year = clean(cell)[:4] if _is_year(cell) else None
+            year = _year(cell)
         labels.append(f"{year}{part}" if year and part else f"{clean(cell)} {clean(other)}".strip())
     return labels
+
+
+def with_years(cells: Sequence[object]) -> Sequence[object]:
+    """A column in which only the first quarter or month of each year has the year, filled in."""
+    if not any(
+        isinstance(cell, str) and not is_number(cell) and _part(cell) for cell in cells[:80]
+    ):
+        return cells
+    filled = list(cells)
+    year, month, at = None, None, 0  # of the last label, and its position
+    for i, cell in enumerate(cells):
+        if point := candidates(cell).get(ANY):
+            written = re.search(r"(?i)(fy ?)?\d{4}([-/]\d\d\b)?", clean(cell))
+            year = written[0] if written and point.span else None
+            month, at = None if point.span == YEAR else point.month, i
+        elif year and not is_number(cell) and (part := _part(cell)):
+            point = candidates(year + part)[ANY]
+            if (
+                month is None
+                and (point.span, point.month) in ((QUARTER, 4), (MONTH, 2))
+                and at == i - 1
+                and _restarts(cells, i)
+            ):
+                filled[at] = year + (" q1" if point.span == QUARTER else " jan")
+            if month is None or abs(point.month - month) in (MONTH, QUARTER):
+                filled[i], month = year + part, point.month
+    return filled
+
+
+def _restarts(cells: Sequence[object], i: int) -> bool:
+    """Whether no label names a first quarter or month, so that the bare year stands for it."""
+    return not any(
+        _part(cell) in (" q1", " i", " jan", " january")
+        for cell in cells[i:]
+        if isinstance(cell, str)
+    )
 
 
 def regularity(labels: Sequence[object]) -> float:
     """How far the labels that are dates follow one another, from 0 to 1. Judged on 60 of them."""
     filled = [label for label in labels if not is_blank(label)]
-    dated = [each for each in map(meanings, filled) if each]
+    dated = [each for each in map(candidates, filled) if each]
     if len(dated) < 2 or len(dated) < sum(map(is_number, filled)) / 2:
         return 0.0
     # A stray date in a title or a note must not hide the others, so the parts are judged too.
@@ -69,6 +122,10 @@ def regularity(labels: Sequence[object]) -> float:
     parts = [dated[middle : middle + 60], dated[:12], dated[-12:]]
     if len(dated) > 4:
         parts.append(dated[1:-1][:12])
+    # Years may stand among the quarters.
+    for span in (QUARTER, MONTH):
+        own = [each for each in dated if ANY in each and each[ANY].span == span]
+        parts += [own[:60]] if 3 < len(own) < len(dated) else []
     return max((found[0].regularity for part in parts if (found := readings(part))), default=0.0)
 
 
@@ -76,7 +133,7 @@ def _could_be_dates(cells: Sequence[object]) -> bool:
     """A quick look at a few cells, which rules out nearly every column of data."""
     filled = [cell for cell in cells if cell != "" and cell is not None] if cells else []
     some = filled[:: max(len(filled) // 24, 1)]
-    dated = sum(bool(meanings(cell)) for cell in some)
+    dated = sum(bool(candidates(cell)) for cell in some)
     return dated > 0 and dated >= sum(map(is_number, some)) / 2
 
 
@@ -86,21 +143,23 @@ def find_dates(columns: Sequence[Sequence[object]]) -> list[Dates]:
     Failing those, the first column that is plainly meant as dates, so that its fault is named.
     The columns may include their headings.
     """
+    columns = [with_years(cells) for cells in columns]
     likely = [i for i, cells in enumerate(columns) if _could_be_dates(cells)]
     found = []
     for i in likely:
         cells = columns[i]
-        years = [clean(cell) for cell in cells if _is_year(cell)]
-        pair = _best_pair(columns, i) if len(years) > sum(map(is_number, cells)) / 2 else None
+        years = [year for cell in cells if (year := _year(cell))]
+        yearly = len(years) > sum(is_number(c) or bool(candidates(c)) for c in cells) / 2
+        pair = _best_pair(columns, i) if yearly else None
         # Annual data may hold a column that happens to look like quarters.
-        if pair and sum(bool(meanings(label)) for label in pair.labels) > len(set(years)):
+        if pair and sum(bool(candidates(label)) for label in pair.labels) > len(set(years)):
             found.append(pair)
         elif regularity(cells) > (0.5 if _announced(cells) else 0.8):
             found.append(Dates((i,), cells))
     if found:
         return _without_lookalikes(found, columns)
     for i in likely:
-        dated = [cell for cell in columns[i] if meanings(cell)]
+        dated = [cell for cell in columns[i] if candidates(cell)]
         if _announced(columns[i]) or sum(not is_number(cell) for cell in dated) > 2:
             return [Dates((i,), columns[i])]
     return []
@@ -110,7 +169,7 @@ def same_time(first: Dates, second: Dates) -> bool:
     """Whether two columns of dates agree wherever both have one, at the coarser frequency."""
     pairs = [
         (a, b)
-        for a, b in zip(map(meanings, first.labels), map(meanings, second.labels), strict=True)
+        for a, b in zip(map(candidates, first.labels), map(candidates, second.labels), strict=True)
         if a and b
     ]
     if not pairs:
@@ -129,9 +188,21 @@ def _without_lookalikes(found: list[Dates], columns: Sequence[Sequence[object]])
         dates
         for dates in found
         if _announced(columns[dates.columns[0]])
-        or sum(bool(meanings(label)) and not is_number(label) for label in dates.labels) > 1
+        or sum(bool(candidates(label)) and not is_number(label) for label in dates.labels) > 1
     ] or found[:1]
-    return [dates for dates in found if dates in sure or same_time(sure[0], dates)]
+
+    def heads_a_table(dates: Dates) -> bool:
+        """Years in a row, further on, that have no name or stand apart from other numbers."""
+        at = dates.columns[0]
+        years = [cell for cell in columns[at] if is_number(cell)]
+        apart = not any(map(is_number, columns[at - 1])) or not any(map(is_text, columns[at]))
+        return (
+            at > sure[0].columns[0] and apart and all(map(_year, years)) and regularity(years) == 1
+        )
+
+    return [
+        each for each in found if each in sure or same_time(sure[0], each) or heads_a_table(each)
+    ]
 
 
 def _announced(cells: Sequence[object]) -> bool:

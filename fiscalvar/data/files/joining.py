@@ -13,6 +13,7 @@ from fiscalvar.data.periods import FREQUENCIES, UNITS, per_year, to_index
 from fiscalvar.errors import DataWarning, InputError
 
 Part = tuple[str, pd.DataFrame]  # a source's name, and its frame
+_NUMBERS = {word: number for number, word in FREQUENCIES.items()}
 
 
 def usual_rule(values: np.ndarray) -> str:
@@ -39,11 +40,109 @@ def lower_frequency(frame: pd.DataFrame, target: int, rules: Mapping[str, str]) 
     result = result.iloc[int(before > 0) : len(result) - int(after > 0)]
     result.attrs = dict(frame.attrs)
     if "unreadable" in frame.attrs:
-        result.attrs["unreadable"] = {
-            name: {str(pd.Period(at).asfreq(index.freq)): text for at, text in faults.items()}
-            for name, faults in frame.attrs["unreadable"].items()
-        }
+        result.attrs["unreadable"] = _moved(frame.attrs["unreadable"], index.freq)
     return result
+
+
+def one_of_each(
+    frames: list[pd.DataFrame], frequency: str | None, origin: str
+) -> list[pd.DataFrame]:
+    """Each series once, from a file that holds several frequencies.
+
+    It is taken at `frequency` (by default quarterly, or the highest), or else the next higher.
+    """
+    present = sorted({per_year(frame.index) for frame in frames})
+    target = _NUMBERS[frequency] if frequency else 4 if 4 in present else present[-1]
+    if len(present) == 1 or target > present[-1]:
+        return frames
+    best: dict[str, int] = {}
+    for frame in sorted(frames, key=lambda frame: per_year(frame.index)):
+        if per_year(frame.index) >= target:
+            for name in (*frame.columns[frame.notna().any()], *frame.attrs.get("refused", ())):
+                best.setdefault(name, per_year(frame.index))
+    kept, unused = [], set()
+    lost: dict[str, int] = {}
+    aliases: dict[str, str] = {}
+    for frame in frames:
+        own = per_year(frame.index)
+        names = [name for name in frame.columns if best.get(name, max(own, target)) == own]
+        kept += [frame[names]] if names else []
+        unused |= {own} if len(names) < frame.shape[1] else set()
+        lost |= {name: own for name in frame.columns if name not in best and own < target}
+        aliases |= {k: v for k, v in frame.attrs.get("aliases", {}).items() if v in lost}
+    if not kept or not unused:
+        return kept or frames
+    words = " and ".join(FREQUENCIES[each] for each in sorted(unused))
+    only = f" There are no others of {listed(list(lost))}." if lost else ""
+    noted(kept[0], f"{origin}: its {words} values are left out; `frequency` chooses.{only}")
+    kept[0].attrs["aliases"] = aliases | kept[0].attrs.get("aliases", {})
+    kept[0].attrs["refused"] = kept[0].attrs.get("refused", {}) | {
+        name: _too_coarse(f"{origin}: {name!r}", own, target) for name, own in lost.items()
+    }
+    return kept
+
+
+def _too_coarse(what: str, own: int, target: int) -> str:
+    return (
+        f"{what} is {FREQUENCIES[own]} and cannot be made {FREQUENCIES[target]}: data are not "
+        "interpolated. Choose a lower `frequency`, or another source."
+    )
+
+
+def _own_frequency(series: pd.Series) -> int:
+    """Periods a year of a series that may fill only one month of each quarter, or of each year."""
+    number = per_year(series.index)
+    steps = np.diff(np.flatnonzero(series.notna()))
+    for lower in (1, 4):
+        size = number // lower
+        if size > 1 and len(steps) > 1 and not (steps % size).any() and np.median(steps) == size:
+            return lower
+    return number
+
+
+def _unmixed(label: str, frame: pd.DataFrame, target: int) -> list[Part]:
+    """A frame that is to be lowered to `target`, parted by its columns' own frequencies."""
+    number = per_year(frame.index)
+    own = {name: _own_frequency(series) for name, series in frame.items() if number > target}
+    if set(own.values()) <= {number}:
+        return [(label, frame)]
+    parts: list[Part] = []
+    for each in dict.fromkeys(max(lower, target) for lower in own.values()):
+        part = frame[[name for name in own if own[name] == each]]
+        if each < number:
+            faults = part.attrs.get("unreadable", {})
+            freq = to_index([0], each).freq
+            part = part.groupby(part.index.asfreq(freq)).first().rename_axis("period")
+            part.attrs = dict(frame.attrs) | {"unreadable": _moved(faults, freq)}
+            if len(part.columns):
+                noted(
+                    part,
+                    f"{label}: {listed(list(part))} has one value a {UNITS[each]}, which is kept.",
+                )
+        for key in ("aliases", "refused", "unreadable"):  # Each entry goes to one part only.
+            part.attrs[key] = {
+                name: value
+                for name, value in part.attrs.get(key, {}).items()
+                if (meant := value if key == "aliases" else name) in part.columns
+                or not (parts or meant in own)
+            }
+        parts.append((label, part))
+    parts[0][1].attrs["refused"] |= {
+        name: _too_coarse(f"{label}: {name!r}", lower, target)
+        for name, lower in own.items()
+        if lower < target
+    }
+    for _, part in parts:
+        part.attrs = {key: value for key, value in part.attrs.items() if value}
+    return parts
+
+
+def _moved(faults: Mapping[str, Mapping[str, str]], freq: object) -> dict[str, dict[str, str]]:
+    """The messages about unreadable cells, by their periods at a lower frequency."""
+    return {
+        name: {str(pd.Period(at).asfreq(freq)): text for at, text in own.items()}
+        for name, own in faults.items()
+    }
 
 
 def _target(parts: Sequence[Part], frequency: str | None) -> int:
@@ -57,12 +156,9 @@ def _target(parts: Sequence[Part], frequency: str | None) -> int:
                 "everything to years, or leave the annual data out: they are not interpolated."
             )
         return lowest
-    target = next(number for number, word in FREQUENCIES.items() if word == frequency)
+    target = _NUMBERS[frequency]
     if target > lowest:
-        raise InputError(
-            f"{coarsest} is {FREQUENCIES[lowest]} and cannot be made {frequency}: data are not "
-            "interpolated. Choose a lower `frequency`, or another source."
-        )
+        raise InputError(_too_coarse(coarsest, lowest, target))
     return target
 
 
@@ -71,6 +167,7 @@ def _to_one_frequency(
 ) -> list[Part]:
     target = _target(parts, frequency)
     finer = [name for _, each in parts if per_year(each.index) > target for name in each.columns]
+    parts = [each for label, frame in parts for each in _unmixed(label, frame, target)]
     if aggregate and not finer:
         raise InputError(
             f"`aggregate` has nothing to do: all the data are {FREQUENCIES[target]}. "
@@ -137,7 +234,7 @@ def join(
             owners.setdefault(name, {})[k] = values[k][:, j]
 
     series: dict[str, np.ndarray] = {}
-    notes = [note for _, frame in parts for note in frame.attrs.get("notes", ())]
+    notes = list(dict.fromkeys(n for _, frame in parts for n in frame.attrs.get("notes", ())))
     kept: dict[str, dict] = {"unreadable": {}, "refused": {}, "aliases": {}}
     apart = set()
     for name, own in owners.items():

@@ -48,9 +48,17 @@ MONTHS = {
     for name in (names[:3], *names.split())
 }
 ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
-_QUARTER_WORDS = {"q", "qtr", "quarter", "quartal", "t", "trim", "trimestre", "k"}
+_QUARTER_WORDS = {"q", "qtr", "quarter", "quartal", "t", "trim", "trimestre", "k", "vj", "kwartaal"}
 _TIME = re.compile(r"[t ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$")
 _PUNCTUATION = re.compile(r"[\s:./,_'’\-‐‑–]*")
+_FOOTNOTE = re.compile(r"(?<=\w)([\s,*†‡§#¹²³⁰-⁹⁽⁾ᵃ-ᵿʳᵖ]*[*†‡§#¹²³⁰-⁹⁾ᵃ-ᵿʳᵖ]\)?|\s+\d\d?[/)])\s*$")
+_REMARKS = (
+    re.compile(r"(\s*(\([^()]*\)|\[[^][]*\]))+$"),
+    re.compile(r"(?i)(?<=\d)\s?[befpr]$"),
+    re.compile(r"(?<=\d)[\s,:;–-]+[^\W\d]{3}[^\d]*$"),
+)
+_FISCAL = re.compile(r"(?i)(?<![a-z])(fy|(fiscal|financial)( year)?|f(?=q))(?![a-pr-z])")
+_SPLIT_YEAR = re.compile(r"(?<![\d/.])(\d{4}) ?[-/–] ?(\d{4}|\d\d)(?![\d/.]|-\d)")
 _SERIAL_ORIGIN = datetime.date(1899, 12, 30)
 
 
@@ -63,10 +71,54 @@ def meanings(label: object) -> Meanings:
     if isinstance(label, datetime.date):
         return {ANY: Point(label.year, label.month, DAY, label.day)}
     if isinstance(label, pd.Period):
+        if label.freqstr[0] == "Q" and label.freqstr != "Q-DEC":  # of a fiscal year
+            return meanings(label.start_time.date())
         return _of_text(str(label))
     if isinstance(label, numbers.Real):
         return _of_number(float(label))
     return {}
+
+
+class Label(NamedTuple):
+    """A table's label, parted from what is written around the date."""
+
+    whole: object  # without remarks
+    plain: object  # also without "FY", and with the first of two years
+    annotated: bool = False
+    fiscal: bool = False  # it says "FY"
+    split: bool = False  # its year may be one such as 2010/11
+
+
+def unmarked(label: object) -> Label:
+    """A label's date, where it has footnote marks or remarks, or is of a fiscal year."""
+    return _unmarked(label) if isinstance(label, str) and len(label) < 120 else Label(label, label)
+
+
+@lru_cache(maxsize=8192)
+def _unmarked(label: str) -> Label:
+    if not re.search(r"\d\d", label) or re.fullmatch(r"[+-]?[0-9.,]+", label):
+        return Label(label, label)
+    coded = re.sub(r"\s*\[YR\w+\]\s*$", "", label)  # the World Bank repeats each date as a code
+    text = _FOOTNOTE.sub("", coded).strip()
+    for whole in (text, *(pattern.sub("", text) for pattern in _REMARKS)):
+        plain, fiscal = _FISCAL.subn(" ", whole)
+        years = _SPLIT_YEAR.search(plain)
+        split = bool(years and int(years[2]) in (int(years[1]) + 1, (int(years[1]) + 1) % 100))
+        plain = (_SPLIT_YEAR.sub(r"\1", plain) if split else plain).strip()
+        if meanings(plain) and (not fiscal or not re.fullmatch(r"\d{3}|\d{5,}", plain)):
+            return Label(whole, plain, whole != coded.strip(), bool(fiscal), split)
+    return Label(label, label)
+
+
+def candidates(label: object) -> Meanings:
+    """`meanings`, also of a label with marks or a fiscal year: enough to find a table's dates."""
+    if not isinstance(label, str):
+        return meanings(label)
+    parts = unmarked(label)
+    found = meanings(parts.plain)
+    if parts.split and ANY in found:
+        return meanings(parts.whole) | {"split": found[ANY]} if found[ANY].span == YEAR else found
+    return found
 
 
 def _day(year: int, month: int, day: int) -> Point | None:
@@ -132,7 +184,7 @@ def _of_text(label: str) -> Meanings:
         return _of_number(float(text.replace(",", ".")))
     if len(text) > 10:
         text = _TIME.sub("", text)
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\s*\[yr\d{4}\]$", "", text)
+    text = re.sub(r"(?<=\d)(st|nd|rd|th|er|e|eme|o)\b(?=.*\d)|(?<=\d)(st|nd|rd|th)$", "", text)
     if not _PUNCTUATION.fullmatch(re.sub(r"[a-z0-9]", "", text)):
         return {}
     words = re.findall(r"[a-z]+", text)
@@ -159,6 +211,10 @@ def _digits_only(digits: list[str]) -> Meanings:
 
 
 def _with_words(words: list[str], digits: list[str], text: str) -> Meanings:
+    if len(words) == 2 and len(digits) == 1 and set(words) <= MONTHS.keys():  # "Jan-Mar 1950"
+        first, last = (MONTHS[word] for word in words)
+        whole = last == first + 2 and last % 3 == 0
+        return _valid(any=_quarter(int(digits[0]), last // 3)) if whole else {}
     if len(words) == 2:  # "IV quarter 1950"
         words = [word for word in words if word not in _QUARTER_WORDS]
     if len(words) != 1 or len(digits) > 2:

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from fiscalvar.data.files.cells import clean, fold, is_blank, is_number, values_of
+from fiscalvar.data.files.cells import clean, fold, is_blank, is_number, is_text
 from fiscalvar.data.files.dating import Dates, find_dates, is_date_word, regularity
 from fiscalvar.data.files.grids import Grid
-from fiscalvar.data.files.labels import meanings
+from fiscalvar.data.files.labels import candidates, unmarked
 from fiscalvar.errors import InputError
 
 _TOP = 60  # Periods across the top stand within this many rows.
@@ -21,6 +21,7 @@ class Layout(NamedTuple):
     header: int
     headings: list[int]  # further rows of names, such as descriptions or codes
     body: list[int]
+    left_out: list[int]  # rows that hold numbers and no date, such as totals
 
 
 def orient(grid: Grid) -> tuple[Grid, list[Dates]]:
@@ -29,16 +30,18 @@ def orient(grid: Grid) -> tuple[Grid, list[Dates]]:
     def length(found: list[Dates]) -> float:
         if not found:
             return 0.0
-        dated = [label for label in found[0].labels if meanings(label)]
+        dated = [label for label in found[0].labels if candidates(label)]
         written = sum(not is_number(label) for label in dated) > len(dated) / 2
         return len(dated) * (regularity(dated) + 0.01) * (3 if written else 1)
 
-    down = find_dates(grid.columns)
+    down = [] if grid.hints.across else find_dates(grid.columns)
     if length(down) >= len(grid.columns):
         return grid, down
     width = len(grid.columns)
-    across = find_dates([[*row, *[""] * (width - len(row))] for row in grid.rows[:_TOP]])
-    return (grid.turn(), across) if length(across) > length(down) else (grid, down)
+    rows = [[*row, *[""] * (width - len(row))] for row in grid.rows]
+    if length(find_dates(rows[:_TOP])) <= length(down):
+        return grid, down
+    return grid.turn(), find_dates(rows)
 
 
 def holds_dates(grid: Grid) -> bool:
@@ -46,13 +49,11 @@ def holds_dates(grid: Grid) -> bool:
     grid, found = orient(grid)
     used = {j for dates in found for j in dates.columns}
     rows = (
-        grid.rows[i] for i, label in enumerate(found[0].labels if found else ()) if meanings(label)
+        grid.rows[i]
+        for i, label in enumerate(found[0].labels if found else ())
+        if candidates(label)
     )
     return sum(any(is_number(c) for j, c in enumerate(row) if j not in used) for row in rows) > 1
-
-
-def is_text(cell: object) -> bool:
-    return values_of(cell) == (None, None)
 
 
 def _is_remark(label: object) -> bool:
@@ -65,7 +66,14 @@ def find_layout(grid: Grid, dates: Dates, columns: Sequence[int], header: int | 
     """The rows of names and of data. A row that holds data and no date is kept, to be refused."""
     labels = dates.labels
     below = 0 if header is None else header + 1
-    dated = [i for i in range(below, len(labels)) if meanings(labels[i])]
+
+    def is_dated(i: int) -> bool:
+        """A footnote may begin with a date, but has no numbers beside it."""
+        if unmarked(labels[i]).annotated:
+            return any(is_number(grid.cell(i, j)) for j in columns)
+        return bool(candidates(labels[i]))
+
+    dated = list(filter(is_dated, range(below, len(labels))))
     probe = dated[:: max(len(dated) // 20, 1)]
     numeric = [j for j in columns if any(is_number(grid.cell(i, j)) for i in probe)]
     numeric = numeric or [j for j in columns if any(is_number(grid.cell(i, j)) for i in dated)]
@@ -79,7 +87,7 @@ def find_layout(grid: Grid, dates: Dates, columns: Sequence[int], header: int | 
     def is_heading(i: int) -> bool:
         announced = any(is_date_word(grid.cell(i, j)) for j in dates.columns)
         texts = share(i, is_text)
-        return (texts >= 0.5 or (announced and texts > 0)) and not meanings(labels[i])
+        return (texts >= 0.5 or (announced and texts > 0)) and not is_dated(i)
 
     def is_data(i: int) -> bool:
         return share(i) >= 0.5 and not _is_remark(labels[i])
@@ -104,7 +112,14 @@ def find_layout(grid: Grid, dates: Dates, columns: Sequence[int], header: int | 
         elif headings and not share(i):
             break
     if header is None:
-        header = _best_heading(grid, headings, dates, numeric, first)
+        if not headings:
+            raise InputError(
+                f"no names stand before the data, which start in {grid.row_name(first)}. "
+                "Add a name for each series."
+            )
+        # FRED names every series VALUE, and gives its code among the notes further up.
+        coded = [i for i in range(first) if fold(labels[i]).rstrip(":") == "series id"]
+        header = best_heading(grid, headings + coded, dates, numeric)
     start = max([header, *headings]) + 1
 
     body = []
@@ -112,27 +127,26 @@ def find_layout(grid: Grid, dates: Dates, columns: Sequence[int], header: int | 
         if not first <= i <= last:
             if is_data(i) and (i < first or i == last + 1 or not is_blank(labels[i])):
                 body.append(i)
-        elif meanings(labels[i]) or share(i):
+        elif (candidates(labels[i]) and (is_dated(i) or not share(i, is_text))) or share(i):
             body.append(i)
         elif is_heading(i) and not is_empty(i):
             same = all(fold(grid.cell(i, j)) == fold(grid.cell(header, j)) for j in numeric)
-            if not same and len(numeric) > 1 and share(i, is_text) == 1:
+            announced = any(is_date_word(grid.cell(i, j)) for j in dates.columns)
+            if not same and (len(numeric) > 1 or announced) and share(i, is_text) == 1:
                 raise InputError(
                     f"{grid.row_name(i)} looks like the names of a second table. "
                     "Keep one table to a file or sheet."
                 )
-    return Layout(header, [i for i in headings if i != header], body)
+    # Beside periods that run across the top, numbers such as a country's code are names too.
+    taken = {*body, *headings, header, *range(first if grid.turned else 0)}
+    left_out = [
+        i for i in range(len(labels)) if i not in taken and share(i) >= (1e-9 if i >= start else 1)
+    ]
+    return Layout(header, [i for i in headings if i != header], body, left_out)
 
 
-def _best_heading(
-    grid: Grid, headings: list[int], dates: Dates, numeric: list[int], first: int
-) -> int:
+def best_heading(grid: Grid, headings: list[int], dates: Dates, numeric: list[int]) -> int:
     """Among rows of names, units and descriptions, the one that best tells the series apart."""
-    if not headings:
-        raise InputError(
-            f"no names stand before the data, which start in {grid.row_name(first)}. "
-            "Add a name for each series."
-        )
 
     def merit(i: int) -> tuple[float, ...]:
         names = [clean(grid.cell(i, j)) for j in numeric]
@@ -147,6 +161,4 @@ def _best_heading(
             i,
         )
 
-    # FRED names every series VALUE, and gives its code among the notes further up.
-    coded = [i for i in range(first) if fold(dates.labels[i]).rstrip(":") == "series id"]
-    return max(headings + coded, key=merit)
+    return max(headings, key=merit)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from fiscalvar._spec import Spec, Whole
+from fiscalvar._spec import Date, Spec, Whole
 
 Frequency = Literal["annual", "quarterly", "monthly"]
 Rule = Literal["mean", "sum", "first", "last"]
@@ -28,7 +28,8 @@ class Options(Spec):
     """How to read a file."""
 
     sheet: Texts = ()
-    """The name of a workbook's sheet, or several to join. Default: the only one with dates."""
+    """A workbook's sheet, a zip's member or a table of an R or MATLAB file, or several to join.
+    Default: the only one with dates."""
     date: Annotated[Texts, Field(max_length=2)] = ()
     """The column of dates, or the year and the quarter or month columns. Default: found."""
     header: Annotated[Whole, Field(ge=1)] | None = None
@@ -41,6 +42,10 @@ class Options(Spec):
     """Further codes for a missing value, such as -999."""
     where: dict[str, Texts] = Field(default_factory=dict)
     """Keep only the rows with these values, such as `{ country = "US" }`."""
+    start: Date | None = None
+    """The first period of rows that have no dates, such as `1960Q1`."""
+    fiscal_year_start: Annotated[Whole, Field(ge=1, le=12)] | None = None
+    """The month in which a fiscal year begins, for quarters or months that are dated by one."""
 
 
 class File(Options):

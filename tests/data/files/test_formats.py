@@ -5,7 +5,7 @@ import pytest
 
 from fiscalvar.data.files import grids
 from fiscalvar.data.reader import read
-from fiscalvar.errors import InputError
+from fiscalvar.errors import DataWarning, InputError
 
 TEXT = "date,gdp\n1950Q1,1\n1950Q2,2\n"
 
@@ -14,7 +14,7 @@ TEXT = "date,gdp\n1950Q1,1\n1950Q2,2\n"
     ("content", "name", "message"),
     [
         (b" \n", "a.csv", "a.csv is empty"),
-        (gzip.compress(TEXT.encode(), mtime=0), "a.csv.gz", "Unpack it"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "a.csv.gz", "as a compressed file"),
         (b"<!DOCTYPE html><p>Sign in</p>", "a.xlsx", "holds a web page"),
         (b"version https://git-lfs.github.com/spec/v1", "a.csv", "git lfs pull"),
         (bytes(range(1, 100)), "a.csv", "not a text file"),
@@ -71,3 +71,46 @@ def test_the_limit_on_cells_holds_for_text(save, monkeypatch):
     monkeypatch.setattr(grids, "MAX_CELLS", 5)
     with pytest.raises(InputError, match="3 rows and 2 columns"):
         read(save(TEXT))
+
+
+def zipped(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+def test_archives(save, tmp_path):
+    assert list(read(save(gzip.compress(TEXT.encode(), mtime=0), "a.csv.gz"))["gdp"]) == [1, 2]
+    members = {"data/a.csv": TEXT, "__MACOSX/data/._a.csv": "\0\1", "paper.pdf": "%PDF"}
+    assert list(read(zipped(tmp_path / "a.zip", members))["gdp"]) == [1, 2]
+    path = zipped(tmp_path / "b.zip", members | {"b.csv": TEXT.replace("gdp", "tax")})
+    with pytest.raises(InputError, match=r"`sheet`, among 'data/a\.csv', 'b\.csv'"):
+        read(path)
+    assert list(read(path, sheet=["data/a.csv", "b.csv"])) == ["gdp", "tax"]
+    with pytest.raises(InputError, match="holds no CSV"):
+        read(zipped(tmp_path / "c.zip", {"paper.pdf": "%PDF"}))
+
+
+def test_a_member_that_is_no_table_does_not_hide_the_data(tmp_path):
+    path = zipped(tmp_path / "a.zip", {"a.csv": TEXT, "draws.dat": bytes(range(99)), "log.txt": ""})
+    with pytest.warns(DataWarning, match="Left out: a.zip, (draws.dat|log.txt)"):
+        assert list(read(path)) == ["gdp"]
+
+
+def test_archives_are_measured_unpacked(save, tmp_path):
+    megabyte = gzip.compress(b"0" * 10**6, mtime=0)
+    with pytest.raises(InputError, match="unpacks to more than 100 MB"):
+        read(save(megabyte * 5000, "a.csv.gz"))
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("a.csv", TEXT)
+        archive.getinfo("a.csv").file_size = 10**9
+    with pytest.raises(InputError, match="unpacks to more than 100 MB"):
+        read(tmp_path / "a.zip")
+
+
+def test_far_cells_are_brought_near_and_keep_their_places():
+    rows = [["date", *[""] * 700, "gdp"], *[[""]] * 5000, ["note"]]
+    grid = grids.compact(grids.Grid("a", rows, range(1, 5003)))
+    assert (len(grid.rows), len(grid.columns)) == (4, 4)
+    assert (grid.row_name(3), grid.column_name(3)) == ("row 5002", "column ZZ")

@@ -1,0 +1,158 @@
+"""Tables with one observation to a row: a column of values, and keys that say of which series."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from fiscalvar.data.files.cells import clean, fold, is_number, is_text
+from fiscalvar.data.files.dating import is_date_word
+from fiscalvar.data.files.grids import Grid
+from fiscalvar.data.periods import shown
+from fiscalvar.errors import InputError
+
+_VALUE_WORDS = {
+    "value",
+    "obs_value",
+    "obs value",
+    "observation",
+    "observation value",
+    "obsvalue",
+    "values",
+} | {"wert", "valeur", "valor", "valore"}
+# What is said of one observation, and never tells one series from another.
+_REMARK = re.compile(
+    r"(.*[ _])?(status|flags?|flag codes|(foot)?notes?|comments?|decimals|mult|multiplier)(:.*)?"
+    r"|last[ _]update|action|obs_(conf|pre_break|com)|powercode.*"
+)
+_FREQUENCY = re.compile(r"(freq|frequency|(time )?frequency( of observation)?)([:.].*)?")
+_KEY = re.compile(
+    r"(.*[ _])?(item|series|variable|var|indicator|subject|measure|transaction|concept|symbol"
+    r"|ticker|name|code|id|key|country|geo|area|location|region|sector)"
+)
+
+
+class Stack(NamedTuple):
+    """One series of a stacked table, at one frequency if a column tells it."""
+
+    name: str
+    rows: list[int]
+    others: list[str]  # its codes and labels
+
+
+def value_column(names: Mapping[int, str]) -> int | None:
+    """The one column that is headed as holding values, if there is one."""
+    values = [j for j, name in names.items() if fold(name) == "obs_value"]
+    values = values or [j for j, name in names.items() if fold(name) in _VALUE_WORDS]
+    return values[0] if len(values) == 1 else None
+
+
+def stacks(
+    grid: Grid, labels: Sequence[object], body: list[int], names: Mapping[int, str]
+) -> list[Stack]:
+    """The series that share the column of values. Empty if each series has a column."""
+    value = value_column(names)
+    dates = [clean(labels[i]) for i in body]
+    repeated = len(set(dates)) < len(dates)
+    if value is None and len(set(dates)) > 0.8 * len(dates):
+        return []
+    cells = {j: [clean(grid.cell(i, j)) for i in body] for j in names if j != value}
+    texts = [j for j, each in cells.items() if all(map(is_text, set(each)))]
+    if value is None:
+        codes = [j for j in cells if j in texts or names[j] in grid.hints.keys or _is_key(names[j])]
+        for j in _separating([dates], cells, codes)[:1]:
+            row = grid.rows[body[0]]
+            example = [*grid.hints.keys.get(names[j], lambda _: [])(row), row[j]][0]
+            raise InputError(
+                f"each period is repeated for several values of {names[j]!r}. "
+                f"Choose one with `where`, as in where = {{ {names[j]!r} = {shown(example)} }}."
+            )
+        return []
+
+    sdmx = fold(names[value]) == "obs_value"
+    if not repeated and data_columns(grid, body, names):
+        return []
+    frequency = [j for j in cells if _FREQUENCY.fullmatch(fold(names[j]))]
+    free = [j for j in cells if j not in frequency and not _REMARK.fullmatch(fold(names[j]))]
+    free = [j for j in free if not is_date_word(names[j])]
+    codes = [j for j in free if j in texts or _could_be_codes(cells[j])]
+    # Single letters under an unknown heading are most often flags, so they are tried last.
+    words = [j for j in free if j in texts and (_is_key(names[j]) or max(map(len, cells[j])) > 1)]
+    # As in SDMX, what stands before the value says which series it is of.
+    sure = [
+        j
+        for j in codes
+        if (j < value and (j in words or (sdmx and j not in texts)))
+        or (_is_key(names[j]) and not sdmx and (repeated or j in texts))
+    ]
+    known = [dates, *(cells[j] for j in frequency)]
+    keys = _separating(known, cells, [*sorted({*words, *sure}), *codes])
+    # Series that never overlap in time repeat no date, and are distinct all the same.
+    keys += _separating(
+        [cells[j] for j in keys], cells, [j for j in sure if fold(names[j]) != "source"]
+    )
+    if not (keys or sdmx or any(len(set(cells[j])) > 1 for j in frequency)):
+        return []
+
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for k in range(len(body)):
+        groups.setdefault(tuple(cells[j][k] for j in (*keys, *frequency)), []).append(k)
+    if not (repeated or sdmx) and min(map(len, groups.values())) < 2:
+        return []  # The column names rows, not series.
+    every = _separating([dates], cells, texts)  # with statuses and frequencies
+    spellings = [each for name, each in grid.hints.keys.items() if not _FREQUENCY.match(fold(name))]
+    return [
+        Stack(
+            " ".join(key[: len(keys)]) or names[value],
+            [body[k] for k in own],
+            [
+                *{" ".join(cells[j][k] for j in every) for k in own},
+                *(cells[j][own[0]] for j in (*words, *sure)),
+                *(word for spell in spellings for word in spell(grid.rows[body[own[0]]])),
+            ],
+        )
+        for key, own in groups.items()
+    ]
+
+
+def data_columns(grid: Grid, body: list[int], names: Mapping[int, str]) -> list[int]:
+    """The columns, besides that of values, whose numbers vary as data do and codes do not."""
+    others = [
+        j
+        for j in names
+        if j != value_column(names)
+        and not _REMARK.fullmatch(fold(names[j]))
+        and not is_date_word(names[j])
+    ]
+    cells = {j: [clean(grid.cell(i, j)) for i in body] for j in others}
+    return [
+        j
+        for j, own in cells.items()
+        if sum(map(is_number, set(own))) > 1
+        and not _could_be_codes(own)
+        and not (_is_key(names[j]) and "." not in "".join(own))
+    ]
+
+
+def _is_key(name: str) -> bool:
+    return bool(_KEY.fullmatch(fold(name)))
+
+
+def _could_be_codes(cells: Sequence[str]) -> bool:
+    """Whether a column repeats a few words or whole numbers, as codes do and data do not."""
+    distinct = set(cells)
+    whole = all(cell.isdigit() or not is_number(cell) for cell in distinct)
+    return whole and len(distinct) <= len(cells) / 2
+
+
+def _separating(
+    known: Sequence[Sequence[str]], cells: Mapping[int, Sequence[str]], columns: Iterable[int]
+) -> list[int]:
+    """Those of `columns`, in turn, that part rows which `known` and the ones before do not."""
+    found: list[int] = []
+    distinct = len(set(zip(*known, strict=True))) or 1
+    for j in columns:
+        now = len(set(zip(*known, *(cells[k] for k in (*found, j)), strict=True)))
+        if now > distinct:
+            found.append(j)
+            distinct = now
+    return found

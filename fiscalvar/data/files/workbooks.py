@@ -1,0 +1,78 @@
+"""The sheets of an xlsx, xls or ods workbook, as grids."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from functools import partial
+from xml.etree import ElementTree
+
+from fiscalvar.data.files import grids
+from fiscalvar.data.files.grids import (
+    BYTES_PER_CELL,
+    Grid,
+    Hints,
+    Sheets,
+    compact,
+    library,
+    require_size,
+    too_large,
+)
+
+
+def workbook_sheets(name: str, content: bytes) -> Sheets:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+    with library(name, "a workbook"):
+        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+        if archive:
+            _check_archive(name, archive)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    titles = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+
+    def sheet(title: str) -> Grid:
+        origin = f"{name}, sheet {title!r}" if len(titles) > 1 else name
+        with library(origin, "a workbook"):
+            cells = book.get_sheet_by_name(title)
+            require_size(origin, *(last + 1 for last in cells.end or (0, 0)))
+            rows = cells.to_python(skip_empty_area=False)
+            for i, j, text in _broken_formulas(archive, title) if archive else ():
+                if i < len(rows) and j < len(rows[i]):
+                    rows[i][j] = text
+        return compact(Grid(origin, rows, range(1, len(rows) + 1), hints=Hints(program="Excel")))
+
+    return {title: partial(sheet, title) for title in titles}
+
+
+def _check_archive(name: str, archive: zipfile.ZipFile) -> None:
+    """Refuse a workbook that is small on disk and huge in memory, before it is parsed."""
+    members = archive.namelist()
+    size = sum(each.file_size for each in archive.infolist())
+    if size > grids.MAX_CELLS * BYTES_PER_CELL["xml"]:
+        raise too_large(name, f"unpacks to {size / 1e6:,.0f} MB", size // BYTES_PER_CELL["xml"])
+    for member in members:
+        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+            # One stray cell in a far corner makes the sheet a rectangle of that size.
+            filled = re.findall(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]*>(?!</c>)', archive.read(member))
+            widths = map(_column_number, {letters for letters, _ in filled})
+            require_size(name, int(filled[-1][1]) if filled else 0, max(widths, default=0))
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+
+
+def _broken_formulas(archive: zipfile.ZipFile, title: str) -> Iterator[tuple[int, int, str]]:
+    """The cells of an xlsx sheet that hold #DIV/0! or the like, which calamine gives as empty."""
+    members = archive.namelist()
+    if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= set(members):
+        return
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    keys = next((each.attrib for each in sheets if each.get("name") == title), {})
+    link = next((value for key, value in keys.items() if key.endswith("}id")), None)
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = next((each.attrib["Target"] for each in links if each.get("Id") == link), "none")
+    cell = rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>/]*>(?:<f[^>]*>(?:[^<]*</f>)?)?<v>([^<]+)'
+    for member in (each for each in members if each.endswith(target.lstrip("/"))):
+        for letters, row, text in re.findall(cell, archive.read(member)):
+            yield int(row) - 1, _column_number(letters) - 1, text.decode()
