@@ -149,25 +149,23 @@ def _periods(
         return index, (), []
     notes: list[str] = []
 
-    def stamped(name: object, own: Iterable[object]) -> Sequence[object]:
-        column, said = restamp([name, *own], Calendar(), likely=fold(name) in map(fold, date))
+    def stamped(cells: Sequence[object], likely: bool = False) -> Sequence[object]:
+        cells, said = restamp(cells, Calendar(), likely=likely)
         notes.extend(said)
-        return column
+        return cells
 
-    levels = [stamped(name, index.get_level_values(i)) for i, name in enumerate(index.names)]
     if date:
         dates = named_dates(names, cells, date)
-        dates = Dates(dates.columns, stamped(date[0], dates.labels)[1:])
     elif isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        dates = Dates((), levels[0][1:])
+        dates = Dates((), index.tolist())
     else:
-        dates = _found_dates(
-            index, levels, [stamped(*each) for each in zip(names, cells, strict=True)]
-        )
+        levels = [stamped([name, *index.get_level_values(i)]) for i, name in enumerate(index.names)]
+        headed = [stamped([name, *each]) for name, each in zip(names, cells, strict=True)]
+        dates = _found_dates(index, levels, headed)
     used = tuple(i for i in dates.columns if i >= 0)
     headings = [names[i] for i in used] or index.names
     fiscal = any(map(is_fiscal_heading, headings))
-    periods, said = date_rows(dates.labels, _row, Calendar(), fiscal=fiscal)
+    periods, said = date_rows(stamped(dates.labels, likely=True), _row, Calendar(), fiscal=fiscal)
     return periods, used, notes + said
 
 

@@ -56,10 +56,10 @@ def is_blank(cell: object) -> bool:
 
 
 def _bare(text: str) -> str:
-    """A number's text without currency, percent sign, a flag for "provisional", or brackets."""
+    """A number's text without currency, percent sign, flags such as Eurostat's, or brackets."""
     text = unicodedata.normalize("NFKC", text) if not re.search("[²³¹⁰-⁹¼-¾]", text) else text
     text = text.translate(_SYMBOLS).strip().removeprefix("'")
-    text = re.sub(r" ?%$| [per]$| ?\([per]\)$", "", text)
+    text = re.sub(r" ?%$| (?!bn$)[bcdefinprsuz]{1,4}$| ?\([per]\)$", "", text)  # m may be millions
     if negative := re.fullmatch(r"\(([^+-]+)\)|([^+-]+)-", text):
         text = "-" + (negative[1] or negative[2]).strip()
     return re.sub(r"^([+-]) ", r"\1", text)
@@ -78,7 +78,7 @@ def values_of(cell: object) -> tuple[float | None, float | None]:
     if isinstance(cell, str) and _PLAIN.fullmatch(cell):
         return float(cell), _value(cell, ",")
     text = clean(cell)
-    if text.casefold() in MISSING:
+    if text.casefold() in MISSING or (text[0] == ":" and re.fullmatch(": [a-z]{1,4}", text)):
         return math.nan, math.nan
     if text.casefold() in ("true", "false"):
         return (float(text.casefold() == "true"),) * 2

@@ -137,11 +137,11 @@ def _could_be_dates(cells: Sequence[object]) -> bool:
     return dated > 0 and dated >= sum(map(is_number, some)) / 2
 
 
-def find_dates(columns: Sequence[Sequence[object]]) -> list[Dates]:
+def find_dates(columns: Sequence[Sequence[object]], across: bool = False) -> list[Dates]:
     """Every column, or pair of columns, that runs through time, from left to right.
 
     Failing those, the first column that is plainly meant as dates, so that its fault is named.
-    The columns may include their headings.
+    The columns may include their headings. `across` says that they are a file's rows.
     """
     columns = [with_years(cells) for cells in columns]
     likely = [i for i, cells in enumerate(columns) if _could_be_dates(cells)]
@@ -157,7 +157,7 @@ def find_dates(columns: Sequence[Sequence[object]]) -> list[Dates]:
         elif regularity(cells) > (0.5 if _announced(cells) else 0.8):
             found.append(Dates((i,), cells))
     if found:
-        return _without_lookalikes(found, columns)
+        return _without_lookalikes(found, columns, across)
     for i in likely:
         dated = [cell for cell in columns[i] if candidates(cell)]
         if _announced(columns[i]) or sum(not is_number(cell) for cell in dated) > 2:
@@ -182,7 +182,9 @@ def same_time(first: Dates, second: Dates) -> bool:
     return False
 
 
-def _without_lookalikes(found: list[Dates], columns: Sequence[Sequence[object]]) -> list[Dates]:
+def _without_lookalikes(
+    found: list[Dates], columns: Sequence[Sequence[object]], across: bool
+) -> list[Dates]:
     """Bare numbers under another name may be a series that grows as steadily as time does."""
     sure = [
         dates
@@ -192,10 +194,14 @@ def _without_lookalikes(found: list[Dates], columns: Sequence[Sequence[object]])
     ] or found[:1]
 
     def heads_a_table(dates: Dates) -> bool:
-        """Years in a row, further on, that have no name or stand apart from other numbers."""
+        """Years in sequence, further on, that run across, have no name, or stand apart."""
         at = dates.columns[0]
         years = [cell for cell in columns[at] if is_number(cell)]
-        apart = not any(map(is_number, columns[at - 1])) or not any(map(is_text, columns[at]))
+        apart = (
+            (across and len(years) > 3)
+            or not any(map(is_number, columns[at - 1]))
+            or not any(map(is_text, columns[at]))
+        )
         return (
             at > sure[0].columns[0] and apart and all(map(_year, years)) and regularity(years) == 1
         )
@@ -216,8 +222,8 @@ def _best_pair(columns: Sequence[Sequence[object]], year: int) -> Dates | None:
 
     others = [i for i in range(len(columns)) if i != year and (abs(i - year) <= 2 or headed(i))]
     pairs = [Dates((year, i), paired(columns[year], columns[i])) for i in others]
-    scores = [
-        regularity([label for label, cell in zip(labels, columns[i], strict=True) if _part(cell)])
-        for (_, i), labels in pairs
-    ]
+    scores = []
+    for (_, i), labels in pairs:
+        own = [label for label, cell in zip(labels, columns[i], strict=True) if _part(cell)]
+        scores.append(regularity([*dict.fromkeys(own)] if headed(i) else own))  # A panel repeats.
     return pairs[scores.index(max(scores))] if scores and max(scores) > 0.5 else None

@@ -58,6 +58,8 @@ _REMARKS = (
     re.compile(r"(?<=\d)[\s,:;–-]+[^\W\d]{3}[^\d]*$"),
 )
 _FISCAL = re.compile(r"(?i)(?<![a-z])(fy|(fiscal|financial)( year)?|f(?=q))(?![a-pr-z])")
+_APRIL_TO_MARCH = re.compile(r"(?i)^(?:apr(?:il)? )?(\d{4}) to (?:mar(?:ch)? )?(\d{4})")
+_PART_OF_YEAR = re.compile(r"(?i)half|halb|semest|quart|trim|month|to date|ytd|\b([hqs][1-4]|jan)")
 _SPLIT_YEAR = re.compile(r"(?<![\d/.])(\d{4}) ?[-/–] ?(\d{4}|\d\d)(?![\d/.]|-\d)")
 _SERIAL_ORIGIN = datetime.date(1899, 12, 30)
 
@@ -99,12 +101,15 @@ def _unmarked(label: str) -> Label:
     if not re.search(r"\d\d", label) or re.fullmatch(r"[+-]?[0-9.,]+", label):
         return Label(label, label)
     coded = re.sub(r"\s*\[YR\w+\]\s*$", "", label)  # the World Bank repeats each date as a code
+    coded = _APRIL_TO_MARCH.sub(r"\1/\2", coded)
     text = _FOOTNOTE.sub("", coded).strip()
     for whole in (text, *(pattern.sub("", text) for pattern in _REMARKS)):
         plain, fiscal = _FISCAL.subn(" ", whole)
         years = _SPLIT_YEAR.search(plain)
         split = bool(years and int(years[2]) in (int(years[1]) + 1, (int(years[1]) + 1) % 100))
         plain = (_SPLIT_YEAR.sub(r"\1", plain) if split else plain).strip()
+        if re.fullmatch(r"\d{4}", plain) and _PART_OF_YEAR.search(text.removeprefix(whole)):
+            break
         if meanings(plain) and (not fiscal or not re.fullmatch(r"\d{3}|\d{5,}", plain)):
             return Label(whole, plain, whole != coded.strip(), bool(fiscal), split)
     return Label(label, label)
@@ -187,7 +192,7 @@ def _of_text(label: str) -> Meanings:
     text = re.sub(r"(?<=\d)(st|nd|rd|th|er|e|eme|o)\b(?=.*\d)|(?<=\d)(st|nd|rd|th)$", "", text)
     if not _PUNCTUATION.fullmatch(re.sub(r"[a-z0-9]", "", text)):
         return {}
-    words = re.findall(r"[a-z]+", text)
+    words = [word for word in re.findall(r"[a-z]+", text) if word != "to"]
     digits = re.findall(r"[0-9]+", text)
     if not digits or len(words) > 2 or any(len(each) not in (1, 2, 4) for each in digits):
         return {}
@@ -228,7 +233,7 @@ def _with_words(words: list[str], digits: list[str], text: str) -> Meanings:
             return _valid(any=_quarter(year, ROMAN[word]))
         if word in MONTHS:
             return _valid(any=_month(year, MONTHS[word]))
-        whole_year = word in ("fy", "cy", "y", "yr") and year >= 100
+        whole_year = word == "fy" or (word in ("cy", "y", "yr") and year >= 100)
         return _valid(any=Point(year, 1, YEAR)) if whole_year else {}
     year_first = len(digits[0]) == 4 or (
         word not in MONTHS and len(digits[0]) == 2 and len(digits[1]) < 4 and text[0].isdigit()

@@ -41,7 +41,7 @@ def orient(grid: Grid) -> tuple[Grid, list[Dates]]:
     rows = [[*row, *[""] * (width - len(row))] for row in grid.rows]
     if length(find_dates(rows[:_TOP])) <= length(down):
         return grid, down
-    return grid.turn(), find_dates(rows)
+    return grid.turn(), find_dates(rows, across=True)
 
 
 def holds_dates(grid: Grid) -> bool:
@@ -132,7 +132,11 @@ def find_layout(grid: Grid, dates: Dates, columns: Sequence[int], header: int | 
         elif is_heading(i) and not is_empty(i):
             same = all(fold(grid.cell(i, j)) == fold(grid.cell(header, j)) for j in numeric)
             announced = any(is_date_word(grid.cell(i, j)) for j in dates.columns)
-            if not same and (len(numeric) > 1 or announced) and share(i, is_text) == 1:
+            if (
+                not same
+                and (len(numeric) > 1 or announced or is_empty(i - 1))
+                and share(i, is_text) == 1
+            ):
                 raise InputError(
                     f"{grid.row_name(i)} looks like the names of a second table. "
                     "Keep one table to a file or sheet."

@@ -13,7 +13,7 @@ from functools import partial
 
 from fiscalvar.data.files.cells import clean, fold, is_blank, is_number
 from fiscalvar.data.files.grids import Grid, Row
-from fiscalvar.data.files.labels import candidates
+from fiscalvar.data.files.labels import candidates, unmarked
 from fiscalvar.errors import DataWarning
 
 _TOP = 30  # A provider shows itself within this many rows.
@@ -171,9 +171,14 @@ def _sdmx(grid: Grid) -> Grid | None:
     time, value = codes.index("TIME_PERIOD"), codes.index("OBS_VALUE")
     paired = value == time + 2 and all(map(is_blank, grid.columns[time + 1][1:]))
 
+    # 2015-02 is a month here, unless every date is such as the fiscal year 2010-11.
+    fiscal = all(unmarked(cell).split for cell in set(grid.columns[time][1:]))
+
     def plain(i: int, j: int, cell: object) -> object:
         if j in (time, value) and (i == 0 or (j == time and not candidates(cell))):
-            return clean(cell).partition(":")[0]
+            cell = clean(cell).partition(":")[0]
+        if j == time and isinstance(cell, str) and not fiscal:
+            return re.sub(r"^(\d{4})-(\d\d)$", r"\1-M\2", cell)
         return cell
 
     def spellings(j: int, row: Row) -> list[str]:

@@ -24,7 +24,7 @@ from fiscalvar.data.files.names import add_aliases, better_names, line_numbers, 
 from fiscalvar.data.files.options import Options
 from fiscalvar.data.files.stacked import Stack, data_columns, stacks, value_column
 from fiscalvar.data.frames import assemble, noted
-from fiscalvar.data.periods import FORMS, per_year, shown
+from fiscalvar.data.periods import FORMS, per_year, shown, to_index
 from fiscalvar.errors import DataWarning, InputError
 
 
@@ -129,7 +129,10 @@ def _left_out(table: Table) -> list[str]:
     ]
     more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
     note = f"left out, having numbers but no date: {', '.join(places[:5])}{more}."
-    if any(re.search(r"\d{4}", clean(labels[i])) for i in rows):
+    below = [i for i in rows if i > table.layout.body[-1] and not grid.turned]
+    if any(
+        re.search(r"\d{4}", clean(labels[i])) or (i in below and is_blank(labels[i])) for i in rows
+    ):
         warnings.warn(f"{grid.origin}: {note} {FORMS}.", DataWarning, stacklevel=2)
     return [note]
 
@@ -183,11 +186,17 @@ def _from_columns(
 def _from_stacks(table: Table, found: list[Stack], value: int) -> list[pd.DataFrame]:
     """A frame for each frequency. A period that a series has no row for is missing."""
     grid = table.grid
-    rows_by_period: dict[int, dict[str, dict[pd.Period, int]]] = {}
+    rows_by_period: dict[int, dict[str, dict[int, int]]] = {}
     notes: list[str] = []
+    dated: dict[tuple[object, ...], tuple[pd.PeriodIndex, list[str]]] = {}
     for stack in found:
         for rows in table.frequencies(stack.rows):
-            index, own = table.periods(rows, gaps=True)
+            labels = tuple(table.dates.labels[i] for i in rows)
+            if labels not in dated:
+                dated[labels] = table.periods(rows, gaps=True)
+            index, own = dated[labels]
+            if not grid.hints.keys and len(index) < np.ptp(index.asi8) / 2:
+                table.periods(rows)  # So many gaps are a fault, or a list of events.
             series = rows_by_period.setdefault(per_year(index), {})
             if stack.name in series:
                 first = next(iter(series[stack.name].values()))
@@ -195,15 +204,15 @@ def _from_stacks(table: Table, found: list[Stack], value: int) -> list[pd.DataFr
                     f"{grid.row_name(first)} and {grid.row_name(rows[0])} begin two series that "
                     "differ only in their stated frequency. Choose one with `where`."
                 )
-            series[stack.name] = dict(zip(index, rows, strict=True))
+            series[stack.name] = dict(zip(index.asi8.tolist(), rows, strict=True))
             notes = notes or own
     others: dict[str, list[str]] = {}
     for stack in found:
         others.setdefault(stack.name, []).extend(stack.others)
 
-    def frame_of(series: dict[str, dict[pd.Period, int]]) -> pd.DataFrame:
-        index = pd.period_range(min(map(min, series.values())), max(map(max, series.values())))
-        periods = list(index)
+    def frame_of(number: int, series: dict[str, dict[int, int]]) -> pd.DataFrame:
+        periods = range(min(map(min, series.values())), max(map(max, series.values())) + 1)
+        index = to_index(np.array(periods) + 1970 * number, number)
         rows = [[own.get(period) for period in periods] for own in series.values()]
         frame = assemble(
             index,
@@ -220,7 +229,7 @@ def _from_stacks(table: Table, found: list[Stack], value: int) -> list[pd.DataFr
             noted(frame, f"{grid.origin}: {note}")
         return frame
 
-    return [frame_of(series) for series in rows_by_period.values()]
+    return [frame_of(number, series) for number, series in rows_by_period.items()]
 
 
 def _check_widths(grid: Grid, dates: Dates, layout: Layout) -> int:

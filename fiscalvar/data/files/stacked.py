@@ -18,7 +18,7 @@ _VALUE_WORDS = {
     "observation value",
     "obsvalue",
     "values",
-} | {"wert", "valeur", "valor", "valore"}
+} | {"amount", "wert", "valeur", "valor", "valore"}
 # What is said of one observation, and never tells one series from another.
 _REMARK = re.compile(
     r"(.*[ _])?(status|flags?|flag codes|(foot)?notes?|comments?|decimals|mult|multiplier)(:.*)?"
@@ -96,8 +96,16 @@ def stacks(
     groups: dict[tuple[str, ...], list[int]] = {}
     for k in range(len(body)):
         groups.setdefault(tuple(cells[j][k] for j in (*keys, *frequency)), []).append(k)
-    if not (repeated or sdmx) and min(map(len, groups.values())) < 2:
+    sizes = sorted(map(len, groups.values()))
+    if not sdmx and sizes[len(sizes) // 2 if repeated else 0] < 2:
         return []  # The column names rows, not series.
+    for j in (j for j in cells if fold(names[j]).startswith(("unit_mult", "powercode"))):
+        for own in groups.values():
+            for k in (k for k in own if cells[j][k] and cells[j][own[0]] not in ("", cells[j][k])):
+                raise InputError(
+                    f"{names[j]!r} changes within a series, between {grid.row_name(body[own[0]])} "
+                    f"and {grid.row_name(body[k])}. Bring the values to one unit."
+                )
     every = _separating([dates], cells, texts)  # with statuses and frequencies
     spellings = [each for name, each in grid.hints.keys.items() if not _FREQUENCY.match(fold(name))]
     return [

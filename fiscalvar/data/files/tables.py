@@ -37,17 +37,13 @@ def read_grid(grid: Grid, options: Options, calendar: Calendar) -> list[pd.DataF
         if grid.turned:
             header = None if options.header is None else options.header - 1
         if found:
-            tables = [
-                Table(
-                    grid,
-                    dates,
-                    columns,
-                    find_layout(grid, dates, columns, header),
-                    options,
-                    calendar,
-                )
-                for dates, columns in _blocks(grid, found)
-            ]
+            tables = []
+            for dates, columns in _blocks(grid, found):
+                labels, notes = restamp(dates.labels, calendar, grid.hints.program, likely=True)
+                layout = find_layout(grid, dates, columns, header)
+                own = grid.hinted(notes=[*grid.hints.notes, *notes]) if notes else grid
+                dates = Dates(dates.columns, labels)
+                tables.append(Table(own, dates, columns, layout, options, calendar))
         elif calendar.start:
             grid, dates, layout = count_rows(grid, calendar.first_period(), header)
             columns = list(range(len(grid.columns)))
@@ -70,7 +66,10 @@ def read_grid(grid: Grid, options: Options, calendar: Calendar) -> list[pd.DataF
 
 
 def _restamped(grid: Grid, options: Options, calendar: Calendar) -> Grid:
-    """The grid with counts of days, and moments in UTC, turned into dates."""
+    """The grid with counts of days, and moments in UTC, turned into dates.
+
+    Before 1970, or 1960, such counts are small or negative, and would not be found as dates.
+    """
     named = set(map(fold, options.date))
     for j, cells in enumerate(() if grid.hints.across else grid.columns):
         likely = (
