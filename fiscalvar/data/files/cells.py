@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -73,9 +74,14 @@ def _value(text: str, mark: str) -> float | None:
 
 def values_of(cell: object) -> tuple[float | None, float | None]:
     """A cell's value with a decimal point and with a decimal comma; None where it has none."""
-    if isinstance(cell, numbers.Real | Decimal | np.bool_):
+    if not isinstance(cell, str) and isinstance(cell, float | numbers.Real | Decimal | np.bool_):
         return float(cell), float(cell)
-    if isinstance(cell, str) and _PLAIN.fullmatch(cell):
+    return _values_of_text(cell if isinstance(cell, str) else clean(cell))
+
+
+@lru_cache(maxsize=8192)
+def _values_of_text(cell: str) -> tuple[float | None, float | None]:
+    if _PLAIN.fullmatch(cell):
         return float(cell), _value(cell, ",")
     text = clean(cell)
     if text.casefold() in MISSING or (text[0] == ":" and re.fullmatch(": [a-z]{1,4}", text)):

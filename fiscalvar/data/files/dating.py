@@ -77,9 +77,8 @@ def paired(years: Sequence[object], parts: Sequence[object]) -> list[object]:
 
 def with_years(cells: Sequence[object]) -> Sequence[object]:
     """A column in which only the first quarter or month of each year has the year, filled in."""
-    if not any(
-        isinstance(cell, str) and not is_number(cell) and _part(cell) for cell in cells[:80]
-    ):
+    words = {cell for cell in cells[:80] if isinstance(cell, str) and re.search("[A-Za-z]", cell)}
+    if not any(map(_part, words)):
         return cells
     filled = list(cells)
     year, month, at = None, None, 0  # of the last label, and its position

@@ -99,7 +99,7 @@ def find_layout(grid: Grid, dates: Dates, columns: Sequence[int], header: int | 
     early = dated[: min(3, len(dated) - 1)]
     if header is None and early:
         cut = max((i for i in range(early[0], dated[len(early)]) if is_heading(i)), default=-1)
-        if not any(share(i) == 1 and len(numeric) > 1 for i in early if i < cut):
+        if sum(len(numeric) for i in early if i < cut and share(i) == 1) < 2:
             dated = [i for i in dated if i > cut]
     while len(dated) > 2 and not share(dated[-1]) and dated[-1] - dated[-2] > 1:
         dated.pop()

@@ -16,7 +16,7 @@ from fiscalvar.data.files.grids import Grid, Row
 from fiscalvar.data.files.labels import candidates, unmarked
 from fiscalvar.errors import DataWarning
 
-_TOP = 30  # A provider shows itself within this many rows.
+_TOP = 30  # A provider shows itself within this many rows and columns.
 
 
 def recognise(grid: Grid) -> Grid:
@@ -51,8 +51,8 @@ def _stubs(grid: Grid) -> list[str]:
 def _headings(grid: Grid, *wanted: str) -> tuple[int, list[str]]:
     """The first row that holds all of `wanted`, and its cells; no cells if there is none."""
     for i, row in enumerate(grid.rows[:_TOP]):
-        if set(wanted) <= set(cells := [fold(cell) for cell in row]):
-            return i, cells
+        if set(wanted) <= set(map(fold, row[:_TOP])):
+            return i, [fold(cell) for cell in row]
     return 0, []
 
 

@@ -97,7 +97,7 @@ def r_sheets(name: str, content: bytes) -> Sheets:
 def _plain(values: Any) -> np.ndarray:
     """An R vector or matrix as an array, with NaN for NA."""
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(float).filled(np.nan)
+        return np.ma.filled(values.astype(float), np.nan)
     return np.asarray(values)
 
 

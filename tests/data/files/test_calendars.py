@@ -84,7 +84,9 @@ def test_keys_for_several_files_leave_calendar_dates_alone(save):
     assert "calendar.csv: its quarters are taken as calendar ones" in str(frame.attrs["notes"])
 
 
-@pytest.mark.parametrize("form", ["{0}/{1:02}", "{0}-{1:02}", "{0}–{2}", "FY {0}-{1:02}"])
+@pytest.mark.parametrize(
+    "form", ["{0}/{1:02}", "{0}-{1:02}", "{0}–{2}", "FY {0}-{1:02}", "Apr {0} to Mar {2}"]
+)
 def test_whole_fiscal_years(form, save, quiet):
     path = save(table("year", [form.format(y, (y + 1) % 100, y + 1) for y in range(1997, 2014)]))
     frame = read(path)
@@ -121,6 +123,7 @@ def test_marked_dates(mark, periods, save, quiet):
         lambda p: f"{p.quarter}. Quartal {p.year}",
         lambda p: f"{p.quarter}{'er' if p.quarter == 1 else 'e'} trimestre {p.year}",
         lambda p: f"{p.start_time:%b}-{p.end_time:%b %Y}",
+        lambda p: f"{p.start_time:%b} to {p.end_time:%b %Y}",
     ],
 )
 def test_more_ways_to_write_quarters(write, save, quiet):
@@ -135,6 +138,17 @@ def test_a_row_with_numbers_is_never_dropped_without_a_word(save):
         read(save(text + "third quarter of 2009,9.5\n"))
     with pytest.raises(InputError, match="line 5: the date '2008M1' is not of the same kind"):
         read(save(text.replace("2008Q1", "2008M1")))
+
+
+def test_part_of_a_year_is_not_taken_for_the_year(save):
+    with pytest.raises(InputError, match=r"cannot read '2010 \(first half\)' as a date"):
+        read(save(table("year", [2007, 2008, 2009, "2010 (first half)"])))
+
+
+def test_counts_under_any_heading(save):
+    path = save(table("when", days("1995Q1", "1970-01-01")))
+    runs_from(read(path), "1995Q1", 30)
+    runs_from(read(pd.read_csv(path)), "1995Q1", 30)
 
 
 def days(first, origin, how="start", length=30):

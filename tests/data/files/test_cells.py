@@ -13,6 +13,7 @@ from fiscalvar.data.files.cells import to_numbers
         (["1'234.5", "1,23,456.5"], [1234.5, 123456.5]),
         (["−2.5", "(3.5)", "4.5-", "+1e3"], [-2.5, -3.5, -4.5, 1000]),
         (["$1.5", "€ 2.5", "3.5 p"], [1.5, 2.5, 3.5]),
+        (["1.5 b", "2.5 bdep", ": m"], [1.5, 2.5, np.nan]),
         (["5.5%", "6 %"], [5.5, 6]),
         (["", ".", "NA", "#N/A", "---", ":", " n/a ", "1.5"], [np.nan] * 7 + [1.5]),
     ],
@@ -23,7 +24,9 @@ def test_numbers_as_people_write_them(cells, expected):
     assert not faults
 
 
-@pytest.mark.parametrize("cell", ["1.2.3", "12abc", "-", "inf", "1e999", "#DIV/0!", "5%", "2,5"])
+@pytest.mark.parametrize(
+    "cell", ["1.2.3", "12abc", "-", "inf", "1e999", "#DIV/0!", "5%", "2,5", "5 m", "5 bn"]
+)
 def test_a_doubtful_cell_is_a_fault_and_never_a_number(cell):
     [(values, faults)] = to_numbers([["1.5", "2.5", cell]])
     assert list(faults) == [2]

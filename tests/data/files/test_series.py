@@ -105,3 +105,21 @@ def test_where_takes_a_value_label_or_its_number(tmp_path):
         assert read(tmp_path / "a.dta", where={"land": value})["x"].iloc[0] == 8.5
     with pytest.raises(InputError, match="'land' = 'Chile'"):
         read(tmp_path / "a.dta")
+
+
+def test_a_stacked_table_with_years_and_quarters_in_columns(save):
+    text = stacked("item,year,quarter,value", lambda n, p, v: f"{n},{p.year},{p.quarter},{v}")
+    assert read(save(text)).loc["1991Q4"].to_dict() == {"gdp": 187.5, "tax": 87.5}
+
+
+def test_a_change_of_unit_within_a_series_is_refused(save):
+    text = stacked(
+        "ITEM,TIME_PERIOD,OBS_VALUE,UNIT_MULT", lambda n, p, v: f"{n},{p},{v},{p.year % 2}"
+    )
+    with pytest.raises(InputError, match="'UNIT_MULT' changes within a series"):
+        read(save(text))
+
+
+def test_two_lone_series_one_below_the_other_are_not_spliced(save):
+    with pytest.raises(InputError, match="line 5 looks like the names of a second table"):
+        read(save(",tax\n2001,1.5\n2002,2.5\n\n,gdp\n2003,10.5\n2004,11.5\n"))
