@@ -1,123 +1,94 @@
-"""From a sample to the outcomes and regressors of its projections, and back by simulation."""
+"""From a sample to the outcomes and regressors of its projections.
 
-from __future__ import annotations
-
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+A dummy at t would spare only the regression dated t, while that period is also an outcome of
+earlier rows and a lag of later ones. So its values are taken as missing wherever they appear.
+"""
 
 import numpy as np
+import pandas as pd
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.data.variables import transform
-from fiscalvar.errors import InputError, Undefined
+from fiscalvar.models.local_projection.options import ProjectionOptions
 from fiscalvar.models.local_projection.regressions import Regressions
-from fiscalvar.models.state_paths import SimulatedState, state_rule
-
-if TYPE_CHECKING:
-    from fiscalvar.models.local_projection.scheme import LocalProjection
 
 
-def build(scheme: LocalProjection, sample: Sample) -> Regressions:
+def build(options: ProjectionOptions, sample: Sample) -> Regressions:
+    outcomes = {name: _outcome(options, sample, name) for name in sample.names}
     weights = {"": np.ones(len(sample.periods))}
-    if scheme.state:
-        transition = scheme.transition(sample)
+    if options.state:
+        transition = options.transition(sample)
         low = transition.weight(transition.observed)
+        reach = range(1, len(options.state.filter_weights()) + 1)
+        low = np.where(_dummied(sample, sample.periods, reach), np.nan, low)
         weights = {" in the low regime": low, " in the high regime": 1 - low}
 
     # Each control with the lag order from which it enters. Fixed terms are in every regression.
     controls = {name: (0, series.to_numpy(float)) for name, series in sample.fixed.items()}
     switching = {
-        f"{name}.L{lag}": (lag, sample.values[name].shift(lag).to_numpy(float)[sample.lags :])
-        for name in (sample.names if scheme.controls is None else scheme.controls)
+        f"{name}.L{lag}": (lag, _values(sample, name)[sample.lags - lag : -lag])
+        for name in (sample.names if options.controls is None else options.controls)
         for lag in range(1, sample.lags + 1)
     }
-    for column in scheme.shocks.values():
-        for lag in range(1, scheme.shock_lags + 1):
-            switching[f"{column} at lag {lag}"] = 0, sample.series(column, lag).to_numpy(float)
-    if scheme.switches_constant(sample):
+    series = {column: narrative(sample, column) for column in options.series.values()}
+    for column in series:
+        for lag in range(1, options.shock_lags + 1):
+            switching[f"{column} at lag {lag}"] = 0, narrative(sample, column, lag)
+    columns = [(column, series[column]) for column in options.series.values()]
+    if own := options.recursive:
+        columns = [(f"the change in {own}", outcomes[own][0])]
+        for name in sample.names[: sample.names.index(own)]:
+            switching[f"the change in {name}"] = 0, outcomes[name][0]
+    if options.switches_constant(sample):
         switching["constant"] = controls.pop("constant")
     for name, (lag, values) in switching.items():
         controls |= {name + regime: (lag, values * each) for regime, each in weights.items()}
 
-    shocks = {
-        column + regime: sample.series(column).to_numpy(float) * each
-        for column in scheme.shocks.values()
-        for regime, each in weights.items()
-    }
     return Regressions(
-        np.stack([_outcome(scheme, sample, name) for name in sample.names], axis=-1),
-        np.column_stack(list(shocks.values())),
-        list(shocks),
+        np.stack(list(outcomes.values()), axis=-1),
+        np.column_stack([values * each for _, values in columns for each in weights.values()]),
+        [name + regime for name, _ in columns for regime in weights],
         np.reshape([values for _, values in controls.values()], (-1, len(sample.periods))).T,
         list(controls),
         np.array([lag for lag, _ in controls.values()], int),
-        scheme.var.lags if isinstance(scheme.var.lags, str) else None,
+        options.var.lags if isinstance(options.var.lags, str) else None,
     )
 
 
-def _outcome(scheme: LocalProjection, sample: Sample, name: str) -> np.ndarray:
+def narrative(sample: Sample, column: str, lag: int = 0) -> np.ndarray:
+    """(T,): a narrative series dated t - lag, missing where that period has a dummy."""
+    dummied = _dummied(sample, sample.periods, range(lag, lag + 1))
+    return np.where(dummied, np.nan, sample.series(column, lag))
+
+
+def _dummied(sample: Sample, dates: pd.PeriodIndex, lags: range = range(1)) -> np.ndarray:
+    """For each date, whether the period at any of these lags has a dummy."""
+    return np.isin(dates.asi8[:, None] - lags, sample.periods.asi8[sample.dummied]).any(axis=1)
+
+
+def _values(sample: Sample, name: str) -> np.ndarray:
+    """(lags + T,): a variable, missing where it is made from a dummied period."""
+    reach = range(1 + sample.variables[name].difference)
+    return np.where(_dummied(sample, sample.values.index, reach), np.nan, sample.values[name])
+
+
+def _outcome(options: ProjectionOptions, sample: Sample, name: str) -> np.ndarray:
     """(horizons, T): the change from t - 1 to t + h, or the value at t + h of a difference that
     is not summed."""
-    variable, path = sample.variables[name], sample.values[name].to_numpy(float)
-    before, divisor = slice(sample.lags - 1, -1), 1.0
-    if name in scheme.shares:
-        path = np.exp(sample.level(name).to_numpy() / 100)
-        divisor = np.exp(sample.level(scheme.output).to_numpy()[before] / 100) / 100
-    elif variable.cumulates:
-        path = path.cumsum()
-    ahead = np.arange(scheme.horizon + 1)[:, None] + np.arange(sample.lags, len(path))
-    later = np.r_[path, np.full(scheme.horizon, np.nan)][ahead]
-    if variable.difference and not variable.cumulates and name not in scheme.shares:
-        return later
-    return (later - path[before]) / divisor
+    variable, before = sample.variables[name], slice(sample.lags - 1, -1)
+    ahead = np.arange(options.horizon + 1)[:, None] + np.arange(sample.lags, len(sample.values))
 
+    def later(path: np.ndarray) -> np.ndarray:
+        return np.r_[path, np.full(options.horizon, np.nan)][ahead]
 
-def generate(
-    scheme: LocalProjection,
-    sample: Sample,
-    parameters: Mapping[str, np.ndarray],
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Variables that are the sum of their responses to independent shocks, and a random walk.
+    def change(level: np.ndarray) -> np.ndarray:
+        known = np.where(_dummied(sample, sample.values.index), np.nan, level)
+        return later(known) - known[before]
 
-    Shocks are resampled from the data's, or are standard normal. The walk's steps have the
-    standard deviation `noise_sd`, or that of the data's changes, or one.
-    """
-    if scheme.shares:
-        raise Undefined("projections with shares define no process: simulate without shares.")
-    if scheme.state and state_rule(scheme.state, sample):
-        raise Undefined("projections cannot simulate a state that is built from their variables.")
-    coefficients, shape = parameters["coefficients"], scheme.shape(sample)
-    if coefficients.shape[1:] != shape:
-        raise InputError(
-            f"coefficients must have the shape {shape}, for horizon, variable, shock and regime; "
-            f"not {coefficients.shape[1:]}."
-        )
-    draws, periods, n = len(coefficients), len(sample.periods), len(sample.names)
-    variables = [sample.variables[name] for name in sample.names]
-    if len(sample.frame.columns):
-        seen = np.column_stack([sample.series(column) for column in scheme.shocks.values()])
-        shocks = rng.choice(seen[~np.isnan(seen).any(axis=1)], (draws, periods))
-        series = [transform(name, sample.variables[name], sample.frame) for name in sample.names]
-        pairs = zip(variables, series, strict=True)
-        steps = np.array([(each if v.cumulates else each.diff()).std() for v, each in pairs])
-    else:
-        shocks, steps = rng.standard_normal((draws, periods, len(scheme.shocks))), np.ones(n)
-    columns = dict(zip(scheme.shocks.values(), np.moveaxis(shocks, -1, 0), strict=True))
-    weights = np.ones((periods, 1))
-    if scheme.state:
-        source = SimulatedState(scheme, scheme.state, sample, parameters)
-        lagged, more = source.exogenous(rng)
-        low = source.transition().weight(lagged)
-        weights = np.column_stack([low, 1 - low])
-        columns |= {name: np.tile(path, (draws, 1)) for name, path in more.items()}
-
-    steps = parameters["noise_sd"].reshape(draws, 1, -1) if "noise_sd" in parameters else steps
-    paths = (steps * rng.standard_normal((draws, periods, n))).cumsum(axis=1)
-    for h in range(min(scheme.horizon + 1, periods)):
-        effect = np.einsum("dnsr,dts,tr->dtn", coefficients[:, h], shocks, weights)
-        paths[:, h:] += effect[:, : periods - h]
-    initial = sample.values.to_numpy(float)[: sample.lags]
-    summed = [each.cumulates for each in variables]
-    paths = np.where(summed, np.diff(paths, axis=1, prepend=0), paths + initial[-1])
-    return np.concatenate([np.broadcast_to(initial, (draws, *initial.shape)), paths], 1), columns
+    if name in options.shares:
+        level, output = (np.exp(sample.level(k).to_numpy() / 100) for k in (name, options.output))
+        return 100 * change(level) / output[before]
+    if variable.difference and variable.cumulates:
+        return change(sample.values[name].to_numpy(float).cumsum())
+    if variable.cumulates:  # The column is itself a change, so every period on the way counts.
+        return later(_values(sample, name)).cumsum(axis=0)
+    return later(_values(sample, name)) if variable.difference else change(_values(sample, name))

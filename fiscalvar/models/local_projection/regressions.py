@@ -1,4 +1,4 @@
-"""One regression for each horizon, and the posterior that joins them."""
+"""One regression for each horizon."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from fiscalvar.data.checks import check_rank
 from fiscalvar.errors import InputError
-from fiscalvar.models.local_projection.sandwich import choose_bandwidth, moving_sums, project
+from fiscalvar.models.local_projection.sandwich import Sandwich, choose_bandwidth
 
 _SPARE = 10  # the fewest periods beyond the number of regressors
 
@@ -42,7 +42,7 @@ class Regressions:
         if rows.sum() < needed:
             raise InputError(
                 f"too few observations: horizon {last} leaves {rows.sum()} periods, and needs "
-                f"{needed}. Use a shorter horizon, fewer lags or fewer controls."
+                f"{needed}. Use a shorter horizon, or fewer lags, controls or dummies."
             )
         for name, count in zip(self.shock_names, (self.shocks[rows] != 0).sum(0), strict=True):
             if count < 2:
@@ -77,34 +77,27 @@ class Regressions:
         used = self._used(rows, self.lags[horizon])
         return rows, self.shocks[rows], self.controls[np.ix_(rows, used)]
 
-    def bandwidth(self) -> int:
-        return choose_bandwidth(*self._design(0)[1:])
+    def surprises(self, series: np.ndarray) -> np.ndarray:
+        """What the controls at impact leave of `series` (T, m), over the periods that have all."""
+        rows = self._rows(0) & ~np.isnan(series).any(axis=1)
+        basis = np.linalg.qr(self.controls[np.ix_(rows, self._used(rows, self.lags[0]))])[0]
+        return series[rows] - basis @ (basis.T @ series[rows])
 
-    def sandwich(self, bandwidth: int) -> tuple[np.ndarray, np.ndarray]:
-        """Estimates (horizons, n, k), and a factor (horizons, n, k, m) of their covariance."""
+    def sandwich(self, bandwidth: int | None, *, leave_out: bool) -> Sandwich:
+        """Least squares at every horizon. With no `bandwidth`, the shocks' persistence sets it."""
         horizons, periods, n = self.outcomes.shape
-        estimates = np.empty((horizons, n, self.shocks.shape[1]))
-        influence = np.zeros((*estimates.shape, periods))
-        for horizon, outcomes in enumerate(self.outcomes):
-            rows, *regressors = self._design(horizon)
-            estimates[horizon], influence[horizon][..., rows] = project(outcomes[rows], *regressors)
-        factor = moving_sums(influence, bandwidth).reshape(estimates.size, -1)
-        return estimates, np.linalg.qr(factor.T, mode="r").T.reshape(*estimates.shape, -1)
-
-
-def draw(
-    estimates: np.ndarray,
-    factor: np.ndarray,
-    prior_sd: float | None,
-    rng: np.random.Generator,
-    size: int,
-) -> np.ndarray:
-    """Draws (size, ...) of `estimates + factor e`, with e standard normal before the prior."""
-    mean, root = estimates.ravel(), factor.reshape(estimates.size, -1)
-    if prior_sd is not None:
-        axes, lengths, _ = np.linalg.svd(root, full_matrices=False)
-        shrunk = lengths**2 / (lengths**2 + prior_sd**2)
-        mean, root = mean - axes @ (shrunk * (axes.T @ mean)), axes * prior_sd * np.sqrt(shrunk)
-    return (mean + rng.standard_normal((size, root.shape[1])) @ root.T).reshape(
-        -1, *estimates.shape
-    )
+        k = self.shocks.shape[1]
+        estimates, residuals = np.empty((horizons, n, k)), np.full((horizons, periods, n), np.nan)
+        weights, leverage = np.zeros((horizons, k, periods)), np.zeros((horizons, periods))
+        for h, outcomes in enumerate(self.outcomes):
+            rows, shocks, controls = self._design(h)
+            basis, triangle = np.linalg.qr(np.hstack([controls, shocks]))
+            y = outcomes[rows]
+            left = y - basis @ (basis.T @ y)
+            # A recursive shock fits some impacts exactly, and leaves them only rounding error.
+            residuals[h, rows] = left * (left.std(axis=0) > 1e-9 * y.std(axis=0))
+            weights[h][:, rows] = np.linalg.solve(triangle[-k:, -k:], basis[:, -k:].T)
+            estimates[h], leverage[h, rows] = (weights[h][:, rows] @ y).T, (basis**2).sum(axis=1)
+        if bandwidth is None:
+            bandwidth = choose_bandwidth(self.surprises(self.shocks))
+        return Sandwich(estimates, residuals, weights, leverage, bandwidth, leave_out)

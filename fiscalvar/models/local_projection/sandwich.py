@@ -1,47 +1,115 @@
-"""Least squares with a sandwich covariance that is joint over equations.
+"""The sampling error of least squares, jointly over horizons, variables and shocks.
 
-An estimate's error is a sum over periods of each period's influence. Newey and West's covariance
-of these sums, across any set of equations, is `F F'`, where a row of F holds one estimate's
-moving sums of influence. So `estimate + F e`, with one standard normal vector e for all
-horizons and variables, has the joint sandwich distribution, however many equations there are.
+An estimate's error is a sum over periods of each period's influence: its weight times its
+residual. Newey and West's covariance of these sums, across any set of equations, is `F F'`, where
+a row of F holds one estimate's moving sums of influence.
 """
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from fiscalvar.responses.recursion import propagate
 
-def project(
-    outcomes: np.ndarray, shocks: np.ndarray, controls: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients (n, k) of `shocks` (T, k) on `outcomes` (T, n), and influence (n, k, T).
-
-    A narrative series has few events, and least squares fits each of them too closely. So a
-    period's residual is the one from the regression without it (MacKinnon and White's HC3).
-    """
-    k = shocks.shape[1]
-    basis, triangle = np.linalg.qr(np.hstack([controls, shocks]))
-    weights = np.linalg.solve(triangle[-k:, -k:], basis[:, -k:].T)
-    residuals = outcomes - basis @ (basis.T @ outcomes)
-    room = 1 - (basis**2).sum(axis=1, keepdims=True)
-    left_out = np.divide(residuals, room, out=np.zeros_like(residuals), where=room > 1e-9)
-    return (weights @ outcomes).T, left_out.T[:, None, :] * weights
+_ORDER = 4  # of the autoregression that residuals follow from one horizon to the next
 
 
-def moving_sums(influence: np.ndarray, bandwidth: int) -> np.ndarray:
-    """F (..., T + bandwidth): `F F'` weights lag j by `1 - j / (bandwidth + 1)`."""
-    padded = np.pad(influence, [(0, 0)] * (influence.ndim - 1) + [(bandwidth, bandwidth)])
-    return sliding_window_view(padded, bandwidth + 1, axis=-1).sum(-1) / np.sqrt(bandwidth + 1)
+@dataclass(frozen=True, eq=False)
+class Sandwich:
+    """The projections of n outcomes on k shock regressors over T periods: K estimates in all."""
+
+    estimates: np.ndarray  # (horizons, n, k)
+    residuals: np.ndarray  # (horizons, T, n), missing in the periods that are left out
+    weights: np.ndarray  # (horizons, k, T): an estimate is the weighted sum of its outcomes
+    leverage: np.ndarray  # (horizons, T): the diagonal of the hat matrix
+    bandwidth: int
+    # Least squares fits each of a few events too closely. With this, a period's residual is the
+    # one from the regression without it (MacKinnon and White's HC3).
+    leave_out: bool
+
+    @cached_property
+    def factor(self) -> np.ndarray:
+        """F (K, m), whose `F F'` weights lag j by `1 - j / (bandwidth + 1)`."""
+        residuals = np.nan_to_num(self.residuals)
+        if self.leave_out:
+            room = 1 - self.leverage[..., None]
+            residuals = np.divide(residuals, room, out=np.zeros_like(residuals), where=room > 1e-9)
+        influence = np.einsum("htn,hkt->hnkt", residuals, self.weights)
+        padded = np.pad(influence.reshape(self.estimates.size, -1), [(0, 0), [self.bandwidth] * 2])
+        sums = sliding_window_view(padded, self.bandwidth + 1, axis=-1).sum(-1)
+        moving = sums.any(axis=1)
+        root = np.linalg.qr(sums[moving].T / np.sqrt(self.bandwidth + 1), mode="r").T
+        factor = np.zeros((len(sums), root.shape[1]))
+        factor[moving] = root
+        return factor
+
+    @property
+    def errors(self) -> np.ndarray:
+        """(horizons, n, k): the standard errors."""
+        return np.linalg.norm(self.factor, axis=1).reshape(self.estimates.shape)
+
+    def covariance(self, *, pooled: bool) -> np.ndarray:
+        """(K, K). With `pooled`, the standard errors stay and the correlations are steadied.
+
+        A few dozen events cannot measure the correlations of K estimates: the sandwich then takes
+        many combinations to be known almost exactly, and no prior can move those. So it is
+        averaged with correlations that draw on every period, which get the weight
+        `K / (K + events)`.
+        """
+        covariance = self.factor @ self.factor.T
+        if not pooled:
+            return covariance
+        squares = self.weights[0] ** 2
+        events = (squares.sum(axis=1) ** 2 / (squares**2).sum(axis=1)).min()
+        weight = self.estimates.size / (self.estimates.size + events)
+        steady = self._from_all_periods()
+        lengths = np.linalg.norm(steady, axis=1)
+        steady *= (self.errors.ravel() / np.where(lengths > 0, lengths, 1))[:, None]
+        return (1 - weight) * covariance + weight * steady @ steady.T
+
+    def _from_all_periods(self) -> np.ndarray:
+        """A factor (K, m) of the covariance, were residuals alike in every period.
+
+        A residual is then a forecast error, `e[t, h] = sum_j psi[h - j] u[t + j]` with white noise
+        u, and follows an autoregression in h, which is fitted to all periods and horizons at once.
+        """
+        horizons, periods, n = self.residuals.shape
+        sizes = np.nanstd(self.residuals, axis=(0, 1))
+        scaled = self.residuals / np.where(sizes > 0, sizes, 1)
+        padded = np.pad(scaled, [(_ORDER, 0), (0, 0), (0, 0)])
+        lagged = [padded[_ORDER - lag :][:horizons] for lag in range(_ORDER + 1)]
+        rows = np.concatenate(lagged, axis=-1).reshape(horizons * periods, -1)
+        now, earlier = np.split(rows[~np.isnan(rows).any(axis=1)], [n], axis=1)
+        slopes = np.linalg.lstsq(earlier, now)[0]
+        noise = np.linalg.qr(now - earlier @ slopes, mode="r").T
+        psi = propagate(slopes, noise[None], horizons)
+        # The estimates' errors are psi times the sums over t of weight[t] u[t + j].
+        shifted = [np.pad(self.weights[0], [(0, 0), (j, horizons - j)]) for j in range(horizons)]
+        sums = np.linalg.qr(np.vstack(shifted).T, mode="r").T.reshape(horizons, len(shifted[0]), -1)
+        parts = [np.einsum("jnm,jks->nkms", psi[h::-1], sums[: h + 1]) for h in range(horizons)]
+        return np.reshape(parts, (self.estimates.size, -1))
+
+    def draw(self, rng: np.random.Generator, size: int, prior_sd: float | None) -> np.ndarray:
+        """Exact draws (size, K) of the coefficients, under a flat or a normal prior."""
+        if prior_sd is None:
+            mean, root = self.estimates.ravel(), self.factor
+        else:
+            variances, axes = np.linalg.eigh(self.covariance(pooled=True))
+            shrunk = variances.clip(0) / (variances.clip(0) + prior_sd**2)
+            mean = axes @ ((1 - shrunk) * (axes.T @ self.estimates.ravel()))
+            root = (axes * prior_sd * np.sqrt(shrunk)) @ axes.T
+        return mean + rng.standard_normal((size, root.shape[1])) @ root.T
 
 
-def choose_bandwidth(shocks: np.ndarray, controls: np.ndarray) -> int:
+def choose_bandwidth(surprises: np.ndarray) -> int:
     """Newey and West's `4 (T / 100)^(2/9)`, or Andrews's (1991) rule if that gives more.
 
-    Influence is the shock's surprise times a residual, and is no more persistent than the
+    Influence is the shocks' surprise (T, k) times a residual, and is no more persistent than the
     surprise. Andrews's rule is applied to that, so that one bandwidth serves every horizon.
     """
-    periods = len(shocks)
-    basis = np.linalg.qr(controls)[0]
-    surprise = shocks - basis @ (basis.T @ shocks)
-    rho = np.abs((surprise[1:] * surprise[:-1]).sum(0) / (surprise**2).sum(0)).max()
+    periods = len(surprises)
+    rho = np.abs((surprises[1:] * surprises[:-1]).sum(0) / (surprises**2).sum(0)).max()
     andrews = 1.1447 * (4 * rho**2 / (1 - rho**2) ** 2 * periods) ** (1 / 3)
     return int(min(max(4 * (periods / 100) ** (2 / 9), andrews), periods // 4))

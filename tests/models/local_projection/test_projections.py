@@ -1,3 +1,7 @@
+import shutil
+import warnings
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,36 +10,15 @@ from scipy import stats
 
 import fiscalvar as fv
 from fiscalvar.inference.run import Run, Sampling, flat
-from tests.models.state.worlds import STATES, VAR, low_weight, z_scores
-
-LINEAR = fv.LocalProjection(VAR, shocks={"tax": "news"}, horizon=7)
-SMOOTH = LINEAR.replace(state="gap", speed=2.0, states=STATES)
-LAG, IMPACTS = np.array([[0.7, -0.2], [0.1, 0.8]]), np.array([[1.0, -1.0], [0.6, 0.2]])
-
-
-def economy(seed, periods=224, events=0.2, impacts=IMPACTS):
-    """A VAR in which a sparse series has an impact that depends on a persistent state."""
-    rng = np.random.default_rng(seed)
-    news = rng.normal(size=periods) * (rng.random(periods) < events)
-    gap, y = np.zeros(periods), np.zeros((periods, 2))
-    for t in range(1, periods):
-        h = low_weight(gap[t - 1])
-        gap[t] = 0.9 * gap[t - 1] + 0.44 * rng.normal()
-        y[t] = y[t - 1] @ LAG + news[t] * ([h, 1 - h] @ impacts) + rng.normal(size=2)
-    columns = {"tax": y[:, 0], "gdp": y[:, 1], "news": news, "gap": gap}
-    return pd.DataFrame(columns, pd.period_range("1950Q1", periods=periods, freq="Q"))
-
-
-def truth(impacts=IMPACTS):
-    """(horizon, variable, state)."""
-    weights = np.array([[h, 1 - h] for h in low_weight(np.array([*STATES.values()]))])
-    return np.array([(weights @ impacts @ np.linalg.matrix_power(LAG, h)).T for h in range(8)])
+from tests.models.local_projection.economies import IMPACTS, LAG, LINEAR, SMOOTH, economy, truth
+from tests.models.state.worlds import VAR, low_weight, z_scores
 
 
 def test_estimates_and_errors_are_those_of_statsmodels():
     data = economy(0)
     scheme = SMOOTH.replace(bandwidth=0, switching_constant=False)
-    estimates, factor, _ = scheme._sandwich(scheme.prepare(data))
+    sandwich = scheme.sandwich(scheme.prepare(data))
+    estimates, factor = sandwich.estimates, sandwich.factor.reshape(8, 2, 2, -1)
     h, lagged = low_weight(data.gap.shift()), data[["tax", "gdp"]].shift()
     parts = [h * data.news, (1 - h) * data.news, lagged.mul(h, axis=0), lagged.mul(1 - h, axis=0)]
     x = pd.concat(parts, axis=1, ignore_index=True).assign(constant=1)
@@ -47,7 +30,7 @@ def test_estimates_and_errors_are_those_of_statsmodels():
 def test_the_covariance_across_horizons_is_newey_and_wests():
     data = economy(1)
     scheme = LINEAR.replace(bandwidth=5)
-    factor = scheme._sandwich(scheme.prepare(data))[1]
+    factor = scheme.sandwich(scheme.prepare(data)).factor.reshape(8, 2, 1, -1)
     x = pd.concat([data.news, data[["tax", "gdp"]].shift()], axis=1).assign(constant=1)
     influence = []
     for name, horizon in (("tax", 1), ("gdp", 4)):
@@ -57,6 +40,45 @@ def test_the_covariance_across_horizons_is_newey_and_wests():
     scores = pd.concat(influence, axis=1).fillna(0).to_numpy()
     ours = np.array([factor[1, 0, 0], factor[4, 1, 0]])
     np.testing.assert_allclose(ours @ ours.T, sm.stats.sandwich_covariance.S_hac_simple(scores, 5))
+
+
+def test_the_classical_estimate_and_plain_newey_west_errors_are_those_of_statsmodels(tmp_path):
+    data = economy(1)
+    scheme = LINEAR.replace(estimator="classical", covariance="newey_west", bandwidth=5)
+    scheme.fit(data, draws=20000).save(tmp_path / "fit.nc")
+    fit = fv.Fit.open(tmp_path / "fit.nc")
+    x = pd.concat([data.news, data[["tax", "gdp"]].shift()], axis=1).assign(constant=1)
+    plain = sm.OLS(data.gdp.shift(-4), x, missing="drop").fit(
+        cov_type="HAC", cov_kwds={"maxlags": 5, "use_correction": False}
+    )
+    at = {"horizon": 4, "variable": "gdp"}
+    assert fit.point.irf(4, "unit").sel(at).item() == pytest.approx(plain.params.news)
+    assert fit.irf(4, "unit").sel(at).std() == pytest.approx(plain.bse.news, rel=0.015)
+    with pytest.raises(fv.InputError, match="does not apply"):
+        scheme.fit(data, sampler="pymc")
+
+
+@pytest.mark.parametrize("own", ["tax", "gdp"])
+def test_a_recursive_shock_has_the_impact_of_a_cholesky_factor(own):
+    data = economy(7, 3000, events=1, impacts=IMPACTS[[0, 0]])
+    scheme = LINEAR.replace(shocks=[own], estimator="classical")
+    fit, j = scheme.fit(data, draws=1000), ["tax", "gdp"].index(own)
+    var = sm.tsa.VAR(data[["tax", "gdp"]].to_numpy()).fit(1)
+    impact = np.linalg.cholesky(var.sigma_u_mle)[:, j]
+    np.testing.assert_allclose(fit.point.irf(0).squeeze(), impact, atol=1e-9)
+    true = np.linalg.cholesky([[2, -1], [-1, 2]])[:, j]
+    expected = np.array([true / true[j] @ np.linalg.matrix_power(LAG, h) for h in range(1, 8)])
+    assert z_scores(fit.irf(7, "unit").sel(shock=own)[:, :, 1:], expected).max() < 3.5
+
+
+def test_ramey_and_zubairys_multipliers(published, tmp_path):
+    shutil.copy(published / "RZDAT.xlsx", tmp_path)
+    study = shutil.copy(Path(__file__).parents[3] / "examples" / "ramey_zubairy.toml", tmp_path)
+    with warnings.catch_warnings(action="ignore"):  # The wars are outliers, and have leverage.
+        fit = fv.Study.open(study).run(progress=False).fits["slack"]
+    found = fit.point.multiplier("spending", kind="cumulative", share=1, horizon=15)
+    found = found.sel(horizon=[7, 15], state=["high_unemployment", "low_unemployment"])
+    np.testing.assert_allclose(found.squeeze(), [[0.60, 0.59], [0.68, 0.67]], atol=0.01)
 
 
 def test_shares_are_changes_over_lagged_output():
@@ -125,6 +147,42 @@ def test_bands_cover_the_truth_at_about_their_rate():
     np.testing.assert_allclose([smooth, linear], 0.68, atol=0.05)
 
 
+def prior_coverage(horizon, events, prior_sd, replications, periods=228):
+    """How often 68% bands hold responses that are drawn from the prior and added to walks."""
+    rng, names, held = np.random.default_rng(0), ["a", "b", "c"], []
+    scheme = fv.LocalProjection(
+        fv.VAR(names), shocks={"s": "z"}, horizon=horizon, prior_sd=prior_sd
+    )
+    for _ in range(replications):
+        true = rng.normal(0, prior_sd, (horizon + 1, 3))
+        z = rng.normal(0, 0.4, periods) * (rng.random(periods) < events)
+        y = rng.normal(size=(periods, 3)).cumsum(0)
+        y += np.column_stack([np.convolve(z, each)[:periods] for each in true.T])
+        data = pd.DataFrame(y, pd.period_range("1950Q1", periods=periods, freq="Q"), names)
+        fit = scheme.fit_sample(scheme.prepare(data.assign(z=z)), Run(Sampling(draws=400)))
+        below = (flat(fit.posterior.coefficients)[..., 0, 0] < true).mean(0)
+        held.append((abs(below - 0.5) < 0.34).mean())
+    return np.mean(held)
+
+
+def test_bands_cover_truths_from_the_prior_at_a_long_horizon():
+    assert 0.63 < prior_coverage(20, 0.2, 0.3, 30) < 0.73
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("events", "prior_sd"), [(0.2, 0.3), (0.2, 1), (0.06, 0.3), (0.06, 1)])
+def test_bands_cover_truths_from_the_prior(events, prior_sd):
+    print(f"coverage: {(held := prior_coverage(20, events, prior_sd, 300)):.3f}")
+    assert 0.63 < held < 0.73
+
+
+def test_a_tight_prior_holds_every_coefficient_where_they_outnumber_the_periods():
+    scheme = SMOOTH.replace(horizon=30, prior_sd=0.001)
+    drawn = flat(scheme.fit(economy(0, 110, events=1)).posterior.coefficients)
+    assert np.abs(drawn.mean(0)).max() < 0.0002
+    np.testing.assert_allclose(drawn.std(0), 0.001, rtol=0.06)
+
+
 @pytest.mark.slow
 def test_the_posterior_is_about_calibrated_on_draws_from_the_prior():
     scheme = SMOOTH.replace(prior_sd=0.2, horizon=2)
@@ -169,6 +227,11 @@ def test_a_missing_value_is_left_out_and_not_taken_for_zero():
     ("changes", "message"),
     [
         ({"horizon": 215}, "too few observations: horizon 215"),
+        ({"shocks": ["news"]}, "unknown variable 'news'"),
+        ({"shocks": ["tax", "gdp"]}, "one shock at a time"),
+        ({"shocks": ["tax"], "shock_lags": 2}, "has no series"),
+        ({"shocks": ["tax"], "controls": ["gdp"]}, "among the controls"),
+        ({"estimator": "classical", "prior_sd": 1}, "takes no prior"),
         ({"controls": ["gpd"]}, "Did you mean 'gdp'"),
         ({"shares": ["tax"]}, "enter it as a log"),
         ({"center": 1.0}, "center applies only together with state"),
