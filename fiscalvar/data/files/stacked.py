@@ -1,6 +1,8 @@
 """Tables with one observation to a row: a column of values, and keys that say of which series."""
 
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -57,6 +59,7 @@ def stacks(
         return []
     cells = {j: [clean(grid.cell(i, j)) for i in body] for j in names if j != value}
     texts = [j for j, each in cells.items() if all(map(is_text, set(each)))]
+    cells |= {j: _one_spelling(cells[j], dates) for j in texts}
     if value is None:
         codes = [j for j in cells if j in texts or names[j] in grid.hints.keys or _is_key(names[j])]
         for j in _separating([dates], cells, codes)[:1]:
@@ -139,6 +142,19 @@ def data_columns(grid: Grid, body: list[int], names: Mapping[int, str]) -> list[
         and not _could_be_codes(own)
         and not (_is_key(names[j]) and "." not in "".join(own))
     ]
+
+
+def _one_spelling(cells: list[str], dates: Sequence[str]) -> list[str]:
+    """Keys such as TAX, "tax." and tax are one key, unless they share dates."""
+    spellings: dict[str, list[str]] = {}
+    for cell, _ in Counter(cells).most_common():
+        spellings.setdefault(fold(unicodedata.normalize("NFKC", cell)).rstrip("."), []).append(cell)
+    usual = {}
+    for own in (each for each in spellings.values() if len(each) > 1):
+        pairs = {(cell, date) for cell, date in zip(cells, dates, strict=True) if cell in own}
+        if len(pairs) == len({date for _, date in pairs}):
+            usual |= dict.fromkeys(own, own[0])
+    return [usual.get(cell, cell) for cell in cells]
 
 
 def _is_key(name: str) -> bool:

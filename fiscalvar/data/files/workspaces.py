@@ -43,9 +43,14 @@ def matlab_sheets(name: str, content: bytes) -> Sheets:
         with warnings.catch_warnings(action="ignore"):  # What is left out is named in a note.
             variables = read_mat(path)
     variables = {key: value for key, value in variables.items() if key[0].isalpha()}
-    if content.startswith(b"MATLAB 7.3"):  # Its variables come in no fixed order.
+    if _is_hdf5(content):  # Its variables come in no fixed order.
         variables = _sorted(variables)
     return _sheets(name, variables, "MATLAB")
+
+
+def _is_hdf5(content: bytes) -> bool:
+    """Whether a MAT-file is of version 7.3, which its first line does not always say."""
+    return content.startswith(b"\x89HDF", 512)
 
 
 def _sorted(value: Any) -> Any:
@@ -54,7 +59,7 @@ def _sorted(value: Any) -> Any:
 
 def _matlab_size(content: bytes) -> int:
     """The bytes that a MAT-file unpacks to, counted no further than the limit."""
-    if content.startswith(b"MATLAB 7.3"):
+    if _is_hdf5(content):
         import h5py
 
         sizes: list[int] = []
@@ -140,7 +145,7 @@ def _data_frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd
         cells["date"] = list(labels)
     elif _are_years(labels) and not any(map(is_date_word, columns)):
         cells["year"] = list(labels)
-    for name, values in columns.items():
+    for name, values in columns.items() if columns else ():
         if isinstance(values, pd.DataFrame):  # a time series
             if not any(map(is_date_word, (*columns, *cells))):
                 cells["date"] = list(values.index)
@@ -155,7 +160,8 @@ def _are_years(labels: np.ndarray) -> bool:
 
 
 def _sheets(name: str, variables: Mapping[str, Any], program: str) -> Sheets:
-    tables = dict(_tables("", variables, {}))
+    with library(name, f"a file of {program}"):
+        tables = dict(_tables("", variables, {}))
     if not tables:
         raise InputError(
             f"{name} holds no vector, matrix or data frame that can be read, among "

@@ -123,3 +123,12 @@ def test_a_change_of_unit_within_a_series_is_refused(save):
 def test_two_lone_series_one_below_the_other_are_not_spliced(save):
     with pytest.raises(InputError, match="line 5 looks like the names of a second table"):
         read(save(",tax\n2001,1.5\n2002,2.5\n\n,gdp\n2003,10.5\n2004,11.5\n"))
+
+
+def test_a_key_in_another_letter_case_is_the_same_series_unless_they_overlap(save):
+    text = stacked("item,date,value", lambda n, p, v: f"{n},{p},{v}")
+    assert read(save(text.replace("tax,1990Q1", "TAX.,1990Q1"))).count().to_dict() == {
+        "gdp": 8,
+        "tax": 8,
+    }
+    assert list(read(save(text.replace("gdp", "TAX")))) == ["TAX", "tax"]
