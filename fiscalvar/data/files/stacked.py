@@ -12,15 +12,12 @@ from fiscalvar.data.files.grids import Grid
 from fiscalvar.data.periods import shown
 from fiscalvar.errors import InputError
 
-_VALUE_WORDS = {
-    "value",
-    "obs_value",
-    "obs value",
-    "observation",
-    "observation value",
-    "obsvalue",
-    "values",
-} | {"amount", "wert", "valeur", "valor", "valore"}
+# Headings of the column of values, from the surest to the least sure.
+_VALUE_WORDS = (
+    {"obs_value"},
+    {"value", "obs value", "observation", "observation value", "wert"},
+    {"obsvalue", "values", "amount", "valeur", "valor", "valore"},
+)
 # What is said of one observation, and never tells one series from another.
 _REMARK = re.compile(
     r"(.*[ _])?(status|flags?|flag codes|(foot)?notes?|comments?|decimals|mult|multiplier)(:.*)?"
@@ -43,9 +40,10 @@ class Stack(NamedTuple):
 
 def value_column(names: Mapping[int, str]) -> int | None:
     """The one column that is headed as holding values, if there is one."""
-    values = [j for j, name in names.items() if fold(name) == "obs_value"]
-    values = values or [j for j, name in names.items() if fold(name) in _VALUE_WORDS]
-    return values[0] if len(values) == 1 else None
+    for words in _VALUE_WORDS:
+        if values := [j for j, name in names.items() if fold(name) in words]:
+            return values[0] if len(values) == 1 else None
+    return None
 
 
 def stacks(
@@ -149,7 +147,7 @@ def _one_spelling(cells: list[str], dates: Sequence[str]) -> list[str]:
     spellings: dict[str, list[str]] = {}
     for cell, _ in Counter(cells).most_common():
         spellings.setdefault(fold(unicodedata.normalize("NFKC", cell)).rstrip("."), []).append(cell)
-    usual = {}
+    usual: dict[str, str] = {}
     for own in (each for each in spellings.values() if len(each) > 1):
         pairs = {(cell, date) for cell, date in zip(cells, dates, strict=True) if cell in own}
         if len(pairs) == len({date for _, date in pairs}):
