@@ -1,18 +1,16 @@
 """What makes a sample unusable, and what makes it suspect."""
 
-import json
 from collections.abc import Iterator
 
 import numpy as np
 
 from fiscalvar.data.frames import column
+from fiscalvar.data.outliers import outlier_flags
+from fiscalvar.data.patterns import interpolation, is_events, seasonal_share
 from fiscalvar.data.sample import Sample
-from fiscalvar.data.terms import as_ranges
 from fiscalvar.errors import DataWarning, InputError
 
 _COLLINEAR = 1e-9  # the share of a column's length left once the earlier columns are removed
-_OUTLIER = 7.0  # robust standard deviations
-_ROUNDS = 5  # of absorbing outliers and looking again
 
 
 def check_sample(sample: Sample, *, shrunk: bool = False) -> Sample:
@@ -35,10 +33,12 @@ def check_sample(sample: Sample, *, shrunk: bool = False) -> Sample:
             raise InputError(f"variable {name!r} is constant over the sample: leave it out.")
     fixed = sample.fixed.to_numpy(float)
     check_rank(np.hstack([fixed, y]), [*sample.fixed.columns, *sample.names])
-    flags = list(_odd_logs(sample))
+    interpolated = dict(_interpolated(sample))
+    measured = [name for name in sample.names if name not in interpolated]
+    flags = [*_odd_logs(sample), *interpolated.values(), *_seasonal(sample, measured)]
     if periods >= needed:
         check_rank(np.hstack([x, y]), [*sample.regressors, *sample.names])
-        flags += _outliers(sample)
+        flags += () if interpolated else outlier_flags(sample)  # Its kinks would pass for outliers.
     return sample.with_flags(flags)
 
 
@@ -83,44 +83,26 @@ def _odd_logs(sample: Sample) -> Iterator[DataWarning]:
             )
 
 
-def suggested_dummies(sample: Sample) -> list[str]:
-    """The value of `dummies` that absorbs the sample's outliers; empty if it has none.
-
-    It includes the dummies that the sample has, and outliers that show once others are absorbed.
-    """
-    kept = ~sample.dummied
-    for _ in range(_ROUNDS):
-        found = _outlier_sizes(sample, kept).max(axis=1) > _OUTLIER
-        if not found.any():
-            break
-        kept &= ~found
-    added = ~kept & ~sample.dummied
-    given = sample.fixed[sample.dummies].to_numpy().any(axis=1)
-    return as_ranges(sample.periods[added | given]) if added.any() else []
+def _interpolated(sample: Sample) -> Iterator[tuple[str, DataWarning]]:
+    for name, variable in sample.variables.items():
+        label = variable.sources(name)[0]
+        if sign := interpolation(column(sample.frame, label).reindex(sample.values.index)):
+            text = (
+                f"Column {label!r} {sign}, so it looks interpolated from less frequent figures. "
+                "Its surprises are then artefacts, and multipliers can be far off. Use a measured "
+                'series or a sample that has one, or set frequency = "annual" in [data].'
+            )
+            yield name, DataWarning(text)
 
 
-def _outlier_sizes(sample: Sample, kept: np.ndarray) -> np.ndarray:
-    """(T, n): residuals in robust standard deviations, from the `kept` periods; 0 in the others."""
-    x, y, sizes = sample.x[kept], sample.y[kept], np.zeros(sample.y.shape)
-    x = x[:, x.any(axis=0)]
-    if len(x) >= x.shape[1] + y.shape[1] + 2:
-        residuals = y - x @ np.linalg.lstsq(x, y)[0]
-        spread = 1.4826 * np.median(np.abs(residuals - np.median(residuals, axis=0)), axis=0)
-        sizes[kept] = np.abs(residuals) / np.maximum(spread, 0.1 * residuals.std(axis=0))
-    return sizes
-
-
-def _outliers(sample: Sample) -> Iterator[DataWarning]:
-    sizes = _outlier_sizes(sample, ~sample.dummied)
-    rows = np.flatnonzero(sizes.max(axis=1) > _OUTLIER)
-    if len(rows):
-        worst = sorted(rows[np.argsort(-sizes[rows].max(axis=1))][:5])
-        found = ", ".join(
-            f"{sample.periods[t]} ({sample.names[sizes[t].argmax()]}, {sizes[t].max():.0f})"
-            for t in worst
-        )
+def _seasonal(sample: Sample, names: list[str]) -> Iterator[DataWarning]:
+    seasonal = [
+        f"{sample.variables[name].sources(name)[0]!r} ({share:.0%})"
+        for name in names
+        if not is_events(sample.values[name].to_numpy()) and (share := seasonal_share(sample, name))
+    ]
+    if seasonal:
         yield DataWarning(
-            f"Outliers, with their size in robust standard deviations: {found}. They can drive "
-            f"the estimates: consider dummies = {json.dumps(suggested_dummies(sample))}, or "
-            "another sample."
+            f"Seasons explain much of the changes in {', '.join(seasonal)}, and will be taken for "
+            "shocks and dynamics. Set seasonal = true in [var], or use seasonally adjusted data."
         )

@@ -1,19 +1,21 @@
 """Least squares, and the recursive bootstrap of a VAR."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
+import xarray as xr
 from pydantic import Field
 
 from fiscalvar._spec import Spec, Whole
 from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import InputError
 from fiscalvar.inference.run import Run
-from fiscalvar.responses.recursion import simulate_values
+from fiscalvar.responses.recursion import explosive, lag_block, simulate_values
 
 _BATCH = 2_000_000  # regressor values held at a time
+_FOR_BIAS = 1000  # replications from which a bias is estimated
 _NAMES = {"block": "moving-block", "wild": "wild", "residual": "residual"}
 
 
@@ -26,10 +28,13 @@ class Estimator(Spec):
     """Moving blocks, random signs, or single periods. Wild bands are too narrow for proxies."""
     block_length: Annotated[Whole, Field(ge=1)] | None = None
     """Periods in a block. Default: 5.03 T^(1/4), as in Jentsch and Lunsford (2019)."""
+    bias_correction: bool = False
+    """Take the bootstrap's bias of least squares off the estimate and off each replication, as in
+    Kilian (1998). For persistent data, where bands may otherwise miss their own estimate."""
 
     @property
     def bootstrap_name(self) -> str:
-        return f"{_NAMES[self.bootstrap]} bootstrap"
+        return f"{'bias-corrected ' * self.bias_correction}{_NAMES[self.bootstrap]} bootstrap"
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +87,33 @@ def resample(
     return residuals[rows] - means[place], rows, np.ones(rows.shape)
 
 
+def corrected(coefficients: np.ndarray, bias: np.ndarray, lags: int) -> np.ndarray:
+    """B (b, r, n) less as much of its bias (r, n), to a sixteenth, as leaves the VAR stable.
+
+    A VAR that is explosive already is left as it is (Kilian 1998).
+    """
+
+    def stable(rows: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        return ~explosive(lag_block(coefficients[rows] - shares[:, None, None] * bias, lags))
+
+    rows, shares = np.arange(len(coefficients)), np.zeros(len(coefficients))
+    rows = rows[stable(rows, shares)]
+    shares[rows] = stable(rows, np.ones(len(rows)))
+    rows = rows[shares[rows] == 0]
+    for step in (1 / 2, 1 / 4, 1 / 8, 1 / 16):
+        shares[rows] += step * stable(rows, shares[rows] + step)
+    return coefficients - shares[:, None, None] * bias
+
+
+def missed(replications: xr.DataArray, point: xr.DataArray) -> xr.DataArray:
+    """For responses (chain, draw, horizon, ...): 1 where the 68% band leaves out the estimate,
+    0 where it holds it, and NaN where the scheme fixes the response."""
+    estimate = point.isel(chain=0, draw=0, drop=True)
+    above = (replications > estimate).mean(["chain", "draw"])
+    spread = replications.std(["chain", "draw"])
+    return (abs(above - 0.5) > 0.34).where(spread > 1e-9 * spread.max("horizon"))
+
+
 def bootstrap(
     sample: Sample,
     spec: Estimator,
@@ -97,8 +129,9 @@ def bootstrap(
     """
     if run.settings.sampler == "pymc":
         raise InputError('sampler = "pymc" does not apply to estimator = "classical".')
+    if spec.bias_correction and refit:
+        raise InputError("bias_correction needs a linear VAR: with debt, set it to false.")
     fitted = original(sample)
-    point = dict(estimate(fitted))
     initial, fixed = sample.values.to_numpy(float)[: sample.lags], sample.fixed.to_numpy(float)
 
     def linear(coefficients: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -109,12 +142,24 @@ def bootstrap(
     # bootstrap is there to replicate published bands, which do without this.
     periods, count = sample.x.shape
     factor = 1.0 if spec.bootstrap == "wild" else np.sqrt(periods / (periods - count))
+    batch_size = max(1, _BATCH // max(sample.x.size, 1))
+    bias = np.zeros(fitted.coefficients.shape[1:])
+    if spec.bias_correction:
+        for first in range(0, _FOR_BIAS, batch_size):
+            size = min(batch_size, _FOR_BIAS - first)
+            residuals = resample(factor * fitted.residuals[0], spec, run.rng, size)[0]
+            bias += (linear(fitted.coefficients[0], residuals)[0] - fitted.coefficients).sum(axis=0)
+        bias /= _FOR_BIAS
+        fitted = replace(fitted, coefficients=corrected(fitted.coefficients, bias, sample.lags))
+    point = dict(estimate(fitted))
     kept, done, tried = [], 0, 0
     with run.bar(run.draws) as advance:
         while done < run.draws:
-            size = min(max(1, _BATCH // max(sample.x.size, 1)), run.draws - done)
+            size = min(batch_size, run.draws - done)
             residuals, rows, signs = resample(factor * fitted.residuals[0], spec, run.rng, size)
             coefficients, left = (refit or linear)(fitted.coefficients[0], residuals)
+            if spec.bias_correction:
+                coefficients = corrected(coefficients, bias, sample.lags)
             batch = estimate(Replicates(coefficients, left, rows, signs))
             good = np.all([np.isfinite(a).reshape(size, -1).all(1) for a in batch.values()], 0)
             kept.append({name: array[good] for name, array in batch.items()})

@@ -13,10 +13,12 @@ from fiscalvar.responses.recursion import explosive, lag_block
 _LEAST = 0.05  # the share of stable draws below which dropping the rest is refused
 
 
-def is_explosive(posterior: xr.Dataset, lags: int) -> xr.DataArray:
-    """For each (chain, draw), whether the VAR, or any of its regimes, has a root outside 1."""
+def is_explosive(posterior: xr.Dataset, lags: int, radius: float = 1.0) -> xr.DataArray:
+    """For each (chain, draw), whether the VAR, or any of its regimes, has a root over `radius`."""
+    # Dividing lag l by radius^l divides every root by radius.
+    shrink = np.repeat(radius ** np.arange(1, lags + 1), posterior.sizes["variable"])[:, None]
     found = xr.apply_ufunc(
-        lambda coefficients: explosive(lag_block(coefficients, lags)),
+        lambda coefficients: explosive(lag_block(coefficients, lags) / shrink),
         posterior.coefficients,
         input_core_dims=[["regressor", "variable"]],
     )

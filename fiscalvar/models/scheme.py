@@ -23,6 +23,7 @@ from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.fit.responding import Responding
 from fiscalvar.inference.run import Draws, Run, Sampling
+from fiscalvar.models.cautions import cautions
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.simulation import as_columns, starting_point
 from fiscalvar.responses.conversion import Multiplier
@@ -111,6 +112,7 @@ class Scheme(Responding):
             draws = self.all_draws(sample, run)
             fit = Fit(self, sample, draws, run.settings)
             flags = (*sample.flags, *draws.flags, *fit.convergence(), *self.flags(fit))
+            flags += tuple(cautions(self.var, fit))
         return Fit(self, sample, replace(draws, flags=flags), run.settings)
 
     def all_draws(self, sample: Sample, run: Run) -> Draws:

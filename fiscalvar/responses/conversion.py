@@ -13,6 +13,7 @@ from fiscalvar._spec import Number, Spec, Whole, require
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning, IdentificationWarning, InputError, Undefined
 from fiscalvar.responses.catalogue import Catalogue
+from fiscalvar.responses.implied import implied_flags
 from fiscalvar.responses.impulse import Shock, Size
 from fiscalvar.responses.multipliers import Kind, extreme, present_value_ratio, running_mean
 from fiscalvar.responses.scenario import Scenario
@@ -121,7 +122,12 @@ class Conversion:
                     DataWarning,
                     stacklevel=4,
                 )
-            return xr.DataArray({"sd": self.shock.regressor_sd, "unit": 1.0}.get(str(size), size))
+            amount = xr.DataArray({"sd": self.shock.regressor_sd, "unit": 1.0}.get(str(size), size))
+            if self.cost and not (self.spec.base or self.beside_gdp):
+                effect = self.dollars(responses) / amount
+                for flag in implied_flags(self.shock, self.spec.instrument, effect):
+                    warnings.warn(flag, stacklevel=4)
+            return amount
         return self.dollars(responses.sel(horizon=self.shock.delay, drop=True))
 
     def apply(

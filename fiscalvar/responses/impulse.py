@@ -21,6 +21,7 @@ class Shock:
     variable: str | None = None  # its own variable, which a unit shock raises by one
     delay: int = 0  # the horizon at which its own variable first moves
     regressor_sd: float | None = None  # for a narrative regressor: one shock, in its units
+    column: str | None = None  # for a narrative regressor: its series
 
     @property
     def narrative(self) -> bool:

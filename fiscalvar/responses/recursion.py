@@ -71,7 +71,7 @@ def simulate_values(
 def explosive(lagged: np.ndarray) -> np.ndarray:
     """For each draw of (..., n p, n), whether the companion matrix has a root outside 1."""
     size, n = lagged.shape[-2:]
-    if not size:
+    if not lagged.size:
         return np.zeros(lagged.shape[:-2], bool)
     draws = lagged.reshape(-1, size, n)
     found = []

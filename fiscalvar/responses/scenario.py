@@ -11,7 +11,7 @@ from fiscalvar._spec import Names, Number, Spec, Whole, require, unknown
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.responses.catalogue import Catalogue
-from fiscalvar.responses.steering import follow_paths
+from fiscalvar.responses.steering import steer
 
 Policy = Literal["deficit_spending", "tax_cut", "balanced_budget"]
 
@@ -19,6 +19,7 @@ Policy = Literal["deficit_spending", "tax_cut", "balanced_budget"]
 _CHANGES = {"deficit_spending": (0, 1), "tax_cut": (-1, 0), "balanced_budget": (1, 1)}
 _PLAUSIBLE = (0.2, 5.0)  # spending over revenue
 _SIGN_CHANGES = 0.01  # the share of draws above which the reader is warned
+_EFFORT, _UNSTABLE = 2.5, 0.16  # in so many draws, growing shocks reach into the 68% band
 
 
 class Scenario(Spec):
@@ -126,7 +127,7 @@ class Scenario(Spec):
     def respond(self, sample: Sample, responses: xr.DataArray) -> xr.DataArray:
         """From responses (..., variable, shock) in levels, those (..., variable) to the paths."""
         basic, paths = responses.sel(shock=list(self.steering())), self._paths(sample)
-        followed = follow_paths(basic, paths)
+        followed, effort = steer(basic, paths)
         impact = basic.sel(horizon=0, variable=list(paths)).transpose(..., "variable", "shock")
         turned = (np.linalg.det(impact.values) < 0).mean(axis=(0, 1))
         if (rarer := np.minimum(turned, 1 - turned).max()) > _SIGN_CHANGES:
@@ -135,6 +136,15 @@ class Scenario(Spec):
                 f"apart: the determinant of their impacts changes sign in {rarer:.0%} of the "
                 "draws. Scenarios divide by it, so their tails are heavy: read medians and "
                 "quantiles, never means.",
+                IdentificationWarning,
+                stacklevel=3,
+            )
+        elif (unstable := float((effort > _EFFORT).mean(["chain", "draw"]).max())) > _UNSTABLE:
+            warnings.warn(
+                f"Steering the scenario {self.name!r} is unstable in {unstable:.0%} of the draws: "
+                f"the shocks that hold {', '.join(paths)} on the path grow to over {_EFFORT:g} "
+                "times what it takes to get there, and the responses and multipliers grow with "
+                "them. Shorten its paths, or read the multiplier of a single shock.",
                 IdentificationWarning,
                 stacklevel=3,
             )

@@ -10,7 +10,16 @@ from fiscalvar.responses.impulse import in_order
 
 
 def follow_paths(responses: xr.DataArray, paths: Mapping[str, Sequence[float]]) -> xr.DataArray:
-    """All responses (..., horizon, variable) when the variables of `paths` follow them.
+    """The responses of `steer`."""
+    return steer(responses, paths)[0]
+
+
+def steer(
+    responses: xr.DataArray, paths: Mapping[str, Sequence[float]]
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """All responses (..., horizon, variable) when the variables of `paths` follow them, and the
+    effort (...): the largest shock of the paths' second half, over the largest that any one period
+    of the paths would take alone. It is near or below 1 unless the steering feeds on itself.
 
     `responses` (..., horizon, variable, shock) has one shock for each path. In each period of
     the paths, the shocks take the sizes that close the gap left by earlier periods' shocks
@@ -19,7 +28,7 @@ def follow_paths(responses: xr.DataArray, paths: Mapping[str, Sequence[float]]) 
     rows = [responses.indexes["variable"].get_loc(name) for name in paths]
     targets = np.array(list(paths.values()), float).T
 
-    def solve(basic: np.ndarray) -> np.ndarray:
+    def solve(basic: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         steps = basic.shape[-3]
         impact = basic[..., 0, :, :][..., rows, :]
         lengths = np.linalg.norm(impact, axis=-1, keepdims=True)
@@ -30,17 +39,18 @@ def follow_paths(responses: xr.DataArray, paths: Mapping[str, Sequence[float]]) 
                 f"{', '.join(paths)} separately on impact: choose other shocks."
             )
         inverse = np.linalg.inv(impact)
-        total = np.zeros(basic.shape[:-1])
+        total, used = np.zeros(basic.shape[:-1]), []
         for t, target in enumerate(targets[:steps]):
             sizes = inverse @ (target - total[..., t, rows])[..., None]
             total[..., t:, :] += (basic[..., : steps - t, :, :] @ sizes[..., None, :, :])[..., 0]
             # Where the shocks are huge and offset each other, their sum keeps few digits.
             total[..., t, rows] = target
-        return total
+            used.append(np.linalg.norm(sizes, axis=(-2, -1)))
+        alone = np.linalg.norm(inverse @ targets[:steps].T, axis=-2).max(axis=-1)
+        return total, np.max(used[len(used) // 2 :], axis=0) / np.maximum(alone, 1e-300)
 
     core = ["horizon", "variable"]
-    return in_order(
-        xr.apply_ufunc(
-            solve, responses, input_core_dims=[[*core, "shock"]], output_core_dims=[core]
-        )
+    followed, effort = xr.apply_ufunc(
+        solve, responses, input_core_dims=[[*core, "shock"]], output_core_dims=[core, []]
     )
+    return in_order(followed), effort

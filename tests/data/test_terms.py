@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 
 import fiscalvar as fv
-from fiscalvar.data.checks import check_sample, suggested_dummies
+from fiscalvar.data.checks import check_sample
 from fiscalvar.data.design import Design
+from fiscalvar.data.outliers import suggested_dummies
 from fiscalvar.data.sample import build_sample
 from fiscalvar.data.terms import as_ranges, dummy_periods
 

@@ -112,6 +112,7 @@ class NarrativeScheme(Classical, ConjugateScheme):
                 name,
                 name if name in sample.names else None,
                 regressor_sd=float(sample.fixed[self.terms(name)[0]].std()),
+                column=self.shocks[name],
             )
             for name in self.shocks
         ]

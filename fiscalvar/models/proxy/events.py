@@ -67,6 +67,7 @@ class ProxyOptions(Spec):
             first, last = max(first, start), min(last, end)
             values[(sample.periods < first) | (sample.periods > last)] = np.nan
         present = ~np.isnan(values)
+        values[present & sample.dummied[:, None]] = 0.0  # A dummy leaves no shock to measure.
         moves = present & (values != 0)
         counted = moves if self.zeros == "censored" else present
         emptied = []
@@ -95,8 +96,10 @@ class ProxyOptions(Spec):
         lags = range(1, self.purge_lags + 1)
         lagged = [_lagged(sample, each, lag)[rows] for each in self.purge for lag in lags]
         x = np.column_stack([np.ones(len(values)), *lagged])
+        free = ~sample.dummied[rows]
+        x[~free] = x[free].mean(axis=0)  # The lags of a dummied period predict nothing.
         if np.isnan(x).any():
-            date = sample.periods[rows][np.isnan(x).any(axis=1)][0]
+            date = sample.periods[rows][np.isnan(x).any(axis=1) & free][0]
             raise InputError(f"purge: the lags before the event of {date} are missing.")
         if len(x) < x.shape[1] + LEAST_EVENTS:
             raise InputError(
@@ -129,7 +132,7 @@ def _require_events(name: str, count: int, sample: Sample, span: str) -> None:
     raise InputError(
         f"the proxy {name!r} has {count or 'no'} events {span}{outside}, and needs at least "
         f"{LEAST_EVENTS}. An event is a value that is neither zero nor missing. "
-        "Check the column and the sample."
+        "Check the column, the sample and the dummies."
     )
 
 

@@ -1,0 +1,59 @@
+"""A warning that also fires on clean data is a fault."""
+
+import warnings
+from collections import Counter
+
+import pytest
+
+import fiscalvar as fv
+from tests.clean_data import KINDS, economy
+
+SETS = 200
+# A phrase of each warning about data, units, states and dynamics.
+PHRASES = [
+    "looks interpolated",
+    "Seasons explain",
+    "Outliers",
+    "still among the lags",
+    "rates of growth",
+    "moves by only",
+    "but with share",
+    "One unit of",
+    "demeaning leaves",
+    "regimes are blended",
+    "never seen apart",
+    "The VAR is explosive",
+    "fitting noise",
+    "the most that it may",
+    "Steering the scenario",
+    "same restrictions",
+    "sum_of_coefficients",
+]
+SIGNS = {"cycle": {"positive": ["gdp", "tax"]}, "tax": {"positive": ["tax"]}}
+
+
+def said(seed):
+    data, var, keys = economy(seed)
+    options = {"draws": 100, "progress": False}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", fv.FiscalvarWarning)
+        # Eight lags are too many to compare on the shortest samples, and the warning is then due.
+        chosen = var.replace(lags="aic", **({"max_lags": 3} if len(data) < 100 else {}))
+        fit = fv.Recursive(chosen).fit(data, **options)
+        fit.multiplier("spending", horizon=0, **keys)
+        fit.scenario(fv.Scenario("lasting", {"spending": [1] * 12}), 12)
+        fit = fv.NarrativeVAR(var, shocks={"tax": "news"}).fit(data, **options)
+        fit.multiplier("tax", horizon=8, **keys)
+    found = [each.message for each in caught]
+    found += fv.ProxySVAR(var, proxies={"spending": "proxy"}).prepare(data).flags
+    found += fv.SignSVAR(var.replace(dummies=str(data.index[20])), shocks=SIGNS).prepare(data).flags
+    regimes = fv.SmoothTransitionVAR(var, proxies={"spending": "proxy"}, state="slack")
+    found += regimes.transition(var.align(data, ["slack"])).flags({})
+    return " ".join(map(str, found))
+
+
+@pytest.mark.parametrize("sets", [len(KINDS), pytest.param(SETS, marks=pytest.mark.slow)])
+def test_each_warning_fires_on_at_most_one_clean_data_set_in_fifty(sets):
+    texts = [said(seed) for seed in range(sets)]
+    counts = Counter(phrase for text in texts for phrase in PHRASES if phrase in text)
+    assert max(counts.values(), default=0) <= max(0.02 * sets, 1), counts
