@@ -206,7 +206,8 @@ def build_sample(
     if design.seasonal and per_year(periods) == 1:
         raise InputError("the data are annual, so they have no seasons: remove seasonal = true.")
     fixed = calendar_terms(design.trend, design.seasonal, periods, periods[0])
-    dummies, span = {}, f"{periods[0]} to {periods[-1]}"
+    dummies: dict[str, np.ndarray] = {}
+    span = f"{periods[0]} to {periods[-1]}"
     for text in design.dummies:
         dated = dummy_periods(text, periods.freqstr)
         _require_inside(dated[0], dated[-1], frame, "the dummy for")

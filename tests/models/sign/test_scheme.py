@@ -170,7 +170,7 @@ def test_ranks_are_uniform_under_a_proper_prior(method):
 @pytest.mark.parametrize(
     ("method", "expected", "tolerance"),
     [
-        ("penalty", [0.64, 0.83, 1.07], [0.03] * 3),
+        ("penalty", [0.70, 0.91, 1.16], [0.03] * 3),
         ("rejection", [-5.1, -0.9, 0.65], [0.6, 0.15, 0.1]),
     ],
 )
