@@ -31,6 +31,8 @@ from fiscalvar.reports.results import Results as Results
 from fiscalvar.responses.conversion import Multiplier as Multiplier
 from fiscalvar.responses.derived import Derived as Derived
 from fiscalvar.responses.overlap import overlap as overlap
+from fiscalvar.responses.pooling import disagreement as disagreement
+from fiscalvar.responses.pooling import pool as pool
 from fiscalvar.responses.scenario import Scenario as Scenario
 from fiscalvar.responses.states import state_difference as state_difference
 from fiscalvar.study.study import Study as Study
@@ -42,7 +44,7 @@ _MEMBERS = {
     "Scheme": "model fit simulate split",
     "Fit": "posterior idata point flags facts explosive_share seed data variables shocks irf "
     "scenario multiplier quantities shock_series variance_decomposition historical_decomposition "
-    "counterfactual implied_path thin save open",
+    "counterfactual elasticity implied_path thin save open",
     "NarrativeVAR": "baseline debt_tracking",
     "ProxySVAR": "diagnostics anderson_rubin without_each_event mistimed",
     "SmoothTransitionVAR": "linear",

@@ -178,6 +178,7 @@ def _conclude(outcome: Outcome, out: Path) -> None:
     from fiscalvar.study.run import each_once
 
     _show(headline(outcome.results.measured))
+    print(f"Brief: {out / 'brief.html'}")
     print(f"Report: {out / 'report.html'}", flush=True)
     for flag in each_once(outcome.results.flags):
         _warn(str(flag))

@@ -17,7 +17,7 @@ from fiscalvar._spec import Spec
 from fiscalvar.data.source import Data
 from fiscalvar.models.builtin import SCHEMES
 from fiscalvar.models.scheme import Scheme
-from fiscalvar.study.document import Document, Responses, SchemeKeys
+from fiscalvar.study.document import Document, Pool, Responses, SchemeKeys
 from fiscalvar.study.grid import SweepKeys
 from scripts.pages import markdown
 
@@ -34,6 +34,7 @@ TABLES: list[tuple[str, type[Spec], tuple[str, ...]]] = [
     ("`[multiplier]`", fv.Multiplier, ()),
     ("`[scenarios.NAME]`", fv.Scenario, ("name",)),
     ("`[derived.NAME]`", fv.Derived, ()),
+    ("`[pool]`", Pool, ()),
     ("`[sweep]`", SweepKeys, ()),
     ("`[schemes.NAME]`", SchemeKeys, ()),
 ]

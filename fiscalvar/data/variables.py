@@ -31,6 +31,8 @@ class Variable(Spec):
     column that is a change already, such as a growth rate."""
     unit: str | None = None
     """The unit, for the axes of figures. Default: percent for a log."""
+    label: str | None = None
+    """Its name in pages, figures and the terminal, such as "real GDP"."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

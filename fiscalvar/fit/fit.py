@@ -31,6 +31,7 @@ from fiscalvar.responses.conversion import Multiplier, conversion
 from fiscalvar.responses.derived import Derived, with_derived
 from fiscalvar.responses.impulse import Size, cumulate, in_order
 from fiscalvar.responses.multipliers import Kind
+from fiscalvar.responses.rules import output_elasticity
 from fiscalvar.responses.scenario import Scenario
 from fiscalvar.responses.structure import Structure
 from fiscalvar.responses.units import unit_flags
@@ -146,7 +147,7 @@ class Fit[S: Responding]:
         instrument: str | Multiplier,
         output: str | None = None,
         *,
-        kind: Kind = "horizon",
+        kind: Kind | None = None,
         horizon: int = 20,
         size: Size | None = None,
         **keys: Any,
@@ -155,14 +156,17 @@ class Fit[S: Responding]:
 
         `kind` is "horizon" (output at each horizon over the instrument on impact), "average",
         "cumulative", "present_value", "peak", "trough", "peak_horizon" or "trough_horizon".
+        The default is the kind of a `Multiplier`, or else "horizon".
         `keys` are those of `Multiplier`, such as `cut` and `share`, or options of `irf`.
         """
+        if kind is None:
+            kind = instrument.kind if isinstance(instrument, Multiplier) else "horizon"
         require("kind of multiplier", kind, get_args(Kind))
         for key in keys:
             require("argument", key, [*Multiplier.model_fields, *self._options])
         own = {key: keys.pop(key) for key in list(keys) if key in Multiplier.model_fields}
         spec = instrument if isinstance(instrument, Multiplier) else Multiplier(instrument)
-        spec = spec.replace(**own, **({} if output is None else {"output": output}))
+        spec = spec.replace(kind="horizon", **own, **({} if output is None else {"output": output}))
         check_horizon(horizon)
         units = replace(conversion(spec, self.catalogue, horizon), options=keys)
         for flag in unit_flags(spec, self.catalogue):
@@ -175,6 +179,20 @@ class Fit[S: Responding]:
         if "horizon" in result.dims:
             result = result.sel(horizon=slice(0, horizon))
         return in_order(result).rename("multiplier" if kind == "horizon" else f"{kind}_multiplier")
+
+    def elasticity(
+        self, instrument: str, output: str = "gdp", *, shock: str | None = None
+    ) -> xr.DataArray:
+        """The output elasticity (chain, draw) of the rule that the instrument's shock implies.
+
+        Between logs it is the percent by which the instrument moves, within the period, when
+        output rises by one percent. `shock` defaults to the one named like the instrument.
+        """
+        shocks = {each.name: each for each in self.catalogue.shocks}
+        require("shock", shock or instrument, shocks)
+        require("output variable", output, self.sample.names)
+        chosen = shocks[shock or instrument]
+        return output_elasticity(self.sample, self.posterior, chosen, instrument, output)
 
     def quantities(self) -> dict[str, xr.DataArray]:
         """Draws of the scheme's own quantities, such as `reliability`."""

@@ -23,6 +23,9 @@ class Responding(Spec):
     type_name: ClassVar[str]  # `type` in a study file; a subclass that sets it is registered
     title: ClassVar[str]  # for headings
 
+    label: str | None = None
+    """Its name in pages, figures and the terminal. Changing it needs no new fit."""
+
     @classmethod
     def __pydantic_init_subclass__(cls, **keys: Any) -> None:
         if "type_name" in vars(cls):

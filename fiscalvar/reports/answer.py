@@ -1,6 +1,6 @@
-"""The report's first section: the answer in sentences, and what to distrust."""
+"""The estimates in sentences, and what to distrust."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -11,14 +11,16 @@ from fiscalvar.errors import (
     IdentificationWarning,
     WeakProxyWarning,
 )
+from fiscalvar.fit.fit import Fit
 from fiscalvar.reports import plots
-from fiscalvar.reports.blocks import Block, Item, Items, Lead, Section
+from fiscalvar.reports.blocks import Block, Item, Items, Section
 from fiscalvar.reports.charts import Chart, robust_span
 from fiscalvar.reports.contest import Contest
 from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.responses import impact_table
-from fiscalvar.reports.sides import Side, listed, sentence
+from fiscalvar.reports.sides import Side
 from fiscalvar.reports.tables import number
+from fiscalvar.reports.wording import listed, sentence
 from fiscalvar.responses.units import UnitsWarning, shares_from_data
 
 _KINDS: dict[type, str] = {
@@ -31,86 +33,49 @@ _AGREE, _PART = 0.6, 0.25  # overlaps; for two normals, means 1.0 and 2.3 deviat
 _APART, _CLEAR = 0.84, 0.95  # probabilities that one multiplier exceeds another
 
 
-def answer(study: Measured, contests: Sequence[Contest]) -> Section:
-    blocks: list[Block] = [Lead(_range(contest)) for contest in contests]
-    if not contests:
-        blocks.append(Lead("This report has no multiplier, so it gives the responses to shocks."))
+def estimates(study: Measured, contests: Sequence[Contest]) -> Iterator[Block]:
     if grave := _grave(study):
-        blocks.append(Items(grave, alert=True))
+        yield Items(grave, alert=True)
     for contest in contests:
-        details: list[Block] = [_estimates(contest), _chart(contest), *_agreement(contest)]
+        details: list[Block] = [_estimates(contest), by_scheme(contest), *_agreement(contest)]
         details += _share(contest)
-        blocks += details if len(contests) == 1 else [Section(f"The {contest.name}", details)]
+        yield from details if len(contests) == 1 else [Section(f"The {contest.name}", details)]
     if not contests:
-        blocks.append(impact_table(study))
-    return Section("The answer", [*blocks, Section("What to distrust", list(_distrust(study)))])
+        yield impact_table(study)
+    yield Section("What to distrust", list(_distrust(study)))
 
 
-def _range(contest: Contest) -> str:
-    clock, sides = contest.clock, contest.sides()
-    policy, output, when = contest.policy, contest.spec.output, clock.when(clock.key)
-    bands = {name: side.at(clock.key) for name, side in sides.items()}
-    if len(bands) == 1:
-        (band,) = bands.values()
-        return (
-            f"A one-dollar {policy} changes {output} by an estimated {number(band[2])} dollars "
-            f"{when} ({_likely(band)})."
-        )
-    low, *_, high = sorted(bands, key=lambda name: bands[name][2])
-    text = (
-        f"Estimates of what a one-dollar {policy} adds to {output} {when} run from "
-        f"{number(bands[low][2])} dollars ({low}) to {number(bands[high][2])} ({high})."
-    )
-    above = sum(band[1] > 0 for band in bands.values())
-    below = sum(band[3] < 0 for band in bands.values())
-    count = len(bands)
-    found = [
-        f"{words} for {'both' if n == count == 2 else f'all {n}' if n == count else n}"
-        for words, n in (
-            ("lies above zero", above),
-            ("lies below zero", below),
-            ("includes zero", count - above - below),
-        )
-        if n
-    ]
-    of = "" if len(found) == 1 else f" of the {count}"
-    return f"{text} The 68% interval {listed([found[0] + of, *found[1:]])}."
-
-
-def _likely(band: np.ndarray) -> str:
+def likely(band: np.ndarray) -> str:
     return f"68% interval {number(band[1])} to {number(band[3])}"
 
 
 def _estimates(contest: Contest) -> Items:
-    clock = contest.clock
-
     def told(side: Side) -> str:
         parts = [
-            f"{number(band[2])} {clock.when(h)} ({number(band[1])} to {number(band[3])})"
-            if h
-            else f"{number(band[2])} on impact ({_likely(band)})"
-            for h in clock.years(0, 2)
-            for band in [side.at(h)]
+            f"{number(band[2])} {contest.when(h)} "
+            f"({f'{number(band[1])} to {number(band[3])}' if position else likely(band)})"
+            for position, h in enumerate(contest.horizons)
+            if np.isfinite((band := side.at(h))[2])
         ]
-        return f"gives {listed(parts)}."
+        return f"gives {listed(parts or ['no estimate'])}."
 
     return Items([Item(name, told(side), side.pen) for name, side in contest.sides().items()])
 
 
-def _chart(contest: Contest) -> Chart:
-    clock, sides = contest.clock, contest.sides()
+def by_scheme(contest: Contest, shown: Collection[str] | None = None) -> Chart:
+    sides = {k: side for k, side in contest.sides().items() if shown is None or k in shown}
     rows = {
-        sentence(clock.when(h)): {name: (side.at(h), side.pen) for name, side in sides.items()}
-        for h in clock.years(0, 2)
+        sentence(contest.when(h)): {name: (side.at(h), side.pen) for name, side in sides.items()}
+        for h in contest.horizons
     }
     xlim = robust_span([band for each in rows.values() for band, _ in each.values()])
     note = "Dots are estimates, thick lines 68% intervals, and thin lines 95% intervals."
     # The figure may travel without the page.
     flags, schemes = contest.study.flags, dict.fromkeys(side.scheme for side in sides.values())
-    if warned := [name for name in schemes if any(type(flag) in _KINDS for flag in flags[name])]:
-        note += f" The report warns about {listed(warned)}."
+    if warned := [name for name in schemes if any(map(_kind, flags[name]))]:
+        note += f" The report warns about {contest.words.some(warned)}."
     return Chart(
-        f"The {contest.name} by scheme",
+        f"The {contest.full_name} by scheme",
         [plots.intervals(title, each, contest.long_unit, xlim) for title, each in rows.items()],
         note=note,
         columns=2,
@@ -122,7 +87,7 @@ def _agreement(contest: Contest) -> Iterator[str]:
     clock, sides = contest.clock, contest.sides()
     if len(sides) < 2:
         return
-    compared, when = contest.compared(clock.key), clock.when(clock.key)
+    compared, when = contest.compared(clock.key), contest.when()
     shared, greater = (compared[name].to_pandas() for name in ("overlap", "p_first_greater"))
     pairs = sorted(combinations(sides, 2), key=lambda pair: shared.loc[pair])
     across = [(a, b) for a, b in pairs if sides[a].scheme != sides[b].scheme]
@@ -153,7 +118,7 @@ def _agreement(contest: Contest) -> Iterator[str]:
             f"The least alike are {listed(least)}, which {verdict(least)}. "
             f"The clearest ranking is that {larger(*clearest)}."
         )
-    if across:
+    if across and contest.spec.kind == "horizon":
         by_horizon = contest.comparison.overlap.values
         where = [[list(sides).index(name) for name in pair] for pair in across]
         mean = np.mean([by_horizon[:, i, j] for i, j in where], axis=0)
@@ -163,6 +128,7 @@ def _agreement(contest: Contest) -> Iterator[str]:
                 f"{number(mean.min())}) and agree best {clock.when(int(mean.argmax()))} "
                 f"({number(mean.max())})."
             )
+    if across:
         yield f"{text} Overlap is the area that two distributions share, from 0 to 1."
     within = {sides[a].scheme: (a, b) for a, b in pairs[::-1] if (a, b) not in across}
     for pair in within.values():
@@ -179,9 +145,14 @@ def _share(contest: Contest) -> Iterator[str]:
     if means := sorted(each.mean() for each in found if each is not None):
         span = " to ".join(dict.fromkeys(f"{mean:.1%}" for mean in (means[0], means[-1])))
         yield (
-            f"In these data {spec.instrument} averages {span} of {spec.output}. That share turns "
-            "percent into dollars: if it is not what you know it to be, check the units."
+            f"In these data {contest.instrument} averages {span} of {contest.output}. That share "
+            f"turns percent into {contest.dollars}: if it is not what you know it to be, check "
+            "the units."
         )
+
+
+def _kind(flag: Warning) -> str:
+    return next((words for kind, words in _KINDS.items() if isinstance(flag, kind)), "")
 
 
 def _grave(study: Measured) -> list[Item]:
@@ -192,12 +163,25 @@ def _grave(study: Measured) -> list[Item]:
     kinds: dict[str, dict[str, None]] = {}
     for name, flags in study.flags.items():
         for flag in flags:
-            kinds.setdefault(_KINDS.get(type(flag), ""), {})[name] = None
+            kinds.setdefault(_kind(flag), {})[name] = None
     return items + [
-        Item(f"{kind}:", f"{listed(kinds[kind])}. See “What to distrust” below.")
+        Item(f"{kind}:", f"{study.words.all(kinds[kind])}. See “What to distrust” below.")
         for kind in _KINDS.values()
         if kind in kinds
     ]
+
+
+def differences(fits: Sequence[Fit]) -> list[str]:
+    """What sets the fits apart, besides their identification."""
+    samples = [fit.sample for fit in fits]
+    found: dict[str, set[object]] = {
+        "periods": {(s.periods[0], s.periods[-1]) for s in samples},
+        "variables": {
+            frozenset((k, v.replace(label=None)) for k, v in s.variables.items()) for s in samples
+        },
+        "lags": {s.lags for s in samples},
+    }
+    return [name for name, kinds in found.items() if len(kinds) > 1]
 
 
 def _distrust(study: Measured) -> Iterator[Block]:
@@ -205,7 +189,7 @@ def _distrust(study: Measured) -> Iterator[Block]:
     flags.sort(key=lambda f: isinstance(f[1], DataWarning) - isinstance(f[1], ConvergenceWarning))
     schemes: dict[str, list[str]] = {}
     for name, flag in flags:
-        schemes.setdefault(str(flag), []).append(name)
+        schemes.setdefault(str(flag), []).append(study.words.schemes[name])
     if schemes:
         yield Items([Item(f"{', '.join(names)}:", text) for text, names in schemes.items()], True)
     else:
@@ -214,20 +198,14 @@ def _distrust(study: Measured) -> Iterator[Block]:
         "An interval holds only if its scheme's assumptions do. Each scheme's section states "
         "them, and the data alone cannot choose among them."
     )
-    samples = [fit.sample for fit in study.fits.values()]
-    differences: dict[str, set[object]] = {
-        "periods": {(s.periods[0], s.periods[-1]) for s in samples},
-        "variables": {frozenset(s.variables.items()) for s in samples},
-        "lags": {s.lags for s in samples},
-    }
-    if differing := [name for name, kinds in differences.items() if len(kinds) > 1]:
+    if differing := differences(list(study.fits.values())):
         text += (
             f" The schemes also differ in their {listed(differing)}, so not every difference "
             "between them comes from identification."
         )
     if classical := [name for name, fit in study.fits.items() if fit.point is not None]:
         text += (
-            f" For {listed(classical)}, estimates are classical: intervals, overlaps and "
+            f" For {study.words.all(classical)}, estimates are classical: intervals, overlaps and "
             "probabilities describe their simulated sampling error, not a posterior."
         )
     yield text

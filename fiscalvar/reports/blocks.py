@@ -17,6 +17,8 @@ class Listing:
     note: str = ""
     shown: pd.DataFrame | None = None
     shaded: bool = False  # its numbers run from 0 to 1, and colour their cells
+    pens: Sequence[Pen] = ()  # one for each row
+    name: str = ""  # for its files, in place of the title
 
     @property
     def display(self) -> pd.DataFrame:
@@ -43,6 +45,7 @@ class Lead:
     """A paragraph in larger type."""
 
     text: str
+    question: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,7 @@ class Section:
     blocks: Sequence["Block"]
     name: str = ""
     pen: Pen | None = None
+    short: str = ""  # for the list of contents, in place of the title
 
 
 Block = str | Lead | Items | Code | Listing | Chart | Picture | Section

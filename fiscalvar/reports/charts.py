@@ -110,6 +110,7 @@ class Chart:
     note: str = ""
     columns: int = 3
     tall: bool = False
+    name: str = ""  # for its files, in place of the title
 
     @property
     def caption(self) -> str:

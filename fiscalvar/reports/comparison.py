@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fiscalvar.reports import plots
+from fiscalvar.reports.answer import estimates
 from fiscalvar.reports.blocks import Block, Listing, Section
 from fiscalvar.reports.charts import Chart, Mark, Panel, Pen, robust_span, span
 from fiscalvar.reports.contest import Contest
+from fiscalvar.reports.curve import Rules
 from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.responses import compared_responses
-from fiscalvar.reports.sides import sentence
+from fiscalvar.reports.wording import sentence
 
 
 def comparison(study: Measured, contests: Sequence[Contest]) -> Section:
@@ -18,53 +20,60 @@ def comparison(study: Measured, contests: Sequence[Contest]) -> Section:
     if not contests:
         blocks = list(compared_responses(study))
     elif len(contests) == 1:
-        blocks = list(_blocks(contests[0]))
+        blocks = [Section("In detail", list(_blocks(contests[0])))]
     else:
-        blocks = [Section(f"The {each.name}", list(_blocks(each))) for each in contests]
-    return Section("The comparison", blocks)
+        blocks = [Section(f"The {each.name} in detail", list(_blocks(each))) for each in contests]
+    return Section("The comparison", [*estimates(study, contests), *blocks])
 
 
 def _blocks(contest: Contest) -> Iterator[Block]:
     spec, clock = contest.spec, contest.clock
-    yield contest.table((0, 1, 2, 5), ("present_value",) if spec.discount else ())
+    yield contest.table((0, 1, 2, 5), ("present_value",) * bool(spec.discount))
     yield _definitions(contest)
-    yield _paths(contest, "multiplier", "")
+    if (rules := Rules(contest)).source:
+        yield from (rules.chart(), rules.table())
+    if contest.sides("multiplier"):
+        yield by_horizon(contest, "multiplier", "")
     if contest.sides("cumulative_multiplier") and clock.horizon:
-        yield _paths(contest, "cumulative_multiplier", "cumulative ")
+        yield by_horizon(contest, "cumulative_multiplier", "cumulative ")
         if spec.discount:
-            yield _paths(contest, "present_value_multiplier", "present-value ")
-    yield _posteriors(contest)
+            yield by_horizon(contest, "present_value_multiplier", "present-value ")
+    yield distributions(contest)
     if len(contest.sides()) < 2:
         return
-    for horizon in clock.years(0, 2):
+    for horizon in contest.horizons:
         frame, shown = contest.matrix(horizon)
         note = "The area that two distributions share: 1 if they are the same, 0 if disjoint."
-        title = f"Overlap of the {contest.name} {clock.when(horizon)}"
+        title = f"Overlap of the {contest.full_name} {contest.when(horizon)}"
         yield Listing(title, frame, note, shown, shaded=True)
     frame, shown = contest.matrix(clock.key, "p_first_greater")
     note = "The probability that the row's multiplier exceeds the column's."
-    title = f"Which {contest.name} is larger {clock.when(clock.key)}"
+    title = f"Which {contest.full_name} is larger {contest.when()}"
     yield Listing(title, frame, note, shown, shaded=True)
-    if clock.horizon:
-        yield _overlaps(contest)
+    if clock.horizon and "horizon" in contest.comparison.dims:
+        yield overlaps(contest)
 
 
 def _definitions(contest: Contest) -> str:
     spec, clock = contest.spec, contest.clock
     first, last = spec.window or (0, clock.horizon)
     text = (
-        f"The multiplier is the change in {spec.output} at a horizon over the initial "
-        f"{contest.policy}. The peak is each draw's largest multiplier in {clock.unit}s {first} "
+        f"The multiplier is the change in {contest.output} at a horizon, per {contest.dollar} of "
+        f"{contest.per('multiplier')}. "
+        f"The peak is each draw's largest multiplier in {clock.unit}s {first} "
         f"to {last}, so it tends to lie above the highest point of the median path."
     )
     if contest.sides("cumulative_multiplier"):
-        text += " The cumulative multiplier divides the summed changes of the two."
+        text += (
+            f" The cumulative multiplier divides the summed change in {contest.output} by that in "
+            f"{contest.instrument}, both from {clock.unit} 0 on."
+        )
         if spec.discount:
             text += f" Its present value discounts both by {100 * spec.discount:g}% a {clock.unit}."
     return text
 
 
-def _paths(contest: Contest, quantity: str, words: str) -> Chart:
+def by_horizon(contest: Contest, quantity: str, words: str) -> Chart:
     clock, sides = contest.clock, contest.sides(quantity)
     doubtful = contest.reversed if words else []
     sound = [side for name, side in sides.items() if name not in doubtful] or sides.values()
@@ -77,28 +86,28 @@ def _paths(contest: Contest, quantity: str, words: str) -> Chart:
         title = f"{name} (unreliable)" if name in doubtful else name
         panel = plots.bands(title, x, series, labels, behind=behind, ylim=ylim, year=clock.year)
         panels.append(panel)
-    note = f"Per dollar of {contest.policy}. {plots.BOTH}"
+    note = f"Per {contest.dollar} of {contest.per(quantity)}. {plots.BOTH}"
     note += " Grey lines are the other estimates." if len(sides) > 1 else ""
     note += f" {contest.caution}" if doubtful else ""
     title = f"The {words}{contest.name} by horizon"
     return Chart(title, panels, note=note, columns=2 if len(sides) in (1, 2, 4) else 3)
 
 
-def _posteriors(contest: Contest) -> Chart:
-    clock, sides = contest.clock, contest.sides()
+def distributions(contest: Contest) -> Chart:
+    sides = contest.sides()
     panels = [
         plots.densities(
-            sentence(clock.when(h)),
-            {k: (side.draws.isel(horizon=h).values.ravel(), side.pen) for k, side in sides.items()},
+            sentence(contest.when(h)),
+            {k: (side.when(h).draws.values.ravel(), side.pen) for k, side in sides.items()},
             contest.long_unit,
         )
-        for h in clock.years(0, 2)
+        for h in contest.horizons
     ]
     legend = {name: side.pen for name, side in sides.items()}
-    return Chart(f"Distributions of the {contest.name}", panels, legend, columns=2, tall=True)
+    return Chart(f"Distributions of the {contest.full_name}", panels, legend, columns=2, tall=True)
 
 
-def _overlaps(contest: Contest) -> Chart:
+def overlaps(contest: Contest) -> Chart:
     clock, sides = contest.clock, contest.sides()
     shared = contest.comparison.overlap.values
     x, pens = np.arange(clock.horizon + 1), [side.pen for side in sides.values()]
@@ -115,6 +124,6 @@ def _overlaps(contest: Contest) -> Chart:
         )
         for i, name in enumerate(list(sides)[: 1 if len(sides) == 2 else None])
     ]
-    title = f"Overlap of the {contest.name} by horizon"
+    title = f"Overlap of the {contest.full_name} by horizon"
     columns = 2 if len(panels) in (1, 4) else 3
     return Chart(title, panels, dict(zip(sides, pens, strict=True)), columns=columns)

@@ -10,23 +10,31 @@ import xarray as xr
 from fiscalvar.inference.diagnostics import QUANTILES
 from fiscalvar.reports.blocks import Listing
 from fiscalvar.reports.measured import Measured
-from fiscalvar.reports.sides import Clock, Side, interval, listed, sentence, split
+from fiscalvar.reports.measures import headline
+from fiscalvar.reports.sides import Clock, Side, interval, split
 from fiscalvar.reports.tables import number
-from fiscalvar.responses.conversion import Multiplier
+from fiscalvar.reports.wording import Wording, listed, plural, sentence
+from fiscalvar.responses.conversion import ImpactWarning, Multiplier
+from fiscalvar.responses.overlap import compare_draws
 
 _REVERSED = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Contest:
-    """One multiplier, across the schemes that have it."""
+    """One multiplier. Unless told otherwise, its methods speak of the kind that leads."""
 
     study: Measured
     spec: Multiplier
+    words: Wording
 
     @property
     def clock(self) -> Clock:
         return self.study.clock
+
+    @property
+    def quantity(self) -> str:
+        return headline(self.spec)
 
     @property
     def name(self) -> str:
@@ -37,86 +45,187 @@ class Contest:
         return f"{name} of {spec.output}" if len(outputs) > 1 else name
 
     @property
+    def full_name(self) -> str:
+        """Such as "cumulative tax multiplier"."""
+        kind = self.spec.kind
+        return self.name if kind == "horizon" else f"{kind.replace('_', '-')} {self.name}"
+
+    @property
+    def dollar(self) -> str:
+        return self.spec.currency[0]
+
+    @property
+    def dollars(self) -> str:
+        return self.spec.currency[1] if self.spec.currency[1:] else plural(self.dollar)
+
+    @property
+    def output(self) -> str:
+        return self.words.variable(self.spec.output)
+
+    @property
+    def instrument(self) -> str:
+        name = self.words.variable(self.spec.instrument)
+        return f"the revenue from {name}" if self.spec.base else name
+
+    @property
+    def move(self) -> str:
+        return "cut" if self.spec.cut else "rise"
+
+    @property
     def policy(self) -> str:
         spec = self.spec
-        what = f"the revenue from {spec.instrument}" if spec.base else spec.instrument
-        what = f"cyclically adjusted {what}" if spec.adjusted else what
-        through = f" ({spec.shock_name})" if spec.shock_name != spec.instrument else ""
-        return f"{'cut' if spec.cut else 'rise'} in {what}{through}"
+        other = spec.shock_name != spec.instrument
+        through = f" ({self.words.spelt(spec.shock_name)})" if other else ""
+        return f"{self.move} in {self.instrument}{through}"
 
     @property
     def unit(self) -> str:
-        return f"dollars of {self.spec.output} per dollar"
+        return f"{self.dollars} of {self.output} per {self.dollar}"
+
+    @cached_property
+    def per_series(self) -> list[str]:
+        """The schemes whose multiplier by horizon divides by a narrative series."""
+        having = self.study.across(self.spec)
+        return [k for k in having if self.study.measures[k].conversions[self.spec].per_series]
+
+    def per(self, quantity: str | None = None) -> str:
+        """What a multiplier is per dollar of."""
+        quantity, unit = quantity or self.quantity, self.clock.unit
+        if quantity.startswith(("cumulative", "present_value")):
+            return f"{self.policy}, both summed over the same {unit}s"
+        if self.spec.adjusted or quantity == "adjusted_multiplier":
+            return f"legislated {self.policy}"
+        series = f"{self.policy} as the narrative series records it"
+        if len(self.per_series) == len(self.study.across(self.spec)):
+            return series
+        actual = f"actual {self.policy} in its first {unit}"
+        if not self.per_series:
+            return actual
+        return f"{actual} (for {self.words.some(self.per_series)}, per {self.dollar} of {series})"
 
     @property
     def long_unit(self) -> str:
-        return f"{self.unit} of {self.policy}"
-
-    def sides(self, quantity: str = "multiplier") -> dict[str, Side]:
-        return split(self.study.across(self.spec, quantity), self.study.pens)
+        """For an axis. `per` has the whole story."""
+        return f"{self.unit} of {'legislated ' * self.spec.adjusted}{self.policy}"
 
     @property
+    def horizons(self) -> list[int]:
+        """The horizons at which the schemes are set side by side."""
+        if self.spec.kind in ("peak", "trough"):
+            return [self.clock.key]  # of which these take no notice
+        return self.clock.years(0, 2) if self.spec.kind == "horizon" else self.clock.years(2, 4)
+
+    def when(self, horizon: int | None = None) -> str:
+        """The periods that the multiplier at a horizon covers. Default: the headline's."""
+        clock, kind = self.clock, self.spec.kind
+        horizon = clock.key if horizon is None else horizon
+        if kind in ("peak", "trough"):
+            first, last = self.spec.window or (0, clock.horizon)
+            return f"at its {kind} in {clock.unit}s {first} to {last}"
+        if kind == "horizon" or not horizon:
+            return clock.when(horizon)
+        return f"{'on average ' * (kind == 'average')}over {clock.span(horizon)}"
+
+    def sides(self, quantity: str | None = None) -> dict[str, Side]:
+        measures = self.study.across(self.spec, quantity or self.quantity)
+        return split(measures, self.study.pens, self.words)
+
+    @cached_property
     def comparison(self) -> xr.Dataset:
-        """`overlap` and `p_first_greater` by (horizon, first, second)."""
-        return self.study.comparisons[self.spec, "multiplier"]
+        """`overlap` and `p_first_greater` by ([horizon,] first, second), under the labels."""
+        found = self.study.comparisons.get((self.spec, self.quantity))
+        if found is None:
+            measures = self.study.across(self.spec, self.quantity)
+            found = compare_draws({name: each.draws for name, each in measures.items()})
+        return found.assign_coords(first=list(self.sides()), second=list(self.sides()))
 
     def compared(self, horizon: int) -> xr.Dataset:
-        """`overlap` and `p_first_greater` by (first, second)."""
-        return self.comparison.sel(horizon=horizon)
+        return self.comparison.isel(horizon=horizon, missing_dims="ignore")
+
+    def cost(self, side: Side) -> xr.DataArray | None:
+        """The instrument's path (chain, draw, horizon), if the side's scheme has it."""
+        path = self.study.measures[side.scheme].costs.get(self.spec)
+        if path is None or "state" not in path.dims:
+            return path
+        return path.sel(state=side.draws.state)
 
     @cached_property
     def reversed(self) -> list[str]:
         """The sides whose cumulative multiplier has passed through a pole by the key horizon."""
-        shares, found = {}, []
-        for label, side in self.sides("cumulative_multiplier").items():
-            if side.scheme not in shares:
-                shares[side.scheme] = self.study.measures[side.scheme].reversed_share(self.spec)
-            share = shares[side.scheme].isel(horizon=self.clock.key)
-            if (share.sel(state=side.draws.state) if share.ndim else share) > _REVERSED:
-                found.append(label)
-        return found
+        return [
+            label
+            for label, side in self.sides("cumulative_multiplier").items()
+            if (cost := self.cost(side)) is not None
+            and (cost.isel(horizon=slice(self.clock.key + 1)).sum("horizon") < 0).mean() > _REVERSED
+        ]
 
     @property
     def caution(self) -> str:
         return (
             f"Do not rely on the cumulative multiplier of {listed(self.reversed)}: "
-            f"{self.clock.when(self.clock.key)} the summed change in {self.spec.instrument}, by "
+            f"over {self.clock.span(self.clock.key)} the summed change in {self.instrument}, by "
             f"which it divides, has changed sign in more than {_REVERSED:.0%} of the draws."
         )
 
+    def raised(self, kind: type[Warning]) -> list[str]:
+        """The schemes for which this multiplier raised a warning of that kind."""
+        return [
+            name
+            for name, each in self.study.measures.items()
+            if any(isinstance(flag, kind) for flag in each.raised.get(self.spec, ()))
+        ]
+
     def table(self, years: tuple[int, ...], more: tuple[str, ...] = ()) -> Listing:
-        """The multiplier after so many years, its peak, its cumulative form, and `more` forms."""
+        """The multiplier after so many years, its peak, its cumulative form, and `more` forms.
+
+        The kind that leads comes first.
+        """
         clock, key = self.clock, self.clock.key
+        forms: dict[str, tuple[str, int | None]] = {
+            "peak": ("peak", None),
+            "trough": ("trough", None),
+        }
         columns: dict[str, tuple[str, int | None]] = {
             clock.when(h): ("multiplier", h) for h in clock.years(*years)
         }
-        columns["peak"] = ("peak_multiplier", None)
-        for form in ("cumulative", *more):
-            words = f"{form.replace('_', ' ')}, {clock.when(key)}"
-            columns[words] = (f"{form}_multiplier", key)
-        rows, shown = [], pd.DataFrame(index=pd.Index(list(self.sides()), name="scheme"))
-        for heading, (quantity, horizon) in columns.items():
-            bands = {name: side.at(horizon) for name, side in self.sides(quantity).items()}
-            rows += [(name, quantity, horizon, *band) for name, band in bands.items()]
-            if bands:
-                shown[heading] = [interval(bands[k]) if k in bands else "" for k in shown.index]
+        for form in ("peak", "cumulative", *more, self.spec.kind):
+            words, horizon = forms.get(form, (f"{form.replace('_', ' ')}, {clock.span(key)}", key))
+            if form != "horizon":
+                columns[words] = (f"{form}_multiplier", horizon)
+        order = sorted(columns, key=lambda heading: columns[heading][0] != self.quantity)
+        labels = pd.Index(list(self.sides() | self.sides("multiplier")), name="scheme")
+        rows, shown = [], pd.DataFrame(index=labels)
+        for heading in order:
+            quantity, horizon = columns[heading]
+            if sides := self.sides(quantity):
+                rows += [(s.name, quantity, horizon, *s.at(horizon)) for s in sides.values()]
+                shown[heading] = [
+                    interval(sides[k].at(horizon)) if k in sides else "" for k in labels
+                ]
         frame = pd.DataFrame(rows, columns=["scheme", "quantity", "horizon", *QUANTILES])
-        note = f"{sentence(self.long_unit)}, with 68% intervals."
+        note = f"{sentence(self.unit)} of {self.per()}, with 68% intervals."
+        if self.spec.summed and self.sides("multiplier"):
+            per = self.per("multiplier")
+            note += f" Single {clock.unit}s and the peak are per {self.dollar} of {per}."
+            if doubtful := self.raised(ImpactWarning):
+                note += f" For {self.words.some(doubtful)} that says little of the policy's size."
         note += f" {self.caution}" if self.reversed else ""
         frame = frame.astype({"horizon": "Int64"})
         return Listing(f"Estimates of the {self.name}", frame, note, shown.reset_index())
 
     def matrix(self, horizon: int, what: str = "overlap") -> tuple[pd.DataFrame, pd.DataFrame]:
         """A comparison of each pair: with the sides' names as headings, and with their numbers."""
-        compared = self.compared(horizon)[what]
-        names = [str(name) for name in compared["first"].values]
-        values = np.where(np.eye(len(names), dtype=bool), np.nan, compared.values)
+        sides = self.sides()
+        names = [side.name for side in sides.values()]
+        values = np.where(np.eye(len(names), dtype=bool), np.nan, self.compared(horizon)[what])
         named = pd.DataFrame(values, columns=names)
         named.insert(0, "scheme", names, allow_duplicates=True)
         shown = pd.DataFrame({f"({j + 1})": map(number, values[:, j]) for j in range(len(names))})
-        shown.insert(0, "scheme", [f"({i}) {name}" for i, name in enumerate(names, 1)])
+        shown.insert(0, "scheme", [f"({i}) {label}" for i, label in enumerate(sides, 1)])
         return named, shown
 
 
-def contests(study: Measured) -> list[Contest]:
-    return [Contest(study, spec) for spec in study.multipliers if study.across(spec)]
+def contests(study: Measured, *, plain: bool = False) -> list[Contest]:
+    """With `plain`, whatever has no label is put in words, and no name is shown as it is typed."""
+    words = Wording.of(study.fits, plain=plain)
+    return [Contest(study, s, words) for s in study.multipliers if study.across(s, headline(s))]

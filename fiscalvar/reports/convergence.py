@@ -57,8 +57,9 @@ def _worst(measures: Measures) -> Listing:
 def _least_converged(measures: Measures, clock: Clock) -> tuple[str, str, xr.DataArray]:
     """Of the multipliers, or else the responses: the name, unit and draws of the worst cell."""
     options = [
-        (f"the {spec.shock_name} multiplier", "dollars per dollar", kinds["multiplier"])
+        (f"the {spec.shock_name} multiplier", f"per {spec.currency[0]}", kinds["multiplier"])
         for spec, kinds in measures.multipliers.items()
+        if "multiplier" in kinds
     ] or [("the response", "", measures.responses["response_sd"])]
     name, unit, measure = max(options, key=lambda o: float(o[2].figures.r_hat.fillna(0).max()))
     r_hat = measure.figures.r_hat.fillna(0)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from fiscalvar.reports.answer import answer
 from fiscalvar.reports.blocks import Listing, Section, walk
+from fiscalvar.reports.brief import brief
 from fiscalvar.reports.charts import Chart
 from fiscalvar.reports.comparison import comparison
 from fiscalvar.reports.contest import contests
@@ -29,7 +29,7 @@ class Document:
         count, first, last = len(samples), min(p[0] for p in samples), max(p[-1] for p in samples)
         subtitle = f"{count} identification scheme{'s' * (count > 1)}, {first} to {last}"
         sections = [
-            answer(study, contested),
+            Section("The answer", brief(study)),
             comparison(study, contested),
             *(scheme_section(study, name) for name in study.fits),
             record(study),
@@ -41,7 +41,7 @@ class Document:
         """The tables and figures, under names that are safe for files on any system."""
         named: dict[str, Listing | Chart] = {}
         for block in walk(self.sections):
-            name = stem = _slug(block.title)
+            name = stem = block.name or _slug(block.title)
             for count in range(2, len(named) + 3):
                 if name in named:
                     name = f"{stem}-{count}"

@@ -132,7 +132,8 @@ def _mark(axes: Axes, mark: Mark) -> None:
     elif mark.kind == "line":
         axes.plot(x, y, alpha=mark.opacity, **_stroke(mark.pen, mark.width))
     else:
-        axes.plot(x, y, "o", color=mark.pen.colour, markersize=mark.width * _POINT, mew=0)
+        size = mark.width * _POINT
+        axes.plot(x, y, "o", color=mark.pen.colour, alpha=mark.opacity, markersize=size, mew=0)
 
 
 def saved(figure: Figure, form: str) -> bytes:

@@ -11,6 +11,7 @@ import xarray as xr
 from fiscalvar.data.periods import per_year
 from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.fit.fit import Fit
+from fiscalvar.inference.diagnostics import describe
 from fiscalvar.reports.charts import Pen, nth_pen
 from fiscalvar.reports.measures import (
     FIGURES,
@@ -18,14 +19,19 @@ from fiscalvar.reports.measures import (
     LABELS,
     Measure,
     Measures,
+    as_rows,
     quantity_name,
+    table,
 )
 from fiscalvar.reports.sides import Clock
+from fiscalvar.reports.wording import Wording
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
 from fiscalvar.responses.overlap import compare_draws
+from fiscalvar.responses.pooling import pool
 from fiscalvar.responses.scenario import Scenario
 
+POOLED = "pooled"
 _OVERLAP = ["quantity", "shock", "horizon", "first", "second", "overlap", "p_first_greater"]
 _COMPARED = list(KINDS)[:5]
 
@@ -42,6 +48,7 @@ class Measured:
     derived: Mapping[str, Derived]
     notes: Sequence[str]
     failures: Mapping[str, str]
+    weights: Mapping[str, float]  # of the pool, summing to one; empty if there is none
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
@@ -50,6 +57,10 @@ class Measured:
     @cached_property
     def clock(self) -> Clock:
         return Clock(per_year(next(iter(self.fits.values())).sample.periods), self.horizon)
+
+    @cached_property
+    def words(self) -> Wording:
+        return Wording.of(self.fits)
 
     @cached_property
     def pens(self) -> dict[str, Pen]:
@@ -63,8 +74,17 @@ class Measured:
     @cached_property
     def summary(self) -> pd.DataFrame:
         parts = [each.rows().assign(scheme=name) for name, each in self.measures.items()]
-        table = pd.concat(parts, ignore_index=True)
-        return table[["scheme", "quantity", *LABELS, *FIGURES]]
+        pooled = [
+            as_rows(
+                each.figures,
+                quantity=quantity_name(spec, quantity),
+                shock=spec.shock_name,
+                variable=spec.output,
+            )
+            for (spec, quantity), each in self.pooled.items()
+        ]
+        parts += [table(pooled).assign(scheme=POOLED)] if pooled else []
+        return pd.concat(parts, ignore_index=True)[["scheme", "quantity", *LABELS, *FIGURES]]
 
     @cached_property
     def overlap(self) -> pd.DataFrame:
@@ -74,8 +94,20 @@ class Measured:
             pairs = compared.isel(first=("pair", first), second=("pair", second))
             rows = pairs.to_dataframe().reset_index()
             parts.append(rows.assign(quantity=quantity, shock=shock, variable=variable))
-        table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-        return table.reindex(columns=[*_OVERLAP, "variable"]).astype({"horizon": "Int64"})
+        rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+        return rows.reindex(columns=[*_OVERLAP, "variable"]).astype({"horizon": "Int64"})
+
+    @cached_property
+    def pooled(self) -> dict[tuple[Multiplier, str], Measure]:
+        """The mixture of each kind of multiplier that every scheme with a weight has."""
+        found = {}
+        for spec in self.multipliers if self.weights else ():
+            for quantity in KINDS:
+                draws = {name: each.draws for name, each in self.across(spec, quantity).items()}
+                if set(self.weights) <= set(draws):
+                    mixture = pool(draws, self.weights)
+                    found[spec, quantity] = Measure(mixture, describe(mixture, diagnose=False))
+        return found
 
     def across(self, multiplier: Multiplier, quantity: str = "multiplier") -> dict[str, Measure]:
         """One of `KINDS` of a multiplier, for each fit that has it."""

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -16,9 +16,17 @@ from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, Identificatio
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.diagnostics import convergence_flags, describe
 from fiscalvar.models.scheme import Scheme
-from fiscalvar.responses.conversion import Multiplier, conversion
+from fiscalvar.responses.conversion import (
+    SLOW,
+    Conversion,
+    ImpactWarning,
+    Multiplier,
+    conversion,
+    typical_size,
+)
 from fiscalvar.responses.derived import Derived
 from fiscalvar.responses.multipliers import Kind
+from fiscalvar.responses.rules import has_rule
 from fiscalvar.responses.scenario import Scenario
 
 LABELS = ["shock", "variable", "state", "horizon"]
@@ -35,8 +43,17 @@ KINDS: dict[str, Kind] = {
 }
 
 
+class FixedWarning(IdentificationWarning):
+    """A multiplier follows from the assumptions alone."""
+
+
 def quantity_name(multiplier: Multiplier, quantity: str) -> str:
     return f"{multiplier.name}_{quantity}" if multiplier.name else quantity
+
+
+def headline(multiplier: Multiplier) -> str:
+    """The one of `KINDS` that leads the report."""
+    return next(quantity for quantity, kind in KINDS.items() if kind == multiplier.kind)
 
 
 def applies(what: Multiplier | Scenario | Derived, scheme: Scheme, sample: Sample) -> bool:
@@ -81,14 +98,35 @@ class Measures:
         self.scenarios = [each for each in scenarios if fitting(each)]
         self._derived = {name: each for name, each in derived.items() if fitting(each)}
         wanted = [each for each in multipliers if fitting(each)]
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", FiscalvarWarning)
-            self.multipliers = {each: self._kinds(each) for each in wanted}
+        self.conversions = {each: conversion(each, fit.catalogue, horizon) for each in wanted}
+        self.raised: dict[Multiplier | None, list[FiscalvarWarning]] = {}
+        self.multipliers: dict[Multiplier, dict[str, Measure]] = {}
+        for each in wanted:
+            with self._recording(each):
+                self.multipliers[each] = self._kinds(each)
+        self.elasticities = {
+            spec: self._measure(partial(_elasticity, units=units))
+            for spec, units in self.conversions.items()
+            if has_rule(fit.posterior, units.shock, spec.instrument)
+            and cycle(spec, fit.sample) in set(fit.sample.names) - {spec.instrument}
+        }
+        with self._recording(None):
             self.responses = {"response_sd": self._measure(self._one_sd)}
             if self.scenarios or any(s.has_unit for s in fit.scheme.named_shocks(fit.sample)):
                 self.responses["response_unit"] = self._measure(self._one_unit)
-            self.own = self._own(wanted)
-        self._raised = [w.message for w in caught if isinstance(w.message, FiscalvarWarning)]
+            self.own = self._own(self.by_horizon)
+
+    @property
+    def by_horizon(self) -> list[Multiplier]:
+        """The multipliers for a scheme's hooks, whose rows mean the same whichever kind leads."""
+        return [spec.replace(kind="horizon") for spec in self.multipliers]
+
+    @contextmanager
+    def _recording(self, about: Multiplier | None) -> Iterator[None]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", FiscalvarWarning)
+            yield
+        self.raised[about] = [w.message for w in caught if isinstance(w.message, FiscalvarWarning)]
 
     @cached_property
     def units(self) -> dict[str, str]:
@@ -109,7 +147,13 @@ class Measures:
             for spec, kinds in self.multipliers.items()
             for quantity, measure in kinds.items()
         }
-        found = [*self.fit.flags, *self._raised, *self._fixed()]
+        raised = [
+            flag
+            for spec, each in self.raised.items()
+            for flag in each
+            if (spec and not spec.summed) or not isinstance(flag, ImpactWarning)
+        ]
+        found = [*self.fit.flags, *raised, *self._fixed()]
         if not any(isinstance(flag, ConvergenceWarning) for flag in found):
             found += convergence_flags(self.fit.draws, read)
         return list({str(flag): flag for flag in found}.values())
@@ -127,41 +171,60 @@ class Measures:
             facts["share_explosive"] = fit.explosive_share
         return facts | fit.facts
 
-    def reversed_share(self, spec: Multiplier) -> xr.DataArray:
-        """By (horizon[, state]), the share of draws in which the cumulated instrument has the
-        sign opposite to its first move. A cumulative multiplier divides by that sum."""
-        fit = self.fit.thin(1000)
-        units = conversion(spec, fit.catalogue, self.horizon)
-        size, delay = fit.scheme.multiplier_size(units), units.shock.delay
+    @cached_property
+    def costs(self) -> dict[Multiplier, xr.DataArray]:
+        return {spec: self._cost(spec) for spec, units in self.conversions.items() if units.cost}
+
+    def _cost(self, spec: Multiplier) -> xr.DataArray:
+        """The instrument's path (chain, draw, horizon[, state]) from up to 1,000 draws, signed so
+        that the policy is positive: at its first move or, if it builds up slowly, its largest."""
+        fit, units = self.fit.thin(1000), self.conversions[spec]
+        size, start = fit.scheme.multiplier_size(units), units.shock.delay
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FiscalvarWarning)  # they are among the flags already
-            cost = units.dollars(fit.response_to(spec, max(self.horizon, delay), size, {}))
-        turned = cost.cumsum("horizon") * cost.sel(horizon=delay, drop=True) < 0
-        return turned.mean(["chain", "draw"])
+            cost = units.dollars(fit.response_to(spec, max(self.horizon, start), size, {}))
+        moves = typical_size(cost)
+        at = start if moves[start] >= SLOW * moves.max() else int(moves.argmax())
+        return cost * np.sign(cost.isel(horizon=at, drop=True))
 
     def rows(self) -> pd.DataFrame:
         """The fit's part of the summary."""
-        parts = [_rows(each.figures, quantity=name) for name, each in self.responses.items()]
+        parts = [as_rows(each.figures, quantity=name) for name, each in self.responses.items()]
         for spec, kinds in self.multipliers.items():
             labels = {"shock": spec.shock_name, "variable": spec.output}
             for quantity, each in kinds.items():
-                parts.append(_rows(each.figures, quantity=quantity_name(spec, quantity), **labels))
-        return _table([*parts, *(_rows(each.figures, quantity=k) for k, each in self.own.items())])
+                parts.append(
+                    as_rows(each.figures, quantity=quantity_name(spec, quantity), **labels)
+                )
+        parts += [as_rows(each.figures, quantity=k) for k, each in self.own.items()]
+        return table([*parts, *self._implied()])
+
+    def _implied(self) -> list[dict[str, np.ndarray]]:
+        """A row for the elasticity of each multiplier's shock, unless the scheme has its own."""
+        name = "output_elasticity"
+        stated = as_rows(self.own[name].figures)["shock"] if name in self.own else ()
+        shocks = {spec.shock_name: each for spec, each in reversed(self.elasticities.items())}
+        return [
+            as_rows(each.figures, quantity=name, shock=shock)
+            for shock, each in reversed(shocks.items())
+            if shock not in list(stated)
+        ]
 
     def own_rows(self) -> pd.DataFrame:
         """The scheme's own quantities, but for those that run over horizons."""
         short = {k: each for k, each in self.own.items() if "horizon" not in each.draws.dims}
-        return _table([_rows(each.figures, quantity=name) for name, each in short.items()])
+        own = [as_rows(each.figures, quantity=name) for name, each in short.items()]
+        return table([*own, *self._implied()])
 
     def _fixed(self) -> Iterator[IdentificationWarning]:
         """One warning for each multiplier that is somewhere the same in all draws, and not zero."""
         for spec, kinds in self.multipliers.items():
             for quantity, measure in kinds.items():
-                rows = _rows(measure.figures)
+                rows = as_rows(measure.figures)
                 size, spread = np.abs(rows["estimate"]), rows["q97.5"] - rows["q2.5"]
                 if len(at := np.flatnonzero((size > 1e-9) & (spread <= 1e-9 * size))):
                     name = quantity_name(spec, quantity).replace("_", " ")
-                    yield IdentificationWarning(
+                    yield FixedWarning(
                         f"The {name} of {spec.shock_name!r} at horizon "
                         f"{rows['horizon'][at[0]]:g} is {rows['estimate'][at[0]]:.2f} with no "
                         "spread: it is fixed by the scheme's assumptions, not estimated."
@@ -191,6 +254,8 @@ class Measures:
 
     def _kinds(self, spec: Multiplier) -> dict[str, Measure]:
         found: dict[str, Measure] = {}
+        # A scheme without the instrument has no summed cost, and only a multiplier by horizon.
+        required = headline(spec) if self.conversions[spec].cost else "multiplier"
         for quantity, kind in KINDS.items():
             adjusted = quantity == "adjusted_multiplier"
             if adjusted and spec.adjusted:
@@ -200,7 +265,7 @@ class Measures:
                 continue
             keys: dict[str, Any] = {"horizon": self.horizon, "adjusted": adjusted or spec.adjusted}
             compute = partial(Fit.multiplier, instrument=spec, kind=kind, **keys)
-            with suppress(*([] if quantity == "multiplier" else [Undefined])):
+            with suppress(*([] if quantity == required else [Undefined])):
                 found[quantity] = measure = self._measure(compute)
                 if kind in ("peak", "trough"):
                     when: Kind = "peak_horizon" if kind == "peak" else "trough_horizon"
@@ -216,7 +281,17 @@ class Measures:
         return {k: self._described(draws, points.get(k)) for k, draws in all_of(self.fit).items()}
 
 
-def _rows(figures: xr.Dataset, **given: object) -> dict[str, np.ndarray]:
+def cycle(spec: Multiplier, sample: Sample) -> str:
+    """The variable to which the instrument's rule reacts, even if the multiplier is another's."""
+    return "gdp" if "gdp" in sample.names else spec.output
+
+
+def _elasticity(fit: Fit, units: Conversion) -> xr.DataArray:
+    spec = units.spec
+    return fit.elasticity(spec.instrument, cycle(spec, fit.sample), shock=spec.shock_name)
+
+
+def as_rows(figures: xr.Dataset, **given: object) -> dict[str, np.ndarray]:
     """The columns of a table with one row a cell, and with the `given` labels throughout.
 
     A peak's horizon goes under horizon, and a further label under variable.
@@ -235,7 +310,7 @@ def _rows(figures: xr.Dataset, **given: object) -> dict[str, np.ndarray]:
     return {name: rows.get(name, np.full(count, np.nan)) for name in _COLUMNS}
 
 
-def _table(parts: Sequence[Mapping[str, np.ndarray]]) -> pd.DataFrame:
+def table(parts: Sequence[Mapping[str, np.ndarray]]) -> pd.DataFrame:
     types = {name: float if name in ("horizon", *FIGURES) else object for name in _COLUMNS}
     columns = {
         name: np.concatenate([np.zeros(0, kind), *(part[name].astype(kind) for part in parts)])

@@ -11,12 +11,42 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from fiscalvar._version import __version__
 from fiscalvar.models.exhibits import Table
 from fiscalvar.reports import svg, tables
-from fiscalvar.reports.blocks import Block, Listing, Picture
+from fiscalvar.reports.blocks import Block, Items, Lead, Listing, Picture, Section
+from fiscalvar.reports.charts import Chart
 from fiscalvar.reports.figures import saved
 
+_LINES = 56  # that a Letter sheet holds at three quarters of the size on screen
 
-def render(title: str, blocks: Sequence[Block], subtitle: str = "") -> str:
-    return _template().render(title=title, subtitle=subtitle, blocks=blocks, version=__version__)
+
+def render(title: str, blocks: Sequence[Block], subtitle: str = "", *, brief: bool = False) -> str:
+    """With `brief`, the page has no list of contents, and is set to print on one sheet."""
+    return _template().render(
+        title=title,
+        subtitle=subtitle,
+        blocks=blocks,
+        zoom=_zoom(blocks, title) if brief else None,
+        version=__version__,
+    )
+
+
+def _zoom(blocks: Sequence[Block], title: str) -> float:
+    """The scale at which a brief fills no more than one sheet, from a count of its lines."""
+
+    def lines(block: Block) -> float:
+        if isinstance(block, Section):
+            return 2 + sum(map(lines, block.blocks))
+        if isinstance(block, Items):
+            return sum(lines(each.lead + each.text) for each in block.items)
+        if isinstance(block, Listing):
+            labels = block.display.iloc[:, 0]
+            return 4 + bool(block.note) + sum(1 + len(each) // 38 for each in labels)
+        if isinstance(block, Chart):
+            rows = len(block.panels[0].rows)
+            return (2 * rows + 5 if rows else 15) + lines(block.caption)
+        return 1.6 * lines(block.text) if isinstance(block, Lead) else len(str(block)) / 100 + 0.8
+
+    count = sum(map(lines, blocks)) + 5 + len(title) // 55 * 2
+    return round(min(0.8, 0.75 * (_LINES / count) ** 0.75), 3)
 
 
 def simple_page(title: str, blocks: Sequence[Any]) -> str:

@@ -11,8 +11,8 @@ from fiscalvar.inference.run import flat
 from fiscalvar.reports import plots
 from fiscalvar.reports.blocks import Block, Listing
 from fiscalvar.reports.charts import Chart, Mark, Pen, span
-from fiscalvar.reports.sides import listed
 from fiscalvar.reports.tables import cell
+from fiscalvar.reports.wording import listed
 
 _DRAWS = 200
 _EXTREME = 0.025
@@ -100,7 +100,11 @@ def _check(
         unit += f" × {variable.scale:g}" if variable.scale != 1 else ""
         labels = "year", f"change in {unit}" if variable.difference else unit
         lines = [Mark("line", x, seen, width=1.1)]
-        panels.append(plots.bands(name, x, [(bands[..., j], pen)], labels, lines=lines, ylim=ylim))
+        panels.append(
+            plots.bands(
+                variable.label or name, x, [(bands[..., j], pen)], labels, lines=lines, ylim=ylim
+            )
+        )
     note = f"{len(values)} simulated histories, from the data's first values. {plots.BOTH}"
     yield Chart(
         f"Data simulated from {source}", panels, {"simulated": pen, "observed": Pen()}, note

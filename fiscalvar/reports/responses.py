@@ -29,7 +29,9 @@ def _cells(study: Measured, name: str, quantity: str) -> dict[str, dict[str, dic
         for j, variable in enumerate(measure.draws["variable"].values):
             at = {"shock": i, "variable": j}
             one = Measure(measure.draws.isel(at), measure.figures.isel(at))
-            cells.setdefault(str(shock), {})[str(variable)] = split({name: one}, study.pens)
+            cells.setdefault(str(shock), {})[str(variable)] = split(
+                {name: one}, study.pens, study.words
+            )
     return cells
 
 
@@ -40,7 +42,9 @@ def _chart(study: Measured, title: str, cells: dict[str, dict[str, Side]], note:
         series = [(side.band, side.pen) for side in sides.values()]
         labels = clock.axis, " or ".join(units)
         x = np.arange(study.horizon + 1)
-        panels.append(plots.bands(variable, x, series, labels, year=clock.year))
+        panels.append(
+            plots.bands(study.words.variable(variable), x, series, labels, year=clock.year)
+        )
     legend = {name: side.pen for sides in cells.values() for name, side in sides.items()}
     if len(legend) == 1:
         return Chart(title, panels, note=f"{note} {plots.BOTH}")
@@ -73,7 +77,10 @@ def compared_responses(study: Measured) -> Iterator[Block]:
             yield _chart(study, f"Responses to a unit {shock} shock", shared, _UNIT)
             rows = study.overlap
             rows = rows[(rows.shock == shock) & (rows.horizon == clock.key)]
-            pairs = pd.Index(rows["first"] + " and " + rows["second"], name="pair")
+            labels = {s.name: k for sides in shared.values() for k, s in sides.items()}
+            pairs = pd.Index(
+                rows["first"].map(labels) + " and " + rows["second"].map(labels), name="pair"
+            )
             table = pd.DataFrame(
                 {k: rows.overlap.set_axis(pairs)[(rows.variable == k).values] for k in shared}
             )
@@ -91,9 +98,14 @@ def impact_table(study: Measured) -> Listing:
             for variable, sides in cells.items():
                 for label, side in sides.items():
                     band = band_of(side.figures)
-                    rows += [(label, shock, variable, h, *band[:, h]) for h in horizons]
+                    rows += [(side.name, shock, variable, h, *band[:, h]) for h in horizons]
                     shown.append(
-                        (label, shock, variable, *(interval(band[:, h]) for h in horizons))
+                        (
+                            label,
+                            shock,
+                            study.words.variable(variable),
+                            *(interval(band[:, h]) for h in horizons),
+                        )
                     )
     labels = ["scheme", "shock", "variable"]
     return Listing(

@@ -20,7 +20,7 @@ from fiscalvar.reports.blocks import Listing
 from fiscalvar.reports.charts import Chart
 from fiscalvar.reports.document import Document
 from fiscalvar.reports.figures import Figures
-from fiscalvar.reports.measured import Measured
+from fiscalvar.reports.measured import POOLED, Measured
 from fiscalvar.reports.measures import (
     Measures,
     applies,
@@ -28,6 +28,7 @@ from fiscalvar.reports.measures import (
 from fiscalvar.reports.output import files, write_report
 from fiscalvar.responses.conversion import Multiplier, conversion
 from fiscalvar.responses.derived import Derived, check_derived
+from fiscalvar.responses.pooling import normalised
 from fiscalvar.responses.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ class Results:
     derived: Mapping[str, Derived] = field(default_factory=dict, kw_only=True)
     notes: Sequence[str] = field(default=(), kw_only=True)  # such as the credit for the data
     failures: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # scheme: reason
+    pool: Mapping[str, float] | None = field(default=None, kw_only=True)  # scheme: weight
 
     def __post_init__(self) -> None:
         if not self.fits:
@@ -60,6 +62,8 @@ class Results:
         prepared = {name: (fit.scheme, fit.sample) for name, fit in self.fits.items()}
         requests = self.multipliers, self.scenarios, self.derived
         check_requests(prepared, *requests, self.horizon, all_used=not self.failures)
+        if not self.failures:
+            check_pool(self.pool, prepared, self.multipliers)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -89,7 +93,7 @@ class Results:
         return {k: v.frame.copy() for k, v in named.items() if isinstance(v, Listing)}
 
     def write(self, folder: str | PathLike[str], *, export: bool = False) -> Path:
-        """Write report.html, summary.csv and overlap.csv, and return the path of the report.
+        """Write report.html, brief.html and the two CSV files, and return the report's path.
 
         With `export`, every figure is also written as PDF, SVG and PNG, and every table as CSV
         and LaTeX. The folder is made if need be. An earlier report in it is replaced; if there
@@ -110,13 +114,42 @@ class Results:
         for name, fit in self.fits.items():
             with within(f"scheme {name!r}"):
                 measures[name] = Measures(fit, self.horizon, *requests)
-        return Measured(self.title, measures, self.horizon, *requests, self.notes, self.failures)
+        names = list({**self.fits, **self.failures, **(self.pool or {})})
+        weights = {} if self.pool is None else normalised(self.pool, names)
+        return Measured(
+            self.title, measures, self.horizon, *requests, self.notes, self.failures, weights
+        )
 
     def __repr__(self) -> str:
         return f"Results of {self.title!r}: {', '.join(self.fits)}"
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
+
+
+def check_pool(
+    weights: Mapping[str, float] | None,
+    prepared: Mapping[str, tuple[Scheme, Sample]],
+    multipliers: Sequence[Multiplier],
+) -> None:
+    if weights is None:
+        return
+    with within("pool"):
+        if POOLED in prepared:
+            raise InputError(
+                f"the mixture is reported as {POOLED!r}: rename the scheme of that name."
+            )
+        if not multipliers:
+            raise InputError("it mixes multipliers, and none is asked for.")
+        names = normalised(weights, list(prepared))
+        lacking = [[k for k in names if not _has_headline(m, *prepared[k])] for m in multipliers]
+        if all(lacking):
+            raise InputError(f"{lacking[0][0]!r} lacks the multiplier: give weights without it.")
+
+
+def _has_headline(spec: Multiplier, scheme: Scheme, sample: Sample) -> bool:
+    summable = spec.instrument in scheme.catalogue(sample).variables
+    return applies(spec, scheme, sample) and (summable or not spec.summed)
 
 
 def check_requests(
@@ -137,6 +170,13 @@ def check_requests(
         *((f"derived response {name!r}", each) for name, each in derived.items()),
         *((f"multiplier of {each.instrument!r}", each) for each in multipliers),
     ]
+    for each in multipliers if all_used else ():
+        having = [pair for pair in prepared.values() if applies(each, *pair)]
+        if having and not any(_has_headline(each, *pair) for pair in having):
+            raise InputError(
+                f'kind = "{each.kind}" sums the response of {each.instrument!r}, which no scheme '
+                "has among its variables: add it, or take kind out."
+            )
     names = {id(each): name for name, each in derived.items()}
     for label, request in requests:
         fitting = [name for name, pair in prepared.items() if applies(request, *pair)]

@@ -18,8 +18,9 @@ from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.measures import Measures
 from fiscalvar.reports.predictive import posterior_check, prior_check
 from fiscalvar.reports.responses import own_responses
-from fiscalvar.reports.sides import Clock, sentence
+from fiscalvar.reports.sides import Clock
 from fiscalvar.reports.tables import decimals, number
+from fiscalvar.reports.wording import sentence
 
 
 def scheme_section(study: Measured, name: str) -> Section:
@@ -43,7 +44,9 @@ def scheme_section(study: Measured, name: str) -> Section:
         *([Items(flags, alert=True)] if flags else []),
         *(Section(title, part) for title, part in parts.items() if part),
     ]
-    return Section(f"{name}: {fit.scheme.title}", blocks, name, pen)
+    label = study.words.schemes[name]
+    kind = fit.scheme.title if label == name else f"{fit.scheme.title}, named {name} in files"
+    return Section(f"{label}: {kind}", blocks, name, pen, label)
 
 
 def _optional(make: Callable[[], Iterable[Block]]) -> list[Block]:
@@ -78,7 +81,7 @@ def _own_quantities(measures: Measures) -> Iterator[Listing]:
 
 def _exhibits(measures: Measures, pen: Pen, clock: Clock) -> Iterator[Block]:
     fit = measures.fit
-    for exhibit in fit.scheme.exhibits(fit, measures.horizon, list(measures.multipliers)):
+    for exhibit in fit.scheme.exhibits(fit, measures.horizon, measures.by_horizon):
         yield _block(exhibit, pen, clock)
 
 

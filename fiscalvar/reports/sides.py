@@ -1,7 +1,7 @@
 """What the report compares: each scheme, or each of its states, with a name and a pen."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +11,14 @@ from fiscalvar.inference.diagnostics import QUANTILES
 from fiscalvar.reports.charts import Pen
 from fiscalvar.reports.measures import Measure
 from fiscalvar.reports.tables import number
+from fiscalvar.reports.wording import Wording
 
 
 @dataclass(frozen=True, eq=False)
 class Side:
     """One quantity of a scheme, or of one of its states."""
 
+    name: str  # as in files: `scheme`, or `scheme:state`
     scheme: str
     pen: Pen
     draws: xr.DataArray
@@ -28,23 +30,34 @@ class Side:
         return band_of(self.figures)
 
     def at(self, horizon: int | None) -> np.ndarray:
-        return self.band if horizon is None else self.band[:, horizon]
+        return self.band if horizon is None or self.band.ndim == 1 else self.band[:, horizon]
+
+    def when(self, horizon: int) -> "Side":
+        """The side at one horizon. A peak has none, and stays as it is."""
+        draws = self.draws.isel(horizon=horizon, missing_dims="ignore")
+        figures = self.figures.isel(horizon=horizon, missing_dims="ignore")
+        return replace(self, draws=draws, figures=figures)
 
 
 def band_of(figures: xr.Dataset) -> np.ndarray:
     return np.array([figures.variables[name].values for name in QUANTILES])
 
 
-def split(measures: Mapping[str, Measure], pens: Mapping[str, Pen]) -> dict[str, Side]:
-    """The sides under their names in overlap.csv: `scheme`, or `scheme:state`."""
+def split(
+    measures: Mapping[str, Measure], pens: Mapping[str, Pen], words: Wording
+) -> dict[str, Side]:
+    """The sides under their labels."""
     sides = {}
     for name, measure in measures.items():
         if "state" not in measure.draws.dims:
-            sides[name] = Side(name, pens[name], measure.draws, measure.figures)
+            sides[words.schemes[name]] = Side(
+                name, name, pens[name], measure.draws, measure.figures
+            )
             continue
         for position, state in enumerate(measure.draws.state.values):
             parts = measure.draws.isel(state=position), measure.figures.isel(state=position)
-            sides[f"{name}:{state}"] = Side(name, pens[name].variant(position), *parts)
+            pen = pens[name].variant(position)
+            sides[words.state(name, state)] = Side(f"{name}:{state}", name, pen, *parts)
     return sides
 
 
@@ -71,24 +84,19 @@ class Clock:
     def years(self, *years: int) -> list[int]:
         return sorted({min(each * self.year, self.horizon) for each in years})
 
+    def span(self, horizon: int) -> str:
+        """The periods that a sum to this horizon takes in."""
+        return f"{self.unit}s 0 to {horizon}" if horizon else f"{self.unit} 0"
+
     def when(self, horizon: int) -> str:
         if horizon == 0:
             return "on impact"
         return f"after {horizon} {self.unit}{'s' if horizon > 1 else ''}"
 
 
-def interval(band: np.ndarray, decimals: int = 2) -> str:
-    """The estimate with its 68% interval."""
+def interval(band: np.ndarray, decimals: int = 2, *, fixed: bool = False) -> str:
+    """The estimate with its 68% interval. With `fixed`, one with no spread is marked as such."""
     if np.isnan(band[2]):
         return ""
     low, estimate, high = (number(value, decimals) for value in band[1:4])
-    return f"{estimate} [{low}, {high}]"
-
-
-def listed(names: Iterable[str]) -> str:
-    *rest, last = names
-    return f"{', '.join(rest)} and {last}" if rest else last
-
-
-def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    return f"{estimate} [fixed]" if fixed and low == high else f"{estimate} [{low}, {high}]"

@@ -78,9 +78,10 @@ def _path(mark: Mark, xlim: Limits, ylim: Limits) -> str:
 
 
 def _dots(mark: Mark, xlim: Limits, ylim: Limits) -> str:
+    opacity = f' opacity="{mark.opacity:g}"' if mark.opacity < 1 else ""
     return "".join(
         f'<circle cx="{x / 10:.1f}%" cy="{y / 10:.1f}%" r="{mark.width / 2:g}" '
-        f'fill="{mark.pen.colour}"/>'
+        f'fill="{mark.pen.colour}"{opacity}/>'
         for x, y in zip(_place(mark.arrays[0], xlim), _place(mark.arrays[1], ylim), strict=True)
-        if np.isfinite(x + y)
+        if 0 <= x <= _BOX and 0 <= y <= _BOX
     )

@@ -11,6 +11,7 @@ from rich.text import Text
 from fiscalvar.reports.contest import contests
 from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.responses import impact_table
+from fiscalvar.reports.sides import band_of, interval
 from fiscalvar.reports.tables import cell, cells, numeric
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -23,9 +24,12 @@ def headline(study: Measured) -> RenderableType:
         listing, clock = contest.table((0, 2)), contest.clock
         parts += _table(listing.title, listing.note, listing.display)
         if len(contest.sides()) > 1:
-            title = f"Overlap {clock.when(clock.key)}"
+            title = f"Overlap {contest.when()}"
             note = "1: the same distribution. 0: nothing in common."
             parts += _table(title, note, contest.matrix(clock.key)[1])
+        if pooled := study.pooled.get((contest.spec, contest.quantity)):
+            band = band_of(pooled.figures.isel(horizon=clock.key, missing_dims="ignore"))
+            parts += [Text(), _text(f"Pooled, {contest.when()}: {interval(band)}")]
     if len(parts) == 1:
         listing = impact_table(study)
         parts += _table(listing.title, listing.note, listing.display)

@@ -1,26 +1,36 @@
 """From responses in their own units to dollars of output per dollar of policy."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
-from fiscalvar._spec import Number, Spec, Whole, require
+from fiscalvar._spec import Names, Number, Spec, Whole, require
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning, IdentificationWarning, InputError, Undefined
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.implied import implied_flags
 from fiscalvar.responses.impulse import Shock, Size
 from fiscalvar.responses.multipliers import Kind, extreme, present_value_ratio, running_mean
+from fiscalvar.responses.rules import adjusted_impact
 from fiscalvar.responses.scenario import Scenario
 
 _PLAUSIBLE = (0.001, 0.75)  # a tax or a kind of spending, as a share of output
 _SIGN_CHANGES = 0.01
+SLOW = 0.2  # of its largest move; an instrument that starts below this barely moves at first
 _Horizon = Annotated[Whole, Field(ge=0)]
+
+
+class ImpactWarning(IdentificationWarning):
+    """The instrument's first move is a poor measure of the size of the policy."""
+
+
+class SlowStartWarning(ImpactWarning):
+    """The instrument barely moves at first, and builds up later."""
 
 
 class Multiplier(Spec):
@@ -49,6 +59,10 @@ class Multiplier(Spec):
     """The first and last horizon over which the peak and the trough are sought. Default: all."""
     name: str | None = None
     """A prefix for its quantities, needed when two multipliers share a shock and an output."""
+    kind: Literal["horizon", "cumulative", "present_value", "average", "peak", "trough"] = "horizon"
+    """The kind that leads the report, and that `Fit.multiplier` gives unless told otherwise."""
+    currency: Annotated[Names, Field(min_length=1, max_length=2)] = ("dollar",)
+    """The report's word for a unit of money, or its singular and plural: `["krona", "kronor"]`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -56,7 +70,18 @@ class Multiplier(Spec):
             raise ValueError(f"window {list(self.window)} ends before it starts")
         if self.mean_rate and not self.base:
             raise ValueError("mean_rate applies only together with base")
+        if self.adjusted and self.summed:
+            raise ValueError(
+                f"a {self.kind} multiplier has no adjusted form: drop kind or adjusted"
+            )
+        if not all(word.strip() for word in self.currency):
+            raise ValueError('currency must be a word, such as "euro"')
         return self
+
+    @property
+    def summed(self) -> bool:
+        """Whether its kind divides by the instrument's summed moves, and not by its first."""
+        return self.kind in ("cumulative", "present_value")
 
     @property
     def shock_name(self) -> str:
@@ -85,6 +110,15 @@ class Conversion:
         terms = [w * responses.sel(variable=name, drop=True) for name, w in self.cost.items()]
         return sum(terms[1:], terms[0])
 
+    @property
+    def per_series(self) -> bool:
+        """Whether the size of the policy is that of a narrative series, not the instrument's move.
+
+        The size of a shock to one variable says nothing of what another variable costs.
+        """
+        another = self.cost and self.shock.variable not in (None, self.spec.instrument)
+        return self.shock.narrative and not another
+
     def denominator(
         self, responses: xr.DataArray, posterior: xr.Dataset, size: Size
     ) -> xr.DataArray:
@@ -94,17 +128,13 @@ class Conversion:
                 raise Undefined(
                     "a cyclically adjusted multiplier is given at the named states only."
                 )
-            known = "adjusted_impact" in posterior and self.shock.name in posterior.shock
-            if not known or size != "sd" or self.shock.variable != self.spec.instrument:
+            if size != "sd":
                 raise Undefined(
-                    f"no cyclically adjusted {self.spec.instrument!r} is defined here: that needs "
-                    "a scheme with an equation for the instrument, and its own shock."
+                    "a cyclically adjusted multiplier needs linear responses, and no size."
                 )
-            adjusted = posterior.adjusted_impact.sel(shock=self.shock.name, drop=True)
+            adjusted = adjusted_impact(posterior, self.shock, self.spec.instrument)
             return self.cost[self.spec.instrument] * adjusted
-        # The size of a shock to one variable says nothing of what another variable costs.
-        another = self.cost and self.shock.variable not in (None, self.spec.instrument)
-        if self.shock.narrative and not another:
+        if self.per_series:
             if self.spec.base:
                 warnings.warn(
                     f"The multiplier takes the series of the shock {self.shock.name!r} to be in "
@@ -146,23 +176,47 @@ class Conversion:
         # A draw that moves the instrument settles the matter, and the first nearly always does.
         first = {"chain": 0, "draw": 0}
         if _still(denominator, responses, first) and _still(denominator, responses, {}):
-            raise InputError(
+            raise Undefined(
                 f"the shock {self.shock.name!r} does not move {spec.instrument!r} at horizon "
-                f"{self.shock.delay}, so it has no multiplier: choose another shock."
+                f"{self.shock.delay}, so it has no multiplier: choose another shock, or "
+                'kind = "cumulative".'
             )
-        sizes = denominator.values
-        if (rarer := min((sizes > 0).mean(), (sizes < 0).mean())) > _SIGN_CHANGES:
-            warnings.warn(
-                f"The impact of the shock {self.shock.name!r} on {spec.instrument!r} has the "
-                f"opposite sign in {float(rarer):.0%} of the draws. The multiplier divides by it, "
-                "so its tails are heavy: read its median and quantiles, never its mean.",
-                IdentificationWarning,
-                stacklevel=3,
-            )
+        if not spec.adjusted:
+            for doubt in self._doubts(responses, denominator):
+                warnings.warn(doubt, stacklevel=3)
         path = gain / denominator
         if kind == "horizon":
             return path
         return running_mean(path) if kind == "average" else extreme(path, kind, spec.window)
+
+    def _doubts(
+        self, responses: xr.DataArray, denominator: xr.DataArray
+    ) -> Iterator[ImpactWarning]:
+        shock, instrument, sizes = self.shock, self.spec.instrument, denominator.values
+        if (rarer := min((sizes > 0).mean(), (sizes < 0).mean())) > _SIGN_CHANGES:
+            yield ImpactWarning(
+                f"The impact of the shock {shock.name!r} on {instrument!r} has the "
+                f"opposite sign in {float(rarer):.0%} of the draws. The multiplier divides by it, "
+                "so its tails are heavy: read its median and quantiles, never its mean."
+            )
+        if not self.cost:
+            return
+        moves = typical_size(self.dollars(responses) / denominator)
+        first = moves[shock.delay]
+        if first < SLOW * moves.max() and (first < SLOW or not self.per_series):
+            divisor = "the narrative series" if self.per_series else "that first move"
+            yield SlowStartWarning(
+                f"The shock {shock.name!r} barely moves {instrument!r} "
+                f"{f'at horizon {shock.delay}' if shock.delay else 'on impact'}, and builds up "
+                f"later. The multiplier by horizon divides by {divisor}, so it is not per dollar "
+                f'of the whole change in {instrument!r}: set kind = "cumulative".'
+            )
+
+
+def typical_size(path: xr.DataArray) -> np.ndarray:
+    """By horizon, the median size of a path over its states and up to about 1,000 draws."""
+    values = path.transpose("horizon", ...).values.reshape(path.sizes["horizon"], -1)
+    return np.median(abs(values[:, :: values.shape[1] // 1000 | 1]), axis=1)
 
 
 def _still(denominator: xr.DataArray, responses: xr.DataArray, draws: dict[str, int]) -> bool:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from fiscalvar._spec import Date, Names, Span, Spec, Whole, require, within
+from fiscalvar._spec import Date, Names, Number, Span, Spec, Whole, require, within
 from fiscalvar.data.source import Data
 from fiscalvar.errors import InputError
 from fiscalvar.inference.run import Sampling
@@ -31,6 +31,13 @@ class Responses(Spec):
 
     horizon: Annotated[Whole, Field(ge=0)] = 20
     """The last horizon that is reported; 0 is impact."""
+
+
+class Pool(Spec):
+    """A mixture of the schemes' multipliers, reported as the scheme `pooled`."""
+
+    weights: dict[str, Number] | None = None
+    """Each scheme's weight, by your own judgement; one left out gets none. Default: equal."""
 
 
 class SchemeKeys(Spec):
@@ -81,6 +88,8 @@ class Document(Sampling):
     """Responses made from other responses, each as `[derived.NAME]`."""
     schemes: dict[str, Table]
     """The identification schemes, each as `[schemes.NAME]`."""
+    pool: Pool | None = None
+    """A mixture of the schemes, as `[pool]`."""
     sweep: Table | None = None
     """The grid of `fiscalvar sweep`. Other commands ignore it."""
 

@@ -208,6 +208,7 @@ def _dummies(sample: Sample) -> list[str]:
 def _multiplier(sample: Sample) -> Iterator[str]:
     instrument = "spending" if "spending" in sample.names and "tax" not in sample.names else "tax"
     keys: Table = {"instrument": instrument, "output": "gdp", "cut": instrument == "tax"}
+    keys |= {"kind": "cumulative"} if instrument == "spending" else {}
     pair = (instrument, "gdp")
     if all(name in sample.names and sample.variables[name].is_log for name in pair):
         ratio = np.exp((sample.level(instrument) - sample.level("gdp")) / 100)

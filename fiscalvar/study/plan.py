@@ -4,7 +4,7 @@ import hashlib
 import json
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Run, Sampling
 from fiscalvar.models.scheme import Scheme
-from fiscalvar.reports.results import Results, check_requests
+from fiscalvar.reports.results import Results, check_pool, check_requests
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
 from fiscalvar.responses.scenario import Scenario
@@ -37,12 +37,16 @@ class Job:
         return cls(fit.scheme, fit.sample, fit.settings)
 
     @property
+    def specification(self) -> str:
+        """The scheme without its labels. Defaults are left out too, so that a key added in a
+        later release changes nothing."""
+        labels: Any = {"label": True, "var": {"variables": {"__all__": {"label"}}}}
+        return self.scheme.model_dump_json(exclude_defaults=True, exclude=labels)
+
+    @property
     def fingerprint(self) -> str:
         """Equal for two jobs exactly when their specification, data and sampling are."""
-        # Defaults are left out, so that a key added in a later release changes nothing.
-        specs = [
-            each.model_dump_json(exclude_defaults=True) for each in (self.scheme, self.settings)
-        ]
+        specs = [self.specification, self.settings.model_dump_json(exclude_defaults=True)]
         frame = self.sample.frame
         labels = [self.scheme.type_name, *specs, *frame, str(frame.index[0]), str(frame.index[-1])]
         digest = hashlib.sha256(json.dumps(labels).encode())
@@ -51,6 +55,28 @@ class Job:
 
     def fit(self, label: str = "", progress: bool = False) -> Fit:
         return self.scheme.fit_sample(self.sample, Run(self.settings, label, progress))
+
+
+class Labels(Spec):
+    """A scheme's labels. A saved fit may have been made under others."""
+
+    scheme: str | None
+    variables: dict[str, str | None]
+
+    @classmethod
+    def of(cls, job: Job) -> "Labels":
+        variables = {name: each.label for name, each in job.sample.variables.items()}
+        return cls(scheme=job.scheme.label, variables=variables)
+
+    def put_on(self, fit: Fit) -> Fit:
+        variables = {
+            name: each.model_copy(update={"label": self.variables.get(name)})
+            for name, each in fit.sample.variables.items()
+        }
+        if (fit.scheme.label, fit.sample.variables) == (self.scheme, variables):
+            return fit
+        scheme = fit.scheme.model_copy(update={"label": self.scheme})
+        return replace(fit, scheme=scheme, sample=replace(fit.sample, variables=variables))
 
 
 class Request(Spec):
@@ -62,6 +88,8 @@ class Request(Spec):
     scenarios: tuple[Scenario, ...] = ()
     derived: dict[str, Derived] = Field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    pool: dict[str, float] | None = None
+    labels: dict[str, Labels] = Field(default_factory=dict)
 
     def check(self, jobs: Mapping[str, Job]) -> None:
         for name, job in jobs.items():
@@ -71,9 +99,12 @@ class Request(Spec):
                     raise InputError(f"its horizon, {own}, is below the study's, {self.horizon}.")
         prepared = {name: (job.scheme, job.sample) for name, job in jobs.items()}
         check_requests(prepared, self.multipliers, self.scenarios, self.derived, self.horizon)
+        check_pool(self.pool, prepared, self.multipliers)
 
     def results(self, fits: Mapping[str, Fit], failures: Mapping[str, str]) -> Results:
         keys: dict[str, Any] = dict(self)
+        labels = keys.pop("labels")
+        fits = {k: labels[k].put_on(fit) if k in labels else fit for k, fit in fits.items()}
         return Results(fits, keys.pop("multipliers"), failures=failures, **keys)
 
 
@@ -116,10 +147,16 @@ def make_plan(document: Document, base: Path, out: Path | None) -> Plan:
         if split:
             with within(f"scheme {name!r}"):
                 parts[f"{name}-early"], parts[f"{name}-late"] = scheme.split(frame, split)
+            for end, words in (("early", "before"), ("late", "from")) if scheme.label else ():
+                label = f"{scheme.label} {words} {split}"
+                parts[f"{name}-{end}"] = parts[f"{name}-{end}"].replace(label=label)
         for label, part in parts.items():
             with within(f"scheme {label!r}"):
                 jobs.append((label, Job(part, part.prepare(frame).with_flags(flags), settings)))
     check_scheme_names([label for label, _ in jobs])
-    request = make_request(document, frame)
+    request = make_request(document, frame).replace(labels={k: Labels.of(v) for k, v in jobs})
+    if document.pool:
+        weights = document.pool.weights
+        request = request.replace(pool=dict.fromkeys(dict(jobs), 1) if weights is None else weights)
     request.check(dict(jobs))
     return Plan(dict(jobs), request, tuple(frame.attrs.get("notes", ())))

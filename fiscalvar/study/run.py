@@ -16,7 +16,7 @@ from fiscalvar.study.document import check_scheme_names
 from fiscalvar.study.folder import LEDGER, Folder, claim, digest, read_ledger
 from fiscalvar.study.plan import Job, Plan, Request
 
-OUTPUTS = ("summary.csv", "overlap.csv", "report.html")
+OUTPUTS = ("summary.csv", "overlap.csv", "report.html", "brief.html")
 
 
 class Outcome(NamedTuple):

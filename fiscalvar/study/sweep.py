@@ -87,12 +87,13 @@ def run_sweep(
 
 def _seed(job: Job) -> int:
     """From the study's seed and the specification, so that no order or worker matters."""
-    text = job.scheme.type_name + job.scheme.model_dump_json(exclude_defaults=True)
+    text = job.scheme.type_name + job.specification
     return int(hashlib.sha256(f"{job.settings.seed} {text}".encode()).hexdigest()[:15], 16)
 
 
 def _name(job: Job, request: Request) -> str:
-    asked = request.model_dump_json(include={"multipliers", "horizon"})
+    wording = {"multipliers": {"__all__": {"kind", "currency"}}}
+    asked = request.model_dump_json(include={"multipliers", "horizon"}, exclude=wording)
     return hashlib.sha256(f"{__version__} {job.fingerprint} {asked}".encode()).hexdigest()[:32]
 
 

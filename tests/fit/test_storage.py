@@ -54,7 +54,7 @@ def test_a_folder_of_each_format_gives_the_summary_that_it_gave(version, tmp_pat
     then = pd.read_csv(folder / "summary.csv")
     assert not report_again(folder, export=False).errors
     now = pd.read_csv(folder / "summary.csv")
-    now = now[now.quantity.isin(then.quantity)].reset_index(drop=True)
+    now = now.merge(then[["scheme", "quantity"]].drop_duplicates())  # later releases add rows
     figures = [name for name in then if name not in ("ess_bulk", "r_hat")]
     pd.testing.assert_frame_equal(now[figures], then[figures], rtol=1e-5, atol=1e-8)
 

@@ -1,5 +1,6 @@
 """The page as a reader meets it."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -74,3 +75,11 @@ def test_the_demos_page_opens_and_is_under_five_megabytes(browser, tmp_path):
     assert (tmp_path / "report.html").stat().st_size < 5e6
     for width in (1280, 360):
         opened(browser, tmp_path / "report.html", width)
+
+
+@pytest.mark.parametrize("study", ["everything", "hostile"])
+def test_the_brief_prints_on_one_sheet(browser, request, study, tmp_path):
+    path = request.getfixturevalue(study).write(tmp_path).with_name("brief.html")
+    page = opened(browser, path, 360)
+    for sheet in ("A4", "Letter"):
+        assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=sheet))) == 1

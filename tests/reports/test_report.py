@@ -65,7 +65,7 @@ def test_the_answer_ranks_two_schemes_as_their_draws_do(fits):
     )
     assert (high[:, None] > low).mean() > 0.99
     said = words(two(fits, "recursive", "elasticity", horizon=0))
-    assert f"{np.median(low):.2f} dollars (recursive) to {np.median(high):.2f} (elasticity)" in said
+    assert f"between {np.median(low):.2f} and {np.median(high):.2f} dollars" in said
     assert f"disagree (overlap {fv.overlap(low, high):.2f})" in said
     assert "of elasticity exceeds that of recursive with probability above 99%" in said
 

@@ -1,0 +1,188 @@
+"""Why the schemes differ, in plain words."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from fiscalvar.reports.answer import differences
+from fiscalvar.reports.blocks import Block
+from fiscalvar.reports.contest import Contest
+from fiscalvar.reports.curve import Rules
+from fiscalvar.reports.tables import number
+from fiscalvar.reports.wording import listed
+from fiscalvar.responses.conversion import SlowStartWarning
+from fiscalvar.responses.pooling import disagreement
+
+_CLOSE = 0.15  # dollars per dollar; estimates this near each other lead to the same advice
+_LITTLE, _APART, _CLEAR = 0.15, 0.84, 0.95  # a share of the spread, and two probabilities
+_NARROWER = 0.6  # the range per legislated dollar, over that per actual dollar
+
+
+def ends(values: Sequence[float]) -> str:
+    """From the lowest to the highest, or one number if they look the same."""
+    return " to ".join(dict.fromkeys(number(each) for each in (min(values), max(values))))
+
+
+def reasons(contest: Contest, rules: Rules) -> tuple[str, list[Block]]:
+    """A heading, and its paragraphs."""
+    key = contest.clock.key
+    measures = contest.study.across(contest.spec, contest.quantity)
+    draws = {k: m.draws.isel(horizon=key, missing_dims="ignore") for k, m in measures.items()}
+    share = float(disagreement(draws))
+    if len(draws) == 1 or np.isnan(share):
+        text = "This study has one scheme for it" if len(draws) == 1 else "No schemes are compared"
+        intro = (
+            "A scheme is a set of assumptions that tells changes in policy from the economy's own "
+            f"ups and downs. {text}, so it cannot show how far others would differ."
+        )
+        return "What the answer rests on", [" ".join([intro, *_states(contest), *_alone(rules)])]
+
+    medians = [side.at(key)[2] for side in contest.sides().values()]
+    greater = contest.compared(key).p_first_greater.values
+    agree = np.ptp(medians) <= _CLOSE or (share < _LITTLE and np.nanmax(greater) < _APART)
+    opening = [
+        "Each scheme makes its own assumptions to tell changes in policy from the economy's own "
+        f"ups and downs. The choice of scheme accounts for {share:.0%} of the spread in the "
+        "results; the rest is uncertainty within each."
+    ]
+    if np.ptp(medians) <= _CLOSE:
+        opening.append(f"The estimates lie within {number(np.ptp(medians))} of each other.")
+    elif agree:
+        opening.append("No estimate is clearly above another, given how uncertain each is.")
+    if differing := differences([contest.study.fits[name] for name in draws]):
+        opening.append(f"They also differ in their {listed(differing)}.")
+    opening += _states(contest)
+    causes = [] if np.ptp(medians) <= _CLOSE else [*_divisors(contest), *_rules(contest, rules)]
+    causes += _unplaced(contest, rules) if not agree else []
+    title = "How far the schemes agree" if agree else "Why the schemes differ"
+    return title, [" ".join(each) for each in (opening, causes) if each]
+
+
+def _states(contest: Contest) -> Iterator[str]:
+    sides = contest.sides()
+    pairs = [(a, b) for a, b in combinations(sides, 2) if sides[a].scheme == sides[b].scheme]
+    if pairs:
+        greater = contest.compared(contest.clock.key).p_first_greater.to_pandas()
+        high, low = max([*pairs, *(pair[::-1] for pair in pairs)], key=lambda p: greater.loc[p])
+        if greater.loc[high, low] > _CLEAR:
+            high, low = map(contest.words.quoted, (high, low))
+            yield f"The state of the economy matters: {high} is clearly above {low}."
+        else:
+            yield "The data do not clearly tell the states of the economy apart."
+
+
+def _alone(rules: Rules) -> Iterator[str]:
+    """What one scheme's answer owes to its elasticity."""
+    if not rules.elasticities:
+        return
+    band = next(iter(rules.elasticities.values())).band
+    fixed = number(band[1]) == number(band[3])
+    yield (
+        f"This one {'takes' if fixed else 'implies'} an elasticity of {number(band[2])}: that is "
+        f"{rules.meaning}."
+    )
+    if rules.curves:
+        x, y, _ = rules.curves[rules.quantities[-1]]
+        reach = np.ptp(x) / 4
+        near = np.flatnonzero(abs(x - band[2]) <= reach)
+        if np.isfinite(y[near]).all():
+            first, last = near[[0, -1]]
+            yield (
+                f"{rules.heading(rules.quantities[-1])}, the same data give {number(y[first])} at "
+                f"an elasticity of {number(x[first])}, and {number(y[last])} at {number(x[last])}."
+            )
+
+
+def _divisors(contest: Contest) -> Iterator[str]:
+    if contest.spec.summed or contest.spec.adjusted:
+        return
+    slow, count = contest.raised(SlowStartWarning), len(contest.study.across(contest.spec))
+    key, summed = contest.clock.key, contest.sides("cumulative_multiplier")
+    if slow or 0 < len(contest.per_series) < count:
+        yield f"The schemes do not all measure the size of the {contest.move} in the same way."
+        sizes = [side.at(key)[2] for side in summed.values()]
+        if len(sizes) > 1 and np.isfinite(sizes).all() and not contest.reversed:
+            yield (
+                f"Per {contest.dollar} of the whole {contest.move} over {contest.clock.span(key)}, "
+                f"which is the cumulative multiplier, they give {ends(sizes)}."
+            )
+
+
+def _rules(contest: Contest, rules: Rules) -> Iterator[str]:
+    placed = rules.elasticities
+    if len({side.scheme for side in placed.values()}) < 2:
+        return
+    low, *_, high = sorted(placed, key=lambda label: placed[label].band[2])
+    least, most = placed[low].band[2], placed[high].band[2]
+    text = f"Each scheme implies an elasticity: {rules.meaning}."
+    if len(placed) < len(contest.sides()):
+        text = f"{len(placed)} of the estimates imply an elasticity: {rules.meaning}."
+    if number(least) == number(most):
+        yield f"{text} It is {number(least)} in each, so it explains none of the difference."
+        return
+    names = [contest.words.all([placed[label].scheme]) for label in (low, high)]
+    yield f"{text} It runs from {number(least)} for {names[0]} to {number(most)} for {names[1]}."
+    if rules.curves:
+        yield from _on_the_curve(contest, rules, low, high)
+    if len(rules.quantities) == 2:
+        sides = [contest.sides(each) for each in rules.quantities]
+        both = [label for label in placed if label in sides[1]]
+        key = contest.clock.key
+        actual, legislated = (np.ptp([each[k].at(key)[2] for k in both]) for each in sides)
+        if legislated < _NARROWER * actual:
+            yield (
+                f"Counting actual {contest.dollars} widens the gap between the schemes from "
+                f"{number(legislated)} to {number(actual)}: where the response of {rules.cycle} "
+                f"undoes much of the {contest.move} at once, the multiplier divides by very little."
+            )
+
+
+def _on_the_curve(contest: Contest, rules: Rules, low: str, high: str) -> Iterator[str]:
+    quantity = rules.quantities[-1]
+    x, y, places = rules.curves[quantity]
+    if not {low, high} <= set(places):
+        return
+    first, last = places[low], places[high]
+    between = y[(x >= first.rule.band[2]) & (x <= last.rule.band[2])]
+    if not np.isfinite(between).all():
+        yield "Between these the divisor passes through zero, so the ratio can be of any size."
+        return
+    yield (
+        f"That difference alone moves the multiplier {rules.heading(quantity).lower()} from "
+        f"{number(first.curve)} to {number(last.curve)}."
+    )
+    farthest = max(places, key=lambda label: abs(places[label].remainder))
+    gap = places[farthest].remainder
+    if abs(gap) <= _CLOSE:
+        yield f"It accounts for every such estimate to within {number(max(abs(gap), 0.01))}."
+    else:
+        yield (
+            f"It is not the whole story: {contest.words.quoted(farthest)} gives "
+            f"{number(abs(gap))} {'more' if gap > 0 else 'less'} than its elasticity alone would."
+        )
+
+
+def _unplaced(contest: Contest, rules: Rules) -> Iterator[str]:
+    """The schemes of which the elasticity says nothing."""
+    sides, key, words = contest.sides(), contest.clock.key, contest.words
+    if len({side.scheme for side in rules.elasticities.values()}) > 1:
+        if others := [side.scheme for k, side in sides.items() if k not in rules.elasticities]:
+            yield f"No elasticity is implied by {words.some(others)}."
+        return
+
+    def recorded(label: str) -> bool:
+        measures = contest.study.measures[sides[label].scheme]
+        outside = any(
+            getattr(measures.fit.scheme, key, None) for key in ("proxies", "instrumented")
+        )
+        return outside or measures.conversions[contest.spec].shock.narrative
+
+    low, *_, high = sorted(sides, key=lambda label: sides[label].at(key)[2])
+    yield f"The lowest is {words.quoted(low)}, and the highest is {words.quoted(high)}."
+    if recorded(low) != recorded(high):
+        sources = "the surprises in the data themselves", "an outside record of changes in policy"
+        first, second = (sources[recorded(label)] for label in (low, high))
+        yield f"The first learns from {first}, and the second from {second}."
+    else:
+        yield "The report sets out what each assumes."
