@@ -1,11 +1,15 @@
 """What a page is made of."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from fiscalvar.reports.charts import Chart, Pen
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +57,14 @@ class Code:
     text: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Picture:
-    """An image, as SVG."""
+    """A Matplotlib figure that something else draws, when it is asked for."""
 
-    svg: bytes
-    description: str
+    title: str
+    draw: Callable[[], "Figure"]
+    note: str = ""
+    name: str = ""  # for its files, in place of the title
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +81,10 @@ class Section:
 Block = str | Lead | Items | Code | Listing | Chart | Picture | Section
 
 
-def walk(blocks: Sequence[Block], prefix: str = "") -> Iterator[Listing | Chart]:
+def walk(blocks: Sequence[Block], prefix: str = "") -> Iterator[Listing | Chart | Picture]:
     """Every table and figure, with a title that stands without the page around it."""
     for block in blocks:
         if isinstance(block, Section):
             yield from walk(block.blocks, f"{block.name}: " if block.name else prefix)
-        elif isinstance(block, Listing | Chart):
+        elif isinstance(block, Listing | Chart | Picture):
             yield replace(block, title=prefix + block.title)

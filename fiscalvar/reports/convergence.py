@@ -1,30 +1,28 @@
 """How a scheme's draws were made, and whether they can be relied on."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fiscalvar.inference.diagnostics import MAX_R_HAT, MIN_ESS
-from fiscalvar.reports.blocks import Block, Listing
-from fiscalvar.reports.charts import Chart, Mark, Panel, Pen, robust_span
+from fiscalvar.reports.blocks import Block, Listing, Picture
+from fiscalvar.reports.chains import trace_and_ranks
 from fiscalvar.reports.measures import Measures, quantity_name
 from fiscalvar.reports.sides import Clock
 from fiscalvar.reports.tables import cell, number
 
-_BINS = 10
-_TRACE = 250  # points of a chain that are drawn
 
-
-def convergence(measures: Measures, pen: Pen, clock: Clock) -> Iterator[Block]:
+def convergence(measures: Measures, clock: Clock) -> Iterator[Block]:
     facts = [(name.replace("_", " "), value) for name, value in measures.facts.items()]
     frame = pd.DataFrame(facts, columns=["item", "value"], dtype=object)
     yield Listing("How the draws were made", frame, shown=frame.map(cell))
     if measures.fit.point is None:
         yield _worst(measures)
     if not measures.fit.draws.independent:
-        yield _chains(measures, pen, clock)
+        yield _chains(measures, clock)
 
 
 def _worst(measures: Measures) -> Listing:
@@ -72,27 +70,12 @@ def _least_converged(measures: Measures, clock: Clock) -> tuple[str, str, xr.Dat
     return f"{name} {clock.when(int(draws.horizon))}{state}", unit, draws
 
 
-def _chains(measures: Measures, pen: Pen, clock: Clock) -> Chart:
+def _chains(measures: Measures, clock: Clock) -> Picture:
     name, unit, draws = _least_converged(measures, clock)
-    values = draws.transpose("chain", "draw").values
-    chains, length = values.shape
-    legend = {f"chain {i + 1}": pen.variant(i) for i in range(chains)}
-    x = np.arange(0, length, -(-length // _TRACE))
-    ranks = pd.Series(values.ravel()).rank().to_numpy().reshape(values.shape) / values.size
-    shares = [100 * np.histogram(each, _BINS, (0, 1))[0] / length for each in ranks]
-    edges = np.repeat(np.linspace(0, 100, _BINS + 1), 2)[1:-1]
-    traces, steps = [], []
-    for chain, share, own in zip(values, shares, legend.values(), strict=True):
-        traces.append(Mark("line", x, chain[x], Pen(own.colour), 0.7, 0.7))
-        steps.append(Mark("line", edges, np.repeat(share, 2), own, 1.5))
-    ylim = robust_span([np.quantile(values, [0, 0.16, 0.5, 0.84, 1])], zero=False)
-    top = max(2 * 100 / _BINS, 1.05 * np.max(shares))
-    panels = [
-        Panel("Trace", traces, "draw", unit, (0, length), ylim, whole_x=True),
-        Panel("Ranks", steps, "percentile in all chains", "percent of draws", (0, 100), (0, top)),
-    ]
     note = (
-        f"Draws of {name}, where R-hat is highest. Chains that agree wander over the same range, "
-        f"and each has about {100 // _BINS}% of its draws in every tenth of the ranks."
+        f"ArviZ's plots of {name}, where R-hat is highest, with a colour for each chain. Chains "
+        "that agree wander over the same range, and their ranks stay near an even spread. Black "
+        "dots mark where they do not, by a test at the 1% level that the choice of the worst "
+        "horizon makes stricter."
     )
-    return Chart("Trace and rank plots", panels, legend, note, columns=2)
+    return Picture("Trace and rank plots", partial(trace_and_ranks, draws, unit), note)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from fiscalvar.reports.blocks import Listing, Section, walk
+from fiscalvar.reports.blocks import Listing, Picture, Section, walk
 from fiscalvar.reports.brief import brief
 from fiscalvar.reports.charts import Chart
 from fiscalvar.reports.comparison import comparison
@@ -37,9 +37,9 @@ class Document:
         return cls(study.title, subtitle, [section for section in sections if section.blocks])
 
     @cached_property
-    def named(self) -> dict[str, Listing | Chart]:
+    def named(self) -> dict[str, Listing | Chart | Picture]:
         """The tables and figures, under names that are safe for files on any system."""
-        named: dict[str, Listing | Chart] = {}
+        named: dict[str, Listing | Chart | Picture] = {}
         for block in walk(self.sections):
             name = stem = block.name or _slug(block.title)
             for count in range(2, len(named) + 3):

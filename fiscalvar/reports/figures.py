@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from fiscalvar._spec import unknown
 from fiscalvar.errors import FiscalvarWarning
+from fiscalvar.reports.blocks import Picture
 from fiscalvar.reports.charts import FAINT, GREY, INK, Chart, Mark, Panel, Pen
 from fiscalvar.reports.fonts import add_fallbacks
 
@@ -26,7 +27,7 @@ _UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}
 class Figures(Mapping[str, "Figure"]):
     """A report's figures by name. Each is drawn when it is first asked for."""
 
-    def __init__(self, charts: Mapping[str, Chart]) -> None:
+    def __init__(self, charts: Mapping[str, Chart | Picture]) -> None:
         self._charts = charts
         self._drawn: dict[str, Figure] = {}
 
@@ -55,7 +56,10 @@ def literal(text: object, width: int = 1000) -> str:
     return textwrap.fill(str(text), width).replace("$", r"\$")
 
 
-def draw(chart: Chart) -> Figure:
+def draw(chart: Chart | Picture) -> Figure:
+    if isinstance(chart, Picture):
+        return chart.draw()
+
     from matplotlib.figure import Figure
     from matplotlib.layout_engine import ConstrainedLayoutEngine
     from matplotlib.lines import Line2D

@@ -15,7 +15,7 @@ from fiscalvar.reports.blocks import Block, Items, Lead, Listing, Picture, Secti
 from fiscalvar.reports.charts import Chart
 from fiscalvar.reports.figures import saved
 
-_LINES = 56  # that a Letter sheet holds at three quarters of the size on screen
+_LINES = 60  # that a Letter sheet holds at three quarters of the size on screen
 
 
 def render(title: str, blocks: Sequence[Block], subtitle: str = "", *, brief: bool = False) -> str:
@@ -61,7 +61,7 @@ def simple_page(title: str, blocks: Sequence[Any]) -> str:
         if isinstance(given, Table):
             return Listing(given.title, given.frame, given.note)
         if hasattr(given, "savefig"):
-            return Picture(saved(given, "svg"), given.get_label() or title)
+            return Picture("", lambda: given, name=given.get_label() or title)
         return given
 
     return render(title, [block(each) for each in blocks])
@@ -82,6 +82,6 @@ def _template() -> Template:
         "swatch": svg.swatch,
         "cells": tables.cells,
         "numeric": tables.numeric,
-        "base64": lambda content: base64.b64encode(content).decode(),
+        "encoded": lambda picture: base64.b64encode(saved(picture.draw(), "svg")).decode(),
     }
     return environment.get_template("page.html")

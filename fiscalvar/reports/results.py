@@ -17,7 +17,6 @@ from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.reports.blocks import Listing
-from fiscalvar.reports.charts import Chart
 from fiscalvar.reports.document import Document
 from fiscalvar.reports.figures import Figures
 from fiscalvar.reports.measured import POOLED, Measured
@@ -84,7 +83,7 @@ class Results:
     @cached_property
     def figures(self) -> Mapping[str, "Figure"]:
         """Every figure of the report by name, as a Matplotlib figure that is drawn on request."""
-        return Figures({k: v for k, v in self.document.named.items() if isinstance(v, Chart)})
+        return Figures({k: v for k, v in self.document.named.items() if not isinstance(v, Listing)})
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:

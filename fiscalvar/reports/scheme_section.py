@@ -37,7 +37,7 @@ def scheme_section(study: Measured, name: str) -> Section:
         "Shocks and decompositions": _optional(partial(history, measures, pen, clock)),
         "Prior predictive check": _optional(partial(prior_check, fit, pen)),
         checked: _optional(partial(posterior_check, fit, pen)),
-        "Diagnostics": list(convergence(measures, pen, clock)),
+        "Diagnostics": list(convergence(measures, clock)),
     }
     blocks: list[Block] = [
         Items([Item("What it assumes.", fit.scheme.assumptions())]),

@@ -89,8 +89,8 @@ def test_failures_and_warnings_come_before_the_first_estimate(text):
 
 def test_a_chain_that_sits_apart_shows_in_the_diagnostics(everything):
     assert everything.tables["stuck-convergence"].r_hat.max() > 1.3
-    ranks = everything.document.named["stuck-trace-and-rank-plots"].panels[1]
-    assert ranks.marks[0].arrays[1].max() > 30  # percent, against 10 for chains that agree
+    ranks = everything.figures["stuck-trace-and-rank-plots"].axes[1]
+    assert max(np.abs(line.get_ydata()).max() for line in ranks.lines) > 0.5  # 0 if they agree
     assert "elasticity-trace-and-rank-plots" not in everything.figures
 
 
