@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from fiscalvar._spec import Number, require
 from fiscalvar.data.sample import Sample
-from fiscalvar.models.base import ConjugateScheme
+from fiscalvar.models.conjugate import ConjugateScheme
 from fiscalvar.models.instrumented import identify, selector
 from fiscalvar.responses.impulse import Shock
 
@@ -36,14 +36,12 @@ class TaxRule(ConjugateScheme):
     def named_shocks(self, sample: Sample) -> list[Shock]:
         return [Shock(self.tax, variable=self.tax)]
 
-    def identify(
-        self, xp: ModuleType, sample: Sample, covariance: Any, normals: Any
-    ) -> dict[str, Any]:
+    def identify(self, xp: ModuleType, sample: Sample, parameters: Any) -> dict[str, Any]:
         """Runs in NumPy for exact draws, and in PyTensor for the PyMC model."""
         weights = selector(sample, [self.tax])
         for name, elasticity in self.elasticities.items():
             weights = weights - elasticity * selector(sample, [name])
-        return identify(xp, sample, covariance, weights, [self.tax])
+        return identify(xp, sample, parameters["covariance"], weights, [self.tax])
 
     def assumptions(self) -> str:
         rule = " and ".join(f"{value:g} to {name}" for name, value in self.elasticities.items())

@@ -12,15 +12,19 @@ from fiscalvar.errors import InputError as InputError
 from fiscalvar.errors import WeakProxyWarning as WeakProxyWarning
 from fiscalvar.fit.comparison import compare as compare
 from fiscalvar.fit.fit import Fit as Fit
-from fiscalvar.models.blanchard_perotti import BlanchardPerotti as BlanchardPerotti
+from fiscalvar.models.base import VARScheme as VARScheme
+from fiscalvar.models.blanchard_perotti.scheme import BlanchardPerotti as BlanchardPerotti
 from fiscalvar.models.builtin import DistributedLag as DistributedLag
+from fiscalvar.models.conjugate import ConjugateScheme as ConjugateScheme
 from fiscalvar.models.local_projection.scheme import LocalProjection as LocalProjection
 from fiscalvar.models.minnesota import Minnesota as Minnesota
 from fiscalvar.models.narrative.debt import Debt as Debt
 from fiscalvar.models.narrative.experiment import measurement_error as measurement_error
 from fiscalvar.models.narrative.narrative_var import NarrativeVAR as NarrativeVAR
+from fiscalvar.models.priors import Prior as Prior
 from fiscalvar.models.proxy.scheme import ProxySVAR as ProxySVAR
-from fiscalvar.models.recursive import Recursive as Recursive
+from fiscalvar.models.recursive.model import Recursive as Recursive
+from fiscalvar.models.scheme import Scheme as Scheme
 from fiscalvar.models.sign.scheme import SignSVAR as SignSVAR
 from fiscalvar.models.smooth_transition.posterior import Shrinkage as Shrinkage
 from fiscalvar.models.smooth_transition.prediction import compare_predictions as compare_predictions
@@ -30,6 +34,7 @@ from fiscalvar.models.var import VAR as VAR
 from fiscalvar.reports.results import Results as Results
 from fiscalvar.responses.conversion import Multiplier as Multiplier
 from fiscalvar.responses.derived import Derived as Derived
+from fiscalvar.responses.impulse import Shock as Shock
 from fiscalvar.responses.overlap import overlap as overlap
 from fiscalvar.responses.pooling import disagreement as disagreement
 from fiscalvar.responses.pooling import pool as pool
@@ -41,10 +46,16 @@ from fiscalvar.study.study import Study as Study
 # a specification. What is not listed serves the package itself, and may change.
 _MEMBERS = {
     "Spec": "replace",
-    "Scheme": "model fit simulate split",
+    "Scheme": "model fit simulate split sources assumptions flags exhibits",
+    "Sampled": "default_priors all_priors",
+    "Stated": "statement coords model_coords",
+    "Responding": "named_shocks responses quantities",
+    "VARScheme": "identification",
+    "ConjugateScheme": "identify",
+    "Prior": "variable",
     "Fit": "posterior idata point flags facts explosive_share seed data variables shocks irf "
     "scenario multiplier quantities shock_series variance_decomposition historical_decomposition "
-    "counterfactual elasticity implied_path thin save open",
+    "counterfactual elasticity implied_path thin save open to_arviz from_posterior",
     "NarrativeVAR": "baseline debt_tracking",
     "ProxySVAR": "diagnostics anderson_rubin without_each_event mistimed",
     "SmoothTransitionVAR": "linear",

@@ -16,7 +16,6 @@ from fiscalvar._api import _MEMBERS
 from fiscalvar._spec import Spec
 from fiscalvar.data.source import Data
 from fiscalvar.models.builtin import SCHEMES
-from fiscalvar.models.scheme import Scheme
 from fiscalvar.study.document import Document, Pool, Responses, SchemeKeys
 from fiscalvar.study.grid import SweepKeys
 from scripts.pages import markdown
@@ -147,8 +146,6 @@ def python(headings: dict[type, str]) -> str:
         "Specifications are frozen and hold no data. A key that takes a table in a study file "
         "takes a dictionary here.",
         *members(Spec, shown),
-        "## Every scheme",
-        *members(Scheme, shown),
     ]
     for name in sorted(fv.__all__, key=lambda name: (name[0].islower(), name)):
         thing = getattr(fv, name)
@@ -156,7 +153,8 @@ def python(headings: dict[type, str]) -> str:
         if isinstance(thing, type) and issubclass(thing, Spec):
             first = [k for k, field in thing.model_fields.items() if field.kw_only is False]
             call = f"({', '.join([*first, '**keys'])})"
-            keys = [f"Keys: [{headings[thing]}](study-file.md#{anchor(headings[thing])})."]
+            if heading := headings.get(thing):
+                keys = [f"Keys: [{heading}](study-file.md#{anchor(heading)})."]
         elif thing is not fv.Fit and not (isinstance(thing, type) and issubclass(thing, Exception)):
             call = signature(thing)
         lines += [f"## `{name}`", *([f"`fv.{name}{call}`"] if call else []), inspect.getdoc(thing)]

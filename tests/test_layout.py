@@ -51,7 +51,6 @@ def test_no_circle_of_imports():
     assert len(list(TopologicalSorter(graph).static_order())) == len(TREES)
 
 
-@pytest.mark.xfail
 def test_no_module_reads_another_s_private_names():
     found = {name: set(filter(is_private, foreign_names(tree))) for name, tree in TREES.items()}
     assert not {name: each for name, each in found.items() if each}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
@@ -20,11 +21,11 @@ import xarray as xr
 from fiscalvar._limits import check_horizon
 from fiscalvar._spec import require
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import FiscalvarWarning, InputError
+from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit import storage
-from fiscalvar.fit.responding import Responding
+from fiscalvar.fit.stated import Stated
 from fiscalvar.inference.diagnostics import convergence_flags, describe
-from fiscalvar.inference.run import Draws, Sampling
+from fiscalvar.inference.run import Draws, Sampling, in_chains
 from fiscalvar.inference.stability import is_explosive
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Multiplier, conversion
@@ -36,9 +37,12 @@ from fiscalvar.responses.scenario import Scenario
 from fiscalvar.responses.structure import Structure
 from fiscalvar.responses.units import unit_flags
 
+EDITED = "edited by the user"  # the fact `model`
+_PRIOR_DRAWS = 1000
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit[S: Responding]:
+class Fit[S: Stated]:
     """A scheme's draws on one sample. Get one from `scheme.fit` or `Fit.open`."""
 
     scheme: S
@@ -46,6 +50,7 @@ class Fit[S: Responding]:
     draws: Draws
     settings: Sampling
     versions: Mapping[str, str] = field(default_factory=storage.versions)
+    model: Any = None  # a PyMC model of the user's that gave the draws; it is not saved
     _recent: dict[str, xr.DataArray] = field(default_factory=dict, init=False)
 
     @property
@@ -57,9 +62,122 @@ class Fit[S: Responding]:
     def idata(self) -> xr.DataTree:
         """The fit as an ArviZ DataTree, with its data, specification, seed and versions.
 
-        Here the dimension `variable` is named `series`, since `arviz.summary` reserves that name.
+        A Bayesian fit also has `log_likelihood`, by period, and `log_prior`. The dimension
+        `variable` is named `series` here, since `arviz.summary` reserves that name.
         """
-        return storage.to_tree(self.record)
+        tree = storage.to_tree(self.record)
+        for name in ("log_likelihood", "log_prior"):
+            with suppress(Undefined):
+                tree[name] = getattr(self, name)()
+        return tree
+
+    def to_arviz(self, *multipliers: Multiplier, horizon: int = 20) -> xr.DataTree:
+        """`idata` with `posterior_predictive` and, if the prior is proper, `prior` and
+        `prior_predictive`. Each period is predicted from its observed lags.
+
+        `posterior` and `prior` gain `multiplier` (chain, draw, horizon, policy[, state]): the
+        given ones, or else that of `gdp` for each shock that has one.
+        """
+        from fiscalvar.fit import groups
+
+        model, posterior = self._stated()
+        found = {"posterior": self._with_multipliers(multipliers, horizon)}
+        if model.observed_RVs:
+            found |= groups.posterior_predictive(model, posterior, self.seed)
+        with suppress(Undefined):
+            found |= self._from_prior(model)
+            prior = replace(self, draws=Draws(found["prior"], "prior"))
+            found["prior"] = prior._with_multipliers(multipliers, horizon)
+        tree = self.idata.copy()
+        for name, data in found.items():
+            tree[name] = storage.for_arviz(data)
+        return tree
+
+    @classmethod
+    def from_posterior(
+        cls, scheme: Any, data: pd.DataFrame, tree: xr.DataTree, *, model: Any = None
+    ) -> Fit:
+        """A fit from draws made elsewhere, as by `pm.sample(model=scheme.model(data))`.
+
+        If the draws are of a model that you changed, give it as `model`: the log densities and
+        predictive draws then come from it.
+        """
+        return scheme.adopt(data, tree, model)
+
+    def log_likelihood(self) -> xr.Dataset:
+        """`observations` (chain, draw, period): the density of all that each period observes."""
+        periods = list(self.sample.periods.astype(str))
+        if (values := self._by_shortcut("log_likelihood")) is None:
+            from fiscalvar.fit import groups
+
+            values = groups.log_likelihood(*self._stated(), periods)
+        return self._by_draw({"observations": values}, period=periods)
+
+    def log_prior(self) -> xr.Dataset:
+        """Each free variable's log prior density (chain, draw)."""
+        if (values := self._by_shortcut("log_prior")) is None:
+            from fiscalvar.fit import groups
+
+            values = groups.log_prior(*self._stated(), list(self.sample.periods.astype(str)))
+        return self._by_draw(values)
+
+    @property
+    def edited(self) -> bool:
+        """Whether the draws are of a model that the user changed, and not of the scheme's own."""
+        return self.facts.get("model") == EDITED
+
+    def _by_shortcut(self, name: str) -> Any:
+        if self.point is not None or self.edited or not self.scheme.knows(name):
+            return None
+        return getattr(self.scheme, name)(self.sample, self.posterior)
+
+    def _stated(self) -> tuple[Any, xr.Dataset]:
+        """The PyMC model behind the draws, and the posterior with all its free variables."""
+        if self.point is not None:
+            raise Undefined("a classical estimate has no likelihood, prior or posterior.")
+        if not self.edited:
+            return self._own_model, self.scheme.latent(self.sample, self.posterior)
+        if self.model is None:
+            raise Undefined("the draws are of an edited model, which the fit does not hold.")
+        return self.model, self.posterior
+
+    @cached_property
+    def _own_model(self) -> Any:
+        return self.scheme.pymc_model(self.sample)
+
+    def _by_draw(self, arrays: Mapping[str, np.ndarray], **coords: Any) -> xr.Dataset:
+        data = in_chains(
+            arrays, dict.fromkeys(arrays, tuple(coords)), coords, len(self.posterior.chain)
+        )
+        return data.assign_coords(chain=self.posterior.chain, draw=self.posterior.draw)
+
+    def _from_prior(self, model: Any) -> dict[str, xr.Dataset]:
+        from fiscalvar.fit import groups
+
+        scheme, sample = self.scheme, self.sample
+        if model.potentials and not self.edited:  # Only the scheme knows how to draw behind them.
+            arrays = scheme.prior_draws(sample, np.random.default_rng(self.seed), _PRIOR_DRAWS)
+            prior = scheme.labelled(sample, arrays, chains=1)
+            if not model.observed_RVs:
+                return {"prior": prior}
+            data = groups.posterior_predictive(model, scheme.latent(sample, prior), self.seed)
+            return {"prior": prior, "prior_predictive": data["posterior_predictive"]}
+        found = groups.prior_predictive(model, _PRIOR_DRAWS, self.seed)
+        return found | {"prior": scheme.complete(sample, found["prior"], model)}
+
+    def _with_multipliers(self, wanted: Sequence[Multiplier], horizon: int) -> xr.Dataset:
+        horizon = min(horizon, getattr(self.scheme, "horizon", horizon))
+        found = {}
+        for spec in wanted or [Multiplier(name) for name in self.shocks if name != "gdp"]:
+            with warnings.catch_warnings(), suppress(*([] if wanted else [InputError])):
+                warnings.simplefilter("ignore", FiscalvarWarning)  # `multiplier` raises them.
+                found[spec.name or spec.shock_name] = self.multiplier(spec, horizon=horizon)
+        if len(found) < len(wanted):
+            raise InputError("two multipliers have the same shock: give each a name.")
+        if not found:
+            return self.posterior
+        joined = xr.concat(found.values(), pd.Index(list(found), name="policy"))
+        return self.posterior.assign(multiplier=joined.transpose("chain", "draw", "horizon", ...))
 
     @cached_property
     def point(self) -> Fit | None:

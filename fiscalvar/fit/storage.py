@@ -25,7 +25,6 @@ from fiscalvar.data.periods import per_year, to_index
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import InputError
-from fiscalvar.fit.netcdf import to_netcdf
 from fiscalvar.fit.responding import SCHEMES, Responding
 from fiscalvar.inference.run import Draws, Sampling
 
@@ -79,10 +78,15 @@ def to_tree(record: Record) -> xr.DataTree:
         "flags": [[type(flag).__name__, str(flag)] for flag in draws.flags],
         "versions": dict(made_with),
     }
-    tree = xr.DataTree.from_dict({k: _renamed(data, _FOR_ARVIZ) for k, data in groups.items()})
+    tree = xr.DataTree.from_dict({k: for_arviz(data) for k, data in groups.items()})
     tree.attrs = {"format_version": FORMAT, "seed": settings.seed}
     tree.attrs |= {name: json.dumps(note) for name, note in notes.items()}
     return tree
+
+
+def for_arviz(data: xr.Dataset) -> xr.Dataset:
+    """The dimension `variable` under a name that ArviZ takes and no variable of `data` has."""
+    return _renamed(data, {"variable": "series_name"} if "series" in data else _FOR_ARVIZ)
 
 
 def _renamed(data: xr.Dataset, names: Mapping[str, str]) -> xr.Dataset:
@@ -109,7 +113,7 @@ def _checksum(tree: xr.DataTree) -> str:
 def to_bytes(record: Record) -> bytes:
     tree = to_tree(record)
     tree.attrs["checksum"] = _checksum(tree)
-    return to_netcdf(tree)
+    return bytes(tree.to_netcdf(engine="h5netcdf"))  # In memory: HDF5 handles a full disk badly.
 
 
 def save(record: Record, path: Path) -> None:
@@ -138,10 +142,14 @@ def load(path: Path) -> Record:
             f"{path} has format {found}, and fiscalvar {__version__} reads formats up to "
             f"{FORMAT}. Upgrade fiscalvar to open it."
         )
-    if tree.attrs.get("checksum") != _checksum(tree):
+    # `Fit.idata`, written by xarray, has no checksum, and is a whole fit all the same.
+    if "checksum" in tree.attrs and tree.attrs["checksum"] != _checksum(tree):
         raise damaged
-    with within(str(path)):
-        return _from_tree(tree)
+    try:
+        with within(str(path)):
+            return _from_tree(tree)
+    except (KeyError, TypeError, json.JSONDecodeError):
+        raise damaged from None
 
 
 def _from_tree(tree: xr.DataTree) -> Record:
@@ -152,7 +160,10 @@ def _from_tree(tree: xr.DataTree) -> Record:
     }
     kind = note["specification"].pop("type")
     if kind not in SCHEMES:
-        raise InputError(f"its scheme, {kind!r}, is unknown: import the module that defines it.")
+        raise InputError(
+            f"its scheme, {kind!r}, is unknown: import the file that defines it, "
+            "or name that file with --plugin."
+        )
     back = {new: old for old, new in _FOR_ARVIZ.items()}
     groups = {k: _renamed(v.to_dataset(), back).drop_encoding() for k, v in tree.children.items()}
     tables = {}

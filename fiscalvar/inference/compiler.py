@@ -5,9 +5,9 @@ function, which therefore serves every model of the same structure, and numba ke
 under a digest of that structure.
 """
 
+import ctypes
 import hashlib
 import importlib.util
-import inspect
 import sys
 import tempfile
 import warnings
@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
@@ -23,17 +24,19 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from filelock import FileLock
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 from pymc.initial_point import make_initial_point_expression
 from pymc.pytensorf import compile as compile_graph
 from pymc.pytensorf import rewrite_pregrad
-from pytensor.graph.basic import Constant
+from pytensor.compile import SharedVariable
+from pytensor.compile.ops import FromFunctionOp
+from pytensor.gradient import NullTypeGradError
 from pytensor.graph.replace import clone_replace
-from pytensor.graph.traversal import graph_inputs, io_toposort
+from pytensor.graph.traversal import ancestors, io_toposort
 
 from fiscalvar._files import cache_folder, write
-
-INTERPRETED = pytensor.compile.Mode(linker="py", optimizer=None)
+from fiscalvar.inference.graphs import INTERPRETED, Held
 
 _DOUBLES = numba.types.CPointer(numba.float64)
 _SIGNATURES = {
@@ -47,11 +50,15 @@ import numpy as np
 from numba import carray
 
 
+def unpacked(x, table):
+    return graph({arguments})
+
+
 def density(size, position, gradient, value, table_address):
     table = carray(table_address, ({length},), np.int64)
     x = carray(position, (np.int64(size),))
     try:
-        total, slope = graph({arguments})
+        total, slope = evaluate(x, table)
     except Exception:
         return 1
     value[0] = total.item()
@@ -89,14 +96,25 @@ class Density:
     data: list[np.ndarray]
     start: dict[str, np.ndarray]  # each unconstrained parameter, in the order of the position
 
+    def is_finite(self, position: np.ndarray) -> bool:
+        """Whether the log density and its gradient are finite there."""
+        arrays = position, np.empty_like(position), np.empty(1)
+        pointers = [each.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for each in arrays]
+        return not self.density.ctypes(position.size, *pointers, self.table.ctypes.data)
 
-def compile_density(model: Any, say: Callable[[str], None]) -> Density:
+
+class Uncompilable(Exception):
+    """A model that this compiler does not take. PyMC's own samplers may."""
+
+
+def compile_density(model: Any, rng: np.random.Generator, say: Callable[[str], None]) -> Density:
     """The compiled density of `model`: from memory, from disk, or, with a word, anew."""
-    logp = model.logp()
-    values = model.value_vars
-    shared = [v for v in graph_inputs([logp]) if not isinstance(v, Constant) and v not in values]
-    data = [np.array(v.get_value(), order="C") for v in shared]
-    start = _initial_point(model)
+    if model.discrete_value_vars:
+        raise Uncompilable
+    logp, values = model.logp(), model.value_vars
+    shared = [v for v in ancestors([logp]) if isinstance(v, SharedVariable) or _is_held(v)]
+    data = [v.owner.op.array if v.owner else np.array(v.get_value(), order="C") for v in shared]
+    start = _initial_point(model, rng)
 
     table: list[int] = []
     arguments = []
@@ -121,14 +139,18 @@ def compile_density(model: Any, say: Callable[[str], None]) -> Density:
     return Density(*_loaded[key], np.array(table, np.int64), data, start)
 
 
-def _initial_point(model: Any) -> dict[str, np.ndarray]:
+def _is_held(variable: Any) -> bool:
+    return variable.owner is not None and isinstance(variable.owner.op, Held)
+
+
+def _initial_point(model: Any, rng: np.random.Generator) -> dict[str, np.ndarray]:
     expressions = make_initial_point_expression(
         free_rvs=model.free_RVs,
         rvs_to_transforms=model.rvs_to_transforms,
         initval_strategies=model.rvs_to_initial_values,
         return_transformed=True,
     )
-    points = pytensor.function([], expressions, mode=INTERPRETED)()
+    points = compile_graph([], expressions, random_seed=rng, mode=INTERPRETED)()
     named = {model.rvs_to_values[rv].name: p for rv, p in zip(model.free_RVs, points, strict=True)}
     return {value.name: np.asarray(named[value.name], float) for value in model.value_vars}
 
@@ -136,7 +158,10 @@ def _initial_point(model: Any) -> dict[str, np.ndarray]:
 def _jit(logp: Any, values: list[Any], shared: list[Any]) -> Any:
     plain = [variable.type() for variable in shared]
     logp = rewrite_pregrad(clone_replace(logp, dict(zip(shared, plain, strict=True))))
-    slopes = pytensor.grad(logp, values, disconnected_inputs="ignore")
+    try:
+        slopes = pytensor.grad(logp, values, disconnected_inputs="ignore")
+    except (NotImplementedError, NullTypeGradError):
+        raise Uncompilable from None
     gradient = pt.concatenate([slope.ravel() for slope in slopes])
     function = compile_graph(
         values + plain, [logp, gradient], mode="NUMBA", on_unused_input="ignore"
@@ -161,13 +186,14 @@ def _load(
         def compiled(name: str) -> Any:
             return numba.cfunc(_SIGNATURES[name], cache=True)(getattr(module, name))
 
-        try:  # With `graph` undefined this succeeds only from numba's cache.
+        try:  # With `evaluate` undefined this succeeds only from numba's cache.
             return compiled("density"), compiled("keep")
         except Exception:
-            for stale in path.parent.glob(f"__pycache__/{path.stem}.*.nb?"):
-                stale.unlink()
+            for name in _SIGNATURES:  # Forget a damaged entry, wherever numba keeps it.
+                FunctionCache(getattr(module, name)).flush()
         say("compiling this kind of model for the first time; later fits skip this step")
         vars(module)["graph"] = build()
+        vars(module)["evaluate"] = numba.njit(module.unpacked, no_cpython_wrapper=True)
         return compiled("density"), compiled("keep")
 
 
@@ -189,7 +215,26 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 @cache
 def _stack() -> str:
     packages = ("pymc", "pytensor", "numba", "numpy", "scipy")
-    return " ".join([sys.version, *map(version, packages), Path(__file__).read_text("utf-8")])
+    return " ".join([sys.version, *map(version, packages), code_digest(sys.modules[__name__])])
+
+
+def code_digest(module: ModuleType) -> str:
+    """A digest of a module's functions and constants as they are in memory. The file on disk may
+    have changed since it was imported."""
+
+    def described(value: Any) -> Any:
+        if isinstance(value, CodeType):
+            return value.co_code, value.co_names, [*map(described, value.co_consts)]
+        return sorted(map(repr, value)) if isinstance(value, frozenset) else value
+
+    found: list[Any] = []
+    for name, value in sorted(vars(module).items()):
+        function = getattr(value, "py_func", value)
+        if isinstance(function, FunctionType) and function.__module__ == module.__name__:
+            found.append((name, described(function.__code__)))
+        elif isinstance(value, int | float):
+            found.append((name, value))
+    return _digest([repr(found)])
 
 
 def _digest(parts: Sequence[str]) -> str:
@@ -220,8 +265,10 @@ def _structure(inputs: Sequence[Any], outputs: Sequence[Any]) -> Iterator[str]:
 def _describe(op: Any) -> str:
     kind = type(op)
     parts = [kind.__module__, kind.__qualname__]
-    if not kind.__module__.startswith(("pytensor.", "pymc.")):
-        parts.append(inspect.getsource(sys.modules[kind.__module__]))
+    if not kind.__module__.startswith(("pytensor.", "pymc.", "fiscalvar.")) or isinstance(
+        op, FromFunctionOp
+    ):
+        raise Uncompilable  # Nothing here would show that its code has changed.
     for name in getattr(op, "__props__", ()):
         value = getattr(op, name)
         is_op = isinstance(value, pytensor.graph.Op)

@@ -4,8 +4,6 @@ PyTensor compiles each node of a graph by itself, which takes a minute for a lik
 factorisations. The same likelihood as one numba function compiles in seconds.
 """
 
-import hashlib
-import inspect
 import sys
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -19,6 +17,8 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
+from fiscalvar.inference.compiler import code_digest
+
 # With fastmath, which a function would inherit from PyTensor's, code just compiled and code from
 # the cache round differently, and the first fit on a machine cannot be repeated to the last digit.
 OPTIONS: dict[str, Any] = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -30,14 +30,13 @@ def log_density(function: Callable[..., Any], parameters: Sequence[Any], *data: 
     `function` is at the top level of its module, and numba can compile it. It returns the log
     density as an array (1,), then its gradient for each parameter.
     """
-    source = inspect.getsource(sys.modules[function.__module__]) + repr(OPTIONS)
-    digest = hashlib.sha256(source.encode()).hexdigest()[:16]
+    digest = code_digest(sys.modules[function.__module__]) + repr(OPTIONS)
     kernel = _Kernel(function.__module__, function.__name__, len(parameters), digest)
     return kernel(*parameters, *data)[0][0]
 
 
 class _Kernel(Op):
-    # Compiled graphs are cached by an Op's properties, so these include its source's digest.
+    # Compiled graphs are cached by an Op's properties, so these include its code's digest.
     __props__ = ("module", "function", "parameters", "digest")
 
     def __init__(self, module: str, function: str, parameters: int, digest: str) -> None:

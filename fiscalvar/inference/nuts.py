@@ -2,105 +2,95 @@
 
 import logging
 import os
-import sys
-from collections.abc import Mapping, Sequence
-from importlib import import_module
-from types import ModuleType
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
+import nutpie
+import pyarrow
+import pymc as pm
 
-from fiscalvar.inference.run import CHAINS, Draws, Run, in_chains
+from fiscalvar.errors import InputError
+from fiscalvar.inference import graphs
+from fiscalvar.inference.compiler import Uncompilable, compile_density
+from fiscalvar.inference.run import CHAINS, STATS, Draws, Run, from_tree, in_chains
 
-_STATS = {"diverging": "diverging", "energy": "energy", "n_steps": "n_steps", "logp": "lp"}
 
+@graphs.double_precision()
+def sample_model(model: Any, run: Run, *, tune: int = 500, target_accept: float = 0.8) -> Draws:
+    """Draws of the model's free and deterministic variables, by NUTS where it has a gradient.
 
-def sample_model(
-    model: Any,
-    run: Run,
-    recorded: Sequence[str] = (),
-    *,
-    tune: int = 500,
-    target_accept: float = 0.8,
-    **options: Any,
-) -> Draws:
-    """Draws of the model's free variables, and of the deterministic ones named in `recorded`.
-
-    `tune` and `target_accept` are the scheme's defaults. `options` go to `nutpie.sample`.
+    `tune` and `target_accept` are the scheme's defaults, which the user's settings override.
     """
     tune = run.settings.tune or tune
     target_accept = run.settings.target_accept or target_accept
-    if run.settings.sampler == "pymc":
-        return sample_with_pymc(model, run, recorded, tune, nuts={"target_accept": target_accept})
-
-    from fiscalvar.inference.compiler import compile_density
-
-    density = compile_density(model, run.say)
-    trace = _run_nutpie(density, run, tune=tune, target_accept=target_accept, **options)
+    try:
+        density = compile_density(model, np.random.default_rng(run.settings.seed), run.say)
+        compiled = _for_nutpie(density)
+    except Uncompilable:
+        return sample_with_pymc(model, run, tune, target_accept=target_accept)
+    trace = _run_nutpie(compiled, run, tune, target_accept)
     kept, said = trace.get_arrow_trace()
-    positions = _column(kept, "position", run).reshape(run.draws, -1)
+    positions = _column(kept, "position", run)
     values = {}
-    for name, start in density.start.items():
+    for variable, start in zip(model.value_vars, density.start.values(), strict=True):
         block, positions = np.split(positions, [start.size], axis=1)
-        values[name] = block.reshape(run.draws, *start.shape)
-    names = [*(rv.name for rv in model.free_RVs), *recorded]
-    found = {ours: _column(said, name, run)[:, 0] for name, ours in _STATS.items()}
-    stats = in_chains(found, dict.fromkeys(found, ()), {})
-    return Draws(_labelled(model, evaluate(model, values, names)), "NUTS", False, stats)
+        values[variable] = block.reshape(run.draws, *start.shape)
+    named = [*model.free_RVs, *model.deterministics]
+    arrays = graphs.evaluate(model.replace_rvs_by_values(named), values)
+    posterior = graphs.labelled(
+        model, {v.name: a for v, a in zip(named, arrays, strict=True)}, CHAINS
+    )
+    found = {ours: _column(said, name, run)[:, 0] for name, ours in STATS.items()}
+    return Draws(posterior, "NUTS", False, in_chains(found, dict.fromkeys(found, ()), {}))
 
 
 def _column(chains: Sequence[Any], name: str, run: Run) -> np.ndarray:
     """One column (draws, size) of nutpie's Arrow tables, without the tuning steps."""
-    import pyarrow
-
     columns = [pyarrow.array(chain.column(name))[-run.per_chain :] for chain in chains]
     flattened = [each.flatten() if hasattr(each, "flatten") else each for each in columns]
     return np.concatenate([each.to_numpy(False) for each in flattened]).reshape(run.draws, -1)
 
 
-def _nutpie() -> ModuleType:
-    """nutpie, with its import of ArviZ put off until it is used, which a raw trace never does.
+def _for_nutpie(density: Any) -> Any:
+    """The density as nutpie's own compiler would give it. nutpie has no public call for that."""
+    center = np.concatenate([each.ravel() for each in density.start.values()])
 
-    That import takes twice as long as PyMC's own.
-    """
-    if "arviz" in sys.modules:
-        return import_module("nutpie")
+    def start(seed: int) -> np.ndarray | None:
+        rng = np.random.default_rng(seed)
+        spreads = np.repeat([1, 0.1, 0], [50, 50, 1])
+        points = (center + spread * rng.uniform(-1, 1, center.size) for spread in spreads)
+        return next(filter(density.is_finite, points), None)
 
-    def forward(name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return getattr(import_module("arviz"), name)
-
-    sys.modules["arviz"] = deferred = ModuleType("arviz")
-    vars(deferred)["__getattr__"] = forward
+    if (usable := start(0)) is None:
+        raise InputError(
+            "the model's log density is not finite at its starting point, nor near it. Check its "
+            "priors and data with model.debug(), or give its variables an initval."
+        )
     try:
-        return import_module("nutpie")
-    finally:
-        del sys.modules["arviz"]
+        from nutpie.compile_pymc import CompiledPyMCModel
+
+        return CompiledPyMCModel(
+            dims={},
+            compiled_logp_func=density.density,
+            compiled_expand_func=density.keep,
+            initial_point_func=lambda seed: usable if (own := start(seed)) is None else own,
+            shared_data={},
+            shared_var_keys={},
+            user_data=density.table,
+            n_expanded=center.size,
+            shape_info=(["position"], [slice(0, center.size)], [center.shape]),
+            logp_func=None,
+            expand_func=None,
+            _n_dim=center.size,
+            _shapes={"position": center.shape},
+            _coords={},
+        )
+    except (ImportError, TypeError):  # Its private parts have changed.
+        raise Uncompilable from None
 
 
-def _run_nutpie(density: Any, run: Run, *, tune: int, **options: Any) -> Any:
-    nutpie = _nutpie()
-    start = np.concatenate([each.ravel() for each in density.start.values()])
-    compiled = nutpie.compile_pymc.CompiledPyMCModel(
-        dims={},
-        compiled_logp_func=density.density,
-        compiled_expand_func=density.keep,
-        initial_point_func=lambda seed: (
-            start + np.random.default_rng(seed).uniform(-1, 1, start.size)
-        ),
-        shared_data={},
-        shared_var_keys={},
-        user_data=density.table,
-        n_expanded=start.size,
-        shape_info=(["position"], [slice(0, start.size)], [start.shape]),
-        logp_func=None,
-        expand_func=None,
-        _n_dim=start.size,
-        _shapes={"position": start.shape},
-        _coords={},
-    )
+def _run_nutpie(compiled: Any, run: Run, tune: int, target_accept: float) -> Any:
     with run.bar(CHAINS * (tune + run.per_chain)) as advance:
         # A blocking call would answer Ctrl-C with half a trace, as if it were whole.
         sampler = nutpie.sample(
@@ -119,7 +109,7 @@ def _run_nutpie(density: Any, run: Run, *, tune: int, **options: Any) -> Any:
             ),
             blocking=False,
             return_raw_trace=True,
-            **options,
+            target_accept=target_accept,
         )
         try:
             return sampler.wait()
@@ -128,12 +118,9 @@ def _run_nutpie(density: Any, run: Run, *, tune: int, **options: Any) -> Any:
             raise
 
 
-def sample_with_pymc(
-    model: Any, run: Run, recorded: Sequence[str] = (), tune: int = 1000, **options: Any
-) -> Draws:
-    """`pm.sample` on the model. `options` go to it: `step`, say, where NUTS does not apply."""
-    import pymc as pm
-
+@graphs.double_precision()
+def sample_with_pymc(model: Any, run: Run, tune: int = 1000, **options: Any) -> Draws:
+    """`pm.sample` on the model, which chooses a step for each variable unless `options` do."""
     logger = logging.getLogger("pymc")
     level = logger.level
     logger.setLevel(logging.ERROR)
@@ -148,7 +135,6 @@ def sample_with_pymc(
                 cores=1,
                 random_seed=int(run.rng.integers(2**31)),
                 nuts_sampler="pymc",
-                var_names=[rv.name for rv in model.free_RVs] + list(recorded),
                 progressbar=False,
                 callback=lambda trace, draw: advance(next(done)),
                 compute_convergence_checks=False,
@@ -157,51 +143,7 @@ def sample_with_pymc(
             )
     finally:
         logger.setLevel(level)
-    posterior = trace["posterior"].to_dataset().drop_attrs()
-    if (posterior.sizes["chain"], posterior.sizes["draw"]) != (CHAINS, run.per_chain):
+    draws = from_tree(trace, "PyMC's sampler")
+    if (draws.posterior.sizes["chain"], draws.posterior.sizes["draw"]) != (CHAINS, run.per_chain):
         raise KeyboardInterrupt  # PyMC answers Ctrl-C with the draws so far.
-    stats = trace["sample_stats"].to_dataset().drop_attrs()
-    kept = [name for name in _STATS.values() if name in stats and stats[name].ndim == 2]
-    return Draws(posterior, "PyMC's sampler", False, stats[kept])
-
-
-def evaluate(
-    model: Any, values: Mapping[str, np.ndarray], names: Sequence[str]
-) -> dict[str, np.ndarray]:
-    """Named variables of `model` at draws (draws, ...) of its unconstrained parameters.
-
-    The graph is run by NumPy on all draws at once, so nothing is compiled.
-    """
-    import pytensor
-    import pytensor.tensor as pt
-    from pytensor.graph.replace import vectorize_graph
-
-    from fiscalvar.inference.compiler import INTERPRETED
-
-    result = {name: values[name] for name in names if name in values}
-    if rest := [name for name in names if name not in values]:
-        batched = {v: pt.tensor(shape=(None, *v.type.shape)) for v in model.value_vars}
-        single = model.replace_rvs_by_values([model[name] for name in rest])
-        function = pytensor.function(
-            list(batched.values()),
-            vectorize_graph(single, batched),
-            mode=INTERPRETED,
-            on_unused_input="ignore",
-        )
-        count = len(next(iter(values.values())))
-        outputs = function(*(values[v.name] for v in batched))
-        for name, one, output in zip(rest, single, outputs, strict=True):
-            result[name] = np.broadcast_to(output, (count, *output.shape[output.ndim - one.ndim :]))
-    return {name: np.array(result[name]) for name in names}
-
-
-def _labelled(model: Any, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
-    dims = {
-        name: [
-            dim or f"{name}_dim_{i}"
-            for i, dim in enumerate(model.named_vars_to_dims.get(name, [None] * (array.ndim - 1)))
-        ]
-        for name, array in arrays.items()
-    }
-    coords = {name: list(labels) for name, labels in model.coords.items() if labels is not None}
-    return in_chains(arrays, dims, coords)
+    return draws

@@ -15,6 +15,8 @@ from fiscalvar._spec import Number, Spec, Whole
 from fiscalvar.errors import FiscalvarWarning
 
 CHAINS = 4
+# The statistics of a sampler that a fit keeps: nutpie's name for each, and ArviZ's.
+STATS = {"diverging": "diverging", "energy": "energy", "n_steps": "n_steps", "logp": "lp"}
 
 
 class Sampling(Spec):
@@ -25,7 +27,8 @@ class Sampling(Spec):
     draws: Annotated[Whole, Field(ge=16)] = 4000
     """Draws over all four chains, or bootstrap replications; rounded up to a multiple of four."""
     sampler: Literal["auto", "pymc"] = "auto"
-    """`auto` takes the fastest exact route; `pymc` runs PyMC's own sampler on the model."""
+    """`auto` takes a shortcut to the posterior where there is one; `pymc` always samples the
+    PyMC model itself."""
     tune: Annotated[Whole, Field(ge=50, le=100_000)] | None = None
     """Tuning steps of each Markov chain. Default: the scheme's own choice."""
     target_accept: Annotated[Number, Field(gt=0, lt=1)] | None = None
@@ -39,6 +42,7 @@ class Run:
     settings: Sampling
     label: str = ""
     progress: bool = False
+    model: Any = None  # a PyMC model to sample in place of the scheme's own
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -104,7 +108,23 @@ def in_chains(
     return result.assign_coords(counted | {k: v for k, v in coords.items() if k in result.dims})
 
 
+def unchained(posterior: xr.Dataset) -> dict[str, np.ndarray]:
+    """Every variable's values as (draws, ...)."""
+    return {str(name): flat(draws) for name, draws in posterior.items()}
+
+
 def flat(draws: xr.DataArray) -> np.ndarray:
     """The values of (chain, draw, ...) as (draws, ...)."""
     values = draws.transpose("chain", "draw", ...).values
     return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+
+
+def from_tree(tree: xr.DataTree, method: str) -> Draws:
+    """The posterior of an ArviZ tree, with those statistics of the sampler that a fit keeps."""
+    posterior = tree["posterior"].to_dataset().drop_attrs().transpose("chain", "draw", ...)
+    if "sample_stats" not in tree.children:
+        return Draws(posterior, method, False)
+    stats = tree["sample_stats"].to_dataset().drop_attrs()
+    stats = stats.rename({"logp": "lp"}) if "logp" in stats and "lp" not in stats else stats
+    kept = [name for name in STATS.values() if name in stats and stats[name].ndim == 2]
+    return Draws(posterior, method, False, stats[kept] if kept else None)

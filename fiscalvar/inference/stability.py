@@ -39,16 +39,27 @@ def keep_stable(draw: Callable[[Run], Draws], lags: int, run: Run) -> Draws:
                 "trend, difference the variables, or set drop_explosive = false."
             )
         count = int(1.15 * max(count, run.draws / stable.mean())) + 10 * CHAINS
-    first = np.argsort(~stable, axis=1, kind="stable")[:, : run.per_chain]
+    return _first_stable(draws, lags, stable, run.per_chain)
+
+
+def only_stable(draws: Draws, lags: int) -> Draws:
+    """The stable draws, as many from each chain."""
+    stable = ~is_explosive(draws.posterior, lags).transpose("chain", "draw").values
+    return _first_stable(draws, lags, stable, stable.sum(axis=1).min())
+
+
+def _first_stable(draws: Draws, lags: int, stable: np.ndarray, length: int) -> Draws:
+    """The first `length` draws of each chain that `stable` (chain, draw) marks."""
+    first = np.argsort(~stable, axis=1, kind="stable")[:, :length]
     at = xr.DataArray(first, dims=("chain", "kept"))
 
     def kept(data: xr.Dataset) -> xr.Dataset:
         chosen = data.isel(draw=at).drop_vars("draw").rename(kept="draw")
-        return chosen.assign_coords(draw=np.arange(run.per_chain))
+        return chosen.assign_coords(draw=np.arange(length))
 
     facts = {**draws.facts, "share_dropped_as_explosive": 1 - stable.mean()}
     if "effective_draws" in facts:
-        facts["effective_draws"] = float(facts["effective_draws"]) * run.draws / count
+        facts["effective_draws"] = float(facts["effective_draws"]) * length / stable.shape[1]
     stats = draws.sample_stats
     stats = None if stats is None else kept(stats)
     if draws.point is not None and is_explosive(draws.point, lags).any():

@@ -1,24 +1,19 @@
 """What the schemes that identify a VAR have in common."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from types import ModuleType
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from fiscalvar.data.checks import check_sample
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Estimator
-from fiscalvar.inference.nuts import sample_model
-from fiscalvar.inference.run import CHAINS, Draws, Run, flat, in_chains
-from fiscalvar.inference.stability import keep_stable
+from fiscalvar.inference.run import Draws, Run
+from fiscalvar.models.priors import Prior
 from fiscalvar.models.scheme import Scheme
-from fiscalvar.models.var import VAR
 from fiscalvar.responses.impulse import Size, impulse_responses, rescale
 from fiscalvar.responses.recursion import simulate_values
 from fiscalvar.responses.structure import Structure
@@ -32,41 +27,49 @@ DIMS: dict[str, tuple[str, ...]] = {
 
 
 class VARScheme(Scheme):
-    """A scheme whose posterior holds `coefficients`, `covariance` and `impact`."""
+    """A scheme that identifies a linear VAR. Its posterior holds `coefficients` (regressor,
+    variable), `covariance` (variable, other_variable) and `impact` (variable, shock).
+
+    A subclass writes `named_shocks`, `identification` and `assumptions`, and NUTS samples it.
+    """
 
     dims: ClassVar[dict[str, tuple[str, ...]]] = DIMS
+    required: ClassVar[tuple[str, ...]] = ("coefficients", "covariance", "impact")
 
-    var: VAR = Field(kw_only=False)
-    """The reduced form."""
+    def statement(self, sample: Sample) -> Any:
+        import pymc as pm
 
-    def sources(self) -> Iterable[str]:
-        """The source columns that the scheme reads besides those of the VAR."""
-        return ()
+        from fiscalvar.models.pieces.errors import observe
+        from fiscalvar.models.pieces.var_prior import var_prior
 
-    def prepare(self, frame: pd.DataFrame) -> Sample:
-        sample = self.var.align(frame, self.sources())
-        return check_sample(sample, shrunk=self.var.prior != "flat")
+        priors = self.all_priors()
+        with pm.Model(coords=self.model_coords(sample)) as model:
+            coefficients, covariance = var_prior(self.var, sample, priors)
+            residuals = observe(self.var, sample, priors, coefficients, covariance)
+            self.identification(sample, coefficients, covariance, residuals)
+        return model
+
+    def identification(
+        self, sample: Sample, coefficients: Any, covariance: Any, residuals: Any
+    ) -> None:
+        """Add to the current PyMC model whatever identifies the shocks, and `impact`: the effect
+        of one standard deviation. The arguments are B (r, n), Σ (n, n) and U (T, n)."""
+        raise NotImplementedError
+
+    def default_priors(self) -> dict[str, Prior]:
+        return self.var.default_priors()
 
     def coords(self, sample: Sample) -> dict[str, Any]:
-        return {
-            "regressor": sample.regressors,
-            "variable": sample.names,
-            "other_variable": sample.names,
-            "shock": [shock.name for shock in self.named_shocks(sample)],
-        }
+        own = {"regressor": sample.regressors, "other_variable": sample.names}
+        return super().coords(sample) | own
 
-    def labelled(
-        self, sample: Sample, arrays: Mapping[str, np.ndarray], chains: int = CHAINS
-    ) -> xr.Dataset:
-        """Arrays (draws, ...) that are named in `dims`, as a posterior."""
-        return in_chains(arrays, self.dims, self.coords(sample), chains)
+    def facts(self, fit: Fit) -> dict[str, float | str]:
+        return self.var.facts(fit.sample)
 
-    def all_draws(self, sample: Sample, run: Run) -> Draws:
-        if self.var.drop_explosive:
-            draws = keep_stable(lambda more: self.draw(sample, more), sample.lags, run)
-        else:
-            draws = self.draw(sample, run)
-        return replace(draws, facts={**self.var.facts(sample), **draws.facts})
+    @property
+    def conjugate(self) -> bool:
+        """Whether the reduced form has the priors under which it can be drawn exactly."""
+        return not set(self.priors) & set(self.var.default_priors())
 
     def responses(
         self, sample: Sample, posterior: xr.Dataset, horizon: int, size: Size
@@ -100,7 +103,20 @@ class Classical(Estimator, VARScheme):
     def _check_estimator(self) -> Self:
         if self.estimator == "classical" and self.var.prior != "flat":
             raise ValueError('estimator = "classical" takes no prior: set prior = "flat"')
+        if self.estimator == "classical" and self.priors:
+            raise ValueError('priors need estimator = "bayes"')
         return self
+
+    def draw(self, sample: Sample, run: Run) -> Draws:
+        if self.estimator == "bayes":
+            return super().draw(sample, run)
+        if run.model is not None:
+            raise InputError('model does not apply to estimator = "classical".')
+        return self.estimate(sample, run)
+
+    def estimate(self, sample: Sample, run: Run) -> Draws:
+        """The point estimate and its replications."""
+        raise NotImplementedError
 
     def bootstrapped(
         self,
@@ -141,58 +157,3 @@ def propagate_residuals(
         )
     initial = sample.values.to_numpy(float)[: sample.lags]
     return simulate_values(coefficients, initial, sample.fixed.to_numpy(float), residuals)
-
-
-class ConjugateScheme(VARScheme):
-    """A scheme whose impact is a function of the reduced form, so that draws are exact.
-
-    A subclass writes `identify` once, for NumPy and for PyTensor.
-    """
-
-    def identify(
-        self, xp: ModuleType, sample: Sample, covariance: Any, normals: Any
-    ) -> dict[str, Any]:
-        """`impact` (..., n, k), and any other variables of `dims`, from Σ (..., n, n).
-
-        `xp` is `numpy` or `pytensor.tensor`. `normals` (..., `normals()`) are independent
-        standard normal, for parameters that have a prior and of which the data say nothing.
-        """
-        raise NotImplementedError
-
-    def normals(self) -> int:
-        return 0
-
-    def statement(self, sample: Sample) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        with pm.Model(coords=self.coords(sample)) as model:
-            self.var.conjugate_posterior(sample).variables()
-            count = self.normals()
-            normals = pm.Normal("normals", shape=count) if count else pt.zeros(0)
-            for name, value in self.identify(pt, sample, model["covariance"], normals).items():
-                pm.Deterministic(name, value, dims=self.dims[name])
-        return model
-
-    def draw(self, sample: Sample, run: Run) -> Draws:
-        if run.settings.sampler == "pymc":
-            model = self.statement(sample)
-            names = [each.name for each in model.deterministics]
-            draws = sample_model(model, run, names)
-            arrays = {name: flat(draws.posterior[name]) for name in names}
-            return replace(draws, posterior=self.labelled(sample, arrays))
-        drawn = self.var.conjugate_posterior(sample).draw(run.rng, run.draws)
-        return Draws(self.labelled(sample, self._complete(sample, *drawn, run.rng)), "exact draws")
-
-    def prior_draws(
-        self, sample: Sample, rng: np.random.Generator, size: int
-    ) -> dict[str, np.ndarray]:
-        return self._complete(sample, *self.var.conjugate_prior(sample).draw(rng, size), rng)
-
-    def _complete(
-        self, sample: Sample, coefficients: np.ndarray, factor: np.ndarray, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        covariance = factor @ factor.mT
-        normals = rng.standard_normal((len(factor), self.normals()))
-        identified = self.identify(np, sample, covariance, normals)
-        return {"coefficients": coefficients, "covariance": covariance, **identified}

@@ -7,6 +7,16 @@ from typing import Any, Self
 import numpy as np
 
 
+def log_determinant(triangle: np.ndarray) -> np.ndarray:
+    return np.log(np.diagonal(triangle, axis1=-2, axis2=-1)).sum(axis=-1)
+
+
+def normal_log_density(rows: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    """Of rows (..., T, n) that are N(0, L L'), for L (..., n, n): (..., T)."""
+    squares = ((rows @ np.linalg.inv(factor).mT) ** 2).sum(axis=-1)
+    return -(squares + rows.shape[-1] * np.log(2 * np.pi)) / 2 - log_determinant(factor)[..., None]
+
+
 @dataclass(frozen=True, eq=False)
 class ReducedForm:
     """`Σ ~ IW(S S', dof)` and `B = mean + R⁻¹ Z L'`, with `Σ = L L'` and Z standard normal.
@@ -36,6 +46,19 @@ class ReducedForm:
         gammas = sum(lgamma((self.dof - i) / 2) for i in range(n))
         spread = n * np.log(np.diag(self.root_inverse)).sum()
         return float(gammas + spread - self.dof * np.log(np.diag(self.scale_root)).sum())
+
+    def log_density(self, coefficients: np.ndarray, factor: np.ndarray) -> dict[str, np.ndarray]:
+        """Of Σ, and of B given Σ, at B (..., r, n) and L (..., n, n)."""
+        n, log_root = len(self.scale_root), log_determinant(factor)
+        rows = np.linalg.solve(self.root_inverse, coefficients - self.mean)
+        spread = n * log_determinant(self.root_inverse)
+        trace = (np.linalg.solve(factor, self.scale_root) ** 2).sum(axis=(-2, -1))
+        constant = self.log_normaliser - spread + n * (n - 1) / 4 * np.log(np.pi)
+        kernel = -(self.dof + n + 1) * log_root - trace / 2
+        return {
+            "coefficients": normal_log_density(rows, factor).sum(axis=-1) - spread,
+            "covariance": kernel - constant - n * self.dof / 2 * np.log(2),
+        }
 
     def draw(self, rng: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Independent draws of B (size, r, n) and of the Cholesky factor L (size, n, n)."""

@@ -1,10 +1,11 @@
-"""What every identification scheme can do, and the hooks through which it does so."""
+"""An identification scheme: what users call, and what it tells a report."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -14,29 +15,37 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from fiscalvar._spec import within
-from fiscalvar.data.design import Design
+from fiscalvar.data.checks import check_sample
 from fiscalvar.data.frames import as_frame
 from fiscalvar.data.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import dummies_within
-from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
-from fiscalvar.fit.fit import Fit
-from fiscalvar.fit.responding import Responding
-from fiscalvar.inference.run import Draws, Run, Sampling
+from fiscalvar.errors import FiscalvarWarning, InputError
+from fiscalvar.fit.fit import EDITED, Fit
+from fiscalvar.inference.run import Draws, Run, Sampling, from_tree
+from fiscalvar.inference.stability import keep_stable, only_stable
 from fiscalvar.models.cautions import cautions
 from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.sampled import Sampled, check_observed, observed
 from fiscalvar.models.simulation import as_columns, starting_point
+from fiscalvar.models.var import VAR
 from fiscalvar.responses.conversion import Multiplier
 
 
-class Scheme(Responding):
-    """An identification scheme: a frozen specification that can fit data and simulate them."""
+class Scheme(Sampled):
+    """An identification scheme: a frozen specification that can fit data and simulate them.
 
-    var: Design = Field(kw_only=False)
+    A scheme of your own sets `type_name` and `title`, declares its keys as fields, and writes
+    `named_shocks`, `statement`, `responses` and `assumptions`. For a linear VAR, `VARScheme` and
+    `ConjugateScheme` have written most of that.
+    """
+
+    var: VAR = Field(kw_only=False)
+    """The reduced form."""
 
     def model(self, data: pd.DataFrame) -> Any:
-        """The `pm.Model` that defines the scheme on these data."""
-        return self.statement(self.prepare(as_frame(data)))
+        """The `pm.Model` that states the scheme on these data: named priors, then the data."""
+        return self.pymc_model(self.prepare(as_frame(data)))
 
     def fit(
         self,
@@ -48,18 +57,20 @@ class Scheme(Responding):
         tune: int | None = None,
         target_accept: float | None = None,
         progress: bool = True,
+        model: Any = None,
     ) -> Fit:
         """Draw from the posterior, or estimate and bootstrap. `draws` counts all four chains.
 
+        With `model`, a changed copy of `model(data)`, that is sampled in place of the scheme's own.
         What a reader should know of the result is raised as warnings, and kept in `Fit.flags`.
         """
         settings = Sampling(
             seed=seed, draws=draws, sampler=sampler, tune=tune, target_accept=target_accept
         )
-        fit = self.fit_sample(self.prepare(as_frame(data)), Run(settings, self.title, progress))
-        for flag in fit.flags:
-            warnings.warn(flag, stacklevel=2)
-        return fit
+        sample = self.prepare(as_frame(data))
+        if model is not None:
+            check_observed(observed(model), observed(self.pymc_model(sample)))
+        return _announced(self.fit_sample(sample, Run(settings, self.title, progress, model)))
 
     def simulate(
         self, parameters: Fit | Mapping[str, Any], periods: int | None = None, *, seed: int = 0
@@ -89,7 +100,7 @@ class Scheme(Responding):
 
         whole = self.settled(sample)
 
-        def part(first: pd.Period, last: pd.Period) -> Design:
+        def part(first: pd.Period, last: pd.Period) -> VAR:
             dummies = dummies_within(self.var.dummies, first, last)
             start = first - self.initial_lags(sample)
             return whole.var.replace(sample=(str(start), str(last)), dummies=dummies)
@@ -109,28 +120,57 @@ class Scheme(Responding):
         self.check_size(sample, run.draws)
         # Small matrices gain nothing from threads, and lose much when processes compete.
         with threadpool_limits(1):
-            draws = self.all_draws(sample, run)
-            fit = Fit(self, sample, draws, run.settings)
-            flags = (*sample.flags, *draws.flags, *fit.convergence(), *self.flags(fit))
-            flags += tuple(cautions(self.var, fit))
-        return Fit(self, sample, replace(draws, flags=flags), run.settings)
+            if self.var.drop_explosive:
+                draws = keep_stable(partial(self.draw, sample), sample.lags, run)
+            else:
+                draws = self.draw(sample, run)
+            return self._concluded(sample, draws, run, edited=run.model is not None)
 
-    def all_draws(self, sample: Sample, run: Run) -> Draws:
-        return self.draw(sample, run)
+    def adopt(self, data: pd.DataFrame, tree: xr.DataTree, model: Any = None) -> Fit:
+        """The work of `Fit.from_posterior`."""
+        if "posterior" not in getattr(tree, "children", ()):
+            raise InputError("give the DataTree that pm.sample returns: this has no posterior.")
+        if getattr(self, "estimator", "") == "classical":
+            raise InputError('a posterior needs a scheme with estimator = "bayes".')
+        sample, draws = self.prepare(as_frame(data)), from_tree(tree, "draws made elsewhere")
+        own = self.pymc_model(sample)
+        if "observed_data" in tree.children:
+            check_observed(tree["observed_data"].to_dataset(), observed(own))
+        if model is not None:
+            check_observed(observed(model), observed(own))
+        free, drawn = {rv.name for rv in own.free_RVs}, set(draws.posterior)
+        foreign = {name for name in drawn if name not in own and not str(name).endswith("__")}
+        edited = model is not None or bool(foreign or free - drawn)
+        source = model if edited else own
+        draws = replace(draws, posterior=self.complete(sample, draws.posterior, source))
+        if self.var.drop_explosive:
+            draws = only_stable(draws, sample.lags)
+        count = draws.posterior.sizes["chain"] * draws.posterior.sizes["draw"]
+        if count < 16:
+            raise InputError(f"a fit needs at least 16 draws, and these are {count}.")
+        run = Run(Sampling(draws=count, sampler="pymc"), self.title, model=model)
+        return _announced(self._concluded(sample, draws, run, edited=edited))
 
-    # Every scheme defines these.
+    def _concluded(self, sample: Sample, draws: Draws, run: Run, *, edited: bool) -> Fit:
+        """The fit, with its facts and its warnings."""
+        fit = Fit(self, sample, draws, run.settings, model=run.model)
+        facts = {"model": EDITED} if edited else {}
+        fit = replace(fit, draws=replace(draws, facts={**facts, **draws.facts}))
+        fit = replace(fit, draws=replace(draws, facts={**self.facts(fit), **fit.facts}))
+        flags = (*sample.flags, *draws.flags, *fit.convergence(), *self.flags(fit))
+        flags += tuple(cautions(self.var, fit))
+        return replace(fit, draws=replace(fit.draws, flags=flags))
+
+    # From data to a sample, and from parameters back to data.
+
+    def sources(self) -> Iterable[str]:
+        """The columns of the data that the scheme reads besides those of `var`."""
+        return ()
 
     def prepare(self, frame: pd.DataFrame) -> Sample:
         """Align the data and make every check of input, without importing PyMC."""
-        raise NotImplementedError
-
-    def statement(self, sample: Sample) -> Any:
-        """The `pm.Model`."""
-        raise NotImplementedError
-
-    def draw(self, sample: Sample, run: Run) -> Draws:
-        """The posterior. With `run.settings.sampler == "pymc"` it must come from `statement`."""
-        raise NotImplementedError
+        sample = self.var.align(frame, self.sources())
+        return check_sample(sample, shrunk=self.var.prior != "flat")
 
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
@@ -141,17 +181,21 @@ class Scheme(Responding):
         """
         raise NotImplementedError
 
-    def assumptions(self) -> str:
-        """What the scheme takes on trust, in a few plain sentences for the report."""
-        raise NotImplementedError
-
-    # A scheme defines these where they apply.
-
     def as_data(
         self, sample: Sample, values: np.ndarray, columns: Mapping[str, np.ndarray]
     ) -> pd.DataFrame:
         """One draw of `generate`, as data that `fit` reads."""
         return as_columns(sample, values, columns)
+
+    # What a report asks of a scheme.
+
+    def assumptions(self) -> str:
+        """What the scheme takes on trust, in a few plain sentences for the report."""
+        raise NotImplementedError
+
+    def facts(self, fit: Fit) -> dict[str, float | str]:
+        """Figures that are kept with the fit, such as what the data chose."""
+        return {}
 
     def summaries(
         self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]
@@ -160,13 +204,15 @@ class Scheme(Responding):
         return {}
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
+        """Warnings that a reader of this fit should see."""
         return ()
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
+        """Tables and figures for the scheme's section of the report."""
         return []
 
-    def prior_draws(
-        self, sample: Sample, rng: np.random.Generator, size: int
-    ) -> dict[str, np.ndarray]:
-        """Draws (size, ...) from a proper prior, named as in the posterior."""
-        raise Undefined("the prior is improper, so nothing can be drawn from it.")
+
+def _announced(fit: Fit) -> Fit:
+    for flag in fit.flags:
+        warnings.warn(flag, stacklevel=3)
+    return fit

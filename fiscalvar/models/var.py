@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from pydantic import field_validator, model_validator
 
 from fiscalvar._limits import check_size
@@ -15,8 +16,10 @@ from fiscalvar.data.frames import as_frame
 from fiscalvar.data.sample import Sample, build_sample
 from fiscalvar.errors import Undefined
 from fiscalvar.inference.bootstrap import least_squares
+from fiscalvar.inference.run import flat
 from fiscalvar.models.minnesota import Minnesota
-from fiscalvar.models.reduced_form import ReducedForm
+from fiscalvar.models.priors import Prior
+from fiscalvar.models.reduced_form import ReducedForm, log_determinant, normal_log_density
 
 
 class VAR(Design):
@@ -74,6 +77,29 @@ class VAR(Design):
         if isinstance(self.prior, Minnesota):
             return self.prior.update(sample, self.prior.chosen_tightness(sample))[0]
         raise Undefined("the flat prior is improper, so nothing can be drawn from it.")
+
+    def default_priors(self) -> dict[str, Prior]:
+        """Those of the reduced form."""
+        if self.prior == "flat":
+            jeffreys = Prior("Jeffreys", support="covariance", note="|Σ| to the power -(n + 1) / 2")
+            return {"coefficients": Prior("Flat"), "covariance": jeffreys}
+        return {
+            "coefficients": Prior("MatrixNormal", note=f"given the covariance, by {self.prior}"),
+            "covariance": Prior("InverseWishart", support="covariance", note="Minnesota"),
+        }
+
+    def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray]:
+        """The log density (draws,) of each of `default_priors`."""
+        factor = np.linalg.cholesky(flat(posterior.covariance))
+        if self.prior != "flat":
+            return self.conjugate_prior(sample).log_density(flat(posterior.coefficients), factor)
+        jeffreys = -(len(sample.names) + 1) * log_determinant(factor)
+        return {"coefficients": np.zeros(len(factor)), "covariance": jeffreys}
+
+    def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray:
+        """The log density (draws, T) of each period's series, given their lags."""
+        factor = np.linalg.cholesky(flat(posterior.covariance))
+        return normal_log_density(sample.y - sample.x @ flat(posterior.coefficients), factor)
 
     def facts(self, sample: Sample) -> dict[str, float | str]:
         """What the data chose."""

@@ -15,7 +15,7 @@ Size = Literal["sd", "unit"] | float
 
 @dataclass(frozen=True)
 class Shock:
-    """What the calculator needs to know of a shock in order to give it a size."""
+    """An identified shock. A unit of it raises `variable` by one at horizon `delay`."""
 
     name: str
     variable: str | None = None  # its own variable, which a unit shock raises by one

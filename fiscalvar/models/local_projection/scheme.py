@@ -13,7 +13,6 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
-from fiscalvar.inference.nuts import sample_model
 from fiscalvar.inference.run import CHAINS, Draws, Run, flat, in_chains
 from fiscalvar.models import state_results
 from fiscalvar.models.exhibits import Exhibit, Table
@@ -174,7 +173,9 @@ class LocalProjection(ProjectionOptions, Scheme):
         if run.settings.sampler == "pymc":
             if self.estimator == "classical":
                 raise InputError('sampler = "pymc" does not apply to estimator = "classical".')
-            draws = sample_model(self.statement(sample), run, ["coefficients"])
+            from fiscalvar.inference.nuts import sample_model
+
+            draws = sample_model(self.statement(sample), run)
             return replace(
                 draws, posterior=labelled(flat(draws.posterior.coefficients)), facts=facts
             )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from types import ModuleType
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,8 @@ from fiscalvar.data.variables import require_complete
 from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.run import Draws, Run
-from fiscalvar.models.base import Classical, ConjugateScheme
+from fiscalvar.models.base import Classical
+from fiscalvar.models.conjugate import ConjugateScheme
 from fiscalvar.models.narrative.columns import source_columns
 from fiscalvar.models.proxy.events import FEW_EVENTS
 from fiscalvar.models.scheme import Scheme
@@ -50,6 +51,8 @@ def odd_units(name: str, largest: float) -> Iterator[DataWarning]:
 
 class NarrativeScheme(Classical, ConjugateScheme):
     """A regression in which narrative series, taken to be the shocks themselves, are regressors."""
+
+    required: ClassVar[tuple[str, ...]] = ("coefficients", "covariance")
 
     shocks: Annotated[dict[str, str], Field(min_length=1)]
     """For each shock its column. For multipliers, the column must be in percent of output."""
@@ -118,13 +121,11 @@ class NarrativeScheme(Classical, ConjugateScheme):
         ]
 
     def identify(
-        self, xp: ModuleType, sample: Sample, covariance: Any, normals: Any
+        self, xp: ModuleType, sample: Sample, parameters: Mapping[str, Any]
     ) -> dict[str, Any]:
         return {}  # The impact is among the coefficients.
 
-    def draw(self, sample: Sample, run: Run) -> Draws:
-        if self.estimator == "bayes":
-            return super().draw(sample, run)
+    def estimate(self, sample: Sample, run: Run) -> Draws:
         return self.bootstrapped(sample, *bootstrap(sample, self, run, estimates))
 
     def impulses(self, sample: Sample, posterior: xr.Dataset, size: Size) -> xr.DataArray:

@@ -1,7 +1,6 @@
 """A VAR with narrative series as regressors, and optionally with debt (Favero and Giavazzi)."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -122,18 +121,16 @@ class NarrativeVAR(NarrativeScheme):
         debt = {self.debt.name: Variable(unit="percent of output")} if self.debt else {}
         return Catalogue(sample, self.named_shocks(sample), {**sample.variables, **debt})
 
-    def draw(self, sample: Sample, run: Run) -> Draws:
+    def estimate(self, sample: Sample, run: Run) -> Draws:
+        refit = self._feedback(sample).refit if self.debt else None
+        return self.bootstrapped(sample, *bootstrap(sample, self, run, estimates, refit=refit))
+
+    def facts(self, fit: Fit) -> dict[str, float | str]:
         if not self.debt:
-            return super().draw(sample, run)
-        feedback = self._feedback(sample)
-        if self.estimator == "bayes":
-            draws = super().draw(sample, run)
-        else:
-            replications = bootstrap(sample, self, run, estimates, refit=feedback.refit)
-            draws = self.bootstrapped(sample, *replications)
-        outlook = feedback.outlook(flat(draws.posterior.coefficients))
-        facts = {f"probability_debt_{name}": share for name, share in outlook.items()}
-        return replace(draws, facts={**draws.facts, **facts, **self.debt.tracking_facts(sample)})
+            return super().facts(fit)
+        outlook = self._feedback(fit.sample).outlook(flat(fit.posterior.coefficients))
+        chances = {f"probability_debt_{name}": share for name, share in outlook.items()}
+        return {**super().facts(fit), **chances, **self.debt.tracking_facts(fit.sample)}
 
     def responses(
         self,

@@ -1,30 +1,26 @@
 """How strong and how predictable the proxies are."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import WeakProxyWarning
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import least_squares
 from fiscalvar.models.instrumented import selector
-
-if TYPE_CHECKING:
-    from fiscalvar.fit.fit import Fit
-    from fiscalvar.models.proxy.scheme import ProxySVAR
+from fiscalvar.models.proxy.evidence import Evidence
 
 WEAK_F, WEAK_RELIABILITY = 10.0, 0.2
 
 
-def _first_stage(scheme: ProxySVAR, sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _first_stage(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The instrumented residuals (T, k), the proxies (T, p) and the events, where known."""
-    events = scheme.proxy_events(sample)
-    residuals = sample.y - sample.x @ scheme.var.conjugate_posterior(sample).mean
-    own = residuals @ selector(sample, list(scheme.proxies))
+    sample = evidence.sample
+    events = evidence.events
+    residuals = sample.y - sample.x @ evidence.coefficients
+    own = residuals @ selector(sample, list(evidence.proxies))
     return own[events.known], events.filled[events.known], events.occurred[events.known]
 
 
@@ -58,15 +54,16 @@ def _predictability(sample: Sample, proxy: np.ndarray) -> float:
     return float(fdtrc(x.shape[1], freedom, ((y @ y) / left - 1) * freedom / x.shape[1]))
 
 
-def table(scheme: ProxySVAR, sample: Sample) -> pd.DataFrame:
+def table(evidence: Evidence) -> pd.DataFrame:
     """The first stage regresses a variable's residual on all the proxies and a constant.
 
     R² takes the residual's variance about zero, its known mean, as Mertens and Ravn (2013) do.
     """
-    residuals, proxies, occurred = _first_stage(scheme, sample)
-    events = scheme.proxy_events(sample)
+    sample = evidence.sample
+    residuals, proxies, occurred = _first_stage(evidence)
+    events = evidence.events
     rows = []
-    for own, (variable, columns) in zip(residuals.T, scheme.proxies.items(), strict=True):
+    for own, (variable, columns) in zip(residuals.T, evidence.proxies.items(), strict=True):
         plain, robust = _f_statistics(own, proxies)
         for name in columns:
             at = events.names.index(name)
@@ -87,9 +84,9 @@ def table(scheme: ProxySVAR, sample: Sample) -> pd.DataFrame:
     return pd.DataFrame(rows).set_index("proxy")
 
 
-def weakness(scheme: ProxySVAR, fit: Fit) -> Iterator[WeakProxyWarning]:
+def weakness(evidence: Evidence, fit: Fit) -> Iterator[WeakProxyWarning]:
     """A warning if the weakest first stage (Cragg and Donald) or reliability is low."""
-    residuals, proxies, _ = _first_stage(scheme, fit.sample)
+    residuals, proxies, _ = _first_stage(evidence)
     y, count = _centred(residuals), proxies.shape[1]
     errors = least_squares(_centred(proxies), y)[1]
     ratios = np.linalg.eigvals(np.linalg.solve(errors.T @ errors, y.T @ y)).real
@@ -101,7 +98,7 @@ def weakness(scheme: ProxySVAR, fit: Fit) -> Iterator[WeakProxyWarning]:
     if least < WEAK_RELIABILITY:
         failed.append(f"reliability is {least:.2f}, below the bar of {WEAK_RELIABILITY:g}")
     # A proxy that demeaning has emptied has a warning of its own, which names the mend.
-    if failed and not scheme.proxy_events(fit.sample).emptied:
+    if failed and not evidence.events.emptied:
         lead = "The proxy is" if count == 1 else "In their weakest direction, the proxies are"
         yield WeakProxyWarning(
             f"{lead} weak: {', and '.join(failed)}. "

@@ -1,25 +1,19 @@
 """The proxy's diagnostics, as tables and figures of the report."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fiscalvar.data.sample import Sample
 from fiscalvar.errors import Undefined
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import flat
 from fiscalvar.models.exhibits import Bands, Densities, Exhibit, Table
+from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy import diagnostics, robustness
-
-if TYPE_CHECKING:
-    from fiscalvar.fit.fit import Fit
-    from fiscalvar.models.proxy.scheme import ProxySVAR
-    from fiscalvar.responses.conversion import Multiplier
+from fiscalvar.models.proxy.evidence import Evidence
 
 _HEADINGS = {
     "f_statistic": "first-stage F",
@@ -30,34 +24,30 @@ _HEADINGS = {
 
 
 def exhibits(
-    scheme: ProxySVAR, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]
+    evidence: Evidence, prior: Prior, fit: Fit, horizon: int, output: str
 ) -> Iterator[Exhibit]:
-    sample = fit.sample
     yield Table(
         "Strength of the proxies",
-        diagnostics.table(scheme, sample).rename(columns=_HEADINGS).reset_index(),
+        diagnostics.table(evidence).rename(columns=_HEADINGS).reset_index(),
         "The first stage regresses the variable's residual on all proxies. A small p-value says "
         "that past changes in the variables predict the proxy.",
     )
-    if fit.point is None:
-        yield _reliability(scheme, fit)
-    outputs = [each.output for each in multipliers if each.output in sample.names]
-    output = next(iter(outputs), scheme.output_variable or sample.names[-1])
+    if fit.point is None and not fit.edited:
+        yield _reliability(prior, fit)
     with suppress(Undefined):
-        for shock in scheme.proxies:
-            yield _events(scheme, sample, horizon, shock, output)
-        if scheme.zeros == "censored":
-            yield _mistiming(scheme, sample, horizon, output, fit.seed)
-        yield _robust_sets(scheme, sample, horizon, output)
+        for shock in evidence.proxies:
+            yield _events(evidence, horizon, shock, output)
+        if evidence.options.zeros == "censored":
+            yield _mistiming(evidence, horizon, output, fit.seed)
+        yield _robust_sets(evidence, horizon, output)
 
 
-def _reliability(scheme: ProxySVAR, fit: Fit) -> Densities:
-    k, p = len(scheme.proxies), len(scheme.proxy_columns)
-    loadings = scheme.reliability.draw(np.random.default_rng(fit.seed), 4000, k, p)
-    both = {
-        "prior": np.linalg.eigvalsh(loadings @ loadings.mT),
-        "posterior": flat(fit.posterior.reliability),
-    }
+def _reliability(prior: Prior, fit: Fit) -> Densities:
+    drawn = flat(fit.posterior.reliability)
+    k = drawn.shape[1]
+    both = {"posterior": drawn}
+    with suppress(Undefined):
+        both = {"prior": prior.eigenvalues(np.random.default_rng(fit.seed), 4000, k)} | both
     return Densities(
         "Reliability, before and after the data",
         {
@@ -69,10 +59,10 @@ def _reliability(scheme: ProxySVAR, fit: Fit) -> Densities:
     )
 
 
-def _events(scheme: ProxySVAR, sample: Sample, horizon: int, shock: str, output: str) -> Table:
+def _events(evidence: Evidence, horizon: int, shock: str, output: str) -> Table:
     cell = {"variable": output, "shock": shock}
-    paths = robustness.without_each_event(scheme, sample, horizon).sel(cell)
-    whole = robustness.mistimed(scheme, sample, horizon, 0, 1, 0).sel(cell).isel(draw=0)
+    paths = robustness.without_each_event(evidence, horizon).sel(cell)
+    whole = robustness.mistimed(evidence, horizon, 0, 1, 0).sel(cell).isel(draw=0)
     most = np.argsort(-abs(paths - whole).values.max(axis=1))[:5]
     shown = sorted({0, min(4, horizon), min(12, horizon)})
     values = np.vstack([whole.values, paths.values[most]])[:, shown]
@@ -85,10 +75,10 @@ def _events(scheme: ProxySVAR, sample: Sample, horizon: int, shock: str, output:
     )
 
 
-def _mistiming(scheme: ProxySVAR, sample: Sample, horizon: int, output: str, seed: int) -> Bands:
+def _mistiming(evidence: Evidence, horizon: int, output: str, seed: int) -> Bands:
     def responses(share: float, draws: int) -> xr.DataArray:
-        drawn = robustness.mistimed(scheme, sample, horizon, share, draws, seed)
-        return drawn.sel(variable=output, shock=list(scheme.proxies), drop=True)
+        drawn = robustness.mistimed(evidence, horizon, share, draws, seed)
+        return drawn.sel(variable=output, shock=list(evidence.proxies), drop=True)
 
     moved, dated = responses(0.25, 400), responses(0, 1)
     return Bands(
@@ -102,11 +92,11 @@ def _mistiming(scheme: ProxySVAR, sample: Sample, horizon: int, output: str, see
     )
 
 
-def _robust_sets(scheme: ProxySVAR, sample: Sample, horizon: int, output: str) -> Table:
+def _robust_sets(evidence: Evidence, horizon: int, output: str) -> Table:
     shown = [h for h in (0, 2, 4, 8, 12, 20) if h <= horizon]
     frame = pd.DataFrame({"horizon": shown})
     for level in (0.68, 0.95):
-        sets = robustness.anderson_rubin(scheme, sample, horizon, level)
+        sets = robustness.anderson_rubin(evidence, horizon, level)
         rows = sets.sel(variable=output, horizon=shown).to_dataframe()
         frame["estimate"] = rows.estimate.to_numpy()
         frame[f"{level:.0%} set"] = [
@@ -121,5 +111,6 @@ def _robust_sets(scheme: ProxySVAR, sample: Sample, horizon: int, output: str) -
         "Bands that hold however weak the proxy is",
         frame,
         f"Anderson-Rubin sets for the response of {output} to a unit rise in "
-        f"{next(iter(scheme.proxies))}. An unbounded set says that the proxy is too weak to tell.",
+        f"{next(iter(evidence.proxies))}. An unbounded set says that the proxy is too weak to "
+        "tell.",
     )

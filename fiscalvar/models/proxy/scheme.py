@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from types import ModuleType
 from typing import Annotated, Any, ClassVar, Self
 
@@ -16,14 +17,16 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
-from fiscalvar.inference.nuts import sample_model
-from fiscalvar.inference.run import Draws, Run, flat
+from fiscalvar.inference.run import Draws, Run, flat, unchained
 from fiscalvar.models.base import DIMS, Classical, draw_residuals, propagate_residuals
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.instrumented import check_order, elasticities, identify, selector
+from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy import classical, diagnostics, exhibits, robustness
 from fiscalvar.models.proxy.events import Events, ProxyOptions
-from fiscalvar.models.proxy.likelihood import JointPosterior, Reliability, prior_draws
+from fiscalvar.models.proxy.evidence import Evidence
+from fiscalvar.models.proxy.reliability import Reliability, as_beta, check_once, measurement_priors
+from fiscalvar.models.proxy.shortcut import JointPosterior, free_variables
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.impulse import Shock
 
@@ -31,8 +34,7 @@ from fiscalvar.responses.impulse import Shock
 class ProxySVAR(ProxyOptions, Classical):
     """Each proxy reads the shocks of interest with error, in event periods, and no other shock.
 
-    The VAR and the measurement equation are estimated jointly. The coefficients are integrated
-    out of `model`, and `fit` then draws them exactly.
+    The VAR and the measurement equation are estimated jointly.
     """
 
     type_name: ClassVar[str] = "proxy"
@@ -43,6 +45,8 @@ class ProxySVAR(ProxyOptions, Classical):
         "reliability": ("eigenvalue",),
         "event_probability": (),
     }
+    required: ClassVar[tuple[str, ...]] = (*Classical.required, "reliability")
+    tuning: ClassVar[dict[str, Any]] = {"tune": 600, "target_accept": 0.95}
 
     proxies: Annotated[dict[str, Annotated[Names, Field(min_length=1)]], Field(min_length=1)]
     """For each instrumented variable its proxy column, or several. Its shock takes its name."""
@@ -67,11 +71,12 @@ class ProxySVAR(ProxyOptions, Classical):
         if len(set(self.proxy_columns)) < len(self.proxy_columns):
             raise ValueError("a column is a proxy twice: each shock needs one of its own")
         check_order(self.order, list(self.proxies))
+        check_once(self.reliability, self.priors)
         return self
 
     def diagnostics(self, data: pd.DataFrame) -> pd.DataFrame:
         """For each proxy: its events, the first stage of its variable, and its predictability."""
-        return diagnostics.table(self, self.prepare(as_frame(data)))
+        return diagnostics.table(self.evidence(self.prepare(as_frame(data))))
 
     def anderson_rubin(
         self, data: pd.DataFrame, horizon: int = 20, level: float = 0.95
@@ -81,11 +86,13 @@ class ProxySVAR(ProxyOptions, Classical):
         `estimate`, `lower` and `upper` are by (horizon, variable). Where a set is unbounded they
         are infinite, and `gap_lower` and `gap_upper` give the interval that it leaves out, if any.
         """
-        return robustness.anderson_rubin(self, self.prepare(as_frame(data)), horizon, level)
+        return robustness.anderson_rubin(
+            self.evidence(self.prepare(as_frame(data))), horizon, level
+        )
 
     def without_each_event(self, data: pd.DataFrame, horizon: int = 20) -> xr.DataArray:
         """Classical unit responses (event, horizon, variable, shock), leaving each event out."""
-        return robustness.without_each_event(self, self.prepare(as_frame(data)), horizon)
+        return robustness.without_each_event(self.evidence(self.prepare(as_frame(data))), horizon)
 
     def mistimed(
         self,
@@ -98,8 +105,8 @@ class ProxySVAR(ProxyOptions, Classical):
     ) -> xr.DataArray:
         """Classical unit responses (draw, horizon, variable, shock) when each event is moved by
         one period, earlier or later, with probability `share`."""
-        sample = self.prepare(as_frame(data))
-        return robustness.mistimed(self, sample, horizon, share, draws, seed)
+        evidence = self.evidence(self.prepare(as_frame(data)))
+        return robustness.mistimed(evidence, horizon, share, draws, seed)
 
     @property
     def proxy_columns(self) -> list[str]:
@@ -131,15 +138,65 @@ class ProxySVAR(ProxyOptions, Classical):
         proxies = {"proxy": self.proxy_columns, "other_proxy": self.proxy_columns}
         return super().coords(sample) | proxies | {"eigenvalue": np.arange(len(self.proxies))}
 
-    def joint(self, sample: Sample) -> JointPosterior:
-        reduced, events = self.var.conjugate_posterior(sample), self.proxy_events(sample)
-        return JointPosterior(sample, reduced, events, len(self.proxies), self.reliability)
+    def evidence(self, sample: Sample) -> Evidence:
+        shocks = self.named_shocks(sample)
+        return Evidence(
+            sample,
+            self.proxy_events(sample),
+            self.proxies,
+            self.var.conjugate_posterior(sample).mean,
+            shocks,
+            partial(self.identified, np, sample),
+            self,
+        )
+
+    def proxy_sizes(self, sample: Sample) -> np.ndarray:
+        """What each proxy is divided by, so that the prior is free of its units."""
+        sizes, given = self.proxy_events(sample).sizes, self.reliability.proxy_sd
+        return sizes if given is None else np.full_like(sizes, given)
+
+    def default_priors(self) -> dict[str, Prior]:
+        counts, censored = (len(self.proxies), len(self.proxy_columns)), self.zeros == "censored"
+        own = measurement_priors(self.reliability, *counts, censored=censored)
+        return super().default_priors() | own
 
     def identified(
         self, xp: ModuleType, sample: Sample, covariance: Any, weights: Any
     ) -> dict[str, Any]:
+        """`impact` and `adjusted_impact`, from any weights (..., n, k) that span the shocks."""
         instruments = list(self.proxies)
+        weights = weights @ xp.linalg.inv(selector(sample, instruments).T @ weights)
         return identify(xp, sample, covariance, weights, instruments, self.order, self.spending)
+
+    def statement(self, sample: Sample) -> Any:
+        import pytensor.tensor as pt
+
+        from fiscalvar.models.proxy.model import statement
+
+        data = sample, self.proxy_events(sample), self.proxy_sizes(sample)
+        priors, coords = self.all_priors(), self.model_coords(sample)
+        return statement(self.var, *data, priors, coords, partial(self.identified, pt, sample))
+
+    def latent(self, sample: Sample, posterior: xr.Dataset) -> xr.Dataset:
+        if "direction" in posterior:
+            return posterior
+        free = free_variables(unchained(posterior), self.proxy_sizes(sample))
+        dims = {
+            k: ["chain", "draw", *(f"{k}_{i}" for i in range(1, v.ndim))] for k, v in free.items()
+        }
+        shape = posterior.sizes["chain"], posterior.sizes["draw"]
+        return posterior.assign(
+            {k: (dims[k], v.reshape(*shape, *v.shape[1:])) for k, v in free.items()}
+        )
+
+    def joint(self, sample: Sample) -> JointPosterior | None:
+        """The posterior with the coefficients integrated out, under the priors that allow it."""
+        prior = as_beta(self.reliability, self.all_priors())
+        if prior is None or not self.conjugate:
+            return None
+        reduced, events = self.var.conjugate_posterior(sample), self.proxy_events(sample)
+        sizes = self.proxy_sizes(sample)
+        return JointPosterior(sample, reduced, events, sizes, len(self.proxies), prior)
 
     def reported(
         self, xp: ModuleType, sample: Sample, sizes: np.ndarray, parameters: Sequence[Any]
@@ -147,32 +204,19 @@ class ProxySVAR(ProxyOptions, Classical):
         """The reported parameters, from L, V, Γ and S and the sizes of the proxies."""
         factor, directions, loadings, noise = parameters
         covariance, span = factor @ factor.mT, xp.linalg.inv(factor).mT @ directions
-        weights = span @ xp.linalg.inv(selector(sample, list(self.proxies)).T @ span)
         shares = loadings @ xp.linalg.inv(loadings.mT @ loadings + noise) @ loadings.mT
         return {
             "covariance": covariance,
-            **self.identified(xp, sample, covariance, weights),
+            **self.identified(xp, sample, covariance, span),
             "loadings": span @ loadings * sizes,
             "noise_covariance": noise * np.outer(sizes, sizes),
             "reliability": xp.linalg.eigh(shares)[0],
         }
 
-    def statement(self, sample: Sample) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        joint = self.joint(sample)
-        with pm.Model(coords=self.coords(sample)) as model:
-            for name, value in self.reported(pt, sample, joint.sizes, joint.variables()).items():
-                pm.Deterministic(name, value, dims=self.dims[name])
-        return model
-
-    def draw(self, sample: Sample, run: Run) -> Draws:
-        joint = self.joint(sample)
-        if self.estimator == "classical":
-            estimates = bootstrap(sample, self, run, lambda fits: self._estimate(joint, fits))
-            return self.bootstrapped(sample, *estimates)
-        draws = sample_model(self.statement(sample), run, tune=400, target_accept=0.9)
+    def shortcut(self, sample: Sample, run: Run) -> Draws | None:
+        if (joint := self.joint(sample)) is None:
+            return None
+        draws = joint.chains(run)
         *parameters, coefficients = joint.parameters(flat(draws.posterior.free), run.rng)
         arrays = {
             "coefficients": coefficients,
@@ -185,13 +229,17 @@ class ProxySVAR(ProxyOptions, Classical):
     def event_probability(
         self, occurred: np.ndarray, rng: np.random.Generator, size: int
     ) -> np.ndarray:
-        """Censoring is independent of all else, so its uniform prior is updated by itself."""
+        """Censoring is independent of all else, so its Beta prior is updated by itself."""
         if self.zeros == "observed":
             return np.ones(size)
-        return rng.beta(1 + occurred.sum(), 1 + (~occurred).sum(), size)
+        prior = self.all_priors()["event_probability"].parameters
+        return rng.beta(prior["alpha"] + occurred.sum(), prior["beta"] + (~occurred).sum(), size)
 
-    def _estimate(self, joint: JointPosterior, fits: Replicates) -> dict[str, np.ndarray]:
-        sample, events = joint.sample, joint.events
+    def estimate(self, sample: Sample, run: Run) -> Draws:
+        estimate = partial(self._estimate, sample, self.proxy_events(sample))
+        return self.bootstrapped(sample, *bootstrap(sample, self, run, estimate))
+
+    def _estimate(self, sample: Sample, events: Events, fits: Replicates) -> dict[str, np.ndarray]:
         demean = self.demean and self.bootstrap != "wild"
         proxies, occurred = classical.resampled(events, fits, demean=demean)
         # A replication with too few events gets stand-in numbers, and is then marked to be redrawn.
@@ -211,18 +259,6 @@ class ProxySVAR(ProxyOptions, Classical):
                 fits.residuals, covariance, proxies, occurred, missing, weights
             ),
             "event_probability": np.where(usable, occurred.sum(1) / known, np.nan),
-        }
-
-    def prior_draws(
-        self, sample: Sample, rng: np.random.Generator, size: int
-    ) -> dict[str, np.ndarray]:
-        coefficients, factor = self.var.conjugate_prior(sample).draw(rng, size)
-        shape = len(sample.names), len(self.proxies), len(self.proxy_columns)
-        parameters = factor, *prior_draws(self.reliability, rng, size, shape)
-        return {
-            "coefficients": coefficients,
-            **self.reported(np, sample, self.joint(sample).sizes, parameters),
-            "event_probability": self.event_probability(np.zeros(0, bool), rng, size),
         }
 
     def generate(
@@ -248,7 +284,7 @@ class ProxySVAR(ProxyOptions, Classical):
         return {"reliability": posterior.reliability, **structural}
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
-        yield from diagnostics.weakness(self, fit)
+        yield from diagnostics.weakness(self.evidence(fit.sample), fit)
         if fit.point and self.bootstrap == "wild":
             yield IdentificationWarning(
                 "The wild bootstrap's bands are far too narrow for a proxy, above all on impact. "
@@ -256,7 +292,10 @@ class ProxySVAR(ProxyOptions, Classical):
             )
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
-        return list(exhibits.exhibits(self, fit, horizon, multipliers))
+        sample, prior = fit.sample, self.all_priors()["reliability"]
+        outputs = [each.output for each in multipliers if each.output in sample.names]
+        output = next(iter(outputs), self.output_variable or sample.names[-1])
+        return list(exhibits.exhibits(self.evidence(sample), prior, fit, horizon, output))
 
     def assumptions(self) -> str:
         text = (

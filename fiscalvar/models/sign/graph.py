@@ -16,7 +16,6 @@ import numpy as np
 
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
-from fiscalvar.inference.nuts import evaluate, sample_with_pymc
 from fiscalvar.inference.run import CHAINS, Draws, Run, Sampling, flat
 from fiscalvar.models.sign import narrative, proposals
 from fiscalvar.models.sign.proposals import Arrays
@@ -190,6 +189,8 @@ def sample(scheme: SignSVAR, sample: Sample, run: Run) -> tuple[Draws, Arrays]:
     """PyMC's draws of the free variables, and the parameters (draws, ...) that they give."""
     import pymc as pm
 
+    from fiscalvar.inference.nuts import sample_with_pymc
+
     graph, rejection = _Graph(scheme, sample), scheme.method == "rejection"
     if rejection and run.settings.target_accept:
         raise InputError("target_accept is for NUTS, which cannot sample behind walls: remove it.")
@@ -200,7 +201,7 @@ def sample(scheme: SignSVAR, sample: Sample, run: Run) -> tuple[Draws, Arrays]:
         else:
             options = {"nuts": {"target_accept": run.settings.target_accept or 0.9}}
         tune = run.settings.tune or (100 if rejection else 500)
-        draws = sample_with_pymc(graph.model, run, (), tune, **options)
+        draws = sample_with_pymc(graph.model, run, tune, **options)
     free = {str(name): flat(each) for name, each in draws.posterior.items()}
     arrays = graph.arrays(free)
     if graph.proxy is not None and graph.joint is not None:
@@ -208,6 +209,6 @@ def sample(scheme: SignSVAR, sample: Sample, run: Run) -> tuple[Draws, Arrays]:
         arrays["event_probability"] = graph.proxy.event_probability(occurred, run.rng, run.draws)
     if not rejection:
         return draws, scheme.least_penalty(sample, arrays)
-    impact = evaluate(graph.model, free, ["impact"])["impact"]
+    impact = free["impact"]
     arrays["rotation"] = np.linalg.solve(arrays["factor"], impact)
     return draws, scheme.parameters(arrays, scheme.shock_names)

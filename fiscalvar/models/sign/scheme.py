@@ -17,7 +17,7 @@ from fiscalvar.inference.run import Draws, Run, Sampling
 from fiscalvar.models.base import VARScheme, draw_residuals, propagate_residuals
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.proxy.events import ProxyOptions
-from fiscalvar.models.proxy.likelihood import Reliability
+from fiscalvar.models.proxy.reliability import Reliability
 from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.sign import findings, graph, narrative, ordered, proposals
 from fiscalvar.models.sign.checks import check_shocks, twin_flags, uncorrelated_with
@@ -134,9 +134,8 @@ class SignSVAR(ProxyOptions, VARScheme):
         method = f"NUTS, then {how[self.method]}"
         return Draws(posterior, method, False, stats, facts=facts, flags=chains.flags)
 
-    def all_draws(self, sample: Sample, run: Run) -> Draws:
-        draws = super().all_draws(sample, run)
-        return replace(draws, facts={**draws.facts, **findings.penalty_facts(draws.posterior)})
+    def facts(self, fit: Fit) -> dict[str, float | str]:
+        return super().facts(fit) | findings.penalty_facts(fit.posterior)
 
     def identify(
         self, sample: Sample, source: Source, run: Run, draws: int, *, dates: bool = True

@@ -20,7 +20,8 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.inference.bootstrap import least_squares
 from fiscalvar.models.minnesota import Minnesota
 from fiscalvar.models.proxy.events import Events
-from fiscalvar.models.proxy.likelihood import Reliability, prior_draws
+from fiscalvar.models.proxy.reliability import Reliability
+from fiscalvar.models.proxy.shortcut import prior_draws
 from fiscalvar.models.reduced_form import ReducedForm
 from fiscalvar.models.transition import Transition
 from fiscalvar.models.var import VAR

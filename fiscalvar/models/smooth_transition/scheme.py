@@ -14,14 +14,13 @@ from fiscalvar.data.checks import check_rank, check_sample
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning, InputError
 from fiscalvar.fit.fit import Fit
-from fiscalvar.inference.nuts import sample_model
 from fiscalvar.inference.run import Draws, Run
 from fiscalvar.models import state_results
 from fiscalvar.models.base import VARScheme
 from fiscalvar.models.exhibits import Exhibit, Table
 from fiscalvar.models.proxy.diagnostics import weakness
 from fiscalvar.models.proxy.events import Events, ProxyOptions
-from fiscalvar.models.proxy.likelihood import Reliability
+from fiscalvar.models.proxy.reliability import Reliability
 from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.smooth_transition.dynamics import Dynamics
@@ -193,8 +192,10 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
                 pm.Binomial("events", len(occurred), chance, observed=occurred.sum())
         return model
 
-    def draw(self, sample: Sample, run: Run) -> Draws:
+    def _chains(self, sample: Sample, run: Run) -> Draws:
         import pymc as pm
+
+        from fiscalvar.inference.nuts import sample_model
 
         joint = self.joint(sample)
         if run.settings.sampler == "pymc":
@@ -215,8 +216,8 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         facts = {} if joint.estimated else joint.transition.facts
         return replace(draws, posterior=self.labelled(sample, arrays), facts=facts)
 
-    def all_draws(self, sample: Sample, run: Run) -> Draws:
-        draws = super().all_draws(sample, run)
+    def draw(self, sample: Sample, run: Run) -> Draws:
+        draws = self._chains(sample, run)
         if not self.compare_linear:
             return draws
         linear = self.linear().fit_sample(replace(sample, flags=()), run)
@@ -314,7 +315,7 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         return state_results.summaries(fit, horizon, multipliers)
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
-        yield from weakness(self.linear(), fit)
+        yield from weakness(self.linear().evidence(fit.sample), fit)
         dynamics = self._dynamics(fit.sample, Dynamics.arrays(fit.thin(200).posterior))
         states = dynamics.transition.states
         shares = explosive(dynamics.lagged(list(states.values()))).mean(axis=0)

@@ -5,7 +5,8 @@ from scipy.stats import multivariate_normal
 import fiscalvar as fv
 from fiscalvar.inference.nuts import sample_model
 from fiscalvar.inference.run import Run, Sampling
-from fiscalvar.models.proxy.likelihood import Reliability, prior_draws
+from fiscalvar.models.proxy.reliability import Reliability
+from fiscalvar.models.proxy.shortcut import prior_draws
 from tests.draws import largest_gap, values
 from tests.models.proxy.cases import VAR, with_proxies
 from tests.plain_var import regression
@@ -128,14 +129,3 @@ def test_default_sampler_agrees_with_pymc_on_the_model():
     scheme, data = fv.ProxySVAR(VAR, proxies={"tax": "m"}), with_proxies(100)
     fits = [scheme.fit(data, sampler=each, progress=False) for each in ("auto", "pymc")]
     assert largest_gap(*(values(fit.irf(3)) for fit in fits)) < 0.05
-
-
-def test_the_models_named_variables_are_those_of_the_fit():
-    from fiscalvar.inference.nuts import evaluate
-
-    scheme, data = fv.ProxySVAR(VAR, proxies=CASES["two"]), with_proxies(100)
-    joint = scheme.joint(sample := scheme.prepare(data))
-    free = np.random.default_rng(0).normal(0, 0.3, (2, len(joint.arguments["maps"])))
-    expected = scheme.reported(np, sample, joint.sizes, joint.unpack(np, free)[:4])
-    for name, found in evaluate(scheme.model(data), {"free": free}, list(expected)).items():
-        np.testing.assert_allclose(found, expected[name], atol=1e-9)

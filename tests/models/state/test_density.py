@@ -77,7 +77,10 @@ def interpreted(model, outputs):
 def random_point(model, rng):
     from fiscalvar.inference.compiler import _initial_point
 
-    return {name: rng.normal(size=each.shape) for name, each in _initial_point(model).items()}
+    return {
+        name: rng.normal(size=each.shape)
+        for name, each in _initial_point(model, np.random.default_rng(0)).items()
+    }
 
 
 @pytest.mark.parametrize("speed", [1.5, "estimate"])

@@ -1,4 +1,4 @@
-"""The joint posterior of a VAR and its proxies, with the VAR's coefficients integrated out.
+"""A shortcut to the posterior of model.py, with the VAR's coefficients integrated out.
 
 In event periods `m = u'K + v`, with v ~ N(0, S). Write `W = L'K = V Γ`, where the columns of V
 (n, k) are the orthonormal directions of the shocks and Γ (k, p) their loadings, and `G = Γ'Γ`.
@@ -6,17 +6,18 @@ With `Q_D = U diag(√h) P'` the event rows of the whitened regressors, the rows
 `U'(m - Û K)` are independent N(0, S + h G). docs/proxy.md states the priors.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
-from fiscalvar._spec import Number, Spec
 from fiscalvar.data.sample import Sample
+from fiscalvar.inference.run import Draws, Run
 from fiscalvar.models.proxy.events import Events
+from fiscalvar.models.proxy.reliability import Reliability
 from fiscalvar.models.reduced_form import ReducedForm
 
 # V is the orthonormal factor of a matrix whose length is held near one by a Wishart prior with
@@ -24,25 +25,17 @@ from fiscalvar.models.reduced_form import ReducedForm
 _SHELL = 20.0
 
 
-class Reliability(Spec):
-    """A Beta(a, b) prior on reliability: the share of a proxy's variance that is its shock."""
-
-    a: Annotated[Number, Field(ge=0.5)] = 1.0
-    """The first shape. The prior mean is a / (a + b), for one shock."""
-    b: Annotated[Number, Field(ge=0.5)] = 1.0
-    """The second shape."""
-    proxy_sd: Annotated[Number, Field(gt=0)] | None = None
-    """The size of event on which the weak prior of a proxy's variance centres. Default: as seen."""
-
-    def draw(self, rng: np.random.Generator, size: int, shocks: int, proxies: int) -> np.ndarray:
-        """Loadings (size, k, p) of proxies with unit covariance, so that ΓΓ' is matrix Beta."""
-        roots = [
-            np.linalg.inv(_wishart(2 * shape + shocks - 1, shocks).draw_factor(rng, size))
-            for shape in (self.a, self.b)
-        ]
-        total = np.linalg.cholesky(roots[0].mT @ roots[0] + roots[1].mT @ roots[1])
-        frames = _orthonormal(np, rng.standard_normal((size, proxies, shocks)))
-        return np.linalg.solve(total, roots[0].mT) @ frames.mT
+def _reliable_loadings(
+    prior: Reliability, rng: np.random.Generator, size: int, shocks: int, proxies: int
+) -> np.ndarray:
+    """Loadings (size, k, p) of proxies with unit covariance, so that ΓΓ' is matrix Beta."""
+    roots = [
+        np.linalg.inv(_wishart(2 * shape + shocks - 1, shocks).draw_factor(rng, size))
+        for shape in (prior.a, prior.b)
+    ]
+    total = np.linalg.cholesky(roots[0].mT @ roots[0] + roots[1].mT @ roots[1])
+    frames = _orthonormal(np, rng.standard_normal((size, proxies, shocks)))
+    return np.linalg.solve(total, roots[0].mT) @ frames.mT
 
 
 def _wishart(dof: float, size: int, scale: float = 1.0) -> ReducedForm:
@@ -60,7 +53,7 @@ def prior_draws(
     """V, Γ and S of standardised proxies, from the prior. `shape` is (n, k, p)."""
     n, k, p = shape
     total = _wishart(p + 1, p, p + 1).draw_factor(rng, size)
-    loadings = prior.draw(rng, size, k, p) @ total.mT
+    loadings = _reliable_loadings(prior, rng, size, k, p) @ total.mT
     directions = _orthonormal(np, rng.standard_normal((size, n, k)))
     return directions, loadings, total @ total.mT - loadings.mT @ loadings
 
@@ -97,14 +90,9 @@ class JointPosterior:
     sample: Sample
     reduced: ReducedForm
     events: Events
+    sizes: np.ndarray  # (p,): what the proxies are divided by
     shocks: int
     prior: Reliability
-
-    @cached_property
-    def sizes(self) -> np.ndarray:
-        """What each proxy is divided by, so that the prior is free of its units."""
-        sizes = self.events.sizes
-        return sizes if self.prior.proxy_sd is None else np.full_like(sizes, self.prior.proxy_sd)
 
     @cached_property
     def _missing(self) -> np.ndarray:
@@ -195,6 +183,18 @@ class JointPosterior:
         pm.Potential("var_proxies_and_priors", log_density(density, [free], *data))
         return self.unpack(pt, free)[:4]
 
+    def chains(self, run: Run) -> Draws:
+        """NUTS on the free vector."""
+        import pymc as pm
+
+        from fiscalvar.inference.graphs import double_precision
+        from fiscalvar.inference.nuts import sample_model
+
+        with double_precision(), pm.Model() as model:
+            self.variables()
+        draws = sample_model(model, run, tune=400, target_accept=0.9)
+        return replace(draws, method="NUTS, with the coefficients integrated out")
+
     def unpack(self, xp: ModuleType, free: Any) -> tuple[Any, ...]:
         """L, V, Γ, S and the missing proxies, from the free vector (..., count)."""
         ends = np.cumsum([0, *(each.mask.sum() for each in self._entries)])
@@ -226,3 +226,22 @@ class JointPosterior:
         surprise = ((proxies - simulated) @ turn / spread) @ turn.mT
         whitened -= right.T @ (roots[:, None] * surprise) @ weights.mT
         return factor, directions, loadings, noise, self.reduced.coefficients(factor, whitened)
+
+
+def free_variables(reported: Mapping[str, np.ndarray], sizes: np.ndarray) -> dict[str, np.ndarray]:
+    """The free variables (draws, ...) of model.py that give these reported parameters."""
+    weights = np.linalg.cholesky(reported["covariance"]).mT @ reported["loadings"] / sizes
+    variance = weights.mT @ weights + reported["noise_covariance"] / np.outer(sizes, sizes)
+    # The correlations of the whitened residuals with the whitened proxies: V R^½' F'.
+    correlations = np.linalg.solve(np.linalg.cholesky(variance), weights.mT).mT
+    k, p = reported["reliability"].shape[-1], len(sizes)
+    found = {}
+    if p > k:
+        found["proxy_direction"] = np.linalg.svd(correlations)[2][:, :k].mT
+        correlations = correlations @ found["proxy_direction"]
+    shares, direction = correlations.mT @ correlations, _orthonormal(np, correlations)
+    if k > 1:
+        found["signal_to_noise"] = np.linalg.inv(np.eye(k) - shares) - np.eye(k)
+    if p == 1:
+        return {"direction": direction[..., 0], "proxy_variance": variance[:, 0, 0]}
+    return found | {"direction": direction, "proxy_covariance": variance}

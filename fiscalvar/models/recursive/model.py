@@ -1,5 +1,6 @@
 """Identification by a recursive ordering."""
 
+from collections.abc import Mapping
 from types import ModuleType
 from typing import Any, ClassVar, Self
 
@@ -8,7 +9,7 @@ from pydantic import model_validator
 
 from fiscalvar._spec import Names, require
 from fiscalvar.data.sample import Sample
-from fiscalvar.models.base import ConjugateScheme
+from fiscalvar.models.conjugate import ConjugateScheme
 from fiscalvar.responses.impulse import Shock
 
 
@@ -37,8 +38,9 @@ class Recursive(ConjugateScheme):
         return [Shock(name, name) for name in self._order]
 
     def identify(
-        self, xp: ModuleType, sample: Sample, covariance: Any, normals: Any
+        self, xp: ModuleType, sample: Sample, parameters: Mapping[str, Any]
     ) -> dict[str, Any]:
+        covariance = parameters["covariance"]
         reorder = np.eye(len(sample.names))[[sample.names.index(name) for name in self._order]]
         return {"impact": reorder.T @ xp.linalg.cholesky(reorder @ covariance @ reorder.T)}
 

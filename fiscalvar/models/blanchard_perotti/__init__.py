@@ -1,0 +1,1 @@
+"""Identification by decision lags and a known output elasticity of taxes."""

@@ -1,0 +1,1 @@
+"""The parts of which statements are made. Importing any of them imports PyMC."""

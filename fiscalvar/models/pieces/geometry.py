@@ -1,0 +1,106 @@
+"""Transforms that show NUTS a posterior close to a unit Gaussian.
+
+A variable keeps its name and its prior; only the coordinates in which it is sampled change. So a
+poor guess here costs time, and never moves the posterior."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+from scipy.special import multigammaln
+
+from fiscalvar.inference.graphs import held
+
+_SHELL = 20.0  # further degrees of freedom of a direction's length, which keep it off the origin
+
+
+class Whiten(Transform):
+    """`value = center + rows z columns'`, for a matrix. `rows` and `columns` are square."""
+
+    name, ndim_supp = "whitened", 2
+
+    def __init__(self, center: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
+        self.center, self.rows, self.columns = held(center), held(rows), held(columns)
+        self.volume = held(
+            len(columns) * np.linalg.slogdet(rows)[1] + len(rows) * np.linalg.slogdet(columns)[1]
+        )
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self.center + self.rows @ value @ self.columns.T
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return pt.linalg.solve(self.columns, pt.linalg.solve(self.rows, value - self.center).T).T
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return self.volume
+
+
+class Cholesky(Transform):
+    """`value = root M M' root'`, for a positive definite matrix near `root root'`.
+
+    M is lower triangular. Its entries, in logs on the diagonal, are `step` times the coordinates.
+    """
+
+    name, ndim_supp = "cholesky", 2
+
+    def __init__(self, root: np.ndarray, step: float = 1.0) -> None:
+        n = len(root)
+        rows, columns = np.tril_indices(n)
+        places = np.zeros((n, n), np.int64)
+        places[rows, columns] = np.arange(len(rows))
+        self.root, self.places, self.packed = held(root), held(places), held(rows * n + columns)
+        self.steps, self.diagonal = held(step * np.tri(n)), held(np.eye(n, dtype=bool))
+        self.powers = held(step * (rows == columns) * (n + 1.0 - rows))
+        scaling = (n + 1) * np.log(np.diag(root)).sum()
+        self.volume = held(n * np.log(2) + scaling + len(rows) * np.log(step))
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        entries = value[self.places] * self.steps
+        factor = self.root @ pt.where(self.diagonal, pt.exp(entries), entries)
+        factor.tag.lower_triangular = True  # so that PyTensor need not factorise the product
+        return factor @ factor.T
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        inner = pt.linalg.solve(self.root, pt.linalg.cholesky(value))
+        entries = pt.where(self.diagonal, pt.log(pt.where(self.diagonal, inner, 1)), inner)
+        return entries.ravel()[self.packed] / self.steps[0, 0]
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return (self.powers * value).sum() + self.volume
+
+
+class Orthonormalise(Transform):
+    """A unit vector (n,), or orthonormal columns (n, k), as the direction of a free array z.
+
+    z has the density `|z'z|^(s/2) exp(-(s + n) |z|² / 2)`, which no rotation changes. So it leaves
+    the direction's own density as it is, and holds the lengths near one.
+    """
+
+    name = "shell"
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.ndim_supp = len(shape)
+        n, k = (*shape, 1)[:2]
+        precision = _SHELL + n
+        gammas = multigammaln(precision / 2, k) - multigammaln(n / 2, k)
+        total = gammas + k * precision / 2 * np.log(2 / precision) + n * k / 2 * np.log(np.pi)
+        self.precision, self.log_total = held(precision), held(total)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        if self.ndim_supp == 1:
+            return value / pt.sqrt((value**2).sum())
+        return pt.linalg.solve_triangular(
+            pt.linalg.cholesky(value.T @ value), value.T, lower=True
+        ).T
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return value
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        squares = (value**2).sum()
+        if self.ndim_supp == 1:
+            log_volume = pt.log(squares) / 2
+        else:
+            log_volume = pt.log(pt.diagonal(pt.linalg.cholesky(value.T @ value))).sum()
+        return _SHELL * log_volume - self.precision * squares / 2 - self.log_total

@@ -1,0 +1,48 @@
+"""The likelihood of censored proxies, given what the shocks make them expect."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from fiscalvar.data.sample import Sample
+from fiscalvar.models.priors import Prior
+from fiscalvar.models.proxy.events import Events
+
+
+def observe_proxies(
+    sample: Sample, events: Events, priors: Mapping[str, Prior], mean: Any, noise: Any
+) -> None:
+    """Observe `event`, and in its periods `proxy ~ N(mean (T, p), noise (p, p))`.
+
+    Periods in which some proxies are missing observe the others alone, as `proxy_2`, `proxy_3`...
+    """
+    model, periods = pm.modelcontext(None), sample.periods.astype(str)
+    if "event_probability" in priors:
+        model.add_coord("known_period", periods[events.known])
+        seen = pm.Data("observed_event", events.occurred[events.known] * 1, dims="known_period")
+        chance = priors["event_probability"].variable()
+        pm.Bernoulli("event", chance, observed=seen, dims="known_period")
+    else:
+        pm.Deterministic("event_probability", pt.ones(()))
+
+    present = ~np.isnan(events.values)
+    patterns = sorted({tuple(row) for row in present[events.occurred]}, reverse=True)
+    for number, pattern in enumerate(patterns, 1):
+        tail = f"_{number}" if number > 1 else ""
+        rows = np.flatnonzero(events.occurred & (present == pattern).all(axis=1))
+        columns, dims = np.flatnonzero(pattern), [f"event_period{tail}"]
+        model.add_coord(dims[0], periods[rows])
+        values = events.values[np.ix_(rows, columns)]
+        center = mean[pm.Data(f"event_rows{tail}", rows, dims=dims[0])]
+        if len(columns) == 1:
+            (j,), seen = columns, pm.Data(f"observed_proxy{tail}", values[:, 0], dims=dims)
+            pm.Normal(f"proxy{tail}", center[:, j], pt.sqrt(noise[j, j]), observed=seen, dims=dims)
+            continue
+        dims.append("proxy_name" if all(pattern) else f"present_proxy{tail}")
+        model.add_coord(dims[1], [events.names[j] for j in columns])
+        part = (center, noise) if all(pattern) else (center[:, columns], noise[columns][:, columns])
+        seen = pm.Data(f"observed_proxy{tail}", values, dims=dims)
+        pm.MvNormal(f"proxy{tail}", *part, observed=seen, dims=dims)

@@ -1,0 +1,254 @@
+"""Named priors: a scheme's defaults, with the user's laid over them."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, PlainSerializer
+
+from fiscalvar._spec import require, within
+from fiscalvar.errors import InputError, Undefined
+
+REAL, POSITIVE, SHARE = (-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0)
+# An interval; the positive definite matrices; or None for a prior that `priors` cannot change.
+Support = tuple[float, float] | Literal["covariance"] | None
+
+_IMPROPER = ("Flat", "HalfFlat", "Jeffreys")
+_MATRIX_KEYS = {"Jeffreys": [], "Wishart": ["nu", "V"], "InverseWishart": ["nu", "scale"]}
+_OBJECT = "object"  # stands for a Python object, of which a saved fit keeps only the description
+
+
+class Prior:
+    """A PyMC distribution by name, with its parameters, as in `Prior("Beta", alpha=8, beta=2)`.
+
+    In a scheme's `default_priors`, `support` is the interval to which any other prior must keep,
+    and `note` says in words what is printed beside it.
+    """
+
+    name = ""  # of the random variable, once the prior stands in a scheme's table
+    chosen = False  # by the user, in `priors`
+    maker: Any = None  # an object with `create_variable`, which stands in for the distribution
+
+    def __init__(
+        self, distribution: str, *, support: Support = REAL, note: str = "", **parameters: Any
+    ) -> None:
+        self.distribution, self.support, self.note = distribution, support, note
+        self.parameters = {key: _plain(value) for key, value in parameters.items()}
+
+    def variable(self, geometry: Any = None, **keys: Any) -> Any:
+        """Add the random variable to the current PyMC model. `keys`, such as `dims`, go to PyMC.
+
+        `geometry` is a transform, taken if the distribution has no bounds of its own.
+        """
+        if self.maker is not None:
+            return self.maker.create_variable(self.name)
+        if geometry is not None and self._bounds() == REAL:
+            keys["default_transform"] = geometry
+        elif geometry is not None:
+            keys.pop("initval", None)
+        return self._kind()(self.name, **self._arguments(), **keys)
+
+    def dist(self, **keys: Any) -> Any:
+        """The distribution as a PyMC variable that belongs to no model."""
+        if self.maker is None:
+            return self._kind().dist(**self._arguments(), **keys)
+        import pymc as pm
+
+        with pm.Model(model=None):
+            return self.variable()
+
+    def draw(self, rng: np.random.Generator, size: int, shape: tuple[int, ...] = ()) -> np.ndarray:
+        """Independent draws (size, *shape)."""
+        if normal := self.given_as("Normal", "mu", "sigma"):
+            return normal[0] + np.multiply(normal[1], rng.standard_normal((size, *shape)))
+        if beta := self.given_as("Beta", "alpha", "beta"):
+            return rng.beta(beta[0], beta[1], (size, *shape))
+        from fiscalvar.inference.graphs import forward
+
+        drawn = forward([self.dist(shape=shape)], rng, size)[0]
+        if drawn.size != size * np.prod(shape):
+            raise InputError(f"priors.{self.name}: it must have the shape {shape}.")
+        return drawn.reshape(size, *shape)
+
+    def eigenvalues(self, rng: np.random.Generator, size: int, k: int) -> np.ndarray:
+        """The sorted eigenvalues (size, k) of a symmetric matrix whose density is the product of
+        this one at each. They repel each other: independent ones are kept by their gaps."""
+        kept: list[np.ndarray] = []
+        first, second = np.triu_indices(k, 1)
+        while len(kept) < size:
+            drawn = np.sort(self.draw(rng, 1, (max(size, 256), k))[0], axis=1)
+            gaps = (drawn[:, second] - drawn[:, first]).prod(axis=1)
+            kept.extend(drawn[rng.random(len(gaps)) < gaps])
+        return np.array(kept[:size])
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        """At values (..., *shape), entry by entry."""
+        if normal := self.given_as("Normal", "mu", "sigma"):
+            mean, sd = map(np.asarray, normal)
+            return -(((values - mean) / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
+        import pymc as pm
+
+        from fiscalvar.inference.graphs import INTERPRETED
+
+        return pm.logp(self.dist(), values).eval(mode=INTERPRETED)
+
+    def given_as(self, distribution: str, *names: str) -> list[Any] | None:
+        """These parameters, if the prior is this distribution and is stated by them."""
+        if self.distribution == distribution and set(self.parameters) == set(names):
+            return [self.parameters[name] for name in names]
+        return None
+
+    @property
+    def proper(self) -> bool:
+        return self.distribution not in _IMPROPER
+
+    def wishart_parameters(self) -> tuple[float, np.ndarray]:
+        nu, matrix = (self.parameters[key] for key in _MATRIX_KEYS[self.distribution])
+        return nu, np.atleast_2d(np.asarray(matrix, float))
+
+    def check(self) -> None:
+        """Refuse an unknown distribution, faulty parameters, and mass outside the support."""
+        if self.support == "covariance":
+            return self._check_matrix()
+        assert self.support is not None
+        if self.distribution == _OBJECT and self.maker is None:
+            return  # It was checked before the fit was saved.
+        try:
+            low, high = self._bounds()
+        except InputError:
+            raise
+        except Exception as error:  # PyMC has many ways to refuse an argument.
+            raise InputError(f"PyMC refuses {self}: {str(error).splitlines()[0]}") from None
+        if low < self.support[0] - 1e-12 or high > self.support[1] + 1e-12:
+            raise InputError(
+                f"{self} runs from {low:g} to {high:g}, and {self.name} only from "
+                f"{self.support[0]:g} to {self.support[1]:g}. Choose a distribution inside that "
+                "range, such as TruncatedNormal with lower and upper."
+            )
+
+    def _check_matrix(self) -> None:
+        require("distribution of a covariance", self.distribution, _MATRIX_KEYS)
+        if sorted(self.parameters) != sorted(keys := _MATRIX_KEYS[self.distribution]):
+            raise InputError(f"{self.distribution} takes {' and '.join(keys) or 'no parameters'}.")
+        if keys:
+            nu, matrix = self.wishart_parameters()
+            symmetric = matrix.shape == matrix.T.shape and np.allclose(matrix, matrix.T)
+            if not symmetric or np.linalg.eigvalsh(matrix)[0] <= 0:
+                raise InputError(f"{keys[1]} must be a symmetric, positive definite matrix.")
+            if nu <= len(matrix) - 1 or (self.distribution == "Wishart" and nu % 1):
+                whole = "a whole number " * (self.distribution == "Wishart")
+                raise InputError(f"nu must be {whole}above {len(matrix) - 1}.")
+
+    def _bounds(self) -> tuple[float, float]:
+        """The ends of the distribution's support, read off the transform that PyMC gives it."""
+        import pymc as pm
+
+        from fiscalvar.inference.graphs import INTERPRETED, forward
+
+        with pm.Model(model=None) as model:
+            variable = self.variable()
+        if not variable.dtype.startswith("float"):
+            raise InputError(f"{self} is discrete: choose a continuous distribution.")
+        if variable not in model.free_RVs:  # An object may make it from other variables.
+            drawn = forward([variable], np.random.default_rng(0), 1000)[0]
+            return drawn.min(), drawn.max()
+        start = pm.distributions.distribution.support_point(variable)
+        if not np.isfinite(pm.logp(variable, start).eval(mode=INTERPRETED)).all():
+            raise InputError(f"{self} has no density: check its parameters.")
+        if (transform := model.rvs_to_transforms[variable]) is None:
+            return REAL
+        with np.errstate(all="ignore"):
+            ends = [
+                transform.backward(0 * start + far, *variable.owner.inputs).eval(mode=INTERPRETED)
+                for far in REAL
+            ]
+        return float(np.min(ends)), float(np.max(ends))
+
+    def _kind(self) -> Any:
+        import pymc as pm
+
+        if self.distribution == _OBJECT:
+            raise Undefined(
+                f"the prior of {self.name} was a Python object, which a saved fit does not keep."
+            )
+        kinds = vars(pm.distributions).items()
+        known = [k for k, v in kinds if isinstance(v, type) and issubclass(v, pm.Distribution)]
+        require("distribution", self.distribution, known)
+        return getattr(pm, self.distribution)
+
+    def _arguments(self) -> dict[str, Any]:
+        """Numbers go in as shared variables, so that other values need no new compiling."""
+        from pytensor import shared
+
+        def argument(value: Any) -> Any:
+            if isinstance(value, dict):
+                return parse(value).dist()
+            if isinstance(value, list) and value and isinstance(value[0], dict):
+                return [argument(each) for each in value]
+            return shared(np.asarray(value, float), shape=np.shape(value))
+
+        return {key: argument(value) for key, value in self.parameters.items()}
+
+    def placed(self, name: str, default: Self | None = None) -> Self:
+        """A copy under its name. With `default`, it is the user's choice in place of that."""
+        prior = copy(self)
+        prior.name, prior.chosen = name, default is not None
+        prior.support = (default or self).support
+        return prior
+
+    def as_table(self) -> dict[str, Any]:
+        return {"distribution": self.distribution, **self.parameters}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Prior) and self.as_table() == other.as_table()
+
+    def __repr__(self) -> str:
+        if self.distribution == _OBJECT:
+            return str(self.parameters.get("description"))
+        given = ", ".join(
+            f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
+            for key, value in self.parameters.items()
+        )
+        return f"{self.distribution}({given})" if given else self.distribution
+
+
+def _plain(value: Any) -> Any:
+    """A parameter as JSON holds it."""
+    if isinstance(value, Prior | dict):
+        return parse(value).as_table()
+    if isinstance(value, list | tuple | np.ndarray):
+        return (
+            [_plain(each) for each in value] if np.ndim(value) else _plain(np.asarray(value).item())
+        )
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def parse(given: Any) -> Prior:
+    """A prior from a table of its keys, or from any object with `create_variable`."""
+    if isinstance(given, Prior):
+        return given
+    if hasattr(given, "create_variable"):
+        prior = Prior(_OBJECT, description=repr(given))
+        prior.maker = given
+        return prior
+    if not isinstance(given, dict) or not isinstance(given.get("distribution"), str):
+        raise InputError(
+            'a prior is a table such as { distribution = "Beta", alpha = 8, beta = 2 }, '
+            f"not {given!r}"
+        )
+    return Prior(**given)
+
+
+PriorField = Annotated[Any, AfterValidator(parse), PlainSerializer(Prior.as_table)]
+
+
+def resolve(defaults: Mapping[str, Prior], chosen: Mapping[str, Prior]) -> dict[str, Prior]:
+    """Every prior of a scheme under its name: the user's where there is one."""
+    with within("priors"):
+        for name in chosen:
+            require("prior", name, [k for k, each in defaults.items() if each.support is not None])
+    return {
+        name: chosen[name].placed(name, default) if name in chosen else default.placed(name)
+        for name, default in defaults.items()
+    }
