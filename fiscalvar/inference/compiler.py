@@ -193,7 +193,7 @@ def _load(
                 FunctionCache(getattr(module, name)).flush()
         say("compiling this kind of model for the first time; later fits skip this step")
         vars(module)["graph"] = build()
-        vars(module)["evaluate"] = numba.njit(module.unpacked, no_cpython_wrapper=True)
+        vars(module)["evaluate"] = numba.njit(module.unpacked, inline="always")
         return compiled("density"), compiled("keep")
 
 
