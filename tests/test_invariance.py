@@ -36,6 +36,8 @@ SCHEMES = {
     "instrumented projection": fv.LocalProjection(
         VAR, shocks={"tax": "proxy"}, instrumented=True, **PROJECTED
     ),
+    "classical projection": fv.LocalProjection(VAR, **NEWS, **CLASSICAL, **PROJECTED),
+    "recursive projection": fv.LocalProjection(VAR, shocks=["tax"], **PROJECTED),
     "projection with states": fv.LocalProjection(VAR, **NEWS, **STATE, **PROJECTED),
 }
 BY_NUTS = {
@@ -107,8 +109,6 @@ def cases():
                 continue
             for seed in range(3):
                 marks = [pytest.mark.slow] * (seed > 0 or name in BY_NUTS)
-                if "projection" in name and change is dummied_outlier:
-                    marks.append(pytest.mark.xfail(reason="it is the outcome of earlier periods"))
                 label = f"{name}-{change.__name__}-{seed}"
                 yield pytest.param(name, change, seed, marks=marks, id=label)
 

@@ -17,6 +17,7 @@ _CROWDED = 1 / 3  # regressors per period, beyond which a criterion rewards over
 _ROOT, _MOST = 1.05, 0.75  # a root that is not near one, and the share of draws beyond it
 # The share of responses whose band leaves out their estimate: within a year, and within five.
 _MISSED, _LEAST_MISSED = {1: 0.08, 5: 1 / 3}, 6
+_CORRECT = "If the data are persistent, set bias_correction = true. "
 
 
 def cautions(var: Design, fit: Fit) -> Iterator[FiscalvarWarning]:
@@ -75,8 +76,8 @@ def _bands(fit: Fit, point: Fit, corrected: bool) -> Iterator[IdentificationWarn
         if early.sum() >= _LEAST_MISSED and early.mean() > most:
             yield IdentificationWarning(
                 f"The 68% bootstrap band leaves out its own estimate for {early.sum():.0f} of the "
-                f"{early.count():d} responses to horizon {years * year}. Least squares is biased "
-                "in persistent data, and the replications add that bias once more. Use "
-                f'{"" if corrected else "bias_correction = true, or "}estimator = "bayes".'
+                f"{early.count():d} responses to horizon {years * year}: replications add the "
+                f"estimator's bias once more. {'' if corrected else _CORRECT}If a few events "
+                'decide the estimate, use estimator = "bayes".'
             )
             return

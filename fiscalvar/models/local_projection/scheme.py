@@ -93,7 +93,12 @@ class LocalProjection(ProjectionOptions, Scheme):
         if self.instrumented or self.recursive:
             return [Shock(name, name) for name in self.shocks]
         return [
-            Shock(name, name if name in sample.names else None, regressor_sd=sd)
+            Shock(
+                name,
+                name if name in sample.names else None,
+                regressor_sd=sd,
+                column=self.shocks[name],
+            )
             for name, sd in self._sizes(sample).items()
         ]
 
