@@ -78,8 +78,6 @@ class ProjectionOptions(StateOptions):
                 raise ValueError("a recursive shock has no series: remove instrumented, shock_lags")
             if self.controls is not None and self.recursive not in self.controls:
                 raise ValueError(f"a recursive shock needs {self.recursive!r} among the controls")
-        if self.estimator == "classical" and self.prior_sd is not None:
-            raise ValueError('estimator = "classical" takes no prior: remove prior_sd')
         if self.var.prior != "flat" or self.var.drop_explosive:
             raise ValueError(
                 'projections fit no VAR: set var = { prior = "flat", drop_explosive = false }'

@@ -69,6 +69,18 @@ class Sandwich:
         steady *= (self.errors.ravel() / np.where(lengths > 0, lengths, 1))[:, None]
         return (1 - weight) * covariance + weight * steady @ steady.T
 
+    def inverse_root(self, *, pooled: bool) -> np.ndarray:
+        """W (K, K), for which `W'W` is the inverse of the covariance.
+
+        Estimates may outnumber periods, or be exact. So that they have a density all the same, each
+        gains an error of its own, a thousandth of its standard error and never quite nothing.
+        """
+        errors = self.errors
+        largest = errors.max(axis=(0, 2), keepdims=True)
+        own = np.maximum(errors, 1e-3 * np.where(largest > 0, largest, 1)).ravel() / 1000
+        root = np.linalg.cholesky(self.covariance(pooled=pooled) + np.diag(own**2))
+        return np.linalg.inv(root)
+
     def _from_all_periods(self) -> np.ndarray:
         """A factor (K, m) of the covariance, were residuals alike in every period.
 
@@ -91,16 +103,20 @@ class Sandwich:
         parts = [np.einsum("jnm,jks->nkms", psi[h::-1], sums[: h + 1]) for h in range(horizons)]
         return np.reshape(parts, (self.estimates.size, -1))
 
-    def draw(self, rng: np.random.Generator, size: int, prior_sd: float | None) -> np.ndarray:
-        """Exact draws (size, K) of the coefficients, under a flat or a normal prior."""
-        if prior_sd is None:
-            mean, root = self.estimates.ravel(), self.factor
-        else:
-            variances, axes = np.linalg.eigh(self.covariance(pooled=True))
-            shrunk = variances.clip(0) / (variances.clip(0) + prior_sd**2)
-            mean = axes @ ((1 - shrunk) * (axes.T @ self.estimates.ravel()))
-            root = (axes * prior_sd * np.sqrt(shrunk)) @ axes.T
-        return mean + rng.standard_normal((size, root.shape[1])) @ root.T
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        """Exact draws (size, K) of the coefficients under a flat prior."""
+        normal = rng.standard_normal((size, self.factor.shape[1]))
+        return self.estimates.ravel() + normal @ self.factor.T
+
+    def draw_shrunk(
+        self, rng: np.random.Generator, size: int, mean: np.ndarray, sd: np.ndarray
+    ) -> np.ndarray:
+        """Exact draws (size, K) under independent normal priors, with `mean` and `sd` (K,)."""
+        variances, axes = np.linalg.eigh(self.covariance(pooled=True) / np.outer(sd, sd))
+        left = variances.clip(0) / (variances.clip(0) + 1)  # the share of the prior's variance
+        center = axes @ ((1 - left) * (axes.T @ ((self.estimates.ravel() - mean) / sd)))
+        root = (axes * np.sqrt(left)) @ axes.T
+        return mean + sd * (center + rng.standard_normal((size, len(root))) @ root)
 
 
 def choose_bandwidth(surprises: np.ndarray) -> int:

@@ -1,19 +1,19 @@
 """Local projections (Jordà 2005), linear or state-dependent, with a sandwich posterior."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import model_validator
 
 from fiscalvar.data.checks import check_sample
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
-from fiscalvar.inference.run import CHAINS, Draws, Run, flat, in_chains
+from fiscalvar.inference.run import CHAINS, Draws, Run, flat
 from fiscalvar.models import state_results
 from fiscalvar.models.exhibits import Exhibit, Table
 from fiscalvar.models.local_projection import design, evidence, simulation
@@ -21,6 +21,7 @@ from fiscalvar.models.local_projection.options import ProjectionOptions
 from fiscalvar.models.local_projection.regressions import Regressions
 from fiscalvar.models.local_projection.sandwich import Sandwich
 from fiscalvar.models.narrative.base import odd_units
+from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.diagnostics import WEAK_F
 from fiscalvar.models.proxy.events import FEW_EVENTS, ProxyOptions
 from fiscalvar.models.scheme import Scheme
@@ -28,8 +29,6 @@ from fiscalvar.models.transition import REGIMES, StatesArgument
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Multiplier, output_share
 from fiscalvar.responses.impulse import Shock, Size, in_order, rescale
-
-_DIMS = {"coefficients": ("horizon", "variable", "shock", "regime")}
 
 
 class LocalProjection(ProjectionOptions, Scheme):
@@ -43,6 +42,28 @@ class LocalProjection(ProjectionOptions, Scheme):
 
     type_name: ClassVar[str] = "local_projection"
     title: ClassVar[str] = "Local projections"
+    dims: ClassVar[dict[str, tuple[str, ...]]] = {
+        "coefficients": ("horizon", "variable", "shock", "regime")
+    }
+    required: ClassVar[tuple[str, ...]] = ("coefficients",)
+
+    @model_validator(mode="after")
+    def _check_prior(self) -> Self:
+        if self.priors and self.prior_sd is not None:
+            raise ValueError("prior_sd and priors.coefficients are one prior: remove one of them")
+        if self.estimator == "classical" and self._prior.proper:
+            raise ValueError('estimator = "classical" takes no prior: remove prior_sd or priors')
+        return self
+
+    def default_priors(self) -> dict[str, Prior]:
+        note = "each response to one unit of the shock"
+        if self.prior_sd is None:
+            return {"coefficients": Prior("Flat", note=note)}
+        return {"coefficients": Prior("Normal", mu=0.0, sigma=self.prior_sd, note=note)}
+
+    @property
+    def _prior(self) -> Prior:
+        return self.all_priors()["coefficients"]
 
     def prepare(self, frame: pd.DataFrame) -> Sample:
         var = (
@@ -63,6 +84,7 @@ class LocalProjection(ProjectionOptions, Scheme):
                 ) from None
         happened, flags = self._events(sample) if self.series else ({}, [])
         design.build(self, sample).check()
+        _check_shapes(self._prior, self.shape(sample))
         if self.state:
             flags += self.transition(sample).flags(happened)
         return sample.with_flags(flags)
@@ -139,8 +161,8 @@ class LocalProjection(ProjectionOptions, Scheme):
         own = sample.names.index(next(iter(self.shocks)))
         return evidence.first_stage(sandwich or self.sandwich(sample), own, states)
 
-    def _facts(self, sample: Sample) -> dict[str, float | str]:
-        regressions = design.build(self, sample)
+    def facts(self, fit: Fit) -> dict[str, float | str]:
+        sample, regressions = fit.sample, design.build(self, fit.sample)
         sandwich = self._estimate(regressions)
         facts: dict[str, float | str] = {"bandwidth": sandwich.bandwidth}
         if regressions.criterion:
@@ -152,50 +174,48 @@ class LocalProjection(ProjectionOptions, Scheme):
         return facts | (self.transition(sample).facts if self.state else {})
 
     def statement(self, sample: Sample) -> Any:
-        import pymc as pm
+        from fiscalvar.models.local_projection import model
 
-        sandwich = self.sandwich(sample)
-        estimates, root = sandwich.estimates, sandwich.factor
-        if self.prior_sd is not None:
-            variances, axes = np.linalg.eigh(sandwich.covariance(pooled=True))
-            root = axes * np.sqrt(variances.clip(0))
-        with pm.Model(coords=self.coords(sample)) as model:
-            errors = pm.Normal("whitened", shape=root.shape[1])
-            values = pm.Data("estimates", estimates.ravel()) + pm.Data("factor", root) @ errors
-            shaped = values.reshape(self.shape(sample))
-            pm.Deterministic("coefficients", shaped, dims=_DIMS["coefficients"])
-            if self.prior_sd is not None:
-                pm.Potential("prior", -((values / self.prior_sd) ** 2).sum() / 2)
-        return model
+        return model.statement(self.sandwich(sample), self._prior, self.coords(sample))
 
     def draw(self, sample: Sample, run: Run) -> Draws:
-        sandwich, facts = self.sandwich(sample), self._facts(sample)
+        if self.estimator == "bayes":
+            return super().draw(sample, run)
+        if run.settings.sampler == "pymc" or run.model is not None:
+            raise InputError('sampling a model does not apply to estimator = "classical".')
+        sandwich = self.sandwich(sample)
+        drawn = self._shaped(sample, sandwich.draw(run.rng, run.draws))
+        point = self._shaped(sample, sandwich.estimates, chains=1)
+        return Draws(drawn, "normal draws around least squares", point=point)
 
-        def labelled(drawn: np.ndarray, chains: int = CHAINS) -> xr.Dataset:
-            shaped = drawn.reshape(-1, *self.shape(sample))
-            return in_chains({"coefficients": shaped}, _DIMS, self.coords(sample), chains)
+    def shortcut(self, sample: Sample, run: Run) -> Draws | None:
+        """Under a flat or a normal prior the posterior is normal."""
+        if self._prior.distribution == "Flat":
+            drawn = self.sandwich(sample).draw(run.rng, run.draws)
+        elif normal := self._prior.given_as("Normal", "mu", "sigma"):
+            mean, sd = (np.broadcast_to(each, self.shape(sample)).ravel() for each in normal)
+            drawn = self.sandwich(sample).draw_shrunk(run.rng, run.draws, mean, sd)
+        else:
+            return None
+        return Draws(self._shaped(sample, drawn), "exact draws of the sandwich posterior")
 
-        if run.settings.sampler == "pymc":
-            if self.estimator == "classical":
-                raise InputError('sampler = "pymc" does not apply to estimator = "classical".')
-            from fiscalvar.inference.nuts import sample_model
+    def _shaped(self, sample: Sample, drawn: np.ndarray, chains: int = CHAINS) -> xr.Dataset:
+        coefficients = drawn.reshape(-1, *self.shape(sample))
+        return self.labelled(sample, {"coefficients": coefficients}, chains)
 
-            draws = sample_model(self.statement(sample), run)
-            return replace(
-                draws, posterior=labelled(flat(draws.posterior.coefficients)), facts=facts
-            )
-        drawn = labelled(sandwich.draw(run.rng, run.draws, self.prior_sd))
-        if self.estimator == "classical":
-            point = labelled(sandwich.estimates, 1)
-            return Draws(drawn, "normal draws around least squares", point=point, facts=facts)
-        return Draws(drawn, "exact draws of the sandwich posterior", facts=facts)
+    def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray:
+        raise Undefined("the sandwich of local projections is no likelihood of each period's data.")
+
+    def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray]:
+        drawn = flat(posterior.coefficients)
+        terms = self._prior.log_density(drawn) if self._prior.proper else np.zeros_like(drawn)
+        return {"coefficients": terms.reshape(len(drawn), -1).sum(axis=1)}
 
     def prior_draws(
         self, sample: Sample, rng: np.random.Generator, size: int
     ) -> dict[str, np.ndarray]:
-        if self.prior_sd is None:
-            raise Undefined("the flat prior is improper, so nothing can be drawn: set prior_sd.")
-        return {"coefficients": rng.normal(0, self.prior_sd, (size, *self.shape(sample)))}
+        self.require_proper_prior()
+        return {"coefficients": self._prior.draw(rng, size, self.shape(sample))}
 
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
@@ -289,3 +309,15 @@ class LocalProjection(ProjectionOptions, Scheme):
                 "afterwards the state moves as it did on average in the sample."
             )
         return text
+
+
+def _check_shapes(prior: Prior, shape: tuple[int, ...]) -> None:
+    """Refuse a parameter of the prior that does not broadcast to the coefficients."""
+    for key, value in prior.parameters.items():
+        try:
+            np.broadcast_to(value, shape)
+        except ValueError:
+            raise InputError(
+                f"priors.coefficients: {key} must be a number, or broadcast to the shape {shape}, "
+                "for horizon, variable, shock and regime."
+            ) from None

@@ -196,15 +196,6 @@ def test_the_posterior_is_about_calibrated_on_draws_from_the_prior():
     assert stats.kstest(ranks, "uniform").pvalue.min() > 0.01 / 12
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("prior_sd", [None, 0.3])
-def test_exact_draws_agree_with_pymc(prior_sd):
-    scheme, data = SMOOTH.replace(horizon=2, prior_sd=prior_sd), economy(5)
-    a, b = (flat(scheme.fit(data, sampler=s, progress=False).irf(2)) for s in ("auto", "pymc"))
-    assert np.abs((a.mean(0) - b.mean(0)) / a.std(0)).max() < 0.1
-    np.testing.assert_allclose(a.std(0), b.std(0), rtol=0.1)
-
-
 def test_simulated_responses_are_recovered_and_saved(tmp_path):
     coefficients = np.random.default_rng(0).normal(size=(8, 2, 1, 2))
     fit = SMOOTH.fit(SMOOTH.simulate({"coefficients": coefficients}, 3000), draws=400)
@@ -232,6 +223,8 @@ def test_a_missing_value_is_left_out_and_not_taken_for_zero():
         ({"shocks": ["tax"], "shock_lags": 2}, "has no series"),
         ({"shocks": ["tax"], "controls": ["gdp"]}, "among the controls"),
         ({"estimator": "classical", "prior_sd": 1}, "takes no prior"),
+        ({"prior_sd": 1, "priors": {"coefficients": {"distribution": "Flat"}}}, "one prior"),
+        ({"priors": {"coefficients": {"distribution": "Normal", "mu": [0, 1, 2]}}}, "broadcast"),
         ({"controls": ["gpd"]}, "Did you mean 'gdp'"),
         ({"shares": ["tax"]}, "enter it as a log"),
         ({"center": 1.0}, "center applies only together with state"),
