@@ -1,50 +1,44 @@
-"""Taxes react automatically to several variables, such as output and prices.
+"""A scheme in a file of your own: `fiscalvar run study.toml --plugin new_scheme.py`."""
 
-Copy this file into `fiscalvar/models/`, and studies can use `type = "tax_rule"`.
-"""
+from typing import Any
 
-from types import ModuleType
-from typing import Any, ClassVar, Self
-
-from pydantic import model_validator
-
-from fiscalvar._spec import Number, require
-from fiscalvar.data.sample import Sample
-from fiscalvar.models.conjugate import ConjugateScheme
-from fiscalvar.models.instrumented import identify, selector
-from fiscalvar.responses.impulse import Shock
+import fiscalvar as fv
 
 
-class TaxRule(ConjugateScheme):
-    """The tax shock is the residual of taxes, less its automatic reaction to other residuals."""
+class MaxShare(fv.ConjugateScheme):
+    """The shock that explains most of one variable's forecast errors (Uhlig 2004)."""
 
-    type_name: ClassVar[str] = "tax_rule"
-    title: ClassVar[str] = "Tax rule"
+    type_name = "max_share"
+    title = "Max share"
 
-    tax: str = "tax"
-    """The tax variable."""
-    elasticities: dict[str, Number]
-    """For each variable to which taxes react within the period, by how much."""
+    target: str = "tax"
+    """The variable whose forecast errors the shock explains."""
+    periods: int = 4
+    """How many periods ahead they are taken."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        require("variable", self.tax, self.var.variables)
-        for name in self.elasticities:
-            require("variable", name, [each for each in self.var.variables if each != self.tax])
-        return self
+    def named_shocks(self, sample: fv.Sample) -> list[fv.Shock]:
+        if self.target not in sample.names:
+            raise fv.InputError(f"target must be one of {', '.join(sample.names)}.")
+        return [fv.Shock(self.target, variable=self.target)]
 
-    def named_shocks(self, sample: Sample) -> list[Shock]:
-        return [Shock(self.tax, variable=self.tax)]
+    def identify(self, xp: Any, sample: fv.Sample, parameters: dict) -> dict:
+        """`xp` is NumPy for the exact draws, and PyTensor in the PyMC model."""
+        n, place = len(sample.names), sample.names.index(self.target)
+        own = slice(place, place + 1)
+        coefficients = parameters["coefficients"]  # every variable at lag 1, then at lag 2...
+        slopes = [coefficients[..., k * n : (k + 1) * n, :].mT for k in range(sample.lags)]
 
-    def identify(self, xp: ModuleType, sample: Sample, parameters: Any) -> dict[str, Any]:
-        """Runs in NumPy for exact draws, and in PyTensor for the PyMC model."""
-        weights = selector(sample, [self.tax])
-        for name, elasticity in self.elasticities.items():
-            weights = weights - elasticity * selector(sample, [name])
-        return identify(xp, sample, parameters["covariance"], weights, [self.tax])
+        # The responses to any n uncorrelated shocks. Ours is a combination of those.
+        responses = [xp.linalg.cholesky(parameters["covariance"])]
+        for _ in range(1, self.periods):
+            responses.append(sum(a @ b for a, b in zip(slopes, responses[::-1], strict=False)))
+
+        variance = sum(each[..., own, :].mT @ each[..., own, :] for each in responses)
+        impact = responses[0] @ xp.linalg.eigh(variance)[1][..., -1:]
+        return {"impact": impact * xp.sign(impact[..., own, :])}
 
     def assumptions(self) -> str:
-        rule = " and ".join(f"{value:g} to {name}" for name, value in self.elasticities.items())
         return (
-            f"Within a period, {self.tax} reacts only automatically, with elasticities of {rule}."
+            f"One shock causes as much as it can of the surprises in {self.target} "
+            f"over {self.periods} periods, and that shock is policy."
         )

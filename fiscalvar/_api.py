@@ -2,6 +2,7 @@
 
 from fiscalvar.data.datasets import load as load
 from fiscalvar.data.reader import read as read
+from fiscalvar.data.sample import Sample as Sample
 from fiscalvar.data.variables import Variable as Variable
 from fiscalvar.data.variables import log as log
 from fiscalvar.errors import ConvergenceWarning as ConvergenceWarning
@@ -53,6 +54,7 @@ _MEMBERS = {
     "VARScheme": "identification",
     "ConjugateScheme": "identify",
     "Prior": "variable",
+    "Sample": "names regressors periods lags y x series",
     "Fit": "posterior idata point flags facts explosive_share seed data variables shocks irf "
     "scenario multiplier quantities shock_series variance_decomposition historical_decomposition "
     "counterfactual elasticity implied_path thin save open to_arviz from_posterior",

@@ -39,6 +39,19 @@ Export = Annotated[
 ]
 
 
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="A Python file that defines schemes of your own."),
+]
+
+
+def _load(plugins: list[Path] | None) -> None:
+    from fiscalvar.study.plugins import load_plugin
+
+    for path in plugins or ():
+        load_plugin(path)
+
+
 def _version(asked: bool) -> None:
     if asked:
         print(f"fiscalvar {__version__}")
@@ -92,11 +105,12 @@ def init(
 
 
 @app.command()
-def run(study: StudyFile, out: Out = None, export: Export = False) -> None:
+def run(study: StudyFile, out: Out = None, export: Export = False, plugin: Plugins = None) -> None:
     """Fit a study's schemes, compare them and write the report."""
     from fiscalvar.study.run import execute
     from fiscalvar.study.study import Study
 
+    _load(plugin)
     out = out or Path(f"{study.stem}-results")
     plan = Study.open(study).plan(out)
     with _saving_in(out):
@@ -107,10 +121,12 @@ def run(study: StudyFile, out: Out = None, export: Export = False) -> None:
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of an earlier run.")],
     export: Export = False,
+    plugin: Plugins = None,
 ) -> None:
     """Write the report again from saved fits, with no sampling."""
     from fiscalvar.study.run import report_again
 
+    _load(plugin)
     _conclude(report_again(folder, export=export), folder)
 
 
@@ -142,12 +158,14 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
     ] = None,
+    plugin: Plugins = None,
 ) -> None:
     """Fit a grid of specifications, and draw their curve."""
     from fiscalvar.reports.terminal import plain_table
     from fiscalvar.study.study import Study
     from fiscalvar.study.sweep import run_sweep
 
+    _load(plugin)
     opened, out = Study.open(study), out or Path(f"{study.stem}-results")
     with _saving_in(out):
         table, influence = run_sweep(opened.document, opened.base, out, workers, scheduler, True)

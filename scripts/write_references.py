@@ -88,7 +88,7 @@ def anchor(heading: str) -> str:
 
 
 def all_tables() -> list[tuple[str, type[Spec], tuple[str, ...]]]:
-    ours = {k: v for k, v in sorted(SCHEMES.items()) if v.__module__.startswith("fiscalvar.")}
+    ours = {k: v for k, v in sorted(SCHEMES.items()) if v.built_in()}
     return TABLES + [(f'`type = "{name}"`', kind, ("var",)) for name, kind in ours.items()]
 
 

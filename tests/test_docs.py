@@ -3,19 +3,16 @@
 import re
 import runpy
 import shlex
-import shutil
 import sys
 import tomllib
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import fiscalvar as fv
 from fiscalvar.cli import app
 from fiscalvar.study.grid import expand
 from scripts.write_references import anchor, pages
-from tests.command import fiscalvar, write_study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,7 +26,12 @@ def blocks(page, language):
 
 
 def with_blocks(language):
-    found = [page for page in PAGES if blocks(page, language)]
+    slow = {("changing-models.md", "python"): [pytest.mark.slow]}  # It compiles a model.
+    found = [
+        pytest.param(page, marks=slow.get((page.name, language), []))
+        for page in PAGES
+        if blocks(page, language)
+    ]
     return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
 
 
@@ -72,24 +74,6 @@ def test_scripts_run(script, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [script.name])
     runpy.run_path(script, run_name="__main__")
     assert capsys.readouterr().out
-
-
-def test_a_new_scheme_is_one_file(tmp_path):
-    example = ROOT / "examples" / "new_scheme.py"
-    assert len(example.read_text("utf-8").splitlines()) < 100
-    shutil.copytree(ROOT / "fiscalvar", tmp_path / "fiscalvar")
-    shutil.copy(example, tmp_path / "fiscalvar" / "models")
-    with (tmp_path / "fiscalvar" / "models" / "builtin.py").open("a") as file:
-        file.write("import fiscalvar.models.new_scheme\n")
-    write_study(tmp_path, more='[schemes.rule]\ntype = "tax_rule"\nelasticities = { gdp = 2.08 }\n')
-    done = fiscalvar("run", "study.toml", "--out", "out", cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    overlap = pd.read_csv(tmp_path / "out" / "overlap.csv").query(
-        "second == 'rule' and horizon == 0"
-    )
-    overlap = overlap[overlap.quantity == "multiplier"].set_index("first").overlap
-    assert overlap["bp"] > 0.8 > 0.1 > overlap["ordered"]
-    assert "elasticities of 2.08 to gdp" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
 def test_the_references_are_current():

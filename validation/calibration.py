@@ -20,7 +20,7 @@ from fiscalvar.models.reduced_form import ReducedForm
 from fiscalvar.models.scheme import Scheme
 
 NAMES = ["tax", "spending", "gdp"]
-PERIODS, DRAWS, THINNING = 60, 400, 4
+PERIODS, DRAWS, THINNING, BATCH = 60, 400, 4, 100
 PRIOR = fv.Minnesota(tightness=0.15, own_lag=0.4, scales=dict.fromkeys(NAMES, 1), fixed_sd=1)
 VAR = fv.VAR(NAMES, lags=2, prior=PRIOR)
 
@@ -81,14 +81,22 @@ def _template(case: str) -> Sample:
     return CASES[case].prepare(pd.DataFrame(values, index, columns))
 
 
+@cache
+def _truths(case: str, batch: int, attempt: int) -> dict[str, np.ndarray]:
+    """Draws from the prior for a batch of replications: each call may build a PyMC model."""
+    rng = np.random.default_rng([crc32(case.encode()), batch, attempt, 1])
+    return CASES[case].prior_draws(_template(case), rng, BATCH)
+
+
 def ranks(task: tuple[str, int]) -> np.ndarray:
     """For one replication, the rank from 0 to 1 of every parameter, and of each response at
     horizon 2. NaN for what is fixed by assumption."""
     case, replication = task
     scheme, template = CASES[case], _template(case)
     rng = np.random.default_rng([crc32(case.encode()), replication])
-    for _ in range(100):  # A choice that depends on the data alone leaves the ranks uniform.
-        truth = scheme.prior_draws(template, rng, 1)
+    batch, place = divmod(replication, BATCH)
+    for attempt in range(100):  # A choice that depends on the data alone leaves the ranks uniform.
+        truth = {name: each[[place]] for name, each in _truths(case, batch, attempt).items()}
         values, columns = scheme.generate(template, truth, rng)
         data = scheme.as_data(template, values[0], {k: v[0] for k, v in columns.items()})
         try:
@@ -102,6 +110,7 @@ def ranks(task: tuple[str, int]) -> np.ndarray:
     run = Run(Sampling(seed=int(rng.integers(2**62)), draws=DRAWS))
     posterior = scheme.draw(sample, run).posterior.isel(draw=slice(None, None, THINNING))
     known = posterior.isel(chain=[0], draw=[0]).copy(deep=True)
+    truth = {name: each for name, each in truth.items() if name in posterior}
     for name, value in truth.items():
         known[name][...] = value[None]
 

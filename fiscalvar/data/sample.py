@@ -40,10 +40,12 @@ class Sample:
 
     @property
     def names(self) -> list[str]:
+        """The n variables."""
         return list(self.values.columns)
 
     @property
     def lags(self) -> int:
+        """The number of lags."""
         return len(self.values) - len(self.fixed)
 
     @property
@@ -53,15 +55,18 @@ class Sample:
 
     @property
     def regressors(self) -> list[str]:
+        """The names of the r regressors."""
         lagged = [f"{name}.L{lag}" for lag in range(1, self.lags + 1) for name in self.names]
         return [*lagged, *self.fixed.columns]
 
     @property
     def y(self) -> np.ndarray:
+        """The variables (T, n), as transformed."""
         return self.values.to_numpy(float)[self.lags :]
 
     @property
     def x(self) -> np.ndarray:
+        """The regressors (T, r)."""
         return regressor_matrix(self.values.to_numpy(float), self.fixed.to_numpy(float))
 
     @property

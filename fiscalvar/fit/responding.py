@@ -8,7 +8,7 @@ import xarray as xr
 from fiscalvar._limits import check_size
 from fiscalvar._spec import Spec
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import Undefined
+from fiscalvar.errors import InputError, Undefined
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Conversion
 from fiscalvar.responses.impulse import Shock, Size
@@ -28,8 +28,25 @@ class Responding(Spec):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **keys: Any) -> None:
-        if "type_name" in vars(cls):
-            SCHEMES[cls.type_name] = cls
+        if "type_name" not in vars(cls):
+            return
+        if (taken := SCHEMES.get(cls.type_name)) and taken.built_in():
+            raise InputError(f"type_name {cls.type_name!r} is taken by {taken.__name__}.")
+        if not hasattr(cls, "title"):
+            cls.title = cls.__name__
+        SCHEMES[cls.type_name] = cls
+
+    @classmethod
+    def built_in(cls) -> bool:
+        """Whether the scheme is the package's, so that a version and its keys say what it does."""
+        return cls.__module__.startswith("fiscalvar.")
+
+    def model_post_init(self, context: Any, /) -> None:
+        if not hasattr(self, "type_name"):
+            raise InputError(
+                f"{type(self).__name__} needs a name for study files and saved fits: "
+                'set type_name = "..." in its class.'
+            )
 
     def named_shocks(self, sample: Sample) -> list[Shock]:
         """The shocks that the scheme identifies, in the order of the dimension `shock`."""

@@ -50,27 +50,22 @@ class Stated(Responding):
 
     def complete(self, sample: Sample, drawn: xr.Dataset, model: Any) -> xr.Dataset:
         """Draws of a model's variables as the scheme's posterior, checked and labelled."""
+        coords = self.coords(sample)
+        back = {new: old for old, new in IN_MODEL.items()}
+        drawn = _in_order(drawn.rename({k: v for k, v in back.items() if k in drawn.dims}), coords)
         known = () if model is None else model.named_vars
         if lacking := [name for name in self.dims if name not in drawn and name in known]:
             from fiscalvar.inference.graphs import named_values
 
             derived = named_values(model, drawn, lacking)
-            drawn = drawn.merge(derived.assign_coords(chain=drawn.chain, draw=drawn.draw))
-        drawn = drawn.rename({new: old for old, new in IN_MODEL.items() if new in drawn.dims})
+            derived = derived.rename({k: v for k, v in back.items() if k in derived.dims})
+            drawn = drawn.assign(_in_order(derived, coords).drop_vars(["chain", "draw"]))
         for name in self.required:
             if name not in drawn:
                 raise InputError(
                     f"the draws have no {name!r}, and a fit of {self.type_name} needs "
                     f"{', '.join(self.required)}. Keep those names in the model."
                 )
-        coords = self.coords(sample)
-        for dim in set(coords) & set(drawn.indexes):
-            if set(drawn.indexes[dim]) != set(coords[dim]):
-                raise InputError(
-                    f"the draws are of another model: their {dim} runs over "
-                    f"{list(drawn.indexes[dim])}, and the scheme's over {list(coords[dim])}."
-                )
-            drawn = drawn.sel({dim: list(coords[dim])})
         reported = {
             name: _conformed(drawn[name], {dim: coords[dim] for dim in dims})
             for name, dims in self.dims.items()
@@ -115,6 +110,18 @@ class Stated(Responding):
             return next(found, np.inf)
 
         return depth(shortcut) <= min(depth("statement"), depth("identification"))
+
+
+def _in_order(drawn: xr.Dataset, coords: dict[str, Any]) -> xr.Dataset:
+    """Draws with their labels in the scheme's order."""
+    for dim in set(coords) & set(drawn.indexes):
+        if set(drawn.indexes[dim]) != set(coords[dim]):
+            raise InputError(
+                f"the draws are of another model: their {dim} runs over "
+                f"{list(drawn.indexes[dim])}, and the scheme's over {list(coords[dim])}."
+            )
+        drawn = drawn.sel({dim: list(coords[dim])})
+    return drawn
 
 
 def _conformed(draws: xr.DataArray, coords: dict[str, Any]) -> xr.DataArray:

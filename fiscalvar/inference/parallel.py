@@ -5,8 +5,11 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, as_completed
 from contextlib import suppress
+from functools import partial
 from threading import Lock, Thread
 from typing import Any
+
+import cloudpickle
 
 from fiscalvar.errors import InputError
 
@@ -87,10 +90,10 @@ def _end_with_parent(pipe: Any) -> None:
     Thread(target=watch, daemon=True).start()
 
 
-def _alone(function: Callable[[Any], Any], task: Any) -> Any:
+def _alone(call: bytes) -> Any:
     """One task at a time in a process: its threads would catch each other's warnings."""
     with _BUSY:
-        return function(task)
+        return cloudpickle.loads(call)()
 
 
 def _connect(address: str) -> Any:
@@ -121,7 +124,9 @@ def _on_cluster[Key](
     import distributed
 
     def attempt(keys: list[Key]) -> Iterator[tuple[Key, Any]]:
-        futures = {client.submit(_alone, function, tasks[key], pure=False): key for key in keys}
+        # Dask would send a plugin's classes by name, and its workers lack the file.
+        calls = {key: cloudpickle.dumps(partial(function, tasks[key])) for key in keys}
+        futures = {client.submit(_alone, call, pure=False): key for key, call in calls.items()}
         try:  # An adaptive cluster starts its workers only once it has tasks.
             client.wait_for_workers(1, timeout=600)
         except TimeoutError:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from fiscalvar._spec import Date, Names, Number, Span, Spec, Whole, require, within
+from fiscalvar._spec import Date, Names, Number, Span, Spec, Whole, require, unknown, within
 from fiscalvar.data.source import Data
 from fiscalvar.errors import InputError
 from fiscalvar.inference.run import Sampling
@@ -147,7 +147,9 @@ class Document(Sampling):
 def scheme_type(table: Table) -> type[Scheme]:
     if "type" not in table:
         raise InputError(f"the key 'type' is required: one of {', '.join(sorted(SCHEMES))}.")
-    require("type", table["type"], sorted(SCHEMES))
+    if table["type"] not in list(SCHEMES):
+        error = unknown("type", table["type"], sorted(SCHEMES))
+        raise InputError(f"{error} For a scheme of your own, name its file with --plugin.")
     return SCHEMES[table["type"]]
 
 

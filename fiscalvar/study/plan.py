@@ -53,6 +53,11 @@ class Job:
         digest.update(frame.fillna(float("inf")).to_numpy("<f8").tobytes())
         return digest.hexdigest()
 
+    @property
+    def repeatable(self) -> bool:
+        """Whether the fingerprint tells all: it does not see a change in the user's own code."""
+        return self.scheme.built_in() and not any(p.maker for p in self.scheme.priors.values())
+
     def fit(self, label: str = "", progress: bool = False) -> Fit:
         return self.scheme.fit_sample(self.sample, Run(self.settings, label, progress))
 

@@ -128,7 +128,9 @@ def _finished(folder: Folder, name: str, job: Job, progress: bool) -> Fit | None
     except InputError:
         say(True, f"{name}: {path} is damaged; fitting again")
         return None
-    if Job.of(fit).fingerprint != job.fingerprint:
+    if not job.repeatable:
+        say(progress, f"{name}: your own code may have changed; fitting again")
+    elif fit.edited or Job.of(fit).fingerprint != job.fingerprint:
         say(progress, f"{name}: the data or the specification changed; fitting again")
     elif fit.versions["fiscalvar"] != __version__:
         say(progress, f"{name}: fitted by fiscalvar {fit.versions['fiscalvar']}; fitting again")

@@ -68,7 +68,8 @@ def run_sweep(
         folder = None if out is None else stack.enter_context(claim(out))
         if folder:
             folder.reserve([*sweep_page.OUTPUTS, _path("")])
-            records |= {name: found for name in jobs if (found := _saved(folder, name))}
+            kept = [name for name, (job, _) in jobs.items() if job.repeatable]
+            records |= {name: found for name in kept if (found := _saved(folder, name))}
         tasks = {name: task for name, task in jobs.items() if name not in records}
         say(progress, f"{len(specifications)} specifications, {len(tasks)} of them to fit")
         with Run(Sampling(), "sweep", progress).bar(len(tasks)) as advance:
