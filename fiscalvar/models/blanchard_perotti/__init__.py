@@ -1,1 +1,1 @@
-"""Identification by decision lags and a known output elasticity of taxes."""
+"""Identification by decision lags and a known or measured output elasticity of taxes."""

@@ -69,6 +69,7 @@ class ProxyOptions(Spec):
         present = ~np.isnan(values)
         values[present & sample.dummied[:, None]] = 0.0  # A dummy leaves no shock to measure.
         moves = present & (values != 0)
+        present &= ~sample.dummied[:, None]
         counted = moves if self.zeros == "censored" else present
         emptied = []
         for j, name in enumerate(columns):
