@@ -113,6 +113,19 @@ class Fit[S: Stated]:
             values = groups.log_likelihood(*self._stated(), periods)
         return self._by_draw({"observations": values}, period=periods)
 
+    def observed(self) -> pd.DataFrame:
+        """The data behind `log_likelihood`, by period: what tells whether two fits compare."""
+        sample = self.sample
+        sources = {each for name, v in sample.variables.items() for each in v.sources(name)}
+        values = self._by_shortcut("observed")
+        if values is None and set(sample.frame) <= sources and not self.edited:
+            values = sample.y  # There is nothing else to observe.
+        elif values is None:
+            from fiscalvar.fit import groups
+
+            values = groups.observed(self._stated()[0], list(sample.periods.astype(str)))
+        return pd.DataFrame(values, sample.periods)
+
     def log_prior(self) -> xr.Dataset:
         """Each free variable's log prior density (chain, draw)."""
         if (values := self._by_shortcut("log_prior")) is None:

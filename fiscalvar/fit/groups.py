@@ -35,6 +35,17 @@ def log_likelihood(model: Any, posterior: xr.Dataset, periods: list[str]) -> np.
     return total
 
 
+def observed(model: Any, periods: list[str]) -> np.ndarray:
+    """The data (T, columns) behind `log_likelihood`. They are missing where none is observed."""
+    parts = [np.empty((len(periods), 0))]
+    for rv in model.observed_RVs:
+        if rows := _dates(model, rv, periods):
+            values = model.rvs_to_values[rv].eval(mode=graphs.INTERPRETED).reshape(len(rows), -1)
+            parts.append(np.full((len(periods), values.shape[1]), np.nan))
+            parts[-1][rows] = values
+    return np.hstack(parts)
+
+
 def log_prior(model: Any, posterior: xr.Dataset, periods: list[str]) -> dict[str, np.ndarray]:
     """The rest of the log density (draws,): of each free variable, potential and undated datum."""
     undated = [rv for rv in model.observed_RVs if not _dates(model, rv, periods)]

@@ -84,6 +84,10 @@ class Stated(Responding):
         """A shortcut to each period's log likelihood (draws, T). None: ask the statement."""
         return None
 
+    def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
+        """A shortcut to the data (T, columns) behind the likelihood. None: ask the statement."""
+        return None
+
     def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray] | None:
         """A shortcut to each free variable's log prior (draws,). None: ask the statement."""
         return None

@@ -61,6 +61,9 @@ class ConjugateScheme(VARScheme):
     def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
         return self.var.log_likelihood(sample, posterior)
 
+    def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
+        return sample.y
+
     def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray] | None:
         if not self.conjugate:
             return None

@@ -8,6 +8,7 @@ from fiscalvar.reports import plots
 from fiscalvar.reports.answer import estimates
 from fiscalvar.reports.blocks import Block, Listing, Section
 from fiscalvar.reports.charts import Chart, Mark, Panel, Pen, robust_span, span
+from fiscalvar.reports.checks import checks
 from fiscalvar.reports.contest import Contest
 from fiscalvar.reports.curve import Rules
 from fiscalvar.reports.measured import Measured
@@ -23,7 +24,9 @@ def comparison(study: Measured, contests: Sequence[Contest]) -> Section:
         blocks = [Section("In detail", list(_blocks(contests[0])))]
     else:
         blocks = [Section(f"The {each.name} in detail", list(_blocks(each))) for each in contests]
-    return Section("The comparison", [*estimates(study, contests), *blocks])
+    return Section(
+        "The comparison", [*estimates(study, contests), *blocks, *checks(study, contests)]
+    )
 
 
 def _blocks(contest: Contest) -> Iterator[Block]:

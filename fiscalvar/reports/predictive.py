@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fiscalvar.errors import Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import flat
 from fiscalvar.reports import plots
@@ -19,6 +20,7 @@ _EXTREME = 0.025
 
 
 def prior_check(fit: Fit, pen: Pen) -> Iterator[Block]:
+    _refuse_edited(fit)
     if fit.point is None:
         rng = np.random.default_rng(fit.seed)
         yield from _check(
@@ -27,12 +29,21 @@ def prior_check(fit: Fit, pen: Pen) -> Iterator[Block]:
 
 
 def posterior_check(fit: Fit, pen: Pen) -> Iterator[Block]:
+    _refuse_edited(fit)
     posterior = (fit.point or fit).posterior
     count = posterior.sizes["chain"] * posterior.sizes["draw"]
     chosen = np.linspace(0, count - 1, _DRAWS).astype(int)
     parameters = {str(name): flat(draws)[chosen] for name, draws in posterior.items()}
     source = "the posterior" if fit.point is None else "the estimates"
     yield from _check(fit, parameters, np.random.default_rng(fit.seed), source, pen)
+
+
+def _refuse_edited(fit: Fit) -> None:
+    if fit.edited:
+        raise Undefined(
+            "the draws are of an edited model, which the scheme cannot simulate. "
+            "Use fit.to_arviz() with ArviZ's plots."
+        )
 
 
 def _statistics(paths: np.ndarray, differenced: bool) -> dict[str, np.ndarray]:

@@ -91,7 +91,11 @@ def _specifications(study: Measured) -> Iterator[Code]:
 
     for name, fit in study.fits.items():
         scheme = lines(f"scheme {name} ({fit.scheme.type_name})", fit.scheme)
-        yield Code(f"{scheme.text}\n  sampling: {fit.settings.model_dump_json(exclude_none=True)}")
+        sampling = f"  sampling: {fit.settings.model_dump_json(exclude_none=True)}"
+        priors = str(fit.scheme).splitlines()[1:]  # after its fields, a scheme prints its priors
+        if fit.edited:
+            priors = ["The model was edited: its priors and likelihood may not be the scheme's."]
+        yield Code("\n".join([scheme.text, sampling, *(f"  {line}" for line in priors)]))
     yield from (lines("multiplier", each) for each in study.multipliers)
     yield from (lines("scenario", each) for each in study.scenarios)
     yield from (lines(f"derived response {k}", each) for k, each in study.derived.items())

@@ -287,10 +287,14 @@ def test_fits_of_different_frequencies_are_refused(us, us_var, fits):
 
 
 def test_a_report_imports_nothing_heavy(fits, tmp_path):
-    fits["classical"].save(tmp_path / "fit.nc")
+    for name in ("classical", "recursive", "elasticity"):
+        fits[name].save(tmp_path / f"{name}.nc")
     script = (
         "import sys, fiscalvar as fv\n"
-        "fv.Results({'a': fv.Fit.open('fit.nc')}, fv.Multiplier('tax')).write('out')\n"
-        "assert not {'pymc', 'pytensor', 'arviz', 'matplotlib'} & set(sys.modules)"
+        "fv.Results({'a': fv.Fit.open('classical.nc')}, fv.Multiplier('tax')).write('out')\n"
+        "assert not {'pymc', 'pytensor', 'arviz', 'matplotlib'} & set(sys.modules)\n"
+        "fits = {name: fv.Fit.open(f'{name}.nc') for name in ('recursive', 'elasticity')}\n"
+        "fv.Results(fits, fv.Multiplier('tax')).write('out')\n"
+        "assert not {'pymc', 'pytensor'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)

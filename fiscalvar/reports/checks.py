@@ -1,0 +1,195 @@
+"""Checks of the models themselves: how well each predicts, and how much its prior matters."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fiscalvar.errors import InputError
+from fiscalvar.fit.fit import Fit
+from fiscalvar.fit.prediction import (
+    LEAST_DRAWS,
+    Sensitivity,
+    ranked,
+    same_data,
+    score,
+    sensitivity,
+    unreliable,
+)
+from fiscalvar.reports.blocks import Block, Item, Items, Listing, Section
+from fiscalvar.reports.contest import Contest
+from fiscalvar.reports.measured import Measured
+from fiscalvar.reports.tables import number
+from fiscalvar.reports.wording import Wording, listed
+
+_DRAWS = 1000
+_SENSITIVE = 0.05  # the threshold of Kallioinen et al. (2024), and ArviZ's
+_CLEAR = 2  # standard errors of a difference in scores
+_NAMED = 4  # periods
+
+
+@dataclass(frozen=True, eq=False)
+class Densities:
+    """A fit, with each period's log likelihood at some draws, and the data that it is of."""
+
+    fit: Fit
+    log_likelihood: xr.Dataset
+    observed: pd.DataFrame
+
+    @cached_property
+    def log_prior(self) -> xr.Dataset:
+        """At more draws, since it is cheaper, and a verdict on the prior rests on it."""
+        return self.fit.thin(4 * _DRAWS).log_prior()
+
+
+def checks(study: Measured, contests: Sequence[Contest]) -> Iterator[Section]:
+    found, lacking = {}, dict[str, list[str]]()
+    for name, whole in study.fits.items():
+        fit = whole.thin(_DRAWS)
+        try:
+            if fit.point is not None:
+                raise InputError("a classical estimate has no posterior.")
+            if fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] < LEAST_DRAWS:
+                raise InputError(f"it needs {LEAST_DRAWS} draws.")
+            found[name] = Densities(whole, fit.log_likelihood(), fit.observed())
+        except (InputError, NotImplementedError) as error:
+            lacking.setdefault(str(error) or "it has no PyMC model.", []).append(name)
+    absent = [f"Not shown for {study.words.all(names)}: {why}" for why, names in lacking.items()]
+    yield Section("Leave-one-out prediction", [*_predictions(found, study.words), *absent])
+    if contests:
+        tables = [block for each in contests for block in _sensitivities(found, each)]
+        yield Section("Prior sensitivity", [*tables, *absent])
+
+
+def _same_likelihood(first: Fit, second: Fit) -> bool:
+    """Whether both are exact draws of one reduced form, which identification leaves as it is."""
+    forms = [getattr(fit.scheme, "var", None) for fit in (first, second)]
+    return (
+        first.draws.method == second.draws.method == "exact draws"
+        and forms[0] == forms[1]
+        and np.array_equal(first.sample.x, second.sample.x)
+    )
+
+
+def _predictions(found: Mapping[str, Densities], words: Wording) -> Iterator[Block]:
+    groups: list[list[str]] = []
+    for name, each in found.items():
+        alike = (g for g in groups if same_data(found[g[0]].observed, each.observed))
+        if group := next(alike, None):
+            group.append(name)
+        else:
+            groups.append([name])
+    if found:
+        yield (
+            "Each period is predicted from its observed lags, with parameters learnt from all the "
+            "others (ArviZ's PSIS-LOO). Only schemes that observe the same data can be compared. "
+            "The score judges the reduced form and the errors, not the identification: schemes "
+            "that differ in that alone predict alike, whatever their multipliers."
+        )
+    for group in groups:
+        yield from _group({name: found[name] for name in group}, words, len(groups) > 1)
+
+
+def _group(found: Mapping[str, Densities], words: Wording, several: bool) -> Iterator[Block]:
+    kept = ~np.any([each.fit.sample.dummied for each in found.values()], axis=0)
+    scores: dict[str, Any] = {}
+    source = {}  # the scheme whose score each takes
+    for name, each in found.items():
+        source[name] = next((k for k in scores if _same_likelihood(found[k].fit, each.fit)), name)
+        if source[name] == name:
+            scores[name] = score(each.log_likelihood, kept)
+    gaps = ranked(scores) if len(scores) > 1 else None
+    rows = [
+        (
+            name,
+            getattr(getattr(found[name].fit.scheme, "var", None), "errors", "gaussian"),
+            float(scores[k].elpd),
+            float(scores[k].se),
+            0.0 if gaps is None else abs(gaps.elpd_diff[k]),
+            0.0 if gaps is None else gaps.dse[k],
+            float(scores[k].p),
+            len(unreliable(scores[k])),
+        )
+        for name, k in source.items()
+    ]
+    columns = ["scheme", "errors", "elpd", "se", "behind", "dse", "p", "unreliable"]
+    frame = pd.DataFrame(rows, columns=columns).sort_values("behind", kind="stable")
+    shown = pd.DataFrame(
+        {"scheme": frame.scheme.map(words.schemes), "errors": frame.errors.map(str)}
+    )
+    shown["score"] = [number(each, 1) for each in frame.elpd]
+    if gaps is not None:
+        shown["behind the best"] = [number(each, 1) for each in frame.behind]
+        shown["its standard error"] = [number(each, 1) for each in frame.dse]
+    shown["effective parameters"] = [number(each, 0) for each in frame.p]
+    shown["unreliable periods"] = frame.unreliable
+    first = next(iter(found))
+    note = (
+        f"The score is the summed log predictive density of {kept.sum()} periods"
+        f"{'' if kept.all() else ', leaving out those with a dummy'}; higher is better."
+    )
+    if gaps is not None:
+        worse = frame.scheme[(frame.behind > _CLEAR * frame.dse) & (frame.behind > 4)]
+        verdict = f"Clearly behind the best: {words.all(worse)}." if len(worse) else ""
+        note += f" {verdict or 'No scheme is clearly behind the best.'}"
+    title = "Leave-one-out scores" + (f" on the data of {words.schemes[first]}" if several else "")
+    name = "leave-one-out-scores"
+    yield Listing(title, frame.reset_index(drop=True), note, shown, name=name)
+    doubts: dict[tuple[str, ...], list[str]] = {}
+    for name, k in source.items():
+        if periods := unreliable(scores[k]):
+            doubts.setdefault(tuple(periods), []).append(name)
+    if doubts:
+        yield Items([Item(f"{words.all(v)}:", _doubt(k)) for k, v in doubts.items()], alert=True)
+
+
+def _doubt(periods: Sequence[str]) -> str:
+    more = [f"{len(periods) - _NAMED} more"] if periods[_NAMED:] else []
+    return (
+        f"Pareto's k is too high in {listed([*periods[:_NAMED], *more])}. Such a period moves the "
+        "posterior much, so the score is likely too high."
+    )
+
+
+def _sensitivities(found: Mapping[str, Densities], contest: Contest) -> Iterator[Block]:
+    rows, labels, sides, key = [], [], contest.sides(), contest.clock.key
+    for name, each in found.items():
+        for label, side in sides.items():
+            draws = side.when(key).draws.reset_coords(drop=True)
+            if side.scheme != name or not np.isfinite(draws).all() or np.ptp(side.at(key)) < 1e-9:
+                continue
+            try:
+                densities = each.log_prior, each.log_likelihood
+            except InputError as error:
+                yield f"Not shown for {label}: {error}"
+                continue
+            prior, likelihood = (sensitivity(draws.sel(draw=d.draw), d) for d in densities)
+            rows.append((side.name, prior.value, likelihood.value, _reading(prior, likelihood)))
+            labels.append(label)
+    if not rows:
+        return
+    frame = pd.DataFrame(rows, columns=["scheme", "prior", "likelihood", "reading"])
+    shown = frame.assign(
+        scheme=labels, **{k: frame[k].map(number) for k in ("prior", "likelihood")}
+    )
+    note = (
+        "How far the multiplier's distribution shifts when the prior, or the likelihood, is raised "
+        f"to a power near one (ArviZ's power-scaling). Above {_SENSITIVE} it is sensitive. A flat "
+        "prior, a fixed elasticity and a sign restriction are the same at any power, so this check "
+        "cannot show how much they matter."
+    )
+    yield Listing(f"Sensitivity of the {contest.full_name} {contest.when()}", frame, note, shown)
+
+
+def _reading(prior: Sensitivity, likelihood: Sensitivity) -> str:
+    if not prior.value >= _SENSITIVE:
+        return "not sensitive to the prior"
+    if prior.value <= prior.chance:
+        return "too few draws to tell"
+    if likelihood.value >= _SENSITIVE:
+        return "prior and data both matter, and may conflict"
+    return "the prior matters more than the data"
