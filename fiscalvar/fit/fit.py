@@ -327,7 +327,7 @@ class Fit[S: Stated]:
 
     def quantities(self) -> dict[str, xr.DataArray]:
         """Draws of the scheme's own quantities, such as `reliability`."""
-        return self.scheme.quantities(self.sample, self.posterior)
+        return self.scheme.all_quantities(self.sample, self.posterior)
 
     def shock_series(self) -> xr.DataArray:
         """The identified shocks (chain, draw, period, shock), in standard deviations."""

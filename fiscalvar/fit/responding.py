@@ -68,6 +68,10 @@ class Responding(Spec):
         """
         return {}
 
+    def all_quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        """`quantities`, and those that it shares with other schemes."""
+        return self.quantities(sample, posterior)
+
     def catalogue(self, sample: Sample) -> Catalogue:
         return Catalogue(sample, self.named_shocks(sample), sample.variables)
 

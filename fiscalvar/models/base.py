@@ -13,6 +13,7 @@ from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Estimator
 from fiscalvar.inference.run import Draws, Run
 from fiscalvar.models.priors import Prior
+from fiscalvar.models.scales import SCALE_DIMS
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.responses.impulse import Size, impulse_responses, rescale
 from fiscalvar.responses.recursion import simulate_values
@@ -23,6 +24,7 @@ DIMS: dict[str, tuple[str, ...]] = {
     "covariance": ("variable", "other_variable"),
     "impact": ("variable", "shock"),  # of one standard deviation
     "adjusted_impact": ("shock",),  # on the shock's own variable, cyclically adjusted
+    **SCALE_DIMS,
 }
 
 
@@ -61,15 +63,15 @@ class VARScheme(Scheme):
 
     def coords(self, sample: Sample) -> dict[str, Any]:
         own = {"regressor": sample.regressors, "other_variable": sample.names}
-        return super().coords(sample) | own
+        return super().coords(sample) | own | {"period": list(sample.periods.astype(str))}
 
     def facts(self, fit: Fit) -> dict[str, float | str]:
         return self.var.facts(fit.sample)
 
     @property
     def conjugate(self) -> bool:
-        """Whether the reduced form has the priors under which it can be drawn exactly."""
-        return not set(self.priors) & set(self.var.default_priors())
+        """Whether the reduced form has the priors under which `var.posterior` draws it."""
+        return self.var.can_draw(self.all_priors())
 
     def responses(
         self, sample: Sample, posterior: xr.Dataset, horizon: int, size: Size
@@ -93,7 +95,8 @@ class VARScheme(Scheme):
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        return propagate_residuals(sample, parameters, draw_residuals(sample, parameters, rng)), {}
+        residuals = self.var.draw_residuals(sample, parameters, rng)
+        return propagate_residuals(sample, parameters, residuals), {}
 
 
 class Classical(Estimator, VARScheme):
@@ -105,6 +108,11 @@ class Classical(Estimator, VARScheme):
             raise ValueError('estimator = "classical" takes no prior: set prior = "flat"')
         if self.estimator == "classical" and self.priors:
             raise ValueError('priors need estimator = "bayes"')
+        if self.estimator == "classical" and self.var.errors != "gaussian":
+            raise ValueError(
+                f'errors = "{self.var.errors}" is a likelihood, and least squares has none: set '
+                'estimator = "bayes", or give this scheme var.errors = "gaussian"'
+            )
         return self
 
     def draw(self, sample: Sample, run: Run) -> Draws:
@@ -132,17 +140,6 @@ class Classical(Estimator, VARScheme):
             point=self.labelled(sample, point, chains=1),
             facts={"replications_redrawn": redrawn} if redrawn else {},
         )
-
-
-def draw_residuals(
-    sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
-) -> np.ndarray:
-    """Gaussian residuals (draws, T, n) with the given `covariance`."""
-    n, covariance = len(sample.names), parameters["covariance"]
-    if covariance.shape[1:] != (n, n) or (np.linalg.eigvalsh(covariance) <= 0).any():
-        raise InputError(f"covariance must be a positive definite matrix of shape {(n, n)}.")
-    factor = np.linalg.cholesky(covariance)
-    return rng.standard_normal((len(factor), len(sample.periods), n)) @ factor.mT
 
 
 def propagate_residuals(

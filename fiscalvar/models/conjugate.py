@@ -11,7 +11,6 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.inference.run import Draws, Run, flat
 from fiscalvar.models.base import VARScheme
 from fiscalvar.models.priors import Prior
-from fiscalvar.models.reduced_form import ReducedForm
 
 
 class ConjugateScheme(VARScheme):
@@ -47,8 +46,9 @@ class ConjugateScheme(VARScheme):
     def shortcut(self, sample: Sample, run: Run) -> Draws | None:
         if not self.conjugate:
             return None
-        arrays = self._exact(sample, self.var.conjugate_posterior(sample), run.rng, run.draws)
-        return Draws(self.labelled(sample, arrays), "exact draws")
+        reduced = self.var.posterior(sample, self.all_priors(), run)
+        arrays = self._identified(sample, reduced.draw(run.draws), run.rng)
+        return Draws(self.labelled(sample, arrays), reduced.method, reduced.independent)
 
     def prior_draws(
         self, sample: Sample, rng: np.random.Generator, size: int
@@ -56,7 +56,9 @@ class ConjugateScheme(VARScheme):
         if not (self.conjugate and self.knows("prior_draws")):
             return super().prior_draws(sample, rng, size)
         self.require_proper_prior()
-        return self._exact(sample, self.var.conjugate_prior(sample), rng, size)
+        return self._identified(
+            sample, self.var.prior_draws(sample, self.all_priors(), rng, size), rng
+        )
 
     def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
         return self.var.log_likelihood(sample, posterior)
@@ -67,7 +69,8 @@ class ConjugateScheme(VARScheme):
     def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray] | None:
         if not self.conjugate:
             return None
-        found, posterior = self.var.log_prior(sample, posterior), self.latent(sample, posterior)
+        found = self.var.log_prior(sample, self.all_priors(), posterior)
+        posterior = self.latent(sample, posterior)
         for name, prior in self._own_priors().items():
             terms = prior.log_density(flat(posterior[name]))
             found[name] = terms.reshape(len(terms), -1).sum(axis=1)
@@ -77,11 +80,11 @@ class ConjugateScheme(VARScheme):
         shared = self.var.default_priors()
         return {name: prior for name, prior in self.all_priors().items() if name not in shared}
 
-    def _exact(
-        self, sample: Sample, form: ReducedForm, rng: np.random.Generator, size: int
+    def _identified(
+        self, sample: Sample, reduced: dict[str, np.ndarray], rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
-        coefficients, factor = form.draw(rng, size)
-        parameters = {"coefficients": coefficients, "covariance": factor @ factor.mT}
+        factor = reduced.pop("factor")
+        parameters, size = reduced | {"covariance": factor @ factor.mT}, len(factor)
         coords = self.coords(sample)
         for name, prior in self._own_priors().items():
             shape = tuple(len(coords[dim]) for dim in self.dims.get(name, ()))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
+from math import lgamma
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -17,6 +18,27 @@ Support = tuple[float, float] | Literal["covariance"] | None
 _IMPROPER = ("Flat", "HalfFlat", "Jeffreys")
 _MATRIX_KEYS = {"Jeffreys": [], "Wishart": ["nu", "V"], "InverseWishart": ["nu", "scale"]}
 _OBJECT = "object"  # stands for a Python object, of which a saved fit keeps only the description
+
+
+def _beta(x: np.ndarray, alpha: float, beta: float) -> np.ndarray:
+    constant = lgamma(alpha + beta) - lgamma(alpha) - lgamma(beta)
+    return constant + (alpha - 1) * np.log(x) + (beta - 1) * np.log1p(-x)
+
+
+def _gamma(x: np.ndarray, alpha: float, beta: float) -> np.ndarray:
+    return alpha * np.log(beta) - lgamma(alpha) + (alpha - 1) * np.log(x) - beta * x
+
+
+def _half_normal(x: np.ndarray, sigma: float) -> np.ndarray:
+    return -((x / sigma) ** 2) / 2 - np.log(sigma * np.sqrt(np.pi / 2))
+
+
+# Each one's parameters, and its log density inside its support.
+_ELEMENTARY: dict[str, tuple[set[str], Any]] = {
+    "Beta": ({"alpha", "beta"}, _beta),
+    "Gamma": ({"alpha", "beta"}, _gamma),
+    "HalfNormal": ({"sigma"}, _half_normal),
+}
 
 
 class Prior:
@@ -64,6 +86,10 @@ class Prior:
             return normal[0] + np.multiply(normal[1], rng.standard_normal((size, *shape)))
         if beta := self.given_as("Beta", "alpha", "beta"):
             return rng.beta(beta[0], beta[1], (size, *shape))
+        if gamma := self.given_as("Gamma", "alpha", "beta"):
+            return rng.gamma(gamma[0], np.divide(1, gamma[1]), (size, *shape))
+        if half := self.given_as("HalfNormal", "sigma"):
+            return np.multiply(half[0], np.abs(rng.standard_normal((size, *shape))))
         from fiscalvar.inference.graphs import forward
 
         drawn = forward([self.dist(shape=shape)], rng, size)[0]
@@ -87,6 +113,8 @@ class Prior:
         if normal := self.given_as("Normal", "mu", "sigma"):
             mean, sd = map(np.asarray, normal)
             return -(((values - mean) / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
+        if self.is_elementary:
+            return _ELEMENTARY[self.distribution][1](values, **self.parameters)
         import pymc as pm
 
         from fiscalvar.inference.graphs import INTERPRETED
@@ -98,6 +126,13 @@ class Prior:
         if self.distribution == distribution and set(self.parameters) == set(names):
             return [self.parameters[name] for name in names]
         return None
+
+    @property
+    def is_elementary(self) -> bool:
+        """Whether it is a Beta, Gamma or HalfNormal by its usual numbers, which needs no PyMC."""
+        names, _ = _ELEMENTARY.get(self.distribution, (None, None))
+        numbers = all(isinstance(each, int | float) for each in self.parameters.values())
+        return numbers and names == set(self.parameters)
 
     @property
     def proper(self) -> bool:

@@ -17,6 +17,14 @@ def normal_log_density(rows: np.ndarray, factor: np.ndarray) -> np.ndarray:
     return -(squares + rows.shape[-1] * np.log(2 * np.pi)) / 2 - log_determinant(factor)[..., None]
 
 
+def bartlett(freedom: np.ndarray, rng: np.random.Generator, size: int) -> np.ndarray:
+    """Lower triangles (size, n, n): standard normal, and on the diagonal χ with these degrees."""
+    n = len(freedom)
+    drawn = np.tril(rng.standard_normal((size, n, n)), -1)
+    drawn[:, range(n), range(n)] = np.sqrt(rng.chisquare(freedom, (size, n)))
+    return drawn
+
+
 @dataclass(frozen=True, eq=False)
 class ReducedForm:
     """`Σ ~ IW(S S', dof)` and `B = mean + R⁻¹ Z L'`, with `Σ = L L'` and Z standard normal.
@@ -67,10 +75,7 @@ class ReducedForm:
 
     def draw_factor(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """Independent draws of L (size, n, n)."""
-        n = len(self.scale_root)
-        bartlett = np.tril(rng.standard_normal((size, n, n)), -1)
-        bartlett[:, range(n), range(n)] = np.sqrt(rng.chisquare(self.freedom, (size, n)))
-        return np.tril(self.scale_root @ np.linalg.inv(bartlett))
+        return np.tril(self.scale_root @ np.linalg.inv(bartlett(self.freedom, rng, size)))
 
     def coefficients(self, factor: np.ndarray, whitened: np.ndarray) -> np.ndarray:
         """B from L (..., n, n) and Z (..., r, n)."""

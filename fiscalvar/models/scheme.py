@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import Field
+from pydantic import Field, model_validator
 from threadpoolctl import threadpool_limits
 
 from fiscalvar._spec import within
@@ -20,13 +20,14 @@ from fiscalvar.data.frames import as_frame
 from fiscalvar.data.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import dummies_within
-from fiscalvar.errors import FiscalvarWarning, InputError
+from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import EDITED, Fit
-from fiscalvar.inference.run import Draws, Run, Sampling, from_tree
+from fiscalvar.inference.run import Draws, Run, Sampling, from_tree, unchained
 from fiscalvar.inference.stability import keep_stable, only_stable
 from fiscalvar.models.cautions import cautions
-from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.exhibits import Exhibit, scale_bands
 from fiscalvar.models.sampled import Sampled, check_observed, observed
+from fiscalvar.models.scales import Distances
 from fiscalvar.models.simulation import as_columns, starting_point
 from fiscalvar.models.var import VAR
 from fiscalvar.responses.conversion import Multiplier
@@ -42,6 +43,15 @@ class Scheme(Sampled):
 
     var: VAR = Field(kw_only=False)
     """The reduced form."""
+
+    @model_validator(mode="after")
+    def _check_errors(self) -> Self:
+        if any(name not in self.default_priors() for name in self.var.scales.defaults):
+            raise ValueError(
+                f'errors = "{self.var.errors}" is part of the likelihood of a VAR, which this '
+                'scheme does not have: give it var.errors = "gaussian"'
+            )
+        return self
 
     def model(self, data: pd.DataFrame) -> Any:
         """The `pm.Model` that states the scheme on these data: named priors, then the data."""
@@ -210,6 +220,40 @@ class Scheme(Sampled):
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         """Tables and figures for the scheme's section of the report."""
         return []
+
+    def distances(self, sample: Sample, posterior: xr.Dataset) -> Distances:
+        """The size of each period's residuals, against their covariance at a scale of one."""
+        return self.var.distances(sample, posterior)
+
+    def all_quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        errors = {name: posterior[name] for name in self.var.scales.numbers if name in posterior}
+        return self.quantities(sample, posterior) | errors
+
+    def period_scales(self, fit: Fit) -> xr.DataArray:
+        """The scale (chain, draw, period) of each period's errors, which weighs the period by the
+        inverse of its square. It is one under Gaussian errors, and in dummied periods."""
+        if fit.scheme != self:
+            raise InputError("the fit is of another scheme: use fit.scheme.period_scales(fit).")
+        sample, posterior = fit.sample, fit.posterior
+        scales = np.ones((posterior.sizes["chain"] * posterior.sizes["draw"], len(sample.periods)))
+        if self.var.errors != "gaussian":
+            if not set(self.var.scales.defaults) <= set(posterior):
+                raise Undefined("the draws lack the parameters of the errors.")
+            distances, rng = self.distances(sample, posterior), np.random.default_rng(fit.seed)
+            drawn = self.var.scales.fitted(unchained(posterior), distances, rng)
+            scales = np.where(sample.dummied, scales, drawn)
+        coords = {"chain": posterior.chain, "draw": posterior.draw, "period": sample.periods}
+        shaped = scales.reshape([len(each) for each in coords.values()])
+        return xr.DataArray(shaped, coords, list(coords), "scale")
+
+    def all_exhibits(
+        self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]
+    ) -> list[Exhibit]:
+        """`exhibits`, and the scale of each period if the errors have one."""
+        own = self.exhibits(fit, horizon, multipliers)
+        if self.var.errors == "gaussian" or fit.edited:
+            return own
+        return [*own, scale_bands(self.period_scales(fit.thin(1000)))]
 
 
 def _announced(fit: Fit) -> Fit:

@@ -1,6 +1,7 @@
 """The specification of a reduced-form VAR: its regression, its lag order and its prior."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -14,12 +15,24 @@ from fiscalvar.data.checks import check_sample
 from fiscalvar.data.design import Design
 from fiscalvar.data.frames import as_frame
 from fiscalvar.data.sample import Sample, build_sample
-from fiscalvar.errors import Undefined
+from fiscalvar.errors import InputError, Undefined
 from fiscalvar.inference.bootstrap import least_squares
-from fiscalvar.inference.run import flat
+from fiscalvar.inference.run import Run, flat, unchained
 from fiscalvar.models.minnesota import Minnesota
 from fiscalvar.models.priors import Prior
-from fiscalvar.models.reduced_form import ReducedForm, log_determinant, normal_log_density
+from fiscalvar.models.reduced_form import ReducedForm, log_determinant
+from fiscalvar.models.scales import SCALES, Distances, Errors, Parameters, Scales
+
+
+@dataclass(frozen=True)
+class ReducedPosterior:
+    """Draws of the reduced form, as many and as often as they are asked for."""
+
+    # Given a size, arrays (size, ...): `coefficients`, the Cholesky `factor` of the covariance,
+    # and the errors' parameters. Of Markov chains, each takes a consecutive quarter.
+    draw: Callable[[int], dict[str, np.ndarray]]
+    method: str
+    independent: bool
 
 
 class VAR(Design):
@@ -27,6 +40,9 @@ class VAR(Design):
 
     prior: Literal["flat"] | Minnesota = "flat"
     """`flat`, `minnesota`, or a table of the Minnesota prior's keys."""
+    errors: Errors = "gaussian"
+    """`student` gives each period a scale of its own, which discounts outliers; with `volatility`
+    that scale is persistent."""
     drop_explosive: bool = False
     """Keep only draws with no root outside the unit circle."""
 
@@ -67,7 +83,79 @@ class VAR(Design):
         check_size(variables=len(self.variables), lags=lags, draws=4000)
         return build_sample(self, frame, lags, columns)
 
+    @property
+    def scales(self) -> Scales:
+        """The law of the size of each period's errors."""
+        return SCALES[self.errors]
+
+    def can_draw(self, priors: Mapping[str, Prior]) -> bool:
+        """Whether `posterior` honours a scheme's `all_priors`."""
+        return all(
+            not priors[name].chosen
+            or (priors[name].is_elementary and priors[name].distribution == default.distribution)
+            for name, default in self.default_priors().items()
+            if name in priors
+        )
+
+    def posterior(self, sample: Sample, priors: Mapping[str, Prior], run: Run) -> ReducedPosterior:
+        """The posterior of the VAR alone, under priors for which `can_draw` holds."""
+        gaussian = self.conjugate_posterior(sample)
+        if self.errors == "gaussian":
+
+            def exact(size: int) -> dict[str, np.ndarray]:
+                coefficients, factor = gaussian.draw(run.rng, size)
+                return {"coefficients": coefficients, "factor": factor}
+
+            return ReducedPosterior(exact, "exact draws", independent=True)
+        from fiscalvar.models.gibbs.chains import Gibbs
+
+        chains = Gibbs(self.errors, priors, gaussian, *self._rows(sample), ~sample.dummied, run)
+        return ReducedPosterior(chains, "Gibbs sampling", independent=False)
+
+    def prior_draws(
+        self, sample: Sample, priors: Mapping[str, Prior], rng: np.random.Generator, size: int
+    ) -> dict[str, np.ndarray]:
+        """Independent draws from a proper prior, named as those of `posterior`."""
+        coefficients, factor = self.conjugate_prior(sample).draw(rng, size)
+        scales = self.scales.prior_draws(priors, len(sample.periods), rng, size)
+        return {"coefficients": coefficients, "factor": factor, **scales}
+
+    def draw_residuals(
+        self, sample: Sample, parameters: Parameters, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Residuals (draws, T, n) with the given `covariance`, and scales that are drawn anew."""
+        n, periods, covariance = len(sample.names), len(sample.periods), parameters["covariance"]
+        if covariance.shape[1:] != (n, n) or (np.linalg.eigvalsh(covariance) <= 0).any():
+            raise InputError(f"covariance must be a positive definite matrix of shape {(n, n)}.")
+        normal = rng.standard_normal((len(covariance), periods, n))
+        scales = np.where(sample.dummied, 1.0, self.scales.draw(parameters, periods, rng))
+        return scales[..., None] * normal @ np.linalg.cholesky(covariance).mT
+
+    def approximate_posterior(self, sample: Sample) -> ReducedForm:
+        """Near the posterior, for a sampler's coordinates. It discounts what the errors will."""
+        form = self.conjugate_posterior(sample)
+        if self.errors == "gaussian":
+            return form
+        (x, y), periods, nu = self._rows(sample), len(sample.periods), 5
+        for _ in range(10):
+            covariance = form.scale_root @ form.scale_root.T / form.dof
+            squares = Distances.of((y - x @ form.mean)[:periods], covariance).squares
+            roots = np.ones((len(x), 1))
+            roots[:periods, 0] = (
+                np.where(sample.dummied, 1, (nu + y.shape[1]) / (nu + squares)) ** 0.5
+            )
+            form = ReducedForm.from_rows(roots * x, roots * y, form.dof)
+        return form
+
+    def _rows(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """X and Y, and under them the prior's dummy observations."""
+        if not isinstance(self.prior, Minnesota):
+            return sample.x, sample.y
+        x, y, _ = self.prior.dummy_rows(sample, self.prior.chosen_tightness(sample))
+        return np.vstack([sample.x, x]), np.vstack([sample.y, y])
+
     def conjugate_posterior(self, sample: Sample) -> ReducedForm:
+        """The posterior if the errors were Gaussian."""
         if isinstance(self.prior, Minnesota):
             return self.prior.update(sample, self.prior.chosen_tightness(sample))[1]
         x = sample.x
@@ -79,27 +167,36 @@ class VAR(Design):
         raise Undefined("the flat prior is improper, so nothing can be drawn from it.")
 
     def default_priors(self) -> dict[str, Prior]:
-        """Those of the reduced form."""
+        """Those of the reduced form and of its errors."""
         if self.prior == "flat":
             jeffreys = Prior("Jeffreys", support="covariance", note="|Σ| to the power -(n + 1) / 2")
-            return {"coefficients": Prior("Flat"), "covariance": jeffreys}
+            return {"coefficients": Prior("Flat"), "covariance": jeffreys} | self.scales.defaults
         return {
             "coefficients": Prior("MatrixNormal", note=f"given the covariance, by {self.prior}"),
             "covariance": Prior("InverseWishart", support="covariance", note="Minnesota"),
+            **self.scales.defaults,
         }
 
-    def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray]:
+    def log_prior(
+        self, sample: Sample, priors: Mapping[str, Prior], posterior: xr.Dataset
+    ) -> dict[str, np.ndarray]:
         """The log density (draws,) of each of `default_priors`."""
         factor = np.linalg.cholesky(flat(posterior.covariance))
+        scales = self.scales.log_prior(priors, unchained(posterior))
         if self.prior != "flat":
-            return self.conjugate_prior(sample).log_density(flat(posterior.coefficients), factor)
+            form = self.conjugate_prior(sample)
+            return form.log_density(flat(posterior.coefficients), factor) | scales
         jeffreys = -(len(sample.names) + 1) * log_determinant(factor)
-        return {"coefficients": np.zeros(len(factor)), "covariance": jeffreys}
+        return {"coefficients": np.zeros(len(factor)), "covariance": jeffreys} | scales
 
     def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray:
         """The log density (draws, T) of each period's series, given their lags."""
-        factor = np.linalg.cholesky(flat(posterior.covariance))
-        return normal_log_density(sample.y - sample.x @ flat(posterior.coefficients), factor)
+        distances = self.distances(sample, posterior)
+        return self.scales.log_likelihood(unchained(posterior), distances, sample.dummied)
+
+    def distances(self, sample: Sample, posterior: xr.Dataset) -> Distances:
+        residuals = sample.y - sample.x @ flat(posterior.coefficients)
+        return Distances.of(residuals, flat(posterior.covariance))
 
     def facts(self, sample: Sample) -> dict[str, float | str]:
         """What the data chose."""
@@ -108,5 +205,7 @@ class VAR(Design):
             facts[f"lags_by_{self.lags}"] = sample.lags
         if isinstance(self.prior, Minnesota):
             tightness = facts["minnesota_tightness"] = self.prior.chosen_tightness(sample)
-            facts["log_marginal_likelihood"] = self.prior.log_marginal_likelihood(sample, tightness)
+            if self.errors == "gaussian":
+                evidence = self.prior.log_marginal_likelihood(sample, tightness)
+                facts["log_marginal_likelihood"] = evidence
         return facts

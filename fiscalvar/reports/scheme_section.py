@@ -81,7 +81,7 @@ def _own_quantities(measures: Measures) -> Iterator[Listing]:
 
 def _exhibits(measures: Measures, pen: Pen, clock: Clock) -> Iterator[Block]:
     fit = measures.fit
-    for exhibit in fit.scheme.exhibits(fit, measures.horizon, measures.by_horizon):
+    for exhibit in fit.scheme.all_exhibits(fit, measures.horizon, measures.by_horizon):
         yield _block(exhibit, pen, clock)
 
 

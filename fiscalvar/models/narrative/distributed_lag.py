@@ -15,7 +15,7 @@ from fiscalvar.data.variables import Variable, transform
 from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import original
-from fiscalvar.models.base import draw_residuals, propagate_residuals
+from fiscalvar.models.base import propagate_residuals
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.narrative import exhibits
 from fiscalvar.models.narrative.base import NarrativeScheme, ShockLags, lagged_name, without_first
@@ -100,7 +100,7 @@ class DistributedLag(NarrativeScheme):
                 "Simulate without controls, or from a NarrativeVAR."
             )
         bare = replace(sample, values=sample.values.iloc[sample.lags :])
-        residuals = draw_residuals(bare, parameters, rng)
+        residuals = self.var.draw_residuals(bare, parameters, rng)
         bare, columns = self.with_series(bare, rng, len(residuals))
         return propagate_residuals(bare, parameters, residuals), columns
 

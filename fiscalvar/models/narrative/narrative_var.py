@@ -17,7 +17,7 @@ from fiscalvar.errors import InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import bootstrap
 from fiscalvar.inference.run import Draws, Run, flat
-from fiscalvar.models.base import draw_residuals, propagate_residuals
+from fiscalvar.models.base import propagate_residuals
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.narrative import exhibits
 from fiscalvar.models.narrative.base import NarrativeScheme, estimates
@@ -167,7 +167,7 @@ class NarrativeVAR(NarrativeScheme):
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        residuals = draw_residuals(sample, parameters, rng)
+        residuals = self.var.draw_residuals(sample, parameters, rng)
         sample, columns = self.with_series(sample, rng, len(residuals))
         if not self.debt:
             return propagate_residuals(sample, parameters, residuals), columns

@@ -8,8 +8,16 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fiscalvar.data.sample import Sample
+from fiscalvar.models.pieces.errors import LargerShocks
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.events import Events
+
+
+def larger_in_events(events: Events, priors: Mapping[str, Prior], weights: Any) -> LargerShocks:
+    """Add `event_scale`: the standard deviation, in event periods, of the shocks `u_t' weights`.
+    In other periods it is one."""
+    occurred = pm.Data("in_event", 1.0 * events.occurred, dims="period")
+    return LargerShocks(weights, 1 + occurred * (priors["event_scale"].variable() - 1))
 
 
 def observe_proxies(

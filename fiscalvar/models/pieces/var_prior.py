@@ -23,7 +23,7 @@ def var_prior(var: VAR, sample: Sample, priors: Mapping[str, Prior]) -> tuple[An
     and `B | Σ ~ MN(mean, rows, Σ)`. `priors` may name others.
     """
     minnesota = None if var.prior == "flat" else var.conjugate_prior(sample)
-    guess = var.conjugate_posterior(sample)  # for the sampler's coordinates alone
+    guess = var.approximate_posterior(sample)  # for the sampler's coordinates alone
     root = guess.scale_root / np.sqrt(guess.dof)
     covariance = covariance_prior("covariance", priors["covariance"], minnesota, root, guess.dof)
 

@@ -18,7 +18,7 @@ from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.run import Draws, Run, flat, unchained
-from fiscalvar.models.base import DIMS, Classical, draw_residuals, propagate_residuals
+from fiscalvar.models.base import DIMS, Classical, propagate_residuals
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.instrumented import check_order, elasticities, identify, selector
 from fiscalvar.models.priors import Prior
@@ -192,7 +192,7 @@ class ProxySVAR(ProxyOptions, Classical):
     def joint(self, sample: Sample) -> JointPosterior | None:
         """The posterior with the coefficients integrated out, under the priors that allow it."""
         prior = as_beta(self.reliability, self.all_priors())
-        if prior is None or not self.conjugate:
+        if prior is None or not self.conjugate or self.var.errors != "gaussian":
             return None
         reduced, events = self.var.conjugate_posterior(sample), self.proxy_events(sample)
         sizes = self.proxy_sizes(sample)
@@ -264,7 +264,7 @@ class ProxySVAR(ProxyOptions, Classical):
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        residuals = draw_residuals(sample, parameters, rng)
+        residuals = self.var.draw_residuals(sample, parameters, rng)
         n, p = len(sample.names), len(self.proxy_columns)
         loadings, noise = parameters["loadings"], parameters["noise_covariance"]
         if loadings.shape[1:] != (n, p) or noise.shape[1:] != (p, p):

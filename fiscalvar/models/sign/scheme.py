@@ -14,7 +14,7 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, Run, Sampling
-from fiscalvar.models.base import VARScheme, draw_residuals, propagate_residuals
+from fiscalvar.models.base import VARScheme, propagate_residuals
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.proxy.events import ProxyOptions
 from fiscalvar.models.proxy.reliability import Reliability
@@ -185,7 +185,7 @@ class SignSVAR(ProxyOptions, VARScheme):
             if dated:
                 raise Undefined("data cannot be simulated with both proxies and dated shocks.")
             return self.proxy_scheme.generate(sample, parameters, rng)
-        residuals = draw_residuals(sample, parameters, rng)
+        residuals = self.var.draw_residuals(sample, parameters, rng)
         if dated:
             if parameters["impact"].shape[1:] != (
                 shape := (len(sample.names), len(self.shock_names))

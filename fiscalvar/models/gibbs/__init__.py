@@ -1,0 +1,1 @@
+"""A shortcut to the reduced form under errors that are not Gaussian."""
