@@ -89,6 +89,13 @@ def init(
     out: Annotated[
         Path, typer.Option(metavar="STUDY.toml", help="The study file to write.")
     ] = Path("study.toml"),
+    start: Annotated[
+        str | None, typer.Option(metavar="PERIOD", help="The first period of undated rows.")
+    ] = None,
+    fiscal_year_start: Annotated[
+        int | None,
+        typer.Option(metavar="MONTH", help="The month, 1 to 12, in which a fiscal year begins."),
+    ] = None,
 ) -> None:
     """Show what is in your data, and write a study file for them."""
     from fiscalvar._files import write
@@ -99,8 +106,9 @@ def init(
         raise InputError(f"{out} exists already. Name another file with --out.")
     if not out.parent.is_dir():
         raise InputError(f"cannot write {out}: the folder {out.parent} does not exist.")
-    print(describe(data))
-    write(out, starter_study(data, out.parent))
+    dating = {"start": start, "fiscal_year_start": fiscal_year_start}
+    print(describe(data, **dating))
+    write(out, starter_study(data, out.parent, **dating))
     print(f"\nWrote {out}. Check its choices, then: fiscalvar run {out}")
 
 

@@ -25,7 +25,7 @@ from fiscalvar.models.builtin import SCHEMES
 from fiscalvar.models.recursive.model import Recursive
 from fiscalvar.models.var import VAR
 from fiscalvar.study import guesses
-from fiscalvar.study.survey import Paths, blank_events, survey, unreadable
+from fiscalvar.study.survey import DATING, Paths, blank_events, survey, unreadable
 
 type Table = dict[str, Any]
 
@@ -40,13 +40,13 @@ _LEAST_PERIODS = 12
 _NO_PROXY = "your_narrative_column"
 
 
-def starter_study(paths: Paths, folder: str | os.PathLike[str]) -> str:
+def starter_study(paths: Paths, folder: str | os.PathLike[str], **dating: Any) -> str:
     """A study file for these data, to be saved in `folder`. Each guess is marked as one.
 
     What it switches on has passed the checks that `run` makes; the rest is commented out.
     """
     with warnings.catch_warnings(action="ignore"):  # `describe` and `run` raise them.
-        files, frame, choices, tables = survey(paths)
+        files, frame, choices, tables = survey(paths, **dating)
     variables, reasons = _variables(frame, tables)
     var, sample = _var(variables, frame)
     sources = [_source(file, Path(folder)) for file in files]
@@ -100,8 +100,9 @@ def starter_study(paths: Paths, folder: str | os.PathLike[str]) -> str:
 
 def _source(file: File, folder: Path) -> str | Table:
     """A source as a study file in `folder` names it."""
+    keys = {key: value for key in ("sheet", *DATING) if (value := getattr(file, key))}
     if file.path in datasets.NAMES or is_online(file.path):
-        return file.path
+        return {"path": file.path, **keys} if keys else file.path
     target = Path(file.path).expanduser()
     target = target.parent.resolve() / target.name
     try:
@@ -110,7 +111,7 @@ def _source(file: File, folder: Path) -> str | Table:
         path = target.as_posix()
     if path.startswith(("~", "../../../")) or path in datasets.NAMES:
         path = target.as_posix()
-    return {"path": path, "sheet": file.sheet} if file.sheet else path
+    return {"path": path, **keys} if keys else path
 
 
 def _variables(

@@ -3,17 +3,16 @@
 import json
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from fiscalvar.data import datasets
 from fiscalvar.data.events import ListOfMeasures
-from fiscalvar.data.files.cells import is_number
-from fiscalvar.data.files.formats import data_sheets
+from fiscalvar.data.files.formats import data_sheets, holds_numbers
 from fiscalvar.data.files.joining import listed
 from fiscalvar.data.files.layout import holds_dates
 from fiscalvar.data.files.options import File
@@ -24,6 +23,9 @@ from fiscalvar.study import guesses
 
 type Paths = Sequence[str | os.PathLike[str]]
 
+# The keys that date a file, each with an example of its flag.
+DATING = {"start": "--start 1960Q1", "fiscal_year_start": "--fiscal-year-start MONTH"}
+
 
 class Survey(NamedTuple):
     files: list[File]
@@ -32,9 +34,9 @@ class Survey(NamedTuple):
     tables: list[dict[str, str]]  # of each sheet or file: the frame's name for a column -> its own
 
 
-def describe(paths: Paths) -> str:
+def describe(paths: Paths, **dating: Any) -> str:
     """What was read from these files or data sets: each series, its span and its range."""
-    _, frame, choices, _ = survey(paths)
+    _, frame, choices, _ = survey(paths, **dating)
     index = frame.index
     rows = [["series", "from", "to", "holes", "lowest", "highest", ""]]
     for name in frame.columns:
@@ -71,41 +73,69 @@ def describe(paths: Paths) -> str:
     return "\n\n".join(filter(None, [head, "\n".join(table), "\n".join(remarks)])) + "\n"
 
 
-def survey(paths: Paths) -> Survey:
-    """Every sheet that holds data, without the annual ones if others are not annual."""
+def survey(paths: Paths, **dating: Any) -> Survey:
+    """Every sheet that holds data, without the annual ones if others are not annual.
+
+    A key of `DATING` goes to the tables that cannot be read without it; if there is none, to all.
+    """
     if not paths:
         raise InputError("there is nothing to read: name at least one file.")
     with TemporaryDirectory() as kept:  # so that a source on the web is downloaded once
-        parts, choices = _parts([*dict.fromkeys(os.fspath(each) for each in paths)], Path(kept))
+        names = [*dict.fromkeys(os.fspath(each) for each in paths)]
+        dating = {key: value for key, value in dating.items() if value is not None}
+        parts, choices = _parts(names, Path(kept), dating, {})
+        if spare := {k: v for k, v in dating.items() if not any(getattr(p.file, k) for p in parts)}:
+            if set(names) <= set(datasets.NAMES):
+                raise InputError(f"{listed(names)} is dated already: remove {listed([*spare])}.")
+            parts, choices = _parts(names, Path(kept), dating, spare)
+        for key in dating if len(parts) > 1 else ():
+            told = [p.sheet or Path(p.file.path).name for p in parts if getattr(p.file, key)]
+            choices.append(f"`{key}` applies to {listed(told)}.")
         files = []
-        for name in dict.fromkeys(part.path for part in parts):
-            sheets = [part.sheet for part in parts if part.path == name and part.sheet]
-            files.append(File(name, sheet=tuple(sheets)))
+        for file in dict.fromkeys(part.file for part in parts):
+            sheets = [part.sheet for part in parts if part.file == file and part.sheet]
+            files.append(file.replace(sheet=tuple(sheets)))
             if sheets:
-                book = Path(name).name
+                book = Path(file.path).name
                 choices.append(f"Of the sheets of {book}, these are read: {listed(sheets)}.")
         frame = Data(tuple(files)).load(results=Path(kept))
     return Survey(files, frame, choices, [_names_in(frame, part.frame) for part in parts])
 
 
 class _Part(NamedTuple):
-    path: str
+    file: File  # with the keys that date it
     sheet: str
     frame: pd.DataFrame
 
 
-def _parts(names: list[str], kept: Path) -> tuple[list[_Part], list[str]]:
+def _read(file: File, sheet: str, kept: Path, dating: Mapping[str, Any]) -> _Part:
+    """One table, with any key of `dating` for which the reader asks."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            data = Data((file.replace(sheet=(sheet,) if sheet else ()),))
+            return _Part(file, sheet, data.load(results=kept))
+    except InputError as error:
+        for key, flag in DATING.items():
+            if f"as `{key}`" in str(error) and getattr(file, key) is None:
+                if key not in dating:
+                    raise InputError(f"{error} For init, that is {flag}.") from None
+                return _read(file.replace(**{key: dating[key]}), sheet, kept, dating)
+        raise
+
+
+def _parts(
+    names: list[str], kept: Path, dating: Mapping[str, Any], for_all: Mapping[str, Any]
+) -> tuple[list[_Part], list[str]]:
     """The sheets and files to read, and why the others are left out."""
     parts, left_out = [], []
     for name in names:
         is_file = name not in datasets.NAMES and Path(name).is_file()
-        sheets = _sheets(Path(name)) if is_file else []
+        sheets = _sheets(Path(name), undated="start" in dating) if is_file else []
         faults = []
         for sheet in sheets or [""]:
-            data = Data((File(name, sheet=(sheet,) if sheet else ()),))
+            file = File(name, **({} if name in datasets.NAMES else for_all))
             try:
-                with warnings.catch_warnings(action="ignore"):
-                    parts.append(_Part(name, sheet, data.load(results=kept)))
+                parts.append(_read(file, sheet, kept, dating))
             except InputError as error:
                 faults.append(error)
         if len(faults) == max(len(sheets), 1) and not isinstance(faults[0], ListOfMeasures):
@@ -117,17 +147,17 @@ def _parts(names: list[str], kept: Path) -> tuple[list[_Part], list[str]]:
     finer = [part for part in parts if per_year(part.frame.index) > 1]
     for part in parts if finer else ():
         if per_year(part.frame.index) == 1:
-            what = Path(part.path).name + (f", sheet {part.sheet!r}," if part.sheet else "")
+            what = Path(part.file.path).name + (f", sheet {part.sheet!r}," if part.sheet else "")
             choices.append(f"Left out: {what} is annual, and the other data are not.")
     return finer or parts, choices
 
 
-def _sheets(path: Path) -> list[str]:
+def _sheets(path: Path, *, undated: bool) -> list[str]:
     """The sheets to try in turn; none if the reader finds the right one itself."""
-    if dated := data_sheets(path, holds_dates):
+    if not undated and (dated := data_sheets(path, holds_dates)):
         return dated if len(dated) > 1 else []
     # The reader will say of each of these what it lacks.
-    return data_sheets(path, lambda grid: sum(any(map(is_number, row)) for row in grid.rows) > 2)
+    return data_sheets(path, holds_numbers)
 
 
 def _names_in(joined: pd.DataFrame, part: pd.DataFrame) -> dict[str, str]:

@@ -241,3 +241,45 @@ def test_outliers_are_offered_as_dummies_that_absorb_them(tmp_path, us):
     assert keys["var"]["dummies"]
     for job in fv.Study(keys, tmp_path).plan().jobs.values():
         assert "Outliers" not in str(job.sample.flags)
+
+
+def undated_book(us, path):
+    with pd.ExcelWriter(path) as book:
+        us[["tax", "spending"]].to_excel(book, sheet_name="budget", index=False)
+        us[["gdp"]].to_excel(book, sheet_name="output", index=False)
+    return path
+
+
+def loaded(text, folder):
+    return Data(**tomllib.loads(text)["data"]).load(folder)
+
+
+def test_an_undated_workbook_is_told_of_start_and_read_with_it(us, tmp_path):
+    path = undated_book(us, tmp_path / "book.xlsx")
+    with pytest.raises(fv.InputError, match=r"'budget', 'output'.*`start`"):
+        fv.read(path)
+    with pytest.raises(fv.InputError, match="--start 1960Q1"):
+        describe([path])
+    found = loaded(starter_study([path], tmp_path, start=str(us.index[0])), tmp_path)
+    pd.testing.assert_frame_equal(found, us[["tax", "spending", "gdp"]], check_names=False)
+
+
+def test_start_goes_only_to_the_file_that_has_no_dates(us, tmp_path):
+    paths = [tmp_path / "dated.csv", tmp_path / "bare.csv"]
+    us[["tax", "spending"]].to_csv(paths[0])
+    us.gdp["1970Q2":].to_csv(paths[1], index=False)
+    found = loaded(starter_study(paths, tmp_path, start="1970Q2"), tmp_path)
+    np.testing.assert_allclose(found.loc["1980Q1"], us.loc["1980Q1", list(found)])
+    with pytest.raises(fv.InputError, match="the rows have dates"):
+        describe(paths[:1], start="1970Q2")
+
+
+@pytest.mark.parametrize("prefix", ["FY", ""])
+def test_fiscal_quarters_are_dated_by_their_first_month(us, tmp_path, prefix):
+    money, path = us[["tax", "spending", "gdp"]], tmp_path / "fiscal.csv"
+    money.set_axis([f"{prefix}{p.year} Q{p.quarter}" for p in us.index + 1]).to_csv(path)
+    if prefix:
+        with pytest.raises(fv.InputError, match="--fiscal-year-start MONTH"):
+            describe([path])
+    found = loaded(starter_study([path], tmp_path, fiscal_year_start=10), tmp_path)
+    pd.testing.assert_frame_equal(found, money, check_names=False)

@@ -13,6 +13,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path, PurePosixPath
 
 import pandas as pd
@@ -72,14 +73,19 @@ def choose_sheets(
         return [providers.recognise(sheets[title]()) for title in chosen]
     grids = {title: providers.recognise(sheet()) for title, sheet in sheets.items()}
     filled = {title: grid for title, grid in grids.items() if len(grids) == 1 or holds_data(grid)}
-    filled = filled or {title: grid for title, grid in grids.items() if _holds_numbers(grid)}
+    dated = bool(filled)
+    filled = filled or {title: grid for title, grid in grids.items() if holds_numbers(grid)}
     if len(filled) == 1:
         return list(filled.values())
     if parts := providers.together(list(filled.values())):
         return parts
+    choose = f"Choose with `sheet`, among {', '.join(map(repr, filled or sheets))}"
+    if dated:
+        raise InputError(f"{path.name} has data on several of its sheets. {choose}.")
     raise InputError(
-        f"{path.name} has data on {'several' if filled else 'none'} of its sheets. Choose with "
-        f"`sheet`, among {', '.join(map(repr, filled or sheets))}."
+        f"{path.name} has dates on none of its sheets, and a table of numbers on "
+        f"{'several' if filled else 'none'}. {choose}; for rows with no dates, give the first "
+        'period as `start`, such as start = "1960Q1".'
     )
 
 
@@ -93,8 +99,10 @@ def data_sheets(path: Path, holds_data: Callable[[Grid], bool]) -> list[str]:
     return [] if all(grid.hints.is_part for grid in filled.values()) else list(filled)
 
 
-def _holds_numbers(grid: Grid) -> bool:
-    return sum(any(map(is_number, row)) for row in grid.rows[:200]) > 2
+def holds_numbers(grid: Grid) -> bool:
+    """Whether at least three rows have a number."""
+    rows = (row for row in grid.rows if any(map(is_number, row)))
+    return len(list(islice(rows, 3))) == 3
 
 
 def _open(name: str, content: bytes, encoding: str | None, packed: bool = False) -> Sheets:
