@@ -1,13 +1,14 @@
 # Each target sets up what it needs in .venv. Choose the Python with `make PYTHON=...`.
 BIN := .venv/bin
 USER_ENV := .venv/.installed
+SITE_ENV := .venv/.installed-site
 DEV_ENV := .venv/.installed-dev
 
 # Several processes, each with a threaded BLAS, slow each other down many times over.
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-slow lint lowest validate bench docs
+.PHONY: demo test test-slow lint lowest validate bench docs site
 
 demo: $(USER_ENV)
 	$(BIN)/fiscalvar demo
@@ -37,6 +38,10 @@ bench: $(DEV_ENV)
 docs: $(USER_ENV)
 	$(BIN)/python -m scripts.write_references
 
+# The manual with its tutorials run, as site/index.html.
+site: $(SITE_ENV)
+	$(BIN)/python -m scripts.site
+
 $(BIN)/pip:
 	@python=$$(PYTHON="$(PYTHON)" sh scripts/find-python.sh) && { "$$python" -m venv .venv || \
 	  { echo "On Debian or Ubuntu, install python3-venv, then run make again." >&2; exit 1; }; }
@@ -47,8 +52,13 @@ $(USER_ENV): pyproject.toml | $(BIN)/pip
 	@$(BIN)/python -m compileall -q fiscalvar
 	@touch $@
 
+$(SITE_ENV): pyproject.toml | $(BIN)/pip
+	@echo "Installing into .venv; this takes a minute or two." >&2
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[site]"
+	@touch $@
+
 $(DEV_ENV): pyproject.toml | $(BIN)/pip
 	@echo "Installing into .venv; this takes a minute or two." >&2
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	@$(BIN)/python -m compileall -q fiscalvar
-	@touch $@ $(USER_ENV)
+	@touch $@ $(USER_ENV) $(SITE_ENV)

@@ -74,10 +74,18 @@ def demo(
     ),
     export: Export = False,
 ) -> None:
-    """Compare the main schemes on the bundled US data."""
+    """Compare the main schemes on the bundled US data, and leave the study file to edit."""
+    from fiscalvar._files import write
     from fiscalvar.study.study import BUNDLED
 
-    run(BUNDLED / "demo.toml", out, export)
+    study, copy = BUNDLED / "demo.toml", out / "study.toml"
+    run(study, out, export)
+    if not (copy.exists() or copy.is_symlink()):
+        write(copy, study.read_bytes())
+    if copy.is_file() and copy.read_bytes() == study.read_bytes():
+        print(f"Study: edit {copy}, then: fiscalvar run {copy} --out {out}")
+    else:
+        _warn(f"{copy} is not the demo's study. It was left as it is, and was not run.")
 
 
 @app.command()

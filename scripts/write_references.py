@@ -4,12 +4,11 @@ import ast
 import inspect
 import json
 import re
-import textwrap
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 import fiscalvar as fv
 from fiscalvar._api import _MEMBERS
@@ -39,6 +38,12 @@ TABLES: list[tuple[str, type[Spec], tuple[str, ...]]] = [
 ]
 
 
+class Row(NamedTuple):
+    key: str
+    default: str
+    meaning: str
+
+
 def descriptions(spec: type[Spec]) -> dict[str, str]:
     """The string under each field, in the order in which the class and then its bases give them."""
     found: dict[str, str] = {}
@@ -61,7 +66,7 @@ def specs_in(annotation: Any) -> list[type[Spec]]:
     return [e for e in parts(annotation) if isinstance(e, type) and issubclass(e, Spec)]
 
 
-def key_table(spec: type[Spec], skipped: tuple[str, ...], headings: dict[type, str]) -> str:
+def key_rows(spec: type[Spec], skipped: tuple[str, ...], headings: dict[type, str]) -> list[Row]:
     texts, rows = descriptions(spec), []
     if missing := set(spec.model_fields) - {*texts, *skipped}:
         raise ValueError(f"{spec.__name__} does not describe {sorted(missing)}")
@@ -79,8 +84,23 @@ def key_table(spec: type[Spec], skipped: tuple[str, ...], headings: dict[type, s
         for inner in dict.fromkeys(specs_in(field.annotation)):
             heading = headings.setdefault(inner, f"{inner.__name__} table")
             text += f" See [{heading}](#{anchor(heading)})."
-        rows.append([f"`{name}`", default, text])
-    return markdown(["Key", "Default", "Meaning"], rows)
+        rows.append(Row(f"`{name}`", default, text))
+    return rows
+
+
+def key_table(heading: str, rows: list[Row], described: dict[Row, str]) -> Iterator[str]:
+    """The keys that no earlier table describes, then links to the others.
+
+    `described` has the heading under which each row stands, and gains these.
+    """
+    by_heading: dict[str, list[Row]] = {}
+    for row in rows:
+        by_heading.setdefault(described.setdefault(row, heading), []).append(row)
+    if own := by_heading.pop(heading, None):
+        yield markdown(["Key", "Default", "Meaning"], own)
+    for other, shared in by_heading.items():
+        keys = (row.key + " (required)" * (row.default == "required") for row in shared)
+        yield f"As in [{other}](#{anchor(other)}): {', '.join(keys)}."
 
 
 def anchor(heading: str) -> str:
@@ -89,7 +109,10 @@ def anchor(heading: str) -> str:
 
 def all_tables() -> list[tuple[str, type[Spec], tuple[str, ...]]]:
     ours = {k: v for k, v in sorted(SCHEMES.items()) if v.built_in()}
-    return TABLES + [(f'`type = "{name}"`', kind, ("var",)) for name, kind in ours.items()]
+    # A key is described where it first stands, so the scheme that lends most comes first.
+    ours = {"proxy": ours["proxy"]} | ours
+    elsewhere = ("var", *fv.Scheme.model_fields)
+    return TABLES + [(f'`type = "{name}"`', kind, elsewhere) for name, kind in ours.items()]
 
 
 def study_file(headings: dict[type, str]) -> str:
@@ -103,11 +126,15 @@ def study_file(headings: dict[type, str]) -> str:
     tables = all_tables()
     headings |= {spec: heading for heading, spec, _ in tables}
     skipped = {spec: keys for _, spec, keys in tables}
+    described: dict[Row, str] = {}
     done = 0
     while done < len(headings):  # A table may bring in tables of its own.
         spec = list(headings)[done]
         lines += [f"## {headings[spec]}", inspect.getdoc(spec) or ""]
-        lines.append(key_table(spec, skipped.get(spec, ()), headings))
+        rows = key_rows(spec, skipped.get(spec, ()), headings)
+        if spec is SchemeKeys:
+            rows += key_rows(fv.Scheme, ("var",), headings)
+        lines += key_table(headings[spec], rows, described)
         done += 1
     return "\n\n".join(lines) + "\n"
 
@@ -119,6 +146,8 @@ def signature(function: Any) -> str:
 
 
 def members(kind: type, shown: set[Any]) -> Iterator[str]:
+    """The public members of a class that are not yet `shown`, which gains them."""
+    owner = "spec" if kind is Spec else kind.__name__
     for base in kind.__mro__:
         for name, member in vars(base).items() if base.__module__.startswith("fiscalvar") else ():
             if name not in _MEMBERS.get(base.__name__, "").split() or id(member) in shown:
@@ -130,9 +159,17 @@ def members(kind: type, shown: set[Any]) -> Iterator[str]:
             else:
                 continue
             shown.add(id(member))
-            yield f"- `{head}`\n\n" + textwrap.indent(
-                inspect.getdoc(getattr(kind, name)) or "", "  "
-            )
+            yield f"### `{owner}.{name}`"
+            yield from [f"`{head}`"] if head != name else []
+            yield inspect.getdoc(getattr(kind, name)) or ""
+
+
+def place(name: str) -> tuple[bool, bool, int, str]:
+    """Classes, then functions, then errors. The bases of the schemes lead, with what all share."""
+    thing = getattr(fv, name)
+    bases = [kind.__name__ for kind in reversed(fv.ConjugateScheme.__mro__)]
+    error = isinstance(thing, type) and issubclass(thing, Exception)
+    return error, name[0].islower(), bases.index(name) if name in bases else len(bases), name
 
 
 def python(headings: dict[type, str]) -> str:
@@ -147,7 +184,7 @@ def python(headings: dict[type, str]) -> str:
         "takes a dictionary here.",
         *members(Spec, shown),
     ]
-    for name in sorted(fv.__all__, key=lambda name: (name[0].islower(), name)):
+    for name in sorted(fv.__all__, key=place):
         thing = getattr(fv, name)
         call, keys = "", []
         if isinstance(thing, type) and issubclass(thing, Spec):

@@ -90,6 +90,25 @@ def test_the_demo_converges_and_repeats_itself(tmp_path):
     assert fiscalvar("demo", cwd=tmp_path).returncode == 0
     assert (out / "summary.csv").read_bytes() == first
 
+    study = out / "study.toml"
+    edited = study.read_text("utf-8").replace("elasticity = 2.08", "elasticity = 3.13")
+    study.write_text(edited, "utf-8")
+    again = fiscalvar("run", "study.toml", "--out", ".", cwd=out)
+    assert again.returncode == 0 and again.stderr.count("using the saved fit") == 4
+    assert (out / "summary.csv").read_bytes() != first
+
+
+def test_the_demo_never_replaces_a_study_file(tmp_path, monkeypatch, capsys):
+    from fiscalvar import cli
+
+    monkeypatch.setattr(cli, "run", lambda *arguments: None)
+    cli.demo(tmp_path)
+    study = tmp_path / "study.toml"
+    assert f"fiscalvar run {study}" in capsys.readouterr().out
+    study.write_text("mine")
+    cli.demo(tmp_path)
+    assert study.read_text() == "mine" and "was not run" in capsys.readouterr().err
+
 
 def started(folder):
     command = [*COMMAND, "run", "study.toml", "--out", "out"]
