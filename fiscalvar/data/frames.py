@@ -76,6 +76,13 @@ def resolve(frame: pd.DataFrame, name: str) -> str:
     return matches[0]
 
 
+def named_columns(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, pd.Series]:
+    """These series, under names by which `column` finds them in a frame that has no aliases."""
+    aliases = {fold(alias) for alias in frame.attrs.get("aliases", {})}
+    found = {name: column(frame, name) for name in names}
+    return {name if fold(name) in aliases else each.name: each for name, each in found.items()}
+
+
 def noted(frame: pd.DataFrame, note: str) -> None:
     """Record what was done to the data."""
     frame.attrs["notes"] = [*frame.attrs.get("notes", ()), note]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fiscalvar._spec import Span, within
 from fiscalvar.data.design import Design
-from fiscalvar.data.frames import column
+from fiscalvar.data.frames import column, named_columns
 from fiscalvar.data.periods import parse_period, per_year
 from fiscalvar.data.terms import as_ranges, calendar_terms, dummy_periods
 from fiscalvar.data.variables import (
@@ -194,8 +194,8 @@ def build_sample(
     used: dict[str, pd.Series] = {}
     for name, variable in design.variables.items():
         with within(f"variable {name!r}"):
-            used |= {(s := column(frame, each)).name: s for each in variable.sources(name)}
-    used |= {(s := column(frame, each)).name: s for each in (*design.exogenous, *columns)}
+            used |= named_columns(frame, variable.sources(name))
+    used |= named_columns(frame, (*design.exogenous, *columns))
     frame = pd.DataFrame(used)
 
     first, last, flags = _window(design, frame)

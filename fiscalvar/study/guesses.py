@@ -26,6 +26,7 @@ _ROLES = {
     ),
     "gdp": (r"gdpc1|gdp|gross domestic product", r"output|bip|pib|gnp|y"),
 }
+_NOMINAL_AT_FRED = ("w006rc1q027sbea", "fgrecpt", "gce")
 _LOG = r"(l|ln|log) ?"
 _PRICES = (r"(real |r)", "", r"(nominal |nom ?|n)")
 # A bracket that holds only a unit of money or a base year, as in "GDP (2009 $bn)".
@@ -127,6 +128,7 @@ def nominal(frame: pd.DataFrame, found: dict[str, list[str]]) -> set[str]:
         for names in found.values()
         for name in names
         if re.match(r"nominal |nom|n(gdp|gov|tax|fed)", _words(name))
+        or _words(name) in _NOMINAL_AT_FRED
     }
     if "gdp" not in found:
         return named

@@ -118,3 +118,15 @@ def test_a_dummy_marks_its_period_or_is_said_to_be_unused():
 def test_faults(frame, keys, message):
     with pytest.raises(InputError, match=message):
         sample(frame, **keys)
+
+
+def test_a_variable_may_name_its_column_by_a_code_even_in_a_saved_fit(tmp_path):
+    import fiscalvar as fv
+
+    us = load("us_fiscal")
+    coded = us[["tax", "gdp"]].set_axis(["Q,TR,US", "Q,B1GQ,US"], axis=1).T
+    coded.to_csv(tmp_path / "gov.tsv", sep="\t", index_label="freq,na_item,geo\\TIME_PERIOD")
+    var = fv.VAR({"tax": log("TR"), "gdp": log("b1gq")}, lags=1)
+    fv.Recursive(var).fit(fv.read(tmp_path / "gov.tsv"), draws=40).save(tmp_path / "fit.nc")
+    plain = fv.Recursive(fv.VAR({"tax": log("tax"), "gdp": log("gdp")}, lags=1)).fit(us, draws=40)
+    np.testing.assert_allclose(fv.Fit.open(tmp_path / "fit.nc").irf(2), plain.irf(2))

@@ -67,6 +67,13 @@ def test_every_guess_is_marked(start, us):
         assert f"GUESS: {guess}" in text
 
 
+def test_freds_nominal_series_are_known_by_their_codes(start, us):
+    codes = {"tax": "W006RC1Q027SBEA", "spending": "GCE", "gdp": "GDP"}
+    nominal = us[list(codes)].mul(us.gdp_deflator / 100, axis=0).rename(columns=codes)
+    _, study = start(nominal.assign(GDPDEF=us.gdp_deflator))
+    assert [each["divide_by"] for each in study["variables"].values()] == [["GDPDEF"]] * 3
+
+
 def test_nominal_series_are_deflated_together_and_never_mixed_with_real_ones(start, us):
     prices = us.gdp_deflator / 100
     frame = pd.DataFrame({"nominal_tax": us.tax * prices, "real_gdp": us.gdp})
