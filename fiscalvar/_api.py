@@ -13,6 +13,7 @@ from fiscalvar.errors import InputError as InputError
 from fiscalvar.errors import WeakProxyWarning as WeakProxyWarning
 from fiscalvar.fit.comparison import compare as compare
 from fiscalvar.fit.fit import Fit as Fit
+from fiscalvar.fit.prediction import compare_predictions as compare_predictions
 from fiscalvar.models.base import VARScheme as VARScheme
 from fiscalvar.models.blanchard_perotti.scheme import BlanchardPerotti as BlanchardPerotti
 from fiscalvar.models.builtin import DistributedLag as DistributedLag
@@ -27,8 +28,7 @@ from fiscalvar.models.proxy.scheme import ProxySVAR as ProxySVAR
 from fiscalvar.models.recursive.model import Recursive as Recursive
 from fiscalvar.models.scheme import Scheme as Scheme
 from fiscalvar.models.sign.scheme import SignSVAR as SignSVAR
-from fiscalvar.models.smooth_transition.posterior import Shrinkage as Shrinkage
-from fiscalvar.models.smooth_transition.prediction import compare_predictions as compare_predictions
+from fiscalvar.models.smooth_transition.regression import Shrinkage as Shrinkage
 from fiscalvar.models.smooth_transition.scheme import SmoothTransitionVAR as SmoothTransitionVAR
 from fiscalvar.models.transition import State as State
 from fiscalvar.models.var import VAR as VAR

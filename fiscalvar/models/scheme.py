@@ -134,7 +134,7 @@ class Scheme(Sampled):
                 draws = keep_stable(partial(self.draw, sample), sample.lags, run)
             else:
                 draws = self.draw(sample, run)
-            return self._concluded(sample, draws, run, edited=run.model is not None)
+            return self.concluded(sample, draws, run, edited=run.model is not None)
 
     def adopt(self, data: pd.DataFrame, tree: xr.DataTree, model: Any = None) -> Fit:
         """The work of `Fit.from_posterior`."""
@@ -159,9 +159,9 @@ class Scheme(Sampled):
         if count < 16:
             raise InputError(f"a fit needs at least 16 draws, and these are {count}.")
         run = Run(Sampling(draws=count, sampler="pymc"), self.title, model=model)
-        return _announced(self._concluded(sample, draws, run, edited=edited))
+        return _announced(self.concluded(sample, draws, run, edited=edited))
 
-    def _concluded(self, sample: Sample, draws: Draws, run: Run, *, edited: bool) -> Fit:
+    def concluded(self, sample: Sample, draws: Draws, run: Run, *, edited: bool) -> Fit:
         """The fit, with its facts and its warnings."""
         fit = Fit(self, sample, draws, run.settings, model=run.model)
         facts = {"model": EDITED} if edited else {}

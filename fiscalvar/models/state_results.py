@@ -3,14 +3,16 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fiscalvar.errors import IdentificationWarning, Undefined
+from fiscalvar.errors import ConvergenceWarning, IdentificationWarning, Undefined
 from fiscalvar.fit.fit import Fit
+from fiscalvar.fit.prediction import leave_one_out
 from fiscalvar.models.exhibits import Bands, Exhibit, Table
 from fiscalvar.models.transition import State, Transition
 from fiscalvar.responses.conversion import Multiplier
@@ -19,6 +21,10 @@ from fiscalvar.responses.states import state_difference
 
 _SHORT_RUN = 7  # the last of the eight periods over which Demirel (2016) summarises responses
 _CURVE_POINTS, _CURVE_DRAWS = 25, 1000
+_GAIN = {
+    "elpd_gain_over_linear": "Gain in log predictive density",
+    "elpd_gain_standard_error": "Standard error",
+}
 
 
 def _measures(fit: Fit, spec: Multiplier, horizon: int) -> dict[str, xr.DataArray]:
@@ -125,4 +131,22 @@ def _curve(
         marks=observed.tolist(),
         note="The marks are the states that occur in the sample. Where they are sparse, the curve "
         "rests on the shape of the transition more than on data.",
+    )
+
+
+def against_linear(fit: Fit, linear: Fit) -> Fit:
+    """The fit, with its gain over the linear model among its facts."""
+    table, flags = leave_one_out({"state-dependent": fit, "linear": linear})
+    gain = table.elpd["state-dependent"] - table.elpd["linear"]
+    facts = fit.facts | dict(zip(_GAIN, (gain, table.dse.max()), strict=True))
+    unsure = [ConvergenceWarning(f"In the linear model: {f}") for f in linear.convergence()]
+    return replace(fit, draws=replace(fit.draws, facts=facts, flags=(*fit.flags, *flags, *unsure)))
+
+
+def gain_table(fit: Fit) -> Table:
+    return Table(
+        "Do two regimes predict better than one?",
+        pd.DataFrame({heading: [fit.facts[name]] for name, heading in _GAIN.items()}),
+        "Leave-one-out cross-validation. A negative gain favours the linear model, and one "
+        "within two standard errors of zero favours neither.",
     )

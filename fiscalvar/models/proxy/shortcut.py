@@ -25,37 +25,8 @@ from fiscalvar.models.reduced_form import ReducedForm
 _SHELL = 20.0
 
 
-def _reliable_loadings(
-    prior: Reliability, rng: np.random.Generator, size: int, shocks: int, proxies: int
-) -> np.ndarray:
-    """Loadings (size, k, p) of proxies with unit covariance, so that ΓΓ' is matrix Beta."""
-    roots = [
-        np.linalg.inv(_wishart(2 * shape + shocks - 1, shocks).draw_factor(rng, size))
-        for shape in (prior.a, prior.b)
-    ]
-    total = np.linalg.cholesky(roots[0].mT @ roots[0] + roots[1].mT @ roots[1])
-    frames = _orthonormal(np, rng.standard_normal((size, proxies, shocks)))
-    return np.linalg.solve(total, roots[0].mT) @ frames.mT
-
-
-def _wishart(dof: float, size: int, scale: float = 1.0) -> ReducedForm:
-    """IW(scale I, dof), as a reduced form with no coefficients."""
-    return ReducedForm(np.zeros((0, size)), np.zeros((0, 0)), scale**0.5 * np.eye(size), dof)
-
-
 def _orthonormal(xp: ModuleType, matrix: Any) -> Any:
     return matrix @ xp.linalg.inv(xp.linalg.cholesky(matrix.mT @ matrix)).mT
-
-
-def prior_draws(
-    prior: Reliability, rng: np.random.Generator, size: int, shape: tuple[int, int, int]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """V, Γ and S of standardised proxies, from the prior. `shape` is (n, k, p)."""
-    n, k, p = shape
-    total = _wishart(p + 1, p, p + 1).draw_factor(rng, size)
-    loadings = _reliable_loadings(prior, rng, size, k, p) @ total.mT
-    directions = _orthonormal(np, rng.standard_normal((size, n, k)))
-    return directions, loadings, total @ total.mT - loadings.mT @ loadings
 
 
 @dataclass(frozen=True, eq=False)

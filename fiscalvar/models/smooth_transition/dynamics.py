@@ -1,17 +1,15 @@
 """What the regimes' parameters imply: impacts, responses, simulated data and densities."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import InputError
-from fiscalvar.inference.run import flat
 from fiscalvar.models.state_paths import SimulatedState, state_rule
 from fiscalvar.models.transition import State, Transition, low_weight
 from fiscalvar.responses.generalised import Histories, Regimes, generalised_responses, run_regimes
@@ -30,10 +28,7 @@ class Dynamics:
     transition: Transition
     own: int  # the position of the shock's own variable
     parameters: Mapping[str, np.ndarray]
-
-    @staticmethod
-    def arrays(posterior: xr.Dataset) -> dict[str, np.ndarray]:
-        return {str(name): flat(draws) for name, draws in posterior.items()}
+    order: Sequence[int] = ()  # the positions of all variables, if the shock is a recursive one
 
     @cached_property
     def regimes(self) -> Regimes:
@@ -59,6 +54,11 @@ class Dynamics:
     def impacts(self, states: Any) -> tuple[np.ndarray, np.ndarray]:
         """The impact (draws, n, k) of one standard deviation, equation 13, and its size (draws, k)
         in the cyclically adjusted own variable. As in the linear model, that size is positive."""
+        if order := list(self.order):
+            low, high = np.moveaxis(self.regimes.covariances[..., order, :][..., order], 1, 0)
+            omega = high[:, None] + self.weight(states)[..., None, None] * (low - high)[:, None]
+            impact = np.linalg.cholesky(omega)[..., np.argsort(order), order.index(self.own)].mT
+            return impact, impact[:, self.own]
         moment, spread = self._moments(self.weight(states))
         own = self.parameters["shock_weights"][:, [self.own]]
         return moment * (np.sign(own) / spread)[:, None, :], spread / np.abs(own)
@@ -147,9 +147,12 @@ class Dynamics:
         variances = 1 + weight[:, None] * (ratios[..., None] - 1)
         squares = (np.linalg.inv(factor) @ residuals) ** 2 / variances
         total = -(squares + np.log(2 * np.pi * variances)).sum(axis=1) / 2
+        total -= np.linalg.slogdet(factor)[1][:, None]
+        if self.order:
+            return total
         noise = self.parameters["noise_sd"][:, None] ** 2
         misses = (proxy - self._signal(residuals, weight)) ** 2 / noise + np.log(2 * np.pi * noise)
-        return total - np.linalg.slogdet(factor)[1][:, None] - np.nan_to_num(misses) / 2
+        return total - np.nan_to_num(misses) / 2
 
     def simulate(
         self, source: SimulatedState, rng: np.random.Generator
@@ -171,16 +174,20 @@ class Dynamics:
         fixed = sample.fixed.to_numpy(float)[..., None]
         path = run_regimes(self.regimes, weight, initial[..., None], fixed, normals)[..., 0]
         values = np.concatenate([np.broadcast_to(initial, (draws, *initial.shape)), path], axis=1)
-        noise = self.parameters["noise_sd"][:, None] * rng.standard_normal(weights.shape)
-        proxy = self._signal(self._residuals(values, weights), weights) + noise
+        proxy = np.zeros_like(weights)
+        if not self.order:
+            noise = self.parameters["noise_sd"][:, None] * rng.standard_normal(weights.shape)
+            proxy = self._signal(self._residuals(values, weights), weights) + noise
         if rule is None:
             return values, proxy, {k: np.tile(each, (draws, 1)) for k, each in columns.items()}
         return values, proxy, source.following(values)
 
     def _check_shapes(self) -> None:
         n, r = len(self.sample.names), len(self.sample.regressors)
-        shapes = {"coefficients": (2, r, n), "covariance": (2, n, n), "shock_weights": (n,)}
-        for name, shape in (shapes | {"proxy_loading": (), "noise_sd": ()}).items():
+        shapes: dict[str, tuple[int, ...]] = {"coefficients": (2, r, n), "covariance": (2, n, n)}
+        if not self.order:
+            shapes |= {"shock_weights": (n,), "proxy_loading": (), "noise_sd": ()}
+        for name, shape in shapes.items():
             if (given := self.parameters[name].shape[1:]) != shape:
                 raise InputError(
                     f"{name} must have the shape {shape}, not {given}. The low regime comes "
@@ -188,5 +195,5 @@ class Dynamics:
                 )
         if (np.linalg.eigvalsh(self.regimes.covariances) <= 0).any():
             raise InputError("each regime's covariance must be positive definite.")
-        if not self.parameters["shock_weights"].any(axis=1).all():
+        if not self.order and not self.parameters["shock_weights"].any(axis=1).all():
             raise InputError("shock_weights must not all be zero.")

@@ -9,23 +9,26 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, model_validator
 
-from fiscalvar._spec import Whole, require
-from fiscalvar.data.checks import check_rank, check_sample
+from fiscalvar._spec import Names, Whole, require
+from fiscalvar.data.checks import check_sample
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning, InputError
+from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
 from fiscalvar.fit.fit import Fit
-from fiscalvar.inference.run import Draws, Run
+from fiscalvar.inference.run import Draws, Run, in_chains, unchained
 from fiscalvar.models import state_results
 from fiscalvar.models.base import VARScheme
-from fiscalvar.models.exhibits import Exhibit, Table
+from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.diagnostics import weakness
 from fiscalvar.models.proxy.events import Events, ProxyOptions
-from fiscalvar.models.proxy.reliability import Reliability
+from fiscalvar.models.proxy.reliability import Reliability, as_beta, check_once, measurement_priors
 from fiscalvar.models.proxy.scheme import ProxySVAR
+from fiscalvar.models.recursive.model import Recursive
 from fiscalvar.models.scheme import Scheme
+from fiscalvar.models.smooth_transition.chains import chains
 from fiscalvar.models.smooth_transition.dynamics import Dynamics
-from fiscalvar.models.smooth_transition.posterior import RegimePosterior, Shrinkage
-from fiscalvar.models.smooth_transition.prediction import leave_one_out
+from fiscalvar.models.smooth_transition.regression import Regression, Shrinkage, regime_priors
+from fiscalvar.models.smooth_transition.shortcut import Kernel, free_variables
 from fiscalvar.models.state_paths import SimulatedState, state_rule
 from fiscalvar.models.transition import (
     REGIMES,
@@ -34,6 +37,7 @@ from fiscalvar.models.transition import (
     StateField,
     StateOptions,
     StatesArgument,
+    Transition,
 )
 from fiscalvar.responses.conversion import Conversion, Multiplier
 from fiscalvar.responses.impulse import Shock, Size
@@ -41,6 +45,7 @@ from fiscalvar.responses.recursion import explosive
 from fiscalvar.responses.structure import Structure
 
 _MOSTLY = 0.5  # the share of explosive draws at a state above which a fit is flagged
+_OF_A_PROXY = (*ProxyOptions.model_fields, "reliability")
 
 
 class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
@@ -48,7 +53,8 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
 
     With d the state in the period before, the low regime has the weight
     `h = 1 / (1 + exp(speed (d - center)))`. One proxy reads the shock with error in its event
-    periods. `Fit.irf` and `Fit.multiplier` take the options `states`, `generalised` and `paths`.
+    periods; with none, the shocks are recursive at each state. `Fit.irf` and `Fit.multiplier` take
+    the options `states`, `generalised` and `paths`.
     """
 
     type_name: ClassVar[str] = "smooth_transition"
@@ -66,8 +72,11 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         "adjusted_impact": ("shock", "state"),
     }
 
-    proxies: dict[str, str]
-    """One variable and its proxy column. The shock takes the variable's name."""
+    proxies: dict[str, str] = Field(default_factory=dict)
+    """One variable and its proxy column. The shock takes the variable's name. Default: no proxy,
+    and a recursive shock to each variable."""
+    order: Names = ()
+    """With no proxy: the variables, from the slowest to react. The rest follow, in VAR order."""
     state: StateField
     """The column that measures the state, or a table that builds it. It enters lagged once."""
     speed: Speed | Literal["threshold", "estimate"] | Calibration = 1.5  # type: ignore[assignment]
@@ -82,27 +91,46 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
     paths: Annotated[Whole, Field(ge=2, le=10_000)] = 48
     """The number of simulated paths behind each draw of a generalised response."""
     compare_linear: bool = False
-    """Fit the linear proxy model too, and report which of the two predicts better."""
+    """Fit the linear model too, and report which of the two predicts better."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len(self.proxies) != 1:
+        if len(self.proxies) > 1:
             raise ValueError('proxies must name one variable and its proxy: { tax = "column" }')
-        require("variable", self._own, self.var.variables)
-        if len(self.var.variables) < 2:
+        for name in (*self.proxies, *self.order):
+            require("variable", name, self.var.variables)
+        if self.proxies and len(self.var.variables) < 2:
             raise ValueError("the only variable has a proxy, which leaves nothing to identify")
+        if self.proxies and self.order:
+            raise ValueError("order is for recursive shocks: leave out order, or proxies")
+        if len(set(self.order)) < len(self.order):
+            raise ValueError("order lists a variable twice")
+        for key in () if self.proxies else _OF_A_PROXY:
+            default = type(self).model_fields[key].get_default(call_default_factory=True)
+            if getattr(self, key) != default:
+                raise ValueError(f'{key} needs a proxy: add proxies = {{ tax = "column" }}')
         if self.var.lags == 0:
             raise ValueError("the regimes need at least one lag")
+        check_once(self.reliability, self.priors)
         return self
 
-    def linear(self) -> ProxySVAR:
+    def linear(self) -> ProxySVAR | Recursive:
         """The same model with one regime, to set beside this one in `compare_predictions`."""
-        shared = [*ProxyOptions.model_fields, "var", "proxies", "reliability"]
-        return ProxySVAR(**{name: getattr(self, name) for name in shared})
+        return self._linear_proxy() if self.proxies else Recursive(self.var, order=self.order)
+
+    def _linear_proxy(self) -> ProxySVAR:
+        linear = ProxySVAR(**{key: getattr(self, key) for key in ("var", "proxies", *_OF_A_PROXY)})
+        shared = linear.default_priors()
+        return linear.replace(priors={k: v for k, v in self.priors.items() if k in shared})
 
     @property
-    def _own(self) -> str:
-        return next(iter(self.proxies))
+    def required(self) -> tuple[str, ...]:  # type: ignore[override]
+        measured = ("shock_weights", "reliability") if self.proxies else ()
+        return (*VARScheme.required, *measured, *(["speed"] if self.speed == "estimate" else []))
+
+    @property
+    def _shocks(self) -> list[str]:
+        return list(self.proxies or dict.fromkeys([*self.order, *self.var.variables]))
 
     def sources(self) -> Iterable[str]:
         purged = [name for name in self.purge if name not in self.var.variables]
@@ -116,31 +144,16 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         if span := self.narrowed(self.var, sample):
             sample = self.var.replace(sample=span, lags=sample.lags).align(frame, self.sources())
         sample = check_sample(sample, shrunk=self.var.prior != "flat")
-        joint = self.joint(sample)
+        regression = self.regression(sample)
         if self.var.prior == "flat" and not self.shrinkage.coefficient_sd:
-            self._check_regimes(joint)
+            regression.check_regimes()
         if self.generalised:
             self._check_moving(sample)
-        events, name = joint.events, self.proxies[self._own]
-        thin = joint.transition.flags({name: events.filled[:, 0] != 0})
+        if not self.proxies:
+            return sample.with_flags(regression.transition.flags({}))
+        events = self.proxy_events(sample)
+        thin = regression.transition.flags({events.names[0]: events.filled[:, 0] != 0})
         return sample.with_flags([*self.event_flags(sample, events), *thin])
-
-    def _check_regimes(self, joint: RegimePosterior) -> None:
-        """Under a flat prior each regime must be seen often enough to estimate its own lags."""
-        sample, transition = joint.sample, joint.transition
-        weight = transition.weight(transition.observed)
-        needed = len(joint.switching) + len(sample.names) + 2
-        for regime, count in zip(REGIMES, (weight.sum(), (1 - weight).sum()), strict=True):
-            if count < needed:
-                raise InputError(
-                    f"the {regime} regime has the weight of {count:.0f} periods, and its "
-                    f"coefficients need at least {needed}. Move center, use fewer lags, or pull "
-                    "the regimes together with shrinkage = { coefficient_sd = 0.1 }."
-                )
-        names = [f"{sample.regressors[i]} by regime" for i in joint.switching]
-        check_rank(
-            np.hstack([joint.regressors, sample.y]), sample.regressors + names + sample.names
-        )
 
     def _check_moving(self, sample: Sample) -> None:
         if state_rule(self.state, sample) is None:
@@ -154,96 +167,112 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         return super().settled(sample).pinned(sample)
 
     def named_shocks(self, sample: Sample) -> list[Shock]:
-        return [Shock(self._own, self._own)]
+        return [Shock(name, name) for name in self._shocks]
 
     def coords(self, sample: Sample) -> dict[str, Any]:
         states = list(self.transition(sample).states)
         return super().coords(sample) | {"regime": REGIMES, "state": states, "eigenvalue": [0]}
 
-    def joint(self, sample: Sample) -> RegimePosterior:
+    def regression(self, sample: Sample) -> Regression:
         switching = list(range(len(sample.names) * sample.lags))
         if self.switches_constant(sample):
             switching.append(sample.regressors.index("constant"))
-        return RegimePosterior(
-            sample,
-            self.var,
-            self.transition(sample),
-            self.proxy_events(sample),
-            np.array(switching),
-            self.speed == "estimate",
-            self.shrinkage,
-            self.reliability,
-        )
+        transition = self.transition(sample)
+        return Regression(sample, self.var, transition, np.array(switching), self.shrinkage)
 
-    def _dynamics(self, sample: Sample, parameters: Mapping[str, np.ndarray]) -> Dynamics:
-        return Dynamics(sample, self.transition(sample), sample.names.index(self._own), parameters)
+    def _dynamics(
+        self,
+        sample: Sample,
+        parameters: Mapping[str, np.ndarray],
+        transition: Transition | None = None,
+    ) -> list[Dynamics]:
+        """Of each shock."""
+        own = [sample.names.index(name) for name in self._shocks]
+        transition, order = transition or self.transition(sample), () if self.proxies else own
+        return [Dynamics(sample, transition, each, parameters, order) for each in own]
+
+    def _proxy(self, sample: Sample) -> tuple[np.ndarray, float]:
+        """Its values (T,), NaN where it says nothing, and the size of its typical event."""
+        if not self.proxies:
+            return np.full(len(sample.periods), np.nan), 1.0
+        events = self.proxy_events(sample)
+        values = np.where(events.occurred, events.values[:, 0], np.nan)
+        return values, self.reliability.proxy_sd or float(events.sizes[0])
+
+    def default_priors(self) -> dict[str, Prior]:
+        priors = regime_priors(self.var, self.shrinkage, estimated=self.speed == "estimate")
+        if self.proxies:
+            priors |= measurement_priors(self.reliability, 1, 1, censored=self.zeros == "censored")
+        return priors
 
     def statement(self, sample: Sample) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
+        from fiscalvar.models.smooth_transition.model import statement
 
-        joint = self.joint(sample)
-        with pm.Model(coords=self.coords(sample)) as model:
-            for name, value in joint.parameters(pt, joint.variables()).items():
-                pm.Deterministic(name, value, dims=self.dims[name])
-            if self.zeros == "censored":
-                occurred = joint.events.occurred[joint.events.known]
-                chance = pm.Beta("event_probability", 1, 1)
-                pm.Binomial("events", len(occurred), chance, observed=occurred.sum())
-        return model
+        regression, own = self.regression(sample), [sample.names.index(k) for k in self._shocks]
+        coords = self.model_coords(sample) | {"term": regression.terms, "pair": regression.pairs}
+        events = self.proxy_events(sample) if self.proxies else None
+        return statement(regression, self.all_priors(), coords, own, events, self._proxy(sample)[1])
 
-    def _chains(self, sample: Sample, run: Run) -> Draws:
-        import pymc as pm
+    def sample_statement(self, sample: Sample, model: Any, run: Run) -> Draws:
+        return chains(model, run, estimated=self.speed == "estimate")
 
-        from fiscalvar.inference.nuts import sample_model
+    def kernel(self, sample: Sample) -> Kernel | None:
+        """The density with a gradient by hand, under the priors that it was written for."""
+        prior = as_beta(self.reliability, self.all_priors()) if self.proxies else self.reliability
+        if prior is None or set(self.priors) - {"reliability", "event_probability"}:
+            return None
+        return Kernel(
+            self.regression(sample), self.speed == "estimate", prior, *self._proxy(sample)
+        )
 
-        joint = self.joint(sample)
-        if run.settings.sampler == "pymc":
-            model = self.statement(sample)
-        else:  # Censoring is independent of all else, so it is left out and drawn exactly.
-            with pm.Model() as model:
-                joint.variables()
-        if joint.estimated:  # The speed mixes slowly, so the chains run twice as long.
-            longer = replace(run, settings=run.settings.replace(draws=2 * run.draws))
-            draws = _halved(sample_model(model, longer, tune=600, target_accept=0.95))
-        else:
-            draws = sample_model(model, run, tune=400, target_accept=0.9)
-        free = Dynamics.arrays(draws.posterior)
-        occurred = joint.events.occurred[joint.events.known]
-        chance = run.rng.beta(1 + occurred.sum(), 1 + (~occurred).sum(), run.draws)
-        parameters = joint.parameters(np, free)
-        arrays = self._completed(sample, parameters, free.get("event_probability", chance))
-        facts = {} if joint.estimated else joint.transition.facts
-        return replace(draws, posterior=self.labelled(sample, arrays), facts=facts)
+    def shortcut(self, sample: Sample, run: Run) -> Draws | None:
+        from fiscalvar.inference.graphs import double_precision
 
-    def draw(self, sample: Sample, run: Run) -> Draws:
-        draws = self._chains(sample, run)
+        if (kernel := self.kernel(sample)) is None:
+            return None
+        with double_precision():
+            draws = self.sample_statement(sample, kernel.model(), run)
+        arrays = kernel.parameters(unchained(draws.posterior))
+        arrays |= self.impacts(sample, arrays)
+        if self.proxies:
+            events, linear = self.proxy_events(sample), self._linear_proxy()
+            occurred = events.occurred[events.known]
+            arrays["event_probability"] = linear.event_probability(occurred, run.rng, run.draws)
+        return replace(draws, posterior=self.labelled(sample, arrays))
+
+    def impacts(self, sample: Sample, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """`impact` and `adjusted_impact` at the named states, from draws of the parameters."""
+        shocks = self._dynamics(sample, arrays)
+        states = list(shocks[0].transition.states.values())
+        impacts, sizes = zip(*(each.impacts(states) for each in shocks), strict=True)
+        return {"impact": np.stack(impacts, axis=2), "adjusted_impact": np.stack(sizes, axis=1)}
+
+    def latent(self, sample: Sample, posterior: xr.Dataset) -> xr.Dataset:
+        if "stacked_coefficients" in posterior:
+            return posterior
+        free = free_variables(self.regression(sample), unchained(posterior), self._proxy(sample)[1])
+        dims = {name: [f"{name}_{i}" for i in range(1, v.ndim)] for name, v in free.items()}
+        found = in_chains(free, dims, {}, posterior.sizes["chain"])
+        return posterior.merge(found.assign_coords(chain=posterior.chain, draw=posterior.draw))
+
+    def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
+        arrays = unchained(posterior)
+        total = self._dynamics(sample, arrays)[0].log_density(self._proxy(sample)[0])
+        if self.proxies and self.zeros == "censored":
+            events, chance = self.proxy_events(sample), arrays["event_probability"][:, None]
+            total += events.known * np.log(np.where(events.occurred, chance, 1 - chance))
+        return total
+
+    def facts(self, fit: Fit) -> dict[str, float | str]:
+        fixed = {} if self.speed == "estimate" else self.transition(fit.sample).facts
+        return super().facts(fit) | fixed
+
+    def concluded(self, sample: Sample, draws: Draws, run: Run, *, edited: bool) -> Fit:
+        fit = super().concluded(sample, draws, run, edited=edited)
         if not self.compare_linear:
-            return draws
-        linear = self.linear().fit_sample(replace(sample, flags=()), run)
-        fits = {"state-dependent": Fit(self, sample, draws, run.settings), "linear": linear}
-        table, flags = leave_one_out(fits)
-        gain = table.elpd["state-dependent"] - table.elpd["linear"]
-        facts = {"elpd_gain_over_linear": gain, "elpd_gain_standard_error": table.dse.max()}
-        unsure = [ConvergenceWarning(f"In the linear model: {f}") for f in linear.convergence()]
-        return replace(draws, facts={**draws.facts, **facts}, flags=(*draws.flags, *flags, *unsure))
-
-    def _completed(
-        self, sample: Sample, parameters: dict[str, np.ndarray], chance: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        dynamics = self._dynamics(sample, parameters)
-        impact, adjusted = dynamics.impacts(list(dynamics.transition.states.values()))
-        return parameters | {
-            "event_probability": chance if self.zeros == "censored" else np.ones_like(chance),
-            "impact": impact[:, :, None],
-            "adjusted_impact": adjusted[:, None],
-        }
-
-    def prior_draws(
-        self, sample: Sample, rng: np.random.Generator, size: int
-    ) -> dict[str, np.ndarray]:
-        self.var.conjugate_prior(sample)  # refuses a flat one
-        return self._completed(sample, self.joint(sample).prior(rng, size), rng.random(size))
+            return fit
+        linear = self.linear().fit_sample(replace(sample, flags=()), replace(run, model=None))
+        return state_results.against_linear(fit, linear)
 
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
@@ -253,11 +282,13 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
                 'the parameter speed applies only to a scheme with speed = "estimate".'
             )
         source = SimulatedState(self, self.state, sample, parameters)
-        dynamics = Dynamics(sample, source.transition(), sample.names.index(self._own), parameters)
+        dynamics = self._dynamics(sample, parameters, source.transition())[0]
         values, proxy, columns = dynamics.simulate(source, rng)
+        if not self.proxies:
+            return values, columns
         if self.zeros == "censored":
             proxy *= rng.random(proxy.shape) < parameters["event_probability"][:, None]
-        return values, columns | {self.proxies[self._own]: proxy}
+        return values, columns | dict.fromkeys(self.proxies.values(), proxy)
 
     def responses(
         self,
@@ -271,20 +302,21 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
     ) -> xr.DataArray:
         given = {"generalised": generalised, "paths": paths}
         spec = self.replace(**{key: value for key, value in given.items() if value is not None})
-        dynamics = self._dynamics(sample, Dynamics.arrays(posterior))
-        chosen = dynamics.transition.chosen(states)
+        shocks = self._dynamics(sample, unchained(posterior))
+        chosen = shocks[0].transition.chosen(states)
         values = list(chosen.values())
         if spec.generalised:
             self._check_moving(sample)
-            result = dynamics.generalised(self.state, values, horizon, size, spec.paths)
+            found = [d.generalised(self.state, values, horizon, size, spec.paths) for d in shocks]
         else:
-            result = dynamics.fixed(values, horizon, size)
+            found = [each.fixed(values, horizon, size) for each in shocks]
+        result = np.stack(found, axis=-2)
         coords = {
             "chain": posterior.chain,
             "draw": posterior.draw,
             "horizon": np.arange(horizon + 1),
             "variable": sample.names,
-            "shock": [self._own],
+            "shock": self._shocks,
             "state": list(chosen),
         }
         return xr.DataArray(result.reshape([len(each) for each in coords.values()]), coords)
@@ -296,16 +328,17 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
 
     def multiplier_size(self, units: Conversion) -> Size:
         """Where size matters, a change of one percent of output, in the multiplier's direction."""
-        if self.is_linear(units.options) or self._own not in units.cost:
+        own = units.shock.variable
+        if self.is_linear(units.options) or own not in units.cost:
             return "sd"
-        return (-1.0 if units.spec.cut else 1.0) / units.cost[self._own]
+        return (-1.0 if units.spec.cut else 1.0) / units.cost[own]
 
     def structure(self, sample: Sample, posterior: xr.Dataset) -> Structure:
         return Scheme.structure(self, sample, posterior)
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         found = {name: posterior[name] for name in ("reliability", "speed") if name in posterior}
-        if self.zeros == "censored":
+        if self.zeros == "censored" and "event_probability" in posterior:
             found["censoring_probability"] = 1 - posterior.event_probability
         return found
 
@@ -315,8 +348,9 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         return state_results.summaries(fit, horizon, multipliers)
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
-        yield from weakness(self.linear().evidence(fit.sample), fit)
-        dynamics = self._dynamics(fit.sample, Dynamics.arrays(fit.thin(200).posterior))
+        if self.proxies:
+            yield from weakness(self._linear_proxy().evidence(fit.sample), fit)
+        dynamics = self._dynamics(fit.sample, unchained(fit.thin(200).posterior))[0]
         states = dynamics.transition.states
         shares = explosive(dynamics.lagged(list(states.values()))).mean(axis=0)
         for name, share in zip(states, shares, strict=True):
@@ -328,18 +362,8 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         transition = self.transition(fit.sample)
-        found = list(state_results.exhibits(fit, self.state, transition, horizon, multipliers))
-        if self.compare_linear:
-            facts = [[fit.facts["elpd_gain_over_linear"], fit.facts["elpd_gain_standard_error"]]]
-            frame = pd.DataFrame(
-                facts, columns=["Gain in log predictive density", "Standard error"]
-            )
-            note = (
-                "Leave-one-out cross-validation. A negative gain favours the linear model, and one "
-                "within two standard errors of zero favours neither."
-            )
-            found.append(Table("Do two regimes predict better than one?", frame, note))
-        return found
+        found = state_results.exhibits(fit, self.state, transition, horizon, multipliers)
+        return [*found, *([state_results.gain_table(fit)] if self.compare_linear else [])]
 
     def assumptions(self) -> str:
         after = (
@@ -347,19 +371,13 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
             if self.generalised
             else "Responses hold the state where it was, so they say less at long horizons."
         )
+        within = self.linear().assumptions()
+        for name, column in self.proxies.items():
+            within = (
+                f"In both, {column} measures the {name} shock with random error when it is "
+                "recorded, and is unrelated to all other shocks."
+            )
         return (
             f"The economy moves between two regimes with {self.state.description}, as it stood in "
-            f"the period before. In both, {self.proxies[self._own]} measures the {self._own} shock "
-            f"with random error when it is recorded, and is unrelated to all other shocks. {after}"
+            f"the period before. {within} {after}"
         )
-
-
-def _halved(draws: Draws) -> Draws:
-    """Every second draw. A divergence in one that is dropped still counts."""
-    assert draws.sample_stats is not None
-    posterior, stats = (
-        each.isel(draw=slice(1, None, 2)).assign_coords(draw=lambda kept: kept.draw // 2)
-        for each in (draws.posterior, draws.sample_stats)
-    )
-    stats["diverging"] = stats.diverging | draws.sample_stats.diverging.values[:, ::2]
-    return replace(draws, posterior=posterior, sample_stats=stats)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import fiscalvar as fv
-from tests.models.state.worlds import STATES, VAR, low_weight
+from tests.models.smooth_transition.worlds import STATES, VAR, low_weight
 
 LINEAR = fv.LocalProjection(VAR, shocks={"tax": "news"}, horizon=7)
 SMOOTH = LINEAR.replace(state="gap", speed=2.0, states=STATES)

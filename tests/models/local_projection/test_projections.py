@@ -11,7 +11,7 @@ from scipy import stats
 import fiscalvar as fv
 from fiscalvar.inference.run import Run, Sampling, flat
 from tests.models.local_projection.economies import IMPACTS, LAG, LINEAR, SMOOTH, economy, truth
-from tests.models.state.worlds import VAR, low_weight, z_scores
+from tests.models.smooth_transition.worlds import VAR, low_weight, z_scores
 
 
 def test_estimates_and_errors_are_those_of_statsmodels():

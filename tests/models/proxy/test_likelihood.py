@@ -5,8 +5,6 @@ from scipy.stats import multivariate_normal
 import fiscalvar as fv
 from fiscalvar.inference.nuts import sample_model
 from fiscalvar.inference.run import Run, Sampling
-from fiscalvar.models.proxy.reliability import Reliability
-from fiscalvar.models.proxy.shortcut import prior_draws
 from tests.draws import largest_gap, values
 from tests.models.proxy.cases import VAR, with_proxies
 from tests.plain_var import regression
@@ -74,14 +72,6 @@ def test_gradient_equals_finite_differences(density, case):
     steps = 1e-6 * np.eye(len(free))
     plain = [(density(joint, free + h)[0] - density(joint, free - h)[0])[0] / 2e-6 for h in steps]
     np.testing.assert_allclose(density(joint, free)[1], plain, rtol=1e-5, atol=1e-5)
-
-
-@pytest.mark.parametrize(("n", "k", "p"), [(3, 1, 1), (9, 1, 1), (4, 1, 3)])
-def test_prior_reliability_is_the_stated_beta_whatever_the_sizes(n, k, p):
-    rng = np.random.default_rng(0)
-    _, loadings, noise = prior_draws(Reliability(a=2, b=5), rng, 20_000, (n, k, p))
-    shares = loadings @ np.linalg.solve(loadings.mT @ loadings + noise, loadings.mT)
-    assert largest_gap(shares, rng.beta(2, 5, 20_000)) < 0.02
 
 
 def test_posterior_agrees_with_a_plain_model_on_raw_coefficients():

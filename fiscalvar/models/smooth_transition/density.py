@@ -50,9 +50,14 @@ def density(
     residuals: np.ndarray,
     weight: np.ndarray,
     free: np.ndarray,
-    maps: np.ndarray,
+    centre: np.ndarray,
+    slope: np.ndarray,
+    power: np.ndarray,
+    precision: np.ndarray,
     proxy: np.ndarray,
-    shapes: np.ndarray,
+    occurred: np.ndarray,
+    size_power: np.ndarray,
+    shell: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     """Equation 17, less censoring, plus the priors: the value (1,), then three gradients.
 
@@ -60,21 +65,22 @@ def density(
     weight     (T,), of the low regime
     free       once mapped: P's lower triangle by rows, its diagonal in logs; that of S, times √2
                off the diagonal; w (n,), where the shock is `w'P u` standardised; log ψ; log σ
-    maps       (4, free): `z = centre + slope free`, and the prior `power z - precision z² / 2`
-    proxy      (2, T): its values, then one in the event periods and zero in the others
-    shapes     a + b + 1 of the prior on reliability, and the power of `|w|`
+    centre...  (free,): `z = centre + slope free`, and the prior `power z - precision z² / 2`
+    proxy      (T,); `occurred` (T,) is one in the event periods and zero in the others
+    size_power (): a + b + 1 of the prior on reliability. `shell` () is the power of `|w|`
     """
     n, rows = residuals.shape
     periods, pairs = len(weight), n * (n + 1) // 2
     z, d_free, total = np.zeros(len(free)), np.zeros(len(free)), 0.0
     for i in range(len(free)):
-        z[i] = maps[0, i] + maps[1, i] * free[i]
-        total += (maps[2, i] - maps[3, i] * z[i] / 2) * z[i]
-        d_free[i] = maps[2, i] - maps[3, i] * z[i]
-    psi, sd = np.exp(z[-2]), np.exp(z[-1])
+        z[i] = centre[i] + slope[i] * free[i]
+        total += (power[i] - precision[i] * z[i] / 2) * z[i]
+        d_free[i] = power[i] - precision[i] * z[i]
+    log_psi, log_sd = z[-2], z[-1]
+    psi, sd = np.exp(log_psi), np.exp(log_sd)
     size = psi * psi + sd * sd
-    total -= shapes[0] * np.log(size) + 1 / size
-    d_size = 2 * (1 / size - shapes[0]) / size
+    total -= size_power.item() * np.log(size) + 1 / size
+    d_size = 2 * (1 / size - size_power.item()) / size
     d_log_psi, d_log_sd = d_size * psi * psi, d_size * sd * sd
 
     root, spectrum = np.zeros((n, n)), np.zeros((n, n))
@@ -125,20 +131,20 @@ def density(
     for i in range(n):
         for j in range(i + 1):
             own = 1.0 if i == j else 0.0
-            slope, both, lower = own * (low[i] - high[i]), 0.0, 0.0
+            change, both, lower = own * (low[i] - high[i]), 0.0, 0.0
             for t in range(periods):
                 term = 0.5 * (scaled[i, t] * scaled[j, t] - own / variance[i, t])
                 both += term
                 lower += weight[t] * term
-                d_weight[t] += slope * term
+                d_weight[t] += change * term
             d_low[i, j] = d_low[j, i] = lower
             d_high[i, j] = d_high[j, i] = both - lower
 
     # The proxy. From here on `scaled` is minus the gradient for `errors`.
     d_direction = np.zeros(n)
-    total += shapes[1] * np.log(length) / 2
+    total += shell.item() * np.log(length) / 2
     for t in range(periods):
-        if proxy[1, t] == 0:
+        if occurred[t] == 0:
             continue
         spread, projection = 1e-300, 0.0
         for i in range(n):
@@ -146,8 +152,8 @@ def density(
             projection += direction[i] * errors[i, t]
         gain = psi / np.sqrt(spread)
         signal = gain * projection
-        miss = (proxy[0, t] - signal) / sd
-        total -= 0.5 * miss * miss + z[-1]
+        miss = (proxy[t] - signal) / sd
+        total -= 0.5 * miss * miss + log_sd
         pull = miss / sd
         d_log_sd += miss * miss - 1
         d_log_psi += pull * signal
@@ -173,7 +179,7 @@ def density(
                 d_residuals[j, t] -= entry * scaled[i, t]
                 both -= scaled[i, t] * residuals[j, t]
             d_rotation[i, j] = both
-            along = d_direction[i] + shapes[1] * direction[i] / length
+            along = d_direction[i] + shell.item() * direction[i] / length
             d_free[2 * pairs + j] += vectors[j, i] * along
             gap = 0.5 * (spectrum[i, i] - spectrum[j, j])
             middle = np.sqrt(low[i] * low[j])
@@ -195,7 +201,7 @@ def density(
     d_free[-2] += d_log_psi
     d_free[-1] += d_log_sd
     for i in range(len(free)):
-        d_free[i] *= maps[1, i]
+        d_free[i] *= slope[i]
     value = np.zeros(1)
     value[0] = total
     return value, d_residuals, d_weight, d_free

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fiscalvar as fv
-from tests.models.state.worlds import SCHEME, TRUTH, VAR
+from tests.models.smooth_transition.worlds import SCHEME, TRUTH, VAR
 
 US = fv.SmoothTransitionVAR(
     fv.VAR({"tax": fv.log("tax"), "gdp": fv.log("gdp")}, lags=2),

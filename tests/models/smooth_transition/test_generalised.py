@@ -9,7 +9,7 @@ import fiscalvar as fv
 from fiscalvar.inference.run import Draws, Sampling
 from fiscalvar.models.instrumented import identify
 from fiscalvar.responses.impulse import impulse_responses
-from tests.models.state.worlds import SCHEME, TRUTH, VAR, at_state, low_weight, z_scores
+from tests.models.smooth_transition.worlds import SCHEME, TRUTH, VAR, at_state, low_weight, z_scores
 
 MOVING = SCHEME.replace(state=fv.State("gdp", average=2), states={"weak": -0.5, "strong": 0.5})
 
@@ -18,7 +18,7 @@ def known(scheme, parameters, data=None):
     """A fit whose every draw is `parameters`."""
     sample = scheme.prepare(scheme.simulate(parameters, 300) if data is None else data)
     arrays = {name: np.array([value] * 4, float) for name, value in parameters.items()}
-    arrays = scheme._completed(sample, arrays, arrays["event_probability"])
+    arrays |= scheme.impacts(sample, arrays)
     return fv.Fit(scheme, sample, Draws(scheme.labelled(sample, arrays), "known"), Sampling())
 
 
@@ -111,5 +111,7 @@ def test_a_trend_goes_on_past_the_end_of_the_sample():
     trending = TRUTH | {"coefficients": np.pad(TRUTH["coefficients"], [(0, 0), (0, 1), (0, 0)])}
     fit = known(MOVING.replace(var=VAR.replace(trend="linear")), trending)
     last = len(fit.sample.periods) - 1
-    histories = fit.scheme._dynamics(fit.sample, {})._histories(MOVING.state, np.array([last]), 3)
+    histories = fit.scheme._dynamics(fit.sample, {})[0]._histories(
+        MOVING.state, np.array([last]), 3
+    )
     np.testing.assert_allclose(histories.fixed[:, 1, 0], (last + np.arange(3)) / 100)

@@ -1,11 +1,8 @@
 import numpy as np
 import pytest
-from scipy import stats
 
 import fiscalvar as fv
-from fiscalvar.models.smooth_transition import prediction
-from fiscalvar.models.smooth_transition.dynamics import Dynamics
-from tests.models.state.worlds import SCHEME, TRUTH, VAR, one_draw, z_scores
+from tests.models.smooth_transition.worlds import SCHEME, TRUTH, VAR, z_scores
 
 
 def test_the_right_center_predicts_better(data):
@@ -20,8 +17,11 @@ def test_fits_of_other_data_or_schemes_are_refused(data, fit):
     shorter = SCHEME.fit(data[:300], draws=400, progress=False)
     with pytest.raises(fv.InputError, match="explain different data"):
         fv.compare_predictions({"a": fit, "b": shorter})
-    with pytest.raises(fv.InputError, match="b: a predictive comparison takes"):
+    with pytest.raises(fv.InputError, match="explain different data"):  # It has no proxy.
         fv.compare_predictions({"a": fit, "b": fv.Recursive(VAR).fit(data, draws=400)})
+    classical = SCHEME.linear().replace(estimator="classical").fit(data, draws=16)
+    with pytest.raises(fv.InputError, match="b: a predictive comparison takes"):
+        fv.compare_predictions({"a": fit, "b": classical})
 
 
 @pytest.mark.slow
@@ -44,12 +44,3 @@ def test_regimes_that_are_pulled_together_have_the_linear_posterior(data):
         a, b = draws(ours), draws(linear)
         assert z_scores(a, b.mean(["chain", "draw"])).max() < 0.1
         assert np.abs(a.std(["chain", "draw"]) / b.std(["chain", "draw"]) - 1).max() < 0.1
-
-    sample, draw = linear.sample, one_draw(linear)
-    proxy = prediction._explained(linear).to_numpy()[:, -1]
-    residuals = sample.y - sample.x @ draw["coefficients"]
-    noise = np.sqrt(draw["noise_covariance"].item())
-    plain = stats.multivariate_normal.logpdf(residuals, cov=draw["covariance"])
-    plain += np.nan_to_num(stats.norm.logpdf(proxy, residuals @ draw["loadings"][:, 0], noise))
-    transition, arrays = prediction._as_regimes(linear)
-    np.testing.assert_allclose(Dynamics(sample, transition, 0, arrays).log_density(proxy)[0], plain)

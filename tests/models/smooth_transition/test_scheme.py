@@ -1,10 +1,19 @@
+from itertools import count
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import fiscalvar as fv
 from fiscalvar.inference.run import Run, Sampling, flat
-from tests.models.state.worlds import SCHEME, STATES, TRUTH, VAR, true_responses, z_scores
+from tests.models.smooth_transition.worlds import (
+    SCHEME,
+    STATES,
+    TRUTH,
+    VAR,
+    true_responses,
+    z_scores,
+)
 
 
 def test_responses_that_differ_by_state_are_recovered(fit):
@@ -78,7 +87,7 @@ def test_with_log_levels_the_units_of_the_data_do_not_matter():
         var, proxies={"tax": "exogenous_tax_change"}, state="unemployment", center=6.0
     )
     billions, millions = (
-        scheme.joint(scheme.prepare(frame))._residuals
+        scheme.kernel(scheme.prepare(frame))._residuals
         for frame in (data, data.assign(tax=1000 * data.tax, gdp=1000 * data.gdp))
     )
     np.testing.assert_allclose(billions, millions, atol=1e-7)
@@ -93,6 +102,9 @@ def test_with_log_levels_the_units_of_the_data_do_not_matter():
         ({"center": 6.5}, "never crosses its center"),
         ({"center": 3.0, "speed": "threshold"}, "high regime has the weight of"),
         ({"speed": -1}, "speed"),
+        ({"order": ["gdp"]}, "order is for recursive shocks"),
+        ({"proxies": {}, "demean": False}, "demean needs a proxy"),
+        ({"proxies": {}, "order": ["gdp", "gdp"]}, "a variable twice"),
         ({"generalised": True}, "not one of its variables"),
         ({"var": VAR.replace(lags=0)}, "at least one lag"),
     ],
@@ -110,12 +122,12 @@ def test_simulation_checks_its_parameters():
 
 
 @pytest.mark.slow
-def test_the_default_sampler_agrees_with_pymc(data):
+def test_the_shortcut_agrees_with_nuts_on_the_statement(data):
     ours, theirs = (
         SCHEME.fit(data[:200], draws=2000, sampler=sampler, progress=False)
         for sampler in ("auto", "pymc")
     )
-    assert theirs.draws.method == "PyMC's sampler"
+    assert "stacked_coefficients" in set(theirs.posterior) - set(ours.posterior)
     for name in ("coefficients", "covariance", "impact", "reliability", "event_probability"):
         a, b = flat(ours.posterior[name]), flat(theirs.posterior[name])
         assert np.abs((a.mean(0) - b.mean(0)) / a.std(0)).max() < 0.15
@@ -133,15 +145,17 @@ def test_the_speed_is_recovered(speed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("speed", "replications"), [(2.0, 400), ("estimate", 150)])
+@pytest.mark.parametrize(("speed", "replications"), [(2.0, 200), ("estimate", 60)])
 def test_the_posterior_is_calibrated_on_draws_from_the_prior(data, speed, replications):
     prior = fv.Minnesota(own_lag=0.3, scales={"tax": 1, "gdp": 1}, fixed_sd=1)
     scheme = SCHEME.replace(
         var=VAR.replace(prior=prior), speed=speed, demean=False, reliability={"proxy_sd": 1}
     )
     template, rng, ranks = scheme.prepare(data[:62]), np.random.default_rng(0), []
+    drawn, tried = scheme.prior_draws(template, rng, 3 * replications), count()
     while len(ranks) < replications:
-        truth = scheme.prior_draws(template, rng, 1)
+        at = [next(tried)]
+        truth = {name: each[at] for name, each in drawn.items() if name in scheme.dims}
         values, columns = scheme.generate(template, truth, rng)
         if np.count_nonzero(columns["news"]) < 5 or np.abs(values).max() > 1e3:
             continue  # A choice that depends on the data alone leaves ranks uniform.

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.models.state.worlds import SCHEME, TRUTH
+from tests.models.smooth_transition.worlds import SCHEME, TRUTH
 
 
 @pytest.fixture(scope="session")

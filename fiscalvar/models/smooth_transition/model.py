@@ -1,0 +1,151 @@
+"""The smooth-transition VAR with a censored proxy. The numbers are those of Demirel (2016).
+
+    h_t = 1 / (1 + exp(speed (d_{t-1} - center)))           the low regime's weight
+    y_t = x_t [h_t B_low + (1 - h_t) B_high] + u_t          (4)
+    u_t ~ N(0, Ω_t),  Ω_t = h_t Σ_low + (1 - h_t) Σ_high    (5)
+    e_t = κ'u_t / √(κ'Ω_t κ)                                the shock
+    m_t = D_t (ψ e_t + v_t),  v_t ~ N(0, σ²)                (9), in the likelihood (17)
+    impact at a state = Ω κ / √(κ'Ω κ)                      (13, 14)
+
+The priors are on what the regimes share, and on how they differ. `Σ = L exp(±S / 2) L'`, where
+`L L'` is their geometric mean and the symmetric S the log of their ratio. So the axes of S make
+every Ω_t diagonal, and no period needs a factorisation. With no proxy, the impact at a state is
+the Cholesky factor of its Ω (Auerbach and Gorodnichenko 2012).
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from fiscalvar.data.sample import Sample
+from fiscalvar.models.pieces.distributions import unit_vectors
+from fiscalvar.models.pieces.geometry import Whiten
+from fiscalvar.models.pieces.proxies import observe_proxies
+from fiscalvar.models.pieces.var_prior import covariance_prior
+from fiscalvar.models.priors import Prior
+from fiscalvar.models.proxy.events import Events
+from fiscalvar.models.reduced_form import ReducedForm
+from fiscalvar.models.smooth_transition.distributions import diagonalised_normal, row_normal
+from fiscalvar.models.smooth_transition.regression import SPEED_SD, Regression, symmetric_basis
+
+Priors = Mapping[str, Prior]
+_IMPACT = ("variable", "shock", "state")
+
+
+def statement(
+    regression: Regression,
+    priors: Priors,
+    coords: Mapping[str, Any],
+    shocks: list[int],
+    events: Events | None,
+    proxy_size: float,
+) -> pm.Model:
+    """`shocks` are the positions of their own variables: the one with a proxy, or all in order."""
+    sample = regression.sample
+    with pm.Model(coords=coords) as model:
+        weight, at_states, stretch = _weights(regression, priors)
+        stacked, root = _shared_prior(regression, priors)
+        coefficients = _coefficients(regression, stacked, stretch)
+        covariance, axes, spreads = _covariances(len(sample.names), priors, root)
+
+        x = pm.Data("regressors", sample.x, dims=("period", "regressor"))
+        mean = weight * (x @ coefficients[0]) + (1 - weight) * (x @ coefficients[1])  # (4)
+        variances = weight * spreads + (1 - weight) / spreads  # (5), along the axes
+        dims = ("period", "variable")
+        seen = pm.Data("observed_series", sample.y, dims=dims)
+        series = diagonalised_normal(
+            "series", mean, root, axes, variances, observed=seen, dims=dims
+        )
+
+        omega = at_states * covariance[0] + (1 - at_states) * covariance[1]  # (states, n, n)
+        if events is None:
+            _recursive(omega, shocks)
+            return model
+        direction = unit_vectors("direction", ["variable"])
+        kappa = pt.linalg.solve_triangular(root.T, direction, lower=False)
+        shock = (series - mean) @ kappa / pt.sqrt(variances @ (direction @ axes) ** 2)
+        _measurement(sample, events, proxy_size, priors, shock)
+        _proxied(omega, pm.Deterministic("shock_weights", kappa, dims="variable"), shocks[0])
+    return model
+
+
+def _weights(regression: Regression, priors: Priors) -> tuple[Any, Any, Any]:
+    """h in each period (T, 1) and at each reported state (k, 1, 1), and the stretch c of D."""
+    transition = regression.transition
+    values = {"period": transition.observed, "state": np.array([*transition.states.values()])}
+    if "speed" not in priors:
+        h = {k: pm.Data(f"{k}_weight", transition.weight(v), dims=k) for k, v in values.items()}
+        return h["period"][:, None], h["state"][:, None, None], 1.0
+    usual = Prior("LogNormal", mu=np.log(transition.speed), sigma=SPEED_SD).placed("speed")
+    speed = (priors["speed"] if priors["speed"].chosen else usual).variable()
+    h = {
+        k: pt.sigmoid(-speed * pm.Data(f"{k}_distance", v - transition.center, dims=k))
+        for k, v in values.items()
+    }
+    length = pm.Data("tilt_length", np.linalg.norm(regression.tilt))
+    stretch = length / pt.sqrt(((h["period"] - 0.5) ** 2).sum())
+    return h["period"][:, None], h["state"][:, None, None], stretch
+
+
+def _shared_prior(regression: Regression, priors: Priors) -> tuple[Any, Any]:
+    """B stacked on D, and L. The VAR's prior, flat or Minnesota, is that of B and `L L'`."""
+    dummies, guess = regression.dummies, regression.fitted
+    minnesota = None if regression.var.prior == "flat" else ReducedForm.from_rows(*dummies)
+    name = "mean_covariance"
+    covariance = covariance_prior(name, priors[name], minnesota, guess.scale_root, guess.dof)
+    root = pt.linalg.cholesky(covariance)
+
+    prior, keys = priors["stacked_coefficients"], {"dims": ("term", "variable")}
+    whitened = Whiten(guess.mean, guess.root_inverse, guess.scale_root)
+    if prior.chosen or not len(dummies.x):
+        return prior.variable(whitened, initval=guess.mean, **keys), root
+    rows = dummies.x, dummies.y, root, guess.mean
+    return row_normal(prior.name, *rows, default_transform=whitened, **keys), root
+
+
+def _coefficients(regression: Regression, stacked: Any, stretch: Any) -> Any:
+    """B_low and B_high: `B ± c D / 2`."""
+    selector = pm.Data("switching", regression.selector)
+    shared, difference = stacked[: selector.shape[0]], stacked[selector.shape[0] :]
+    half = stretch * selector @ difference / 2
+    both = pt.stack([shared + half, shared - half])
+    return pm.Deterministic("coefficients", both, dims=("regime", "regressor", "variable"))
+
+
+def _covariances(n: int, priors: Priors, root: Any) -> tuple[Any, Any, Any]:
+    """Σ_low and Σ_high; and the axes (n, n) and eigenvalues (n,) of `exp(S / 2)`."""
+    entries = priors["log_variance_ratio"].variable(dims="pair")
+    logs, axes = pt.linalg.eigh((pm.Data("pair_basis", symmetric_basis(n)) * entries).sum(axis=-1))
+    spreads, factor = pt.exp(logs / 2), root @ axes
+    both = pt.stack([factor * spreads @ factor.T, factor / spreads @ factor.T])
+    dims = ("regime", "variable", "other_variable")
+    return pm.Deterministic("covariance", both, dims=dims), axes, spreads
+
+
+def _measurement(sample: Sample, events: Events, size: float, priors: Priors, shock: Any) -> None:
+    """Equation 9. As in the linear model, ψ and σ follow from the proxy's variance and the share
+    of it that is the shock. `size` is the proxy's typical event."""
+    reliability = priors["reliability"].variable(dims="eigenvalue").sum()
+    variance = priors["proxy_variance"].variable() * pm.Data("proxy_size", size) ** 2
+    loading = pm.Deterministic("proxy_loading", pt.sqrt(reliability * variance))
+    noise = (1 - reliability) * variance
+    pm.Deterministic("noise_sd", pt.sqrt(noise))
+    observe_proxies(sample, events, priors, loading * shock[:, None], noise[None, None])
+
+
+def _proxied(omega: Any, kappa: Any, own: int) -> None:
+    """Equations 13 and 14, signed so that the cyclically adjusted own variable rises."""
+    spread = pt.sqrt(omega @ kappa @ kappa)
+    impact = (omega @ kappa).T * pt.sign(kappa[own]) / spread
+    pm.Deterministic("impact", impact[:, None], dims=_IMPACT)
+    pm.Deterministic("adjusted_impact", (spread / abs(kappa[own]))[None], dims=_IMPACT[1:])
+
+
+def _recursive(omega: Any, order: list[int]) -> None:
+    reorder = np.eye(len(order))[order]
+    factor = pt.linalg.cholesky(reorder @ omega @ reorder.T)
+    pm.Deterministic("impact", (reorder.T @ factor).transpose(1, 2, 0), dims=_IMPACT)
+    pm.Deterministic("adjusted_impact", pt.diagonal(factor, 0, 1, 2).T, dims=_IMPACT[1:])
