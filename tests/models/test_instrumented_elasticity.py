@@ -10,6 +10,7 @@ from scipy.stats import multivariate_normal, norm
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import fiscalvar as fv
+from fiscalvar.fit.groups import log_likelihood
 from tests.draws import largest_gap, values
 
 NAMES, ELASTICITY = ["tax", "spending", "gdp"], 2.5
@@ -113,8 +114,6 @@ def test_the_statement_observes_the_instrument_where_it_has_a_value():
     data = with_gaps(economy())
     point = CLASSICAL.fit(data, draws=16, progress=False).point.posterior
     sample = BAYES.prepare(data)
-    from fiscalvar.fit.groups import log_likelihood
-
     periods = list(sample.periods.astype(str))
     found = log_likelihood(BAYES.model(data), BAYES.latent(sample, point), periods)[0]
     at = point.isel(chain=0, draw=0)
@@ -164,5 +163,5 @@ def test_the_shortcut_agrees_with_pymc_on_the_statement():
     assert fits[0].draws.method != fits[1].draws.method
     assert largest_gap(*(values(fit.irf(2)) for fit in fits)) < 0.06
     assert largest_gap(*(values(fit.posterior.elasticity) for fit in fits)) < 0.06
-    drawn = fits[0].elasticity("tax")
-    assert drawn.median() == pytest.approx(estimate(CLASSICAL, data), abs=drawn.std() / 3)
+    drawn = fits[0].elasticity("tax").values
+    assert np.median(drawn) == pytest.approx(estimate(CLASSICAL, data), abs=drawn.std() / 3)

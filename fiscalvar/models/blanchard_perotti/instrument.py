@@ -9,6 +9,7 @@ import pandas as pd
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError, WeakProxyWarning
 from fiscalvar.inference.bootstrap import Replicates, least_squares
+from fiscalvar.models.exhibits import Table
 from fiscalvar.models.proxy.diagnostics import WEAK_F
 
 LEAST_PERIODS = 10
@@ -25,13 +26,25 @@ class FirstStage(NamedTuple):
 
     @property
     def facts(self) -> dict[str, float | str]:
-        first, last, count = self.periods[0], self.periods[-1], len(self.periods)
         return {
             "first_stage_F": self.f_statistic,
             "robust_first_stage_F": self.robust_f_statistic,
-            "first_stage_partial_R2": self.partial_r_squared,
-            "first_stage_periods": f"{count}, from {first} to {last}",
+            "first_stage_periods": len(self.periods),
         }
+
+    def table(self, column: str, spending: str, output: str) -> Table:
+        row = {
+            "instrument for output": column,
+            "periods": f"{len(self.periods)}, from {self.periods[0]} to {self.periods[-1]}",
+            "F": round(self.f_statistic, 1),
+            "robust F": round(self.robust_f_statistic, 1),
+            "partial R²": round(self.partial_r_squared, 2),
+        }
+        note = (
+            f"The residual of {output} on {column}, given the residual of {spending}. The usual "
+            f"bar for F is {WEAK_F:g}."
+        )
+        return Table("The first stage of the elasticity", pd.DataFrame([row]), note)
 
 
 def values(sample: Sample, column: str) -> np.ndarray:

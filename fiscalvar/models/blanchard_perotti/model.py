@@ -6,8 +6,8 @@
 The prior and the errors are those of every VAR. The impact is a function of Σ and the elasticity,
 so the data never update a prior on the elasticity.
 
-An instrument z for output does measure it (Caldara and Kamps 2017). z is observed as the proxy
-model observes a proxy, `z = u'K + noise`, and is unrelated to the tax shock. So
+An instrument z for output does measure it. z is observed as the proxy model observes a proxy,
+`z = u'K + noise`, and is unrelated to the tax shock. So
 
     elasticity = cov(z, u_tax | u_spending) / cov(z, u_output | u_spending)
 """

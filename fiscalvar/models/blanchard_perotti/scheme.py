@@ -1,6 +1,6 @@
 """Identification by decision lags and a known or measured output elasticity of taxes."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from types import ModuleType
 from typing import Annotated, Any, ClassVar, Self
@@ -20,11 +20,12 @@ from fiscalvar.models.base import Classical
 from fiscalvar.models.blanchard_perotti import instrument
 from fiscalvar.models.blanchard_perotti.model import impacts, measured_elasticity
 from fiscalvar.models.conjugate import ConjugateScheme
+from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.instrumented import check_order, elasticities
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.sampled import Sampled
-from fiscalvar.responses.conversion import is_ratio
+from fiscalvar.responses.conversion import Multiplier, is_ratio
 from fiscalvar.responses.impulse import Shock
 
 
@@ -208,6 +209,9 @@ class BlanchardPerotti(Classical, ConjugateScheme):
     def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
         return None if self._instrument else super().log_likelihood(sample, posterior)
 
+    def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
+        return None if self._instrument else super().observed(sample, posterior)
+
     def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray] | None:
         return None if self._instrument else super().log_prior(sample, posterior)
 
@@ -273,6 +277,11 @@ class BlanchardPerotti(Classical, ConjugateScheme):
                     "take off 1 for the log of its ratio to output, and then multiply by its "
                     "share for a ratio in percent."
                 )
+
+    def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
+        if (column := self._instrument) is None:
+            return []
+        return [self._first_stage(fit.sample, column).table(column, self.spending, self.output)]
 
     def assumptions(self) -> str:
         if self._instrument is not None:
