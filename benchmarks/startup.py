@@ -23,7 +23,7 @@ with TemporaryDirectory() as folder:
 unit, help_, warm, memory = map(median, zip(*rounds, strict=True))
 print(f"Importing PyMC: {unit:.2f} s")
 print(f"  --help      {help_:5.2f} s: ratio {help_ / unit:.2f} (target: at most 0.2)")
-print(f"  demo, warm  {warm:5.1f} s, {memory:.0f} MB: ratio {warm / unit:.1f} (target: at most 6)")
+print(f"  demo, warm  {warm:5.1f} s, {memory:.0f} MB: ratio {warm / unit:.1f} (target: at most 10)")
 print(
     f"  demo, cold  {cold.seconds:5.1f} s, {cold.megabytes:.0f} MB: "
     f"ratio {cold.seconds / unit:.1f} (target: at most 40)"

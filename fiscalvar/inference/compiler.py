@@ -150,7 +150,9 @@ def _initial_point(model: Any, rng: np.random.Generator) -> dict[str, np.ndarray
         initval_strategies=model.rvs_to_initial_values,
         return_transformed=True,
     )
-    points = compile_graph([], expressions, random_seed=rng, mode=INTERPRETED)()
+    points = compile_graph(
+        [], expressions, random_seed=int(rng.integers(2**62)), mode=INTERPRETED
+    )()
     named = {model.rvs_to_values[rv].name: p for rv, p in zip(model.free_RVs, points, strict=True)}
     return {value.name: np.asarray(named[value.name], float) for value in model.value_vars}
 

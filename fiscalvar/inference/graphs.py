@@ -83,7 +83,9 @@ def evaluate(outputs: Sequence[Any], given: Mapping[Any, np.ndarray]) -> list[np
 @double_precision()
 def forward(variables: Sequence[Any], rng: np.random.Generator, size: int) -> list[np.ndarray]:
     """Joint draws (size, ...) of variables from the prior."""
-    function = compile_graph([], list(variables), random_seed=rng, mode=INTERPRETED)
+    function = compile_graph(
+        [], list(variables), random_seed=int(rng.integers(2**62)), mode=INTERPRETED
+    )
     try:
         return [np.stack(each) for each in zip(*(function() for _ in range(size)), strict=True)]
     except NotImplementedError:
