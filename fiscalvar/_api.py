@@ -35,8 +35,10 @@ from fiscalvar.models.var import VAR as VAR
 from fiscalvar.reports.results import Results as Results
 from fiscalvar.responses.conversion import Multiplier as Multiplier
 from fiscalvar.responses.derived import Derived as Derived
+from fiscalvar.responses.forecast import Forecast as Forecast
 from fiscalvar.responses.impulse import Shock as Shock
 from fiscalvar.responses.overlap import overlap as overlap
+from fiscalvar.responses.policy import Policy as Policy
 from fiscalvar.responses.pooling import disagreement as disagreement
 from fiscalvar.responses.pooling import pool as pool
 from fiscalvar.responses.scenario import Scenario as Scenario
@@ -55,8 +57,10 @@ _MEMBERS = {
     "ConjugateScheme": "identify",
     "Prior": "variable",
     "Sample": "names regressors periods lags y x series",
+    "Policy": "by_year",
     "Fit": "posterior idata point flags facts explosive_share seed data variables shocks irf "
     "scenario multiplier quantities shock_series variance_decomposition historical_decomposition "
+    "forecast score "
     "counterfactual elasticity implied_path thin save open to_arviz from_posterior",
     "NarrativeVAR": "baseline debt_tracking",
     "ProxySVAR": "diagnostics anderson_rubin without_each_event mistimed",

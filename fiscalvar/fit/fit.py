@@ -30,10 +30,13 @@ from fiscalvar.inference.stability import is_explosive
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Multiplier, conversion
 from fiscalvar.responses.derived import Derived, with_derived
+from fiscalvar.responses.forecast import Forecast, forecast
 from fiscalvar.responses.impulse import Size, cumulate, in_order
 from fiscalvar.responses.multipliers import Kind
+from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.rules import output_elasticity
 from fiscalvar.responses.scenario import Scenario
+from fiscalvar.responses.score import Bill
 from fiscalvar.responses.structure import Structure
 from fiscalvar.responses.units import unit_flags
 
@@ -366,6 +369,48 @@ class Fit[S: Stated]:
         """All responses (chain, draw, horizon, variable) when `variable` follows `path` with no
         identified shock: the revenue that a given fall in output costs, for example."""
         return self.structure.implied_path(variable, path)
+
+    def forecast(
+        self,
+        periods: int | Forecast,
+        given: Mapping[str, Any] | pd.DataFrame | None = None,
+        shocks: str | Sequence[str] | None = None,
+        noise: bool = True,
+        *,
+        seed: int | None = None,
+    ) -> xr.DataArray:
+        """Futures (chain, draw, period, variable) from the sample's end, in the units of the
+        source columns. The arguments are the keys of `Forecast`.
+
+        `given` maps a variable to its path, NaN where free; `shocks` alone deliver it. The
+        attributes `shock_size`, `largest_shock` and `chance` then say how unusual the needed
+        shocks are. `seed` is the fit's by default.
+        """
+        keys = {"given": given, "shocks": shocks, "noise": None if noise is True else noise}
+        spec = periods if isinstance(periods, Forecast) else Forecast(periods)
+        spec = spec.replace(**{key: value for key, value in keys.items() if value is not None})
+        future, drawn = self.scheme.future(self.sample, spec), (self.sample, self.posterior)
+        # A stream of its own: the fit's seed alone would repeat the normals behind the draws.
+        stream = [self.seed if seed is None else Sampling(seed=seed).seed, 2**31]
+        structure, errors = self.scheme.dynamics(*drawn), self.scheme.future_errors(*drawn)
+        return forecast(future, structure, errors, np.random.default_rng(stream))
+
+    def score(
+        self, path: Any, instrument: str = "tax", output: str = "gdp", **keys: Any
+    ) -> xr.Dataset:
+        """A bill's `output`, `static`, `feedback` and `actual` (chain, draw, horizon[, state]).
+
+        `path` is the change in the instrument at unchanged output, in percent of output and
+        negative for a cut, or a `Policy`, whose further `keys` may be given here. All are in
+        percent of output. A spending bill also has the `revenue` that it wins back, and `net`.
+        """
+        keys |= {} if instrument == "tax" else {"instrument": instrument}
+        keys |= {} if output == "gdp" else {"output": output}
+        policy = path.replace(**keys) if isinstance(path, Policy) else Policy(path, **keys)
+        if not self.scheme.is_linear({}):
+            raise Undefined("a score adds up shocks, which these non-linear responses forbid.")
+        bill = Bill.of(policy, self.catalogue, ruled="impact" in self.posterior)
+        return bill.score(self.posterior, self._responses(bill.horizon, "sd", {}))
 
     def thin(self, draws: int) -> Fit:
         """The fit with at most about `draws` evenly spaced draws, for heavy calculations."""

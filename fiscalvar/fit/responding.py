@@ -10,7 +10,9 @@ from fiscalvar._spec import Spec
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError, Undefined
 from fiscalvar.responses.catalogue import Catalogue
+from fiscalvar.responses.conditioning import FutureErrors
 from fiscalvar.responses.conversion import Conversion
+from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.impulse import Shock, Size
 from fiscalvar.responses.structure import Structure
 
@@ -80,6 +82,21 @@ class Responding(Spec):
             f"shock series and decompositions are not defined for {self.type_name}: "
             "they need a linear VAR whose shocks are combinations of its residuals."
         )
+
+    def future(self, sample: Sample, spec: Forecast) -> Future:
+        """A forecast's request, read against the sample. A scheme that has none says why."""
+        raise Undefined(
+            f"{self.type_name} gives no forecast: it has no system of equations for one period "
+            "that could be run forward. Forecast with a VAR of the same variables."
+        )
+
+    def dynamics(self, sample: Sample, posterior: xr.Dataset) -> Structure:
+        """The VAR that a forecast runs forward."""
+        return self.structure(sample, posterior)
+
+    def future_errors(self, sample: Sample, posterior: xr.Dataset) -> FutureErrors:
+        """The law of the residuals after the sample."""
+        raise NotImplementedError
 
     def is_linear(self, options: Mapping[str, Any]) -> bool:
         """Whether responses with these options of `Fit.irf` scale with the shock and add up."""

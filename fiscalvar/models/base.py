@@ -11,10 +11,12 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Estimator
-from fiscalvar.inference.run import Draws, Run
+from fiscalvar.inference.run import Draws, Run, flat, unchained
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.scales import SCALE_DIMS
 from fiscalvar.models.scheme import Scheme
+from fiscalvar.responses.conditioning import FutureErrors
+from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.impulse import Size, impulse_responses, rescale
 from fiscalvar.responses.recursion import simulate_values
 from fiscalvar.responses.structure import Structure
@@ -91,6 +93,17 @@ class VARScheme(Scheme):
             values("impact"),
             {dim: posterior[dim].values for dim in ("chain", "draw")},
         )
+
+    def future(self, sample: Sample, spec: Forecast) -> Future:
+        return Future(spec, sample)
+
+    def future_errors(self, sample: Sample, posterior: xr.Dataset) -> FutureErrors:
+        factor, parameters = np.linalg.cholesky(flat(posterior.covariance)), unchained(posterior)
+
+        def scales(periods: int, rng: np.random.Generator) -> np.ndarray:
+            return self.var.scales.draw(parameters, periods, rng, after_sample=True)[..., None]
+
+        return FutureErrors(factor, None if self.var.errors == "gaussian" else scales)
 
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator

@@ -69,13 +69,18 @@ def _scale(sample: Sample, instrument: str, output: str) -> float:
     return (above.scale if above.is_log else 1.0) / (below.scale if below.is_log else 1.0)
 
 
+def output_slope(posterior: xr.Dataset, shock: Shock, instrument: str, output: str) -> xr.DataArray:
+    """θ (chain, draw) between the variables as they enter the VAR, each with its `scale`."""
+    weights = _weights(posterior, shock, instrument)
+    return -weights.sel(variable=output, drop=True) / weights.sel(variable=instrument, drop=True)
+
+
 def output_elasticity(
     sample: Sample, posterior: xr.Dataset, shock: Shock, instrument: str, output: str
 ) -> xr.DataArray:
     """θ (chain, draw): the instrument's move within the period when output rises by one."""
-    weights = _weights(posterior, shock, instrument)
-    ratio = weights.sel(variable=output, drop=True) / weights.sel(variable=instrument, drop=True)
-    return (-ratio / _scale(sample, instrument, output) + 0.0).rename("output_elasticity")
+    slope = output_slope(posterior, shock, instrument, output)
+    return (slope / _scale(sample, instrument, output) + 0.0).rename("output_elasticity")
 
 
 def responses_by_elasticity(

@@ -11,15 +11,14 @@ from fiscalvar._spec import Names, Number, Spec, Whole, require, unknown
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.responses.catalogue import Catalogue
-from fiscalvar.responses.steering import steer
+from fiscalvar.responses.steering import growing_share, steer, warn_if_growing
 
-Policy = Literal["deficit_spending", "tax_cut", "balanced_budget"]
+Ready = Literal["deficit_spending", "tax_cut", "balanced_budget"]
 
 # The percent changes of revenue and spending. A balanced budget's revenue is then scaled.
 _CHANGES = {"deficit_spending": (0, 1), "tax_cut": (-1, 0), "balanced_budget": (1, 1)}
 _PLAUSIBLE = (0.2, 5.0)  # spending over revenue
 _SIGN_CHANGES = 0.01  # the share of draws above which the reader is warned
-_EFFORT, _UNSTABLE = 2.5, 0.16  # in so many draws, growing shocks reach into the 68% band
 
 
 class Scenario(Spec):
@@ -36,7 +35,7 @@ class Scenario(Spec):
     """For each steered variable, its response at horizons 0, 1, and so on."""
     shocks: Names = ()
     """The shocks that do the steering, one for each path. Default: those named like the paths."""
-    policy: Policy | None = None
+    policy: Ready | None = None
     """Ready paths, in place of `paths`: spending up 1 percent with revenue held, revenue down 1
     percent with spending held, or spending up 1 percent and paid for. Default: the name."""
     tax: str = "tax"
@@ -139,13 +138,6 @@ class Scenario(Spec):
                 IdentificationWarning,
                 stacklevel=3,
             )
-        elif (unstable := float((effort > _EFFORT).mean(["chain", "draw"]).max())) > _UNSTABLE:
-            warnings.warn(
-                f"Steering the scenario {self.name!r} is unstable in {unstable:.0%} of the draws: "
-                f"the shocks that hold {', '.join(paths)} on the path grow to over {_EFFORT:g} "
-                "times what it takes to get there, and the responses and multipliers grow with "
-                "them. Shorten its paths, or read the multiplier of a single shock.",
-                IdentificationWarning,
-                stacklevel=3,
-            )
+        what, mend = f"the scenario {self.name!r}", "shorten its paths"
+        warn_if_growing(growing_share(effort), what, paths, mend)
         return followed

@@ -1,21 +1,38 @@
 """Policy scenarios: the sequence of shocks that holds some variables on given paths."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
-from fiscalvar.errors import InputError
+from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.responses.impulse import in_order
 
+_EFFORT, _UNSTABLE = 2.5, 0.16  # in so many draws, growing shocks reach into the 68% band
 
-def follow_paths(responses: xr.DataArray, paths: Mapping[str, Sequence[float]]) -> xr.DataArray:
-    """The responses of `steer`."""
-    return steer(responses, paths)[0]
+
+def growing_share(effort: xr.DataArray | np.ndarray) -> float:
+    """The share of draws whose shocks keep growing, in the state that has the most of them."""
+    growing = ~(effort <= _EFFORT)
+    if isinstance(growing, xr.DataArray):
+        return float(growing.mean(["chain", "draw"]).max())
+    return float(growing.mean())
+
+
+def warn_if_growing(share: float, what: str, steered: Iterable[str], mend: str) -> None:
+    if share > _UNSTABLE:
+        warnings.warn(
+            f"Steering {what} is unstable in {share:.0%} of the draws: the shocks that hold "
+            f"{', '.join(steered)} on the path grow to over {_EFFORT:g} times what it takes to "
+            f"get there, and the results grow with them. Read the early periods only, or {mend}.",
+            IdentificationWarning,
+            stacklevel=4,
+        )
 
 
 def steer(
-    responses: xr.DataArray, paths: Mapping[str, Sequence[float]]
+    responses: xr.DataArray, paths: Mapping[str, Sequence[float] | np.ndarray]
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """All responses (..., horizon, variable) when the variables of `paths` follow them, and the
     effort (...): the largest shock of the paths' second half, over the largest that any one period

@@ -14,7 +14,7 @@ from fiscalvar.errors import InputError
 from fiscalvar.responses import decompositions
 from fiscalvar.responses.impulse import cumulate
 from fiscalvar.responses.recursion import lag_block, propagate
-from fiscalvar.responses.steering import follow_paths
+from fiscalvar.responses.steering import growing_share, steer, warn_if_growing
 
 _REMAINDER, _BASELINE = "remainder", "baseline"
 
@@ -103,4 +103,6 @@ class Structure:
         coords = {"horizon": np.arange(len(path)), "variable": sample.names, "shock": [_REMAINDER]}
         summed = np.array(sample.names)[sample.cumulated]
         responses = cumulate(self.labelled("response", paths, **coords), summed)
-        return follow_paths(responses, {variable: path})
+        followed, effort = steer(responses, {variable: path})
+        warn_if_growing(growing_share(effort), "the implied path", [variable], "shorten it")
+        return followed

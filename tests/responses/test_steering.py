@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import fiscalvar as fv
-from fiscalvar.responses.steering import follow_paths
+from fiscalvar.responses.steering import steer
 
 PATHS = {"spending": [1, 1, 0.5], "tax": [0, -1, 2]}
 
@@ -16,7 +16,7 @@ def basic():
 
 def test_a_scenario_equals_the_solution_of_all_its_periods_at_once():
     responses = basic()
-    for one, found in zip(responses.values, follow_paths(responses, PATHS).values, strict=True):
+    for one, found in zip(responses.values, steer(responses, PATHS)[0].values, strict=True):
         # The effects (horizon, variable, period and shock) of the shocks of three periods.
         effects = np.concatenate([np.pad(one, ((t, 0), (0, 0), (0, 0)))[:6] for t in range(3)], 2)
         system = np.concatenate([effects[:3, 2], effects[:3, 0]])
@@ -28,4 +28,4 @@ def test_shocks_that_move_the_variables_in_proportion_are_refused():
     responses = basic()
     responses[..., 1] = 2 * responses[..., 0]
     with pytest.raises(fv.InputError, match="cannot steer spending, tax separately"):
-        follow_paths(responses, PATHS)
+        steer(responses, PATHS)

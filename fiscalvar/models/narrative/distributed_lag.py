@@ -20,6 +20,7 @@ from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.narrative import exhibits
 from fiscalvar.models.narrative.base import NarrativeScheme, ShockLags, lagged_name, without_first
 from fiscalvar.responses.conversion import Multiplier
+from fiscalvar.responses.forecast import Forecast, Future
 
 
 class DistributedLag(NarrativeScheme):
@@ -49,6 +50,12 @@ class DistributedLag(NarrativeScheme):
         if self.control_lags > 1 and not self.controls:
             raise ValueError("control_lags applies only together with controls")
         return self
+
+    def future(self, sample: Sample, spec: Forecast) -> Future:
+        raise Undefined(
+            "a distributed lag gives no forecast: it leaves the variables' own past in its "
+            "errors. Forecast with a narrative VAR."
+        )
 
     def sources(self) -> Iterable[str]:
         others = [name for name in self.controls if name not in self.var.variables]

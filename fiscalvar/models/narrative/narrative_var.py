@@ -13,7 +13,7 @@ from fiscalvar._spec import within
 from fiscalvar.data.frames import as_frame
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable, level
-from fiscalvar.errors import InputError
+from fiscalvar.errors import InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import bootstrap
 from fiscalvar.inference.run import Draws, Run, flat
@@ -25,7 +25,9 @@ from fiscalvar.models.narrative.debt import Debt
 from fiscalvar.models.narrative.feedback import Feedback
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Conversion, Multiplier
+from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.impulse import Size
+from fiscalvar.responses.structure import Structure
 
 
 class NarrativeVAR(NarrativeScheme):
@@ -158,6 +160,19 @@ class NarrativeVAR(NarrativeScheme):
             ("shock", list(self.shocks)),
         ][: paths.ndim + 1]
         return xr.DataArray(paths.reshape([len(v) for _, v in labels]), labels)
+
+    def future(self, sample: Sample, spec: Forecast) -> Future:
+        if self.debt:
+            raise Undefined(
+                "a VAR with debt feedback gives no forecast: the budget identity is not linear. "
+                "Its path without shocks is scheme.baseline(fit)."
+            )
+        return Future(spec, sample, {name: self.terms(k) for k, name in self.shocks.items()})
+
+    def dynamics(self, sample: Sample, posterior: xr.Dataset) -> Structure:
+        coefficients, covariance = posterior.coefficients.values, posterior.covariance.values
+        draws = {dim: posterior[dim].values for dim in ("chain", "draw")}
+        return Structure(sample, [], coefficients, covariance, covariance[..., :0], draws)
 
     def multiplier_size(self, units: Conversion) -> Size:
         # With debt, a cut is not quite the mirror image of a rise.

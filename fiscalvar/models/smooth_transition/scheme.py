@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from fiscalvar._spec import Names, Whole, require
 from fiscalvar.data.checks import check_sample
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
+from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, Run, in_chains, unchained
 from fiscalvar.models import state_results
@@ -40,6 +40,7 @@ from fiscalvar.models.transition import (
     Transition,
 )
 from fiscalvar.responses.conversion import Conversion, Multiplier
+from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.impulse import Shock, Size
 from fiscalvar.responses.recursion import explosive
 from fiscalvar.responses.structure import Structure
@@ -320,6 +321,12 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
             "state": list(chosen),
         }
         return xr.DataArray(result.reshape([len(each) for each in coords.values()]), coords)
+
+    def future(self, sample: Sample, spec: Forecast) -> Future:
+        raise Undefined(
+            "a smooth-transition VAR gives no forecast: its coefficients move with the state, so "
+            "its future is not linear in the shocks. Forecast with a linear VAR."
+        )
 
     def is_linear(self, options: Mapping[str, Any]) -> bool:
         return not (

@@ -1,0 +1,113 @@
+"""Dynamic scores: from a bill's static cost to its effect on output and its actual cost.
+
+The instrument f follows the rule `f = θ output + the rest`, with θ the draw's own elasticity. A
+bill sets the rest. In percent of output, with s the instrument's share of it,
+
+    static = s (f - θ output),   feedback = s θ output,   actual = s f.
+
+Period by period, the instrument's own shock takes the size that holds `static` on the bill's path.
+"""
+
+import warnings
+from dataclasses import dataclass
+from typing import Self
+
+import xarray as xr
+
+from fiscalvar._spec import require
+from fiscalvar.data.periods import per_year
+from fiscalvar.errors import InputError, Undefined
+from fiscalvar.responses.catalogue import Catalogue
+from fiscalvar.responses.conversion import Conversion, Multiplier, conversion, is_ratio
+from fiscalvar.responses.policy import Policy, Schedule
+from fiscalvar.responses.rules import has_rule, output_slope
+from fiscalvar.responses.steering import growing_share, steer, warn_if_growing
+from fiscalvar.responses.units import unit_flags
+
+NO_RULE = (
+    "a score parts the bill's own cost from the feedback of output by the elasticity θ of the "
+    "instrument's rule, and this scheme has no such rule. That needs a VAR, and the instrument's "
+    "own unannounced shock to its residuals."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Bill:
+    """A policy, read against one scheme and sample. It needs no draws."""
+
+    policy: Policy
+    catalogue: Catalogue
+    schedule: Schedule
+    units: Conversion
+    revenue: Conversion | None  # of the tax that a spending bill wins back
+
+    @classmethod
+    def of(cls, policy: Policy, catalogue: Catalogue, *, ruled: bool) -> Self:
+        """`ruled` says that the scheme's shocks are combinations of a VAR's residuals."""
+        if not ruled or any(shock.narrative for shock in catalogue.shocks):
+            raise Undefined(NO_RULE)
+        keys = {"share": policy.share, "base": policy.base, "mean_rate": policy.mean_rate}
+        units = _units(Multiplier(policy.instrument, output=policy.output, **keys), catalogue)
+        tax, revenue = policy.revenue, None
+        identified = "tax" in catalogue.shock_names and "tax" in catalogue.variables
+        if tax is None and policy.instrument == "spending" and identified:
+            tax = "tax"
+        if tax:
+            spec = Multiplier(tax, output=policy.output, share=policy.revenue_share)
+            try:
+                revenue = _units(spec, catalogue)
+            except InputError as error:
+                mend = f"For the revenue of {tax!r}, that key is revenue_share."
+                raise type(error)(f"{error} {mend}" if "share" in str(error) else error) from None
+        elif policy.revenue_share:
+            raise InputError("revenue_share applies only together with revenue.")
+        schedule = policy.schedule(per_year(catalogue.sample.periods))
+        return cls(policy, catalogue, schedule, units, revenue)
+
+    @property
+    def horizon(self) -> int:
+        return len(self.schedule.static) - 1
+
+    def score(self, posterior: xr.Dataset, responses: xr.DataArray) -> xr.Dataset:
+        """From responses (chain, draw, horizon, variable, shock[, state]) in levels."""
+        policy, units = self.policy, self.units
+        own = responses.sel(shock=[policy.instrument])
+        output = own.sel(variable=policy.output, drop=True)
+
+        def static(units: Conversion) -> xr.DataArray:
+            name = units.spec.instrument
+            if not has_rule(posterior, units.shock, name):
+                raise Undefined(NO_RULE)
+            slope = output_slope(posterior, units.shock, name, policy.output)
+            return units.cost[name] * (own.sel(variable=name, drop=True) - slope * output)
+
+        parts = {"output": units.output * output, "static": static(units)}
+        parts["feedback"] = units.dollars(own) - parts["static"]
+        if self.revenue:
+            parts["revenue"] = self.revenue.dollars(own) - static(self.revenue)
+        steered, effort = steer(xr.Dataset(parts).to_dataarray(), {"static": self.schedule.static})
+        found = steered.to_dataset("variable")
+        found["actual"] = found.static + found.feedback
+        if self.revenue:
+            found["net"] = found.actual - found.revenue
+        growing = growing_share(effort)
+        name = f"the policy {policy.label!r}" if policy.label else "the policy"
+        warn_if_growing(growing, name, [f"the static {policy.instrument}"], "score fewer years")
+        periods = per_year(self.catalogue.sample.periods)
+        return found.assign_attrs(periods_per_year=periods, share_growing=growing)
+
+
+def _units(spec: Multiplier, catalogue: Catalogue) -> Conversion:
+    require("instrument", spec.instrument, catalogue.variables)
+    if spec.instrument == spec.output:
+        raise InputError("the instrument and output must be two variables.")
+    units = conversion(spec, catalogue, 0)
+    if is_ratio(catalogue.sample, spec.instrument, spec.output) and not spec.base:
+        raise InputError(
+            f"{spec.instrument!r} is divided by {spec.output!r}, so it leaves out the revenue "
+            f'that a larger base brings. Set base = "{spec.output}", and share: its mean, as a '
+            "fraction."
+        )
+    for flag in unit_flags(spec, catalogue):
+        warnings.warn(flag, stacklevel=4)
+    return units
