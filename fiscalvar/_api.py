@@ -32,6 +32,10 @@ from fiscalvar.models.smooth_transition.regression import Shrinkage as Shrinkage
 from fiscalvar.models.smooth_transition.scheme import SmoothTransitionVAR as SmoothTransitionVAR
 from fiscalvar.models.transition import State as State
 from fiscalvar.models.var import VAR as VAR
+from fiscalvar.reports.plotting import plot_elasticity as plot_elasticity
+from fiscalvar.reports.plotting import plot_multipliers as plot_multipliers
+from fiscalvar.reports.plotting import plot_overlap as plot_overlap
+from fiscalvar.reports.plotting import plot_responses as plot_responses
 from fiscalvar.reports.results import Results as Results
 from fiscalvar.responses.conversion import Multiplier as Multiplier
 from fiscalvar.responses.derived import Derived as Derived

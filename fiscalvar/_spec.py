@@ -1,8 +1,9 @@
 """The base of every specification: frozen, free of data, and strict about its keys."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from html import escape
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -64,6 +65,30 @@ class Spec(BaseModel):
 
     def __str__(self) -> str:
         return repr(self)
+
+
+def html_table(title: str, rows: Iterable[tuple[str, object]]) -> str:
+    """A table of names and values for a notebook. No text is taken for markup or mathematics."""
+    cell = 'style="text-align: left; vertical-align: top; white-space: pre-wrap; padding: 2px 8px"'
+    body = "".join(
+        f"<tr><th {cell}>{escape(name)}</th><td {cell}>{escape(_readable(value))}</td></tr>"
+        for name, value in rows
+    )
+    return (
+        '<table class="tex2jax_ignore mathjax_ignore" style="table-layout: auto">'
+        f'<thead><tr><th colspan="2" {cell}>{escape(title)}</th></tr></thead>'
+        f"<tbody>{body}</tbody></table>"
+    )
+
+
+def _readable(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "\n".join(f"{name}: {_readable(each)}" for name, each in value.items())
+    if isinstance(value, tuple):
+        return ", ".join(map(_readable, value))
+    if isinstance(value, Spec) and (keys := list(value.__repr_args__())):
+        return "; ".join(f"{name} = {_readable(each)}" for name, each in keys)
+    return str(value)
 
 
 def _explain(error: ValidationError) -> str:

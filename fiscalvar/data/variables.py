@@ -57,6 +57,13 @@ class Variable(Spec):
         """Whether it enters as a change: differenced here, or beforehand and summed back."""
         return self.difference or self.cumulates
 
+    def formula(self, name: str) -> str:
+        """How it is made from its columns, for a reader."""
+        text = " / ".join(self.sources(name))
+        text = {"none": text, "log": f"100 ln({text})", "logged": f"100 × {text}"}[self.transform]
+        text = f"change in {text}" if self.difference else text
+        return text if self.scale == 1 else f"{self.scale:g} × ({text})"
+
     def sources(self, name: str) -> tuple[str, ...]:
         return (name if self.column is None else self.column, *self.divide_by)
 

@@ -1,6 +1,6 @@
 """Comparing fits by the overlap of their posteriors."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import xarray as xr
@@ -28,12 +28,9 @@ def compare(
         raise InputError('give the fits by name, as in compare({"proxy": a, "signs": b}).')
     if not fits:
         raise InputError("there is nothing to compare.")
-    shocks = [set(each.shocks) for each in fits.values() if isinstance(each, Fit)]
-    if instrument is None and shocks:
-        common = set.intersection(*shocks)
-        if len(common) != 1:
-            raise InputError('name the instrument to compare, as in compare(fits, "tax").')
-        instrument = common.pop()
+    whole = [each for each in fits.values() if isinstance(each, Fit)]
+    if instrument is None and whole:
+        instrument = common_shock(whole, 'compare(fits, "tax")')
     draws = {}
     for name, each in fits.items():
         with within(name):
@@ -50,3 +47,11 @@ def compare(
     if len(horizons) > 1:
         raise InputError("the draws to compare must have the same horizons.")
     return compare_draws(draws)
+
+
+def common_shock(fits: Iterable[Fit], example: str) -> str:
+    """The one shock that all the fits have. `example` is a call that names one."""
+    common = set.intersection(*(set(each.shocks) for each in fits))
+    if len(common) != 1:
+        raise InputError(f"name the instrument to compare, as in {example}.")
+    return common.pop()

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from html import escape
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -19,7 +18,7 @@ import pandas as pd
 import xarray as xr
 
 from fiscalvar._limits import check_horizon
-from fiscalvar._spec import require
+from fiscalvar._spec import html_table, require
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit import storage
@@ -495,17 +494,24 @@ class Fit[S: Stated]:
         draws = replace(self.draws, facts={"effective_draws": count} | self.facts)
         return convergence_flags(draws, {k: describe(each) for k, each in watched.items()})
 
-    def __repr__(self) -> str:
+    def _described(self) -> tuple[str, list[tuple[str, str]]]:
         sizes, periods = self.posterior.sizes, self.sample.periods
-        lines = [
+        title = (
             f"Fit of {self.scheme.title}: {sizes['chain'] * sizes['draw']:,} draws "
-            f"({self.draws.method}), seed {self.seed}",
-            f"  periods    {periods[0]} to {periods[-1]}, after {self.sample.lags} lags",
-            f"  variables  {', '.join(self.variables)}",
-            f"  shocks     {', '.join(self.shocks)}",
-            *(f"  warning    {flag}" for flag in self.flags),
+            f"({self.draws.method}), seed {self.seed}"
+        )
+        return title, [
+            *([("label", self.scheme.label)] if self.scheme.label else []),
+            *([("model", EDITED)] if self.edited else []),
+            ("periods", f"{periods[0]} to {periods[-1]}, after {self.sample.lags} lags"),
+            ("variables", ", ".join(self.variables)),
+            ("shocks", ", ".join(self.shocks)),
+            *(("warning", str(flag)) for flag in self.flags),
         ]
-        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        title, rows = self._described()
+        return "\n".join([title, *(f"  {name:10} {value}" for name, value in rows)])
 
     def _repr_html_(self) -> str:
-        return f'<pre style="white-space: pre-wrap">{escape(repr(self))}</pre>'
+        return html_table(*self._described())

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
-from fiscalvar._spec import within
+from fiscalvar._spec import html_table, within
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError, Undefined
 from fiscalvar.fit.stated import Stated
@@ -69,14 +69,22 @@ class Sampled(Stated):
         self.require_proper_prior()
         return super().prior_draws(sample, rng, size)
 
-    def __str__(self) -> str:
+    def _listed_priors(self) -> dict[str, str]:
         priors = self.all_priors().values() if getattr(self, "estimator", "") != "classical" else ()
-        width = max((len(prior.name) for prior in priors), default=0)
-        lines = [
-            f"  {prior.name:{width}} ~ {prior}{f'  ({prior.note})' if prior.note else ''}"
-            for prior in priors
-        ]
+        return {p.name: f"~ {p}{f'  ({p.note})' if p.note else ''}" for p in priors}
+
+    def __str__(self) -> str:
+        priors = self._listed_priors()
+        width = max(map(len, priors), default=0)
+        lines = [f"  {name:{width}} {prior}" for name, prior in priors.items()]
         return "\n".join([repr(self), *(["Priors:", *lines] if lines else [])])
+
+    def _repr_html_(self) -> str:
+        keys = {name: value for name, value in self.__repr_args__() if name != "priors"}
+        var = keys.pop("var")
+        rows = {"variables": {}, "lags": var.lags} | dict(var.__repr_args__())
+        rows["variables"] = {name: each.formula(name) for name, each in var.variables.items()}
+        return html_table(self.title, [*(rows | keys).items(), *self._listed_priors().items()])
 
 
 def observed(model: Any) -> dict[str, np.ndarray]:

@@ -12,6 +12,7 @@ from fiscalvar.reports.checks import checks
 from fiscalvar.reports.contest import Contest
 from fiscalvar.reports.curve import Rules
 from fiscalvar.reports.measured import Measured
+from fiscalvar.reports.reasons import ends
 from fiscalvar.reports.responses import compared_responses
 from fiscalvar.reports.wording import sentence
 
@@ -36,11 +37,11 @@ def _blocks(contest: Contest) -> Iterator[Block]:
     if (rules := Rules(contest)).source:
         yield from (rules.chart(), rules.table())
     if contest.sides("multiplier"):
-        yield by_horizon(contest, "multiplier", "")
+        yield by_horizon(contest, "multiplier")
     if contest.sides("cumulative_multiplier") and clock.horizon:
-        yield by_horizon(contest, "cumulative_multiplier", "cumulative ")
+        yield by_horizon(contest, "cumulative_multiplier")
         if spec.discount:
-            yield by_horizon(contest, "present_value_multiplier", "present-value ")
+            yield by_horizon(contest, "present_value_multiplier")
     yield distributions(contest)
     if len(contest.sides()) < 2:
         return
@@ -76,38 +77,51 @@ def _definitions(contest: Contest) -> str:
     return text
 
 
-def by_horizon(contest: Contest, quantity: str, words: str) -> Chart:
+def by_horizon(contest: Contest, quantity: str, *, together: bool = False) -> Chart:
+    """A panel for each side or, `together`, one for all."""
     clock, sides = contest.clock, contest.sides(quantity)
-    doubtful = contest.reversed if words else []
+    kind = quantity.removesuffix("multiplier").replace("t_v", "t-v").replace("_", " ")
+    doubtful = contest.reversed if kind.startswith(("cumulative", "present")) else []
+    names = {k: f"{k} (unreliable)" if k in doubtful else k for k in sides}
     sound = [side for name, side in sides.items() if name not in doubtful] or sides.values()
     x, ylim = np.arange(clock.horizon + 1), robust_span([side.band for side in sound])
+    title, labels = f"The {kind}{contest.name} by horizon", (clock.axis, contest.unit)
+    per = f"Per {contest.dollar} of {contest.per(quantity)}."
+    caution = f" {contest.caution}" if doubtful else ""
+    if together:
+        series = [(side.band, side.pen) for side in sides.values()]
+        panel = plots.bands(
+            "", x, series, (clock.axis, contest.long_unit), ylim=ylim, year=clock.year
+        )
+        legend = {names[name]: side.pen for name, side in sides.items()}
+        bands = plots.INNER if len(sides) > 1 else plots.BOTH
+        return Chart(title, [panel], legend, f"{per} {bands}{caution}")
     panels = []
     for name, side in sides.items():
         others = [s for s in sound if s is not side]
         behind = [Mark("line", x, s.band[2], Pen("#b4bac2"), 0.8) for s in others]
-        series, labels = [(side.band, side.pen)], (clock.axis, contest.unit)
-        title = f"{name} (unreliable)" if name in doubtful else name
-        panel = plots.bands(title, x, series, labels, behind=behind, ylim=ylim, year=clock.year)
-        panels.append(panel)
-    note = f"Per {contest.dollar} of {contest.per(quantity)}. {plots.BOTH}"
-    note += " Grey lines are the other estimates." if len(sides) > 1 else ""
-    note += f" {contest.caution}" if doubtful else ""
-    title = f"The {words}{contest.name} by horizon"
+        series = [(side.band, side.pen)]
+        panels.append(
+            plots.bands(names[name], x, series, labels, behind=behind, ylim=ylim, year=clock.year)
+        )
+    note = f"{per} {plots.BOTH}{' Grey lines are the other estimates.' * (len(sides) > 1)}{caution}"
     return Chart(title, panels, note=note, columns=2 if len(sides) in (1, 2, 4) else 3)
 
 
 def distributions(contest: Contest) -> Chart:
-    sides = contest.sides()
-    panels = [
-        plots.densities(
-            sentence(contest.when(h)),
-            {k: (side.when(h).draws.values.ravel(), side.pen) for k, side in sides.items()},
-            contest.long_unit,
-        )
-        for h in contest.horizons
-    ]
+    sides, panels = contest.sides(), []
+    for horizon in contest.horizons:
+        title = sentence(contest.when(horizon))
+        shared = contest.compared(horizon).overlap.values[np.triu_indices(len(sides), 1)]
+        if np.isfinite(shared).any():
+            title += f": overlap {ends(shared[np.isfinite(shared)].tolist())}"
+        draws = {
+            k: (side.when(horizon).draws.values.ravel(), side.pen) for k, side in sides.items()
+        }
+        panels.append(plots.densities(title, draws, contest.long_unit))
     legend = {name: side.pen for name, side in sides.items()}
-    return Chart(f"Distributions of the {contest.full_name}", panels, legend, columns=2, tall=True)
+    note = "Overlap is the area that two distributions share, from 0 to 1." * (len(sides) > 1)
+    return Chart(f"Distributions of the {contest.full_name}", panels, legend, note, 2, tall=True)
 
 
 def overlaps(contest: Contest) -> Chart:

@@ -1,6 +1,6 @@
 """One multiplier across the schemes that have it: its words, its sides and its tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,10 +27,11 @@ class Contest:
     study: Measured
     spec: Multiplier
     words: Wording
+    at: tuple[int, ...] = ()  # horizons in place of `horizons`, with the headline's last
 
     @property
     def clock(self) -> Clock:
-        return self.study.clock
+        return replace(self.study.clock, at=self.at[-1]) if self.at else self.study.clock
 
     @property
     def quantity(self) -> str:
@@ -111,6 +112,8 @@ class Contest:
     @property
     def horizons(self) -> list[int]:
         """The horizons at which the schemes are set side by side."""
+        if self.at:
+            return list(self.at)
         if self.spec.kind in ("peak", "trough"):
             return [self.clock.key]  # of which these take no notice
         return self.clock.years(0, 2) if self.spec.kind == "horizon" else self.clock.years(2, 4)

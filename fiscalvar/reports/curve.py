@@ -69,7 +69,9 @@ def curve_panel(
     """The curve; for each side some draws, its medians with 68% intervals, and its remainder."""
     xlim = float(x[0]), float(x[-1])
     bands = [each.multiplier.band[[1, 1, 2, 3, 3]] for each in places.values()]
-    ylim = span(robust_span(bands), np.nanquantile(y, [0.3, 0.7]), pad=0.03)
+    low, high = robust_span(bands)
+    tame = np.isfinite(y).all() and np.ptp(y) < 2 * (high - low)  # A pole is let go.
+    ylim = span([low, high], y if tame else np.nanquantile(y, [0.3, 0.7]), pad=0.03)
     clouds, bars, dots = [], [], []
     for each in places.values():
         across, up, pen = each.rule.band, each.multiplier.band, Pen(each.multiplier.pen.colour)
@@ -106,12 +108,18 @@ class Rules:
 
     @cached_property
     def source(self) -> str | None:
-        """The scheme whose reduced form gives the curve: if possible, one that takes it as the
-        data give it. With none, there is no curve."""
+        """The scheme whose reduced form gives the curve: if possible, of the VAR that most share,
+        and one that takes it as the data give it. With none, there is no curve."""
         fits = self.contest.study.fits
         names = [side.scheme for side in self.elasticities.values()]
         linear = [name for name in names if has_covariance(fits[name].posterior)]
-        return min(linear, key=lambda name: fits[name].draws.method != "exact draws", default=None)
+        forms = [fits[name].scheme.var for name in linear]
+
+        def merit(name: str) -> tuple[int, bool, bool]:
+            var = fits[name].scheme.var
+            return forms.count(var), fits[name].draws.method == "exact draws", var.prior == "flat"
+
+        return max(linear, key=merit, default=None)
 
     @property
     def fit(self) -> Fit:

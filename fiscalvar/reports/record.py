@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from fiscalvar._spec import Spec
-from fiscalvar.data.variables import Variable
 from fiscalvar.reports.blocks import Block, Code, Listing, Section
 from fiscalvar.reports.measured import Measured
 from fiscalvar.responses.conversion import conversion
@@ -19,13 +18,6 @@ def record(study: Measured) -> Section:
         blocks.append(_conversions(study))
     blocks += [Section("Specification", list(_specifications(study))), _versions(study)]
     return Section("Data and specification", blocks)
-
-
-def _formula(name: str, variable: Variable) -> str:
-    text = " / ".join(variable.sources(name))
-    text = {"none": text, "log": f"100 ln({text})", "logged": f"100 × {text}"}[variable.transform]
-    text = f"change in {text}" if variable.difference else text
-    return text if variable.scale == 1 else f"{variable.scale:g} × ({text})"
 
 
 def _used_by(study: Measured, uses: dict[tuple[str, ...], list[str]]) -> list[tuple[str, ...]]:
@@ -40,7 +32,7 @@ def _variables(study: Measured) -> Listing:
     for scheme, fit in study.fits.items():
         for name, variable in fit.sample.variables.items():
             unit = study.measures[scheme].units.get(name, "")
-            uses.setdefault((name, _formula(name, variable), unit), []).append(scheme)
+            uses.setdefault((name, variable.formula(name), unit), []).append(scheme)
     columns = ["variable", "from the columns", "responds in", "schemes"]
     return Listing("Variables", pd.DataFrame(_used_by(study, uses), columns=columns))
 

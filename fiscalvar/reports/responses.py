@@ -1,6 +1,6 @@
 """Impulse responses in the report: within a scheme, and across schemes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -13,29 +13,39 @@ from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.measures import Measure
 from fiscalvar.reports.sides import Side, band_of, interval, split
 
-_UNIT = (
-    "A unit shock raises its own variable by one; for a narrative series it is one unit of that "
-    "series, and for a scenario it is the scenario's path."
-)
+Cells = dict[str, dict[str, Side]]  # by variable and side
+
+_SIZES = {  # a chart's title and note
+    "sd": ("Responses to the {} shock", "A shock of one standard deviation."),
+    "unit": (
+        "Responses to a unit {} shock",
+        "A unit shock raises its own variable by one; for a narrative series it is one unit of "
+        "that series, and for a scenario it is the scenario's path.",
+    ),
+    "scenario": (
+        "Responses in the scenario {}",
+        "Identified shocks steer the scenario's variables along their paths.",
+    ),
+}
 
 
-def _cells(study: Measured, name: str, quantity: str) -> dict[str, dict[str, dict[str, Side]]]:
-    """A scheme's responses by shock, variable and side."""
-    measure = study.measures[name].responses.get(quantity)
-    cells: dict[str, dict[str, dict[str, Side]]] = {}
-    if measure is None:
-        return cells
-    for i, shock in enumerate(measure.draws.shock.values):
-        for j, variable in enumerate(measure.draws["variable"].values):
-            at = {"shock": i, "variable": j}
-            one = Measure(measure.draws.isel(at), measure.figures.isel(at))
-            cells.setdefault(str(shock), {})[str(variable)] = split(
-                {name: one}, study.pens, study.words
-            )
+def response_cells(study: Measured, names: Iterable[str], quantity: str) -> dict[str, Cells]:
+    """The responses of these schemes, by shock."""
+    cells: dict[str, Cells] = {}
+    for name in names:
+        if (measure := study.measures[name].responses.get(quantity)) is None:
+            continue
+        for i, shock in enumerate(measure.draws.shock.values):
+            for j, variable in enumerate(measure.draws["variable"].values):
+                at = {"shock": i, "variable": j}
+                one = Measure(measure.draws.isel(at), measure.figures.isel(at))
+                cell = cells.setdefault(str(shock), {}).setdefault(str(variable), {})
+                cell |= split({name: one}, study.pens, study.words)
     return cells
 
 
-def _chart(study: Measured, title: str, cells: dict[str, dict[str, Side]], note: str) -> Chart:
+def response_chart(study: Measured, shock: str, cells: Cells, size: str) -> Chart:
+    """`size` is "sd", "unit" or "scenario"."""
     clock, panels = study.clock, []
     for variable, sides in cells.items():
         units = dict.fromkeys(study.measures[s.scheme].units[variable] for s in sides.values())
@@ -46,35 +56,29 @@ def _chart(study: Measured, title: str, cells: dict[str, dict[str, Side]], note:
             plots.bands(study.words.variable(variable), x, series, labels, year=clock.year)
         )
     legend = {name: side.pen for sides in cells.values() for name, side in sides.items()}
+    title, note = _SIZES[size]
     if len(legend) == 1:
-        return Chart(title, panels, note=f"{note} {plots.BOTH}")
-    return Chart(title, panels, legend, f"{note} {plots.INNER}")
+        return Chart(title.format(shock), panels, note=f"{note} {plots.BOTH}")
+    return Chart(title.format(shock), panels, legend, f"{note} {plots.INNER}")
 
 
 def own_responses(study: Measured, name: str) -> Iterator[Chart]:
     """A figure for each of a scheme's shocks and scenarios."""
-    shocks = _cells(study, name, "response_sd")
+    shocks = response_cells(study, [name], "response_sd")
     for shock, cells in shocks.items():
-        note = "A shock of one standard deviation."
-        yield _chart(study, f"Responses to the {shock} shock", cells, note)
+        yield response_chart(study, shock, cells, "sd")
     if study.measures[name].scenarios:
-        for shock, cells in _cells(study, name, "response_unit").items():
+        for shock, cells in response_cells(study, [name], "response_unit").items():
             if shock not in shocks:
-                note = "Identified shocks steer the scenario's variables along their paths."
-                yield _chart(study, f"Responses in the scenario {shock}", cells, note)
+                yield response_chart(study, shock, cells, "scenario")
 
 
 def compared_responses(study: Measured) -> Iterator[Block]:
     """For each shock that several schemes or states identify: responses, and their overlap."""
-    shocks: dict[str, dict[str, dict[str, Side]]] = {}
-    for name in study.fits:
-        for shock, cells in _cells(study, name, "response_unit").items():
-            for variable, sides in cells.items():
-                shocks.setdefault(shock, {}).setdefault(variable, {}).update(sides)
     clock = study.clock
-    for shock, cells in shocks.items():
+    for shock, cells in response_cells(study, study.fits, "response_unit").items():
         if shared := {variable: sides for variable, sides in cells.items() if len(sides) > 1}:
-            yield _chart(study, f"Responses to a unit {shock} shock", shared, _UNIT)
+            yield response_chart(study, shock, shared, "unit")
             rows = study.overlap
             rows = rows[(rows.shock == shock) & (rows.horizon == clock.key)]
             labels = {s.name: k for sides in shared.values() for k, s in sides.items()}
@@ -94,7 +98,7 @@ def impact_table(study: Measured) -> Listing:
     clock, rows, shown = study.clock, [], []
     horizons = clock.years(0, 2)
     for name in study.fits:
-        for shock, cells in _cells(study, name, "response_sd").items():
+        for shock, cells in response_cells(study, [name], "response_sd").items():
             for variable, sides in cells.items():
                 for label, side in sides.items():
                     band = band_of(side.figures)

@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from fiscalvar._spec import within
+from fiscalvar._spec import html_table, within
 from fiscalvar.data.periods import per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError
@@ -123,7 +122,11 @@ class Results:
         return f"Results of {self.title!r}: {', '.join(self.fits)}"
 
     def _repr_html_(self) -> str:
-        return f"<pre>{escape(repr(self))}</pre>"
+        return html_table(
+            f"Results of {self.title!r}",
+            [(name, repr(fit).splitlines()[0]) for name, fit in self.fits.items()]
+            + [(name, f"Failed: {reason}") for name, reason in self.failures.items()],
+        )
 
 
 def check_pool(

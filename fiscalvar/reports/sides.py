@@ -67,6 +67,7 @@ class Clock:
 
     year: int  # periods in a year
     horizon: int
+    at: int | None = None  # a horizon to take for the headline's
 
     @property
     def unit(self) -> str:
@@ -79,7 +80,7 @@ class Clock:
     @property
     def key(self) -> int:
         """The horizon of the headline: two years, or the last if that comes sooner."""
-        return min(2 * self.year, self.horizon)
+        return min(2 * self.year, self.horizon) if self.at is None else self.at
 
     def years(self, *years: int) -> list[int]:
         return sorted({min(each * self.year, self.horizon) for each in years})
