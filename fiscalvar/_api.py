@@ -19,6 +19,7 @@ from fiscalvar.models.blanchard_perotti.scheme import BlanchardPerotti as Blanch
 from fiscalvar.models.builtin import DistributedLag as DistributedLag
 from fiscalvar.models.conjugate import ConjugateScheme as ConjugateScheme
 from fiscalvar.models.local_projection.scheme import LocalProjection as LocalProjection
+from fiscalvar.models.long_run.model import LongRun as LongRun
 from fiscalvar.models.minnesota import Minnesota as Minnesota
 from fiscalvar.models.narrative.debt import Debt as Debt
 from fiscalvar.models.narrative.experiment import measurement_error as measurement_error

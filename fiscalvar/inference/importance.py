@@ -33,7 +33,6 @@ class Resampled:
     tried: int
     effective_proposals: float  # Kish's effective sample size of all the weights
     effective_draws: float  # the same, of the numbers of times that the draws are repeated
-    log_mean_weight: float
 
 
 def effective_size(weights: np.ndarray) -> float:
@@ -69,7 +68,7 @@ def resample(
             break
         size = int(min(batch, max(tried * (draws / max(effective, 1) - 1), tried / 8, 1)))
     if not len(pool.slots):
-        return Resampled({}, tried, 0.0, 0.0, -np.inf)
+        return Resampled({}, tried, 0.0, 0.0)
     edges = np.floor(np.cumsum(pool.shares()) * draws + rng.random()).clip(max=draws)
     edges[-1] = draws
     counts = np.diff(edges, prepend=0).astype(int)
@@ -79,7 +78,6 @@ def resample(
         tried,
         float(np.exp(2 * log_sum - log_squares)),
         effective_size(counts),
-        float(log_sum - np.log(tried)),
     )
 
 

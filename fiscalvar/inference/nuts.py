@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,19 @@ from fiscalvar.inference import graphs
 from fiscalvar.inference.compiler import Uncompilable, compile_density
 from fiscalvar.inference.run import CHAINS, STATS, Draws, Run, from_tree, in_chains
 
+_THINNING = 12
+_NO_DENSITY = "error code: 4"  # how nutpie reports the compiled density's word for that
+
 
 @graphs.double_precision()
-def sample_model(model: Any, run: Run, *, tune: int = 500, target_accept: float = 0.8) -> Draws:
+def sample_model(
+    model: Any, run: Run, *, tune: int = 500, target_accept: float = 0.8, walls: bool = False
+) -> Draws:
     """Draws of the model's free and deterministic variables, by NUTS where it has a gradient.
 
     `tune` and `target_accept` are the scheme's defaults, which the user's settings override.
+    With `walls` the density is zero in places by design: a path that ends there has not diverged.
+    Such paths are short, so the chains run longer and are thinned.
     """
     tune = run.settings.tune or tune
     target_accept = run.settings.target_accept or target_accept
@@ -29,9 +37,10 @@ def sample_model(model: Any, run: Run, *, tune: int = 500, target_accept: float 
         compiled = _for_nutpie(density)
     except Uncompilable:
         return sample_with_pymc(model, run, tune, target_accept=target_accept)
-    trace = _run_nutpie(compiled, run, tune, target_accept)
-    kept, said = trace.get_arrow_trace()
-    positions = _column(kept, "position", run)
+    every = _THINNING if walls else 1
+    whole = replace(run, settings=run.settings.replace(draws=every * run.draws)) if walls else run
+    kept, said = _run_nutpie(compiled, whole, tune, target_accept).get_arrow_trace()
+    positions = _column(kept, "position", whole)[::every]
     values = {}
     for variable, start in zip(model.value_vars, density.start.values(), strict=True):
         block, positions = np.split(positions, [start.size], axis=1)
@@ -41,7 +50,11 @@ def sample_model(model: Any, run: Run, *, tune: int = 500, target_accept: float 
     posterior = graphs.labelled(
         model, {v.name: a for v, a in zip(named, arrays, strict=True)}, CHAINS
     )
-    found = {ours: _column(said, name, run)[:, 0] for name, ours in STATS.items()}
+    found = {ours: _column(said, name, whole)[::every, 0] for name, ours in STATS.items()}
+    if walls:
+        why = _column(said, "divergence_message", whole).ravel()
+        diverged = [each is not None and not each.endswith(_NO_DENSITY) for each in why]
+        found["diverging"] = np.reshape(diverged, (-1, every)).any(axis=1)
     return Draws(posterior, "NUTS", False, in_chains(found, dict.fromkeys(found, ()), {}))
 
 

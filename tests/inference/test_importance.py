@@ -24,7 +24,7 @@ def test_weights_of_zero_or_one_give_plain_rejection_with_no_repeats():
     result = run(lambda x: np.where(x > 1, 0, -np.inf))
     assert len(set(result.values["x"])) == result.effective_draws == 4000
     assert stats.kstest(result.values["x"], stats.truncnorm(1, np.inf).cdf).pvalue > 0.01
-    assert np.exp(result.log_mean_weight) == pytest.approx(stats.norm.sf(1), rel=0.05)
+    assert result.effective_proposals / result.tried == pytest.approx(stats.norm.sf(1), rel=0.05)
 
 
 @pytest.mark.parametrize("offset", [0, -5000, 5000])

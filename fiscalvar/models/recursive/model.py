@@ -31,21 +31,21 @@ class Recursive(ConjugateScheme):
         return self
 
     @property
-    def _order(self) -> list[str]:
+    def ordering(self) -> list[str]:
         return list(dict.fromkeys([*self.order, *self.var.variables]))
 
     def named_shocks(self, sample: Sample) -> list[Shock]:
-        return [Shock(name, name) for name in self._order]
+        return [Shock(name, name) for name in self.ordering]
 
     def identify(
         self, xp: ModuleType, sample: Sample, parameters: Mapping[str, Any]
     ) -> dict[str, Any]:
         covariance = parameters["covariance"]
-        reorder = np.eye(len(sample.names))[[sample.names.index(name) for name in self._order]]
+        reorder = np.eye(len(sample.names))[[sample.names.index(name) for name in self.ordering]]
         return {"impact": reorder.T @ xp.linalg.cholesky(reorder @ covariance @ reorder.T)}
 
     def assumptions(self) -> str:
         return (
-            f"The variables are ordered {', '.join(self._order)}. Within a period, none of them "
+            f"The variables are ordered {', '.join(self.ordering)}. Within a period, none of them "
             "reacts to the shocks of those that come after it."
         )

@@ -47,6 +47,18 @@ def check_shocks(
         _check_room(name, drawn[name], position, len(variables))
 
 
+def check_errors(shocks: Mapping[str, SignShock], errors: str) -> None:
+    """One scale serves all shocks of a period, so it changes the chance of nothing that is told
+    of that period alone. Over several periods it does, and the weights are for normal shocks."""
+    for name, shock in shocks.items():
+        if errors != "gaussian" and any(d.through not in (None, d.date) for d in shock.dominates):
+            raise InputError(
+                f"shock {name!r}: the chance of a dominance over several periods is computed for "
+                f'normal shocks of one size, which errors = "{errors}" does not have. Remove '
+                'through, or set errors = "gaussian".'
+            )
+
+
 def twin_flags(drawn: Mapping[str, SignShock]) -> Iterator[IdentificationWarning]:
     """A warning for each two shocks that meet, or mirror, each other's restrictions."""
     for (name, shock), (other, twin) in combinations(drawn.items(), 2):

@@ -1,9 +1,6 @@
 """What a sign scheme reports besides its responses: counts, warnings, tables and figures."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,11 +11,9 @@ from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, Identificatio
 from fiscalvar.fit.fit import Fit
 from fiscalvar.models.exhibits import Bands, Exhibit, Table
 from fiscalvar.models.sign.ordered import OUTCOMES
-from fiscalvar.models.sign.restrictions import Restrictions, in_words, log_scales
+from fiscalvar.models.sign.restrictions import Restrictions, log_scales
+from fiscalvar.models.sign.shocks import SignShock, in_words
 from fiscalvar.responses.impulse import Shock
-
-if TYPE_CHECKING:
-    from fiscalvar.models.sign.scheme import SignSVAR
 
 _OFTEN = 0.05  # the share of draws with a broken sign above which the reader is warned
 
@@ -74,8 +69,7 @@ def flags(fit: Fit) -> Iterator[FiscalvarWarning]:
             )
 
 
-def exhibits(scheme: SignSVAR, fit: Fit, horizon: int) -> Iterator[Exhibit]:
-    yield _restrictions(scheme, fit.sample)
+def exhibits(fit: Fit, horizon: int) -> Iterator[Exhibit]:
     if "breaks_sign" in fit.posterior and fit.posterior.breaks_sign.any():
         shares = 100 * fit.posterior[list(OUTCOMES)].mean(["chain", "draw"]).to_dataframe()
         frame = pd.DataFrame(
@@ -86,18 +80,20 @@ def exhibits(scheme: SignSVAR, fit: Fit, horizon: int) -> Iterator[Exhibit]:
             }
         )
         yield Table("Draws in which the penalty's choice falls short", frame, "All are kept.")
-    shocks = scheme.named_shocks(fit.sample)
+    shocks = fit.catalogue.shocks
     for late in shocks:
         twins = [s for s in shocks if s.variable == late.variable and not s.delay]
         if late.variable and 0 < late.delay <= horizon and twins:
             yield _announced(fit, late, twins[0], horizon)
 
 
-def _restrictions(scheme: SignSVAR, sample: Sample) -> Table:
-    rows = [(name, f"measured by {', '.join(proxy)}") for name, proxy in scheme.proxies.items()]
-    for column in Restrictions(scheme.shocks, sample).columns:
-        shock = scheme.shocks[column.name]
-        said = [f"{name} zero at {in_words(span)}" for name, span in shock.horizons("zero")]
+def restrictions_table(
+    shocks: Mapping[str, SignShock], proxies: Mapping[str, Sequence[str]], sample: Sample
+) -> Table:
+    rows = [(name, f"measured by {', '.join(proxy)}") for name, proxy in proxies.items()]
+    for column in Restrictions(shocks, sample).columns:
+        shock = shocks[column.name]
+        said = [f"{name} zero {in_words(span)}" for name, span in shock.horizons("zero")]
         labels = [*column.labels, *(each.label for each in column.bounds)]
         labels += [each.label for each in column.episodes]
         said += [label.removeprefix(f"{column.name}: ") for label in dict.fromkeys(labels)]

@@ -60,7 +60,7 @@ def stories(restrictions: Restrictions, positions: dict[str, int]) -> list[Story
             groups[-1].update(episode.dates)
         else:
             groups.append(set(episode.dates))
-    columns = restrictions.in_drawing_order()
+    columns = restrictions.in_drawing_order
     return [_story(sorted(group), columns, positions) for group in groups]
 
 

@@ -25,31 +25,29 @@ def choose(
     partners: Mapping[str, Sequence[str]],
     scales: np.ndarray,
     arrays: Arrays,
-    proxied: Sequence[str],
 ) -> Arrays:
     """The `rotation` (draws, n, k), proxied shocks first, and each of `OUTCOMES` (draws, shock)."""
     step, parts = max(_BATCH // (restrictions.first_date * len(scales)), 1), []
     for start in range(0, len(arrays["factor"]), step):
         part = {name: array[start : start + step] for name, array in arrays.items()}
         features = restrictions.features(part["coefficients"], part["factor"])
-        given = dict(zip(proxied, np.moveaxis(part["rotation"], -1, 0), strict=True))
-        parts.append(_in_turn(restrictions, partners, scales, features, given))
+        parts.append(in_turn(restrictions, partners, scales, features, part["rotation"]))
     joined = map(np.concatenate, zip(*parts, strict=True))
     return dict(zip(("rotation", *OUTCOMES), joined, strict=True))
 
 
-def _in_turn(
+def in_turn(
     restrictions: Restrictions,
     partners: Mapping[str, Sequence[str]],
     scales: np.ndarray,
     features: np.ndarray,
-    given: Mapping[str, np.ndarray],
+    given: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     """Minimise each shock's penalty where its zeros hold and it is orthogonal to its partners.
 
-    `features` is (draws, rows, n), and `given` holds the directions (draws, n) of proxied shocks.
+    `features` is (draws, rows, n), and `given` (draws, n, g) the directions of proxied shocks.
     """
-    directions, outcomes = dict(given), []
+    directions, outcomes = dict(zip(restrictions.given, np.moveaxis(given, -1, 0), strict=True)), []
     for column in restrictions.columns:
         held = [directions[name] for name in partners[column.name]]
         basis = _null_space([*held, *(features[:, row] for row in column.zeros)], features)

@@ -8,16 +8,17 @@ import numpy as np
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.inference.diagnostics import convergence_flags, describe
-from fiscalvar.inference.run import Run, flat
+from fiscalvar.inference.run import CHAINS, Run, flat, unchained
+from fiscalvar.models.base import VARScheme
 from fiscalvar.models.proxy.scheme import ProxySVAR
-from fiscalvar.models.reduced_form import ReducedForm
+from fiscalvar.models.var import VAR, ReducedPosterior
 
 Arrays = dict[str, np.ndarray]
 # Given a size, arrays (size, ...): `coefficients`, the Cholesky `factor` of the covariance, the
 # `rotation` (size, n, g) of the proxied shocks, and any parameters that are only carried along.
 Source = Callable[[int], Arrays]
 
-_MEASUREMENT = ("loadings", "noise_covariance", "reliability", "event_probability", "diverging")
+_REMADE = ("covariance", "impact", "adjusted_impact")
 _SHORTEST_RUN = 4000
 
 
@@ -26,27 +27,56 @@ def unidentified(coefficients: np.ndarray, factor: np.ndarray) -> Arrays:
     return {"coefficients": coefficients, "factor": factor, "rotation": factor[..., :0]}
 
 
-def conjugate(reduced: ReducedForm, rng: np.random.Generator) -> Source:
-    return lambda size: unidentified(*reduced.draw(rng, size))
+def of_var(reduced: ReducedPosterior) -> Source:
+    """Draws of the VAR alone, each with the number of its `chain`."""
+
+    def source(size: int) -> Arrays:
+        drawn = reduced.draw(size)
+        chain = np.arange(size) // -(-size // CHAINS)
+        return drawn | unidentified(drawn["coefficients"], drawn["factor"]) | {"chain": chain}
+
+    return source
 
 
-def proxied(drawn: Arrays) -> Arrays:
-    """Draws of a proxy SVAR, with its shocks as directions."""
+def of_scheme(scheme: VARScheme, drawn: Arrays) -> Arrays:
+    """Draws of a scheme's parameters. A proxy scheme's shocks are kept, as directions."""
     factor = np.linalg.cholesky(drawn["covariance"])
-    return {
-        "coefficients": drawn["coefficients"],
-        "factor": factor,
-        "rotation": np.linalg.solve(factor, drawn["impact"]),
-        **{name: drawn[name] for name in _MEASUREMENT if name in drawn},
-    }
+    carried = {k: drawn[k] for k in (*scheme.dims, "diverging") if k in drawn and k not in _REMADE}
+    arrays = carried | unidentified(drawn["coefficients"], factor)
+    if isinstance(scheme, ProxySVAR):
+        arrays["rotation"] = np.linalg.solve(factor, drawn["impact"])
+    return arrays
 
 
-class ProxyChains:
-    """The posterior of a proxy SVAR as a stream. New chains are run whenever it runs dry."""
+def rough(var: VAR, proxy: ProxySVAR | None, sample: Sample, rng: np.random.Generator) -> Source:
+    """Draws near the posterior that need no chains, from which chains can start."""
+    form = var.approximate_posterior(sample)
+    if proxy is None:
+        return lambda size: unidentified(*form.draw(rng, size))
+    first = [proxy.proxy_columns.index(columns[0]) for columns in proxy.proxies.values()]
+    readings = proxy.proxy_events(sample).filled[:, first]
 
-    def __init__(self, scheme: ProxySVAR, sample: Sample, run: Run) -> None:
+    def source(size: int) -> Arrays:
+        arrays = unidentified(*form.draw(rng, size))
+        factor, residuals = arrays["factor"], sample.y - sample.x @ arrays["coefficients"]
+        moments = residuals.mT @ (readings * rng.exponential(size=(size, *readings.shape)))
+        direction, upper = np.linalg.qr(np.linalg.solve(factor, moments))
+        direction *= np.sign(upper.diagonal(axis1=1, axis2=2))[:, None]
+        weights = np.linalg.solve(factor.mT, direction)
+        impact = proxy.identified(np, sample, factor @ factor.mT, weights)["impact"]
+        free = direction[..., 0] if len(proxy.proxy_columns) == 1 else direction
+        return arrays | {"rotation": np.linalg.solve(factor, impact), "direction": free}
+
+    return source
+
+
+class Chains:
+    """A scheme's posterior as a stream. New chains are run whenever it runs dry."""
+
+    def __init__(self, scheme: VARScheme, sample: Sample, run: Run) -> None:
         self._scheme, self._sample, self._run = scheme, sample, run
         self._stock: Arrays = {}
+        self.method = ""
         self.flags: list[FiscalvarWarning] = []  # of the first chains that did not converge
 
     def __call__(self, size: int) -> Arrays:
@@ -60,9 +90,10 @@ class ProxyChains:
         seed = int(self._run.rng.integers(2**63))
         settings = self._run.settings.replace(draws=min(size, 10**6), seed=seed, sampler="auto")
         draws = self._scheme.draw(self._sample, replace(self._run, settings=settings))
-        watched = {"a proxied shock": describe(draws.posterior.impact)}
+        watched = {"an impact before the restrictions": describe(draws.posterior.impact)}
+        self.method = draws.method
         self.flags = self.flags or list(convergence_flags(draws, watched))
-        drawn = {str(name): flat(each) for name, each in draws.posterior.items()}
+        drawn = unchained(draws.posterior)
         if draws.sample_stats is not None:
             drawn["diverging"] = flat(draws.sample_stats.diverging)
-        return proxied(drawn)
+        return of_scheme(self._scheme, drawn)

@@ -1,7 +1,6 @@
 """The posterior of accept-reject sampling: reduced forms and rotations that meet every sign."""
 
 from collections import Counter
-from dataclasses import dataclass
 
 from fiscalvar.errors import InputError
 from fiscalvar.inference.importance import Batch, resample
@@ -16,25 +15,14 @@ _TRIALS = 2**23  # directions that a batch may try for one shock
 _LEAST = 0.1  # the share of effective draws below which there is no result
 
 
-@dataclass(frozen=True)
-class Accepted:
-    """Equally weighted draws. The columns of their `rotation` are named in `order`."""
-
-    arrays: Arrays
-    order: list[str]
-    facts: dict[str, float | str]
-
-
 def accept(
-    restrictions: Restrictions,
-    given: list[str],
-    source: Source,
-    run: Run,
-    draws: int,
-    max_tries: int,
-) -> Accepted:
-    """Weigh proposals from `source` until `draws` are kept, with `max_tries` for each at most."""
-    search, rng = Search(restrictions, given), run.rng
+    restrictions: Restrictions, source: Source, run: Run, draws: int, max_tries: int
+) -> tuple[Arrays, dict[str, float | str]]:
+    """Weigh proposals from `source` until `draws` are kept, with `max_tries` for each at most.
+
+    Returns equally weighted draws, whose `rotation` is in the order of `positions`, and facts.
+    """
+    search, rng = Search(restrictions), run.rng
     pilot = source(_PILOT)
     features = restrictions.features(pilot["coefficients"], pilot["factor"])
     search.tune(features, pilot["rotation"], rng)
@@ -72,7 +60,7 @@ def accept(
         "effective_size_of_weights": round(kept.effective_proposals),
         "effective_draws": round(kept.effective_draws),
     }
-    return Accepted(dict(kept.values), list(search.positions), facts)
+    return dict(kept.values), facts
 
 
 def _failure(tried: int, effective: float, blame: Counter[str]) -> str:

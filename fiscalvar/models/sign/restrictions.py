@@ -4,10 +4,11 @@ With `covariance = root root'`, a shock is a unit vector q and its impact is `ro
 be restricted is then linear in q: its responses, the coefficients of its equation, and its value
 on a date. The rows that give them are stacked in one array of *features*, (draws, rows, n):
 
-    the responses at horizons 0 to H, n rows each | the equation, n rows | one row for each date
+    the responses at horizons 0 to H, n rows each | those in the long run, if any is restricted
+    | the equation, n rows | one row for each date
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,8 @@ from fiscalvar._spec import within
 from fiscalvar.data.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
-from fiscalvar.models.sign.shocks import Dominance, SignShock
+from fiscalvar.models.long_run.model import lasting_effects
+from fiscalvar.models.sign.shocks import KINDS, LONG_RUN, Dominance, SignShock, in_words
 from fiscalvar.responses.recursion import lag_block, propagate
 
 
@@ -60,10 +62,14 @@ class Column:
 
 
 class Restrictions:
-    """The restrictions of every shock, for one sample."""
+    """The restrictions of every shock, for one sample. Proxies identify the shocks in `given`."""
 
-    def __init__(self, shocks: Mapping[str, SignShock], sample: Sample) -> None:
-        self.names, self.lags = sample.names, sample.lags
+    def __init__(
+        self, shocks: Mapping[str, SignShock], sample: Sample, given: Iterable[str] = ()
+    ) -> None:
+        self.sample, self.names, self.lags = sample, sample.names, sample.lags
+        self.given = list(given)
+        self.long_run = any(shock.in_the_long_run for shock in shocks.values())
         self.summed = np.array([sample.variables[name].cumulates for name in self.names])
         self._periods, used = sample.periods, sample.fixed != 0
         self._dummied = used.loc[:, used.sum() == 1].any(axis=1).to_numpy()
@@ -79,28 +85,38 @@ class Restrictions:
                         f"{absorbed[0]} has a dummy, which absorbs its shocks, so a restriction "
                         "on that date would restrict nothing. Remove the dummy or the date."
                     )
-            last = [span[-1] for kind in _KINDS for _, span in shock.horizons(kind)]
+            last = [span[-1] for kind in KINDS for _, span in shock.horizons(kind)]
             last += [each.horizon for each in shock.ratios] + [len(each) - 1 for each in windows]
-            self.horizon = max([self.horizon, *last])
-        if self.horizon and not self.lags:
+            self.horizon = max({self.horizon, *last} - {LONG_RUN})
+        if (self.horizon or self.long_run) and not self.lags:
             raise InputError(
                 "with no lags nothing responds after impact, so later horizons cannot be "
                 "restricted. Add lags, or restrict the impact alone."
             )
         self.dates = sorted(dates)  # positions in the sample
         self.y, self.x = sample.y[self.dates], sample.x[self.dates]
-        self.first_equation = (self.horizon + 1) * len(self.names)
+        self.first_equation = (self.horizon + 1 + self.long_run) * len(self.names)
         self.first_date = self.first_equation + len(self.names)
         self.responses_only = not dates and not any(each.elasticity for each in shocks.values())
         self.columns = [self._column(name, shock) for name, shock in shocks.items()]
         self.episodes = [each for column in self.columns for each in column.episodes]
         self._refuse_rivals()
+        # Most zeros first, which leaves each shock room, then most signs; never as listed.
+        self.in_drawing_order = sorted(
+            self.columns, key=lambda c: (-len(c.zeros), -len(c.signed), c.name)
+        )
+        self.drawn = [each for each in self.in_drawing_order if each.name not in self.given]
+        names = [*self.given, *(each.name for each in self.drawn)]
+        self.positions = {name: position for position, name in enumerate(names)}  # in a rotation
 
     def responses(self, coefficients: np.ndarray, impact: np.ndarray) -> np.ndarray:
-        """The features' first block (draws, (H + 1) n, k), for an impact (draws, n, k)."""
+        """The features' responses (draws, rows, k), for an impact (draws, n, k)."""
         paths = propagate(lag_block(coefficients, self.lags), impact[:, None], self.horizon + 1)
         if self.summed.any():
             paths[:, :, self.summed] = paths[:, :, self.summed].cumsum(axis=1)
+        if self.long_run:
+            lasting = lasting_effects(np, self.sample, coefficients, impact)
+            paths = np.concatenate([paths, lasting[:, None]], axis=1)
         return paths.reshape(len(impact), self.first_equation, impact.shape[-1])
 
     def features(self, coefficients: np.ndarray, root: np.ndarray) -> np.ndarray:
@@ -110,10 +126,6 @@ class Restrictions:
             return responses
         equation = np.linalg.inv(root).mT
         return np.concatenate([responses, equation, (self.y - self.x @ coefficients) @ equation], 1)
-
-    def in_drawing_order(self) -> list[Column]:
-        """Most zeros first, which leaves each shock room, then most signs; never as listed."""
-        return sorted(self.columns, key=lambda c: (-len(c.zeros), -len(c.signed), c.name))
 
     def position(self, date: str) -> int:
         period = parse_period(date, self._periods.freqstr)
@@ -133,7 +145,7 @@ class Restrictions:
         return range(first, last + 1)
 
     def _response(self, variable: str, horizon: int) -> int:
-        return horizon * len(self.names) + self.names.index(variable)
+        return min(horizon, self.horizon + 1) * len(self.names) + self.names.index(variable)
 
     def _date(self, position: int) -> int:
         return self.first_date + self.dates.index(position)
@@ -142,7 +154,7 @@ class Restrictions:
         signed: dict[int, tuple[int, str]] = {}
         for kind, sign in (("positive", 1), ("negative", -1)):
             for variable, span in shock.horizons(kind):
-                label = f"{name}: {variable} {kind} at {in_words(span)}"
+                label = f"{name}: {variable} {kind} {in_words(span)}"
                 signed |= {self._response(variable, h): (sign, label) for h in span}
             for position in map(self.position, getattr(shock, f"{kind}_on")):
                 period = self._periods[position]
@@ -202,9 +214,6 @@ class Restrictions:
                 )
 
 
-_KINDS = ("positive", "negative", "zero")
-
-
 def free_basis(held: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """A uniformly rotated basis (draws, n, n - c) of the space orthogonal to `held` (draws, n, c).
 
@@ -219,8 +228,3 @@ def free_basis(held: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, 
 def log_scales(sample: Sample) -> np.ndarray:
     """The `scale` (n,) of each log, and 1 for other variables. Elasticities are free of it."""
     return np.array([v.scale if v.is_log else 1.0 for v in sample.variables.values()])
-
-
-def in_words(horizons: range) -> str:
-    first, last = horizons[0], horizons[-1]
-    return f"horizon {first}" if first == last else f"horizons {first} to {last}"

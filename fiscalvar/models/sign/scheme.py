@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -13,22 +14,28 @@ from fiscalvar._spec import Names, Number, Whole, require, within
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
-from fiscalvar.inference.run import Draws, Run, Sampling
+from fiscalvar.inference.run import Draws, Run, Sampling, flat
 from fiscalvar.models.base import VARScheme, propagate_residuals
 from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.long_run.model import long_run_flags
+from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.events import ProxyOptions
 from fiscalvar.models.proxy.reliability import Reliability
 from fiscalvar.models.proxy.scheme import ProxySVAR
-from fiscalvar.models.sign import findings, graph, narrative, ordered, proposals
-from fiscalvar.models.sign.checks import check_shocks, twin_flags, uncorrelated_with
+from fiscalvar.models.recursive.model import Recursive
+from fiscalvar.models.scales import Distances
+from fiscalvar.models.sign import findings, model, narrative, ordered, proposals
+from fiscalvar.models.sign.checks import check_errors, check_shocks, twin_flags, uncorrelated_with
 from fiscalvar.models.sign.proposals import Arrays, Source
 from fiscalvar.models.sign.rejection import accept
-from fiscalvar.models.sign.restrictions import Restrictions
+from fiscalvar.models.sign.restrictions import Restrictions, free_basis
 from fiscalvar.models.sign.shocks import SignShock
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.impulse import Shock
 
 _FOR_PROXIES = (*ProxyOptions.model_fields, "order", "reliability")
+_HOW = {"rejection": "rejection by weighted search", "penalty": "exact least penalty"}
+_STARTS = 64  # the admissible draws sought for the start of the model
 
 
 class SignSVAR(ProxyOptions, VARScheme):
@@ -79,6 +86,7 @@ class SignSVAR(ProxyOptions, VARScheme):
         if self.scales and not penalty:
             raise ValueError('scales apply only to method = "penalty"')
         check_shocks(self.shocks, list(self.var.variables), list(self.proxies), penalty)
+        check_errors(self.shocks, self.var.errors)
         return self
 
     @property
@@ -86,7 +94,16 @@ class SignSVAR(ProxyOptions, VARScheme):
         if not self.proxies:
             return None
         options = {key: getattr(self, key) for key in _FOR_PROXIES}
-        return ProxySVAR(self.var, proxies=self.proxies, **options)
+        return ProxySVAR(self.var, proxies=self.proxies, priors=self._other_priors, **options)
+
+    @property
+    def _unrestricted(self) -> VARScheme:
+        """The scheme whose posterior the restrictions cut down. Any identifies the VAR alone."""
+        return self.proxy_scheme or Recursive(self.var, priors=self._other_priors)
+
+    @property
+    def _other_priors(self) -> dict[str, Any]:
+        return {name: prior for name, prior in self.priors.items() if name != "directions"}
 
     @property
     def _drawn(self) -> dict[str, SignShock]:
@@ -98,7 +115,7 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     def prepare(self, frame: pd.DataFrame) -> Sample:
         sample = self.proxy_scheme.prepare(frame) if self.proxy_scheme else super().prepare(frame)
-        Restrictions(self.shocks, sample)  # checks the dates and horizons
+        self.restrictions(sample)  # checks the dates and horizons
         return sample.with_flags(twin_flags(self._drawn))
 
     def named_shocks(self, sample: Sample) -> list[Shock]:
@@ -112,27 +129,128 @@ class SignSVAR(ProxyOptions, VARScheme):
         measured = self.proxy_scheme.coords(sample) if self.proxy_scheme else {}
         return measured | super().coords(sample) | {"restricted_shock": list(self._drawn)}
 
-    def statement(self, sample: Sample) -> Any:
-        return graph.build(self, sample)
+    def restrictions(self, sample: Sample) -> Restrictions:
+        return Restrictions(self.shocks, sample, self.proxies)
 
-    def draw(self, sample: Sample, run: Run) -> Draws:
-        if run.settings.sampler == "pymc":
-            draws, arrays = graph.sample(self, sample, run)
-            return replace(draws, posterior=self.labelled(sample, arrays))
-        chains = (
-            proposals.ProxyChains(self.proxy_scheme, sample, run) if self.proxy_scheme else None
-        )
-        source = chains or proposals.conjugate(self.var.conjugate_posterior(sample), run.rng)
-        arrays, facts = self.identify(sample, source, run, run.draws)
-        how = {"rejection": "rejection by weighted search", "penalty": "exact least penalty"}
-        if chains is None:
-            return Draws(self.labelled(sample, arrays), how[self.method], facts=facts)
-        diverging = arrays.pop("diverging")
+    def default_priors(self) -> dict[str, Prior]:
+        priors = self._unrestricted.default_priors()
+        if self.method == "penalty":
+            return priors
+        note = "made orthonormal: a uniform rotation, cut down by the restrictions"
+        return priors | {"directions": Prior("Normal", mu=0, sigma=1, note=note)}
+
+    def identification(
+        self, sample: Sample, coefficients: Any, covariance: Any, residuals: Any
+    ) -> None:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        factor, priors = pt.linalg.cholesky(covariance), self.all_priors()
+        restrictions, proxied = self.restrictions(sample), factor[:, :0]
+        if (proxy := self.proxy_scheme) is not None:
+            from fiscalvar.models.proxy.model import measurement
+
+            seen = proxy.proxy_events(sample), proxy.proxy_sizes(sample)
+            weights = measurement(sample, *seen, priors, covariance, residuals)
+            impact = proxy.identified(pt, sample, covariance, weights)["impact"]
+            proxied = pt.linalg.solve_triangular(factor, impact, lower=True)
+        features = model.features_of(restrictions, coefficients, factor, residuals)
+        if self.method == "penalty":
+            least = partial(ordered.in_turn, restrictions, *self._penalty_terms(sample))
+            rotation = model.by_penalty(least, features, proxied)
+        else:
+            prior = priors["directions"]
+            rotation = model.by_rejection(restrictions, prior, features, proxied, self.shock_names)
+        pm.Deterministic("impact", factor @ rotation, dims=("variable", "shock"))
+
+    def statement(self, sample: Sample) -> Any:
+        """The model, set to start from a point that meets the restrictions."""
+        stated = super().statement(sample)
+        if self.method == "rejection":
+            run, restrictions = Run(Sampling()), self.restrictions(sample)
+            source = proposals.rough(self.var, self.proxy_scheme, sample, run.rng)
+            found = accept(restrictions, source, run, _STARTS, self.max_tries)[0]
+            rotation, k = found["rotation"], len(self.shock_names)
+            listed = [restrictions.positions[name] for name in self._drawn]
+            found["directions"] = rotation[..., [*listed, *range(k, rotation.shape[-1])]]
+            found["covariance"] = found["factor"] @ found["factor"].mT
+            for variable in stated.free_RVs:
+                if variable.name in found:
+                    stated.set_initval(variable, found[variable.name][0])
+        return stated
+
+    def sample_statement(self, sample: Sample, model: Any, run: Run) -> Draws:
+        from fiscalvar.inference.nuts import sample_model
+
+        tuning = self._unrestricted.tuning
+        if self.method == "penalty":
+            return sample_model(model, run, **tuning)
+        draws = sample_model(model, run, **tuning | {"walls": True, "tune": 2000})
+        # `latent` finds the directions again, free of a length and a sign that mean nothing.
+        idle = ["directions"] * (run.model is None and "directions" not in self.priors)
+        posterior = draws.posterior.drop_vars([*idle, "admissible"], errors="ignore")
+        return replace(draws, posterior=posterior)
+
+    def shortcut(self, sample: Sample, run: Run) -> Draws | None:
+        if "directions" in self.priors:
+            return None
+        how = _HOW[self.method]
+        if self.conjugate and not self.proxies:
+            reduced = self.var.posterior(sample, self.all_priors(), run)
+            arrays, facts = self.identify(sample, proposals.of_var(reduced), run, run.draws)
+            # Each Markov chain's draws go side by side again, so that R-hat compares the chains.
+            order = np.argsort(arrays.pop("chain"), kind="stable")
+            if reduced.independent:
+                return Draws(self.labelled(sample, arrays), how, facts=facts)
+            posterior = self.labelled(sample, {name: each[order] for name, each in arrays.items()})
+            return Draws(posterior, f"{reduced.method}, then {how}", False, facts=facts)
+        chains = proposals.Chains(self._unrestricted, sample, run)
+        arrays, facts = self.identify(sample, chains, run, run.draws)
+        diverging = {"diverging": arrays.pop("diverging")} if "diverging" in arrays else {}
+        stats = self.labelled(sample, diverging) if diverging else None
+        method = f"{chains.method}, then {how}"
         posterior = self.labelled(sample, arrays)
-        shaped = diverging.reshape(posterior.sizes["chain"], -1)
-        stats = posterior[["chain", "draw"]].assign(diverging=(("chain", "draw"), shaped))
-        method = f"NUTS, then {how[self.method]}"
         return Draws(posterior, method, False, stats, facts=facts, flags=chains.flags)
+
+    def latent(self, sample: Sample, posterior: xr.Dataset) -> xr.Dataset:
+        posterior = self._unrestricted.latent(sample, posterior)
+        if self.method == "penalty" or "directions" in self.priors:
+            return posterior
+        factor = np.linalg.cholesky(flat(posterior.covariance))
+        rotation = np.linalg.solve(factor, flat(posterior.impact))
+        if self.restrictions(sample).episodes:  # Nothing that a fit reports reads these columns.
+            unnamed = free_basis(rotation, np.random.default_rng(0))[0]
+            rotation = np.concatenate([rotation, unnamed], axis=2)
+        directions = rotation[..., len(self.proxies) :]
+        shaped = directions.reshape(*posterior.impact.shape[:2], *directions.shape[1:])
+        return posterior.assign(directions=(("chain", "draw", "variable", "drawn_shock"), shaped))
+
+    def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
+        self._refuse_dates()
+        return None if self.proxies else self.var.log_likelihood(sample, posterior)
+
+    def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
+        return None if self.proxies else sample.y
+
+    def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray] | None:
+        self._refuse_dates()
+        if self.proxies or "directions" in self.priors:
+            return None
+        found = self._unrestricted.log_prior(sample, posterior)
+        if found is None or self.method == "penalty":
+            return found
+        if any(len(each.zeros) for each in self.restrictions(sample).drawn):
+            return None
+        directions = flat(self.latent(sample, posterior).directions)
+        uniform = self.all_priors()["directions"].log_density(directions).sum(axis=(1, 2))
+        return found | {"directions": uniform, "restrictions": np.zeros(len(uniform))}
+
+    def _refuse_dates(self) -> None:
+        if any(shock.dates for shock in self.shocks.values()):
+            raise Undefined(
+                "dated restrictions let the data of their periods rule parameters out, so the "
+                "density does not part into a prior and a likelihood that can be reweighted."
+            )
 
     def facts(self, fit: Fit) -> dict[str, float | str]:
         return super().facts(fit) | findings.penalty_facts(fit.posterior)
@@ -141,36 +259,35 @@ class SignSVAR(ProxyOptions, VARScheme):
         self, sample: Sample, source: Source, run: Run, draws: int, *, dates: bool = True
     ) -> tuple[Arrays, dict[str, float | str]]:
         """The parameters (draws, ...) that the restrictions make of `source`, and facts on how."""
-        if self.method == "penalty":
-            return self.least_penalty(sample, source(draws)), {}
         shocks = self.shocks if dates else {k: s.undated() for k, s in self.shocks.items()}
-        restrictions = Restrictions(shocks, sample)
-        kept = accept(restrictions, list(self.proxies), source, run, draws, self.max_tries)
-        return self.parameters(kept.arrays, kept.order), kept.facts
+        restrictions = Restrictions(shocks, sample, self.proxies)
+        if self.method == "penalty":
+            arrays, facts = source(draws), {}
+            arrays |= ordered.choose(restrictions, *self._penalty_terms(sample), arrays)
+            rotation = arrays.pop("rotation")
+        else:
+            arrays, facts = accept(restrictions, source, run, draws, self.max_tries)
+            order = [restrictions.positions[name] for name in self.shock_names]
+            rotation = arrays.pop("rotation")[..., order]
+        factor = arrays.pop("factor")
+        return arrays | {"covariance": factor @ factor.mT, "impact": factor @ rotation}, facts
 
-    def least_penalty(self, sample: Sample, arrays: Arrays) -> Arrays:
-        restrictions = Restrictions(self.shocks, sample)
+    def _penalty_terms(self, sample: Sample) -> tuple[dict[str, list[str]], np.ndarray]:
+        """The shocks to which each is orthogonal, and the scale of each variable's responses."""
         partners = uncorrelated_with(self._drawn, list(self.proxies))
-        scales = ordered.response_scales(sample, self.scales)
-        chosen = ordered.choose(restrictions, partners, scales, arrays, list(self.proxies))
-        return self.parameters(arrays | chosen, self.shock_names)
-
-    def parameters(self, arrays: Arrays, order: list[str]) -> Arrays:
-        """`factor`, and `rotation` with its columns in `order`, as covariance and impact."""
-        rest = dict(arrays)
-        factor, rotation = rest.pop("factor"), rest.pop("rotation")
-        impact = factor @ rotation[..., [order.index(name) for name in self.shock_names]]
-        return rest | {"covariance": factor @ factor.mT, "impact": impact}
+        return partners, ordered.response_scales(sample, self.scales)
 
     def prior_draws(self, sample: Sample, rng: np.random.Generator, size: int) -> Arrays:
-        run, proxy = Run(Sampling(seed=int(rng.integers(2**63)))), self.proxy_scheme
+        self.require_proper_prior()
         if self.method == "penalty" and len(self.scales) < len(sample.names):
             raise Undefined("a prior must not depend on the data: give scales for all variables.")
-        source = (
-            proposals.conjugate(self.var.conjugate_prior(sample), rng)
-            if proxy is None
-            else lambda count: proposals.proxied(proxy.prior_draws(sample, rng, count))
-        )
+        if "directions" in self.priors:
+            raise Undefined("only uniform directions can be drawn behind the restrictions.")
+        run, scheme = Run(Sampling(seed=int(rng.integers(2**63)))), self._unrestricted
+
+        def source(count: int) -> Arrays:
+            return proposals.of_scheme(scheme, scheme.prior_draws(sample, rng, count))
+
         # Resampling is exact only in a large pool, and leaves repeats side by side.
         pool = max(4 * size, 400)
         arrays = self.identify(sample, source, run, pool, dates=False)[0]
@@ -191,8 +308,14 @@ class SignSVAR(ProxyOptions, VARScheme):
                 shape := (len(sample.names), len(self.shock_names))
             ):
                 raise InputError(f"impact must have a column for each shock: the shape {shape}.")
-            restrictions = Restrictions(self.shocks, sample)
+            restrictions = self.restrictions(sample)
             told = narrative.residuals_as_told(restrictions, self.shock_names, parameters, rng)
+            if self.var.errors != "gaussian":  # What is told of a period bears not on its size.
+                sizes = (
+                    Distances.of(each, parameters["covariance"]).squares
+                    for each in (residuals[:, restrictions.dates], told)
+                )
+                told *= np.sqrt(np.divide(*sizes))[..., None]
             residuals[:, restrictions.dates] = told
         return propagate_residuals(sample, parameters, residuals), {}
 
@@ -202,13 +325,16 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
         yield from findings.flags(fit)
+        if lasting := [name for shock in self.shocks.values() for name in shock.in_the_long_run]:
+            yield from long_run_flags(fit, dict.fromkeys(lasting))
         if (proxy := self.proxy_scheme) is not None:
             own = fit.posterior.sel(shock=list(self.proxies))
             draws = replace(fit.draws, posterior=own)
             yield from proxy.flags(replace(fit, scheme=proxy, draws=draws))
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
-        return list(findings.exhibits(self, fit, horizon))
+        said = findings.restrictions_table(self.shocks, self.proxies, fit.sample)
+        return [said, *findings.exhibits(fit, horizon)]
 
     def assumptions(self) -> str:
         text = f"Each restricted shock ({', '.join(self.shocks)}) does as its restrictions say. "

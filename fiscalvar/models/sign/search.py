@@ -27,20 +27,17 @@ class Found:
     """The draws for which an admissible rotation was found."""
 
     index: np.ndarray  # their places among those tried
-    rotation: np.ndarray  # (found, n, k or n), with the columns of `Search.positions`
+    rotation: np.ndarray  # (found, n, k or n), with the columns of `Restrictions.positions`
     share: np.ndarray  # the estimated chance that a uniform rotation passes, given the zeros
     log_weight: np.ndarray
 
 
 class Search:
-    """Finds rotations. The shocks named in `given` come with each draw and are only checked."""
+    """Finds rotations. Proxied shocks come with each draw and are only checked."""
 
-    def __init__(self, restrictions: Restrictions, given: list[str]) -> None:
-        columns = restrictions.in_drawing_order()
-        self.checked = [column for column in columns if column.name in given]
-        self.drawn = [column for column in columns if column.name not in given]
-        names = [*given, *(column.name for column in self.drawn)]
-        self.positions = {name: position for position, name in enumerate(names)}
+    def __init__(self, restrictions: Restrictions) -> None:
+        self.checked = [each for each in restrictions.columns if each.name in restrictions.given]
+        self.drawn, self.positions = restrictions.drawn, restrictions.positions
         self.stories = narrative.stories(restrictions, self.positions)
         self.directions: dict[str, int] = {}  # how many to try, for each drawn shock
 

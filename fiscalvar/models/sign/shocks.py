@@ -7,8 +7,17 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from fiscalvar._spec import Date, Names, Number, Spec, Whole
 
 _FURTHEST = 200  # the last horizon that can be restricted
+LONG_RUN = 10**6  # stands for the long run among the horizons
+KINDS = ("positive", "negative", "zero")
 
 Horizon = Annotated[Whole, Field(ge=0, le=_FURTHEST)]
+
+
+def in_words(horizons: range) -> str:
+    first, last = horizons[0], horizons[-1]
+    if first == LONG_RUN:
+        return "in the long run"
+    return f"at horizon {first}" if first == last else f"at horizons {first} to {last}"
 
 
 def _ordered(window: tuple[int, int]) -> tuple[int, int]:
@@ -20,8 +29,12 @@ def _ordered(window: tuple[int, int]) -> tuple[int, int]:
 
 
 def _pair(window: Any) -> Any:
+    if window == "long_run":
+        return window
     if not isinstance(window, list | tuple) or len(window) != 2:
-        raise ValueError(f"give the first and last horizon, as in [4, 4], not {window!r}")
+        raise ValueError(
+            f'give the first and last horizon, as in [4, 4], not {window!r}; or else "long_run"'
+        )
     for horizon in window:
         if not isinstance(horizon, str) and horizon not in range(_FURTHEST + 1):
             raise ValueError(
@@ -40,8 +53,8 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value,)
 
 
-Window = Annotated[tuple[Horizon, Horizon], BeforeValidator(_pair), AfterValidator(_ordered)]
-Windows = dict[str, Window]
+Window = Annotated[tuple[Horizon, Horizon], AfterValidator(_ordered)]
+Windows = dict[str, Annotated[Window | Literal["long_run"], BeforeValidator(_pair)]]
 Bounds = Annotated[tuple[Number, Number], AfterValidator(_wide)]
 Dates = Annotated[tuple[Date, ...], BeforeValidator(_listed)]
 
@@ -77,7 +90,8 @@ class SignShock(Spec):
     """The restrictions that define one shock.
 
     `positive`, `negative` and `zero` take a list of variables, or a table that gives each
-    variable its own first and last horizon, such as `{ spending = [0, 0] }`.
+    variable its own first and last horizon, such as `{ spending = [0, 0] }`, or the long run:
+    `{ gdp = "long_run" }`.
     """
 
     positive: Names | Windows = ()
@@ -112,13 +126,14 @@ class SignShock(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         seen: dict[tuple[str, int], str] = {}
-        for kind in ("positive", "negative", "zero"):
+        for kind in KINDS:
             for variable, horizons in self.horizons(kind):
                 for horizon in horizons:
                     if (other := seen.setdefault((variable, horizon), kind)) != kind:
                         raise ValueError(
                             f"contradictory restrictions: {variable!r} cannot be both {other} "
-                            f"and {kind} at horizon {horizon}. Remove one of the two"
+                            f"and {kind} {in_words(range(horizon, horizon + 1))}. "
+                            "Remove one of the two"
                         )
         if self.delay and not self._announced:
             raise ValueError(
@@ -136,7 +151,8 @@ class SignShock(Spec):
         """The variables that are "positive", "negative" or "zero", each with its horizons."""
         given = getattr(self, kind)
         if isinstance(given, dict):
-            spans = [(name, range(first, last + 1)) for name, (first, last) in given.items()]
+            ends = {k: (LONG_RUN, LONG_RUN) if v == "long_run" else v for k, v in given.items()}
+            spans = [(name, range(first, last + 1)) for name, (first, last) in ends.items()]
         else:
             start = 0 if kind == "zero" else self.delay
             spans = [(name, range(start, start + self.periods)) for name in dict.fromkeys(given)]
@@ -155,6 +171,11 @@ class SignShock(Spec):
         """The first horizon at which `variable` is not held at zero."""
         still = {h for name, span in self.horizons("zero") if name == variable for h in span}
         return min(set(range(len(still) + 1)) - still)
+
+    @property
+    def in_the_long_run(self) -> list[str]:
+        """The variables that are restricted there."""
+        return [name for kind in KINDS for name, span in self.horizons(kind) if LONG_RUN in span]
 
     @property
     def dates(self) -> list[str]:

@@ -20,6 +20,12 @@ def short_data(n=3, periods=20, seed=0):
     return pd.DataFrame(values, index, NAMES[:n])
 
 
+def proxy_data():
+    """With `news`, a noisy reading of the first shock."""
+    data, noise = short_data(periods=40), np.random.default_rng(1).standard_normal(40)
+    return data.assign(news=(data.tax - 0.5 * data.tax.shift(fill_value=0) + 0.7 * noise))
+
+
 def reduced_form(data, size, rng):
     """A (size, n, n), Σ and residuals (size, T, n) of `y_t = A y_{t-1} + u_t`, by flat prior."""
     x, y = data.to_numpy()[:-1], data.to_numpy()[1:]

@@ -15,9 +15,7 @@ SHOCKS = {
 
 @pytest.fixture(scope="module")
 def data():
-    data = plain.short_data(periods=40)
-    noise = np.random.default_rng(1).standard_normal(40)
-    return data.assign(news=(data.tax - 0.5 * data.tax.shift(fill_value=0) + 0.7 * noise))
+    return plain.proxy_data()
 
 
 def test_the_posterior_is_that_of_the_proxy_model_after_plain_rejection(data):
@@ -51,10 +49,3 @@ def test_the_penalty_chooses_among_shocks_uncorrelated_with_the_proxied_one(data
     correlation = impact.mT @ np.linalg.solve(covariance, impact)
     np.testing.assert_allclose(correlation, [np.eye(2)] * 400, atol=1e-10)
     assert fit.quantities()["reliability"].median() > 0.3
-
-
-@pytest.mark.slow
-def test_pymcs_sampler_agrees_with_a_proxy(data):
-    scheme = plain.scheme({"spending": {"positive": "spending", "periods": 2}}, 2, proxies=PROXIES)
-    theirs = scheme.fit(data, sampler="pymc", draws=1200, tune=50, progress=False)
-    assert plain.distance(plain.draws_of(theirs), plain.draws_of(scheme.fit(data))) < 0.08

@@ -1,0 +1,1 @@
+"""Identification by effects in the long run."""

@@ -1,0 +1,154 @@
+"""Identification by signs (Mountford and Uhlig 2009), with zeros (Arias, Rubio-Ramírez and
+Waggoner 2018) and dated events (Antolín-Díaz and Rubio-Ramírez 2018).
+
+    y_t = x_t B + u_t,      u_t = L Q e_t,  Σ = L L'
+    impact = L Q            Q has orthonormal columns q, one for each shock
+
+Rejection: Q is the Gram-Schmidt factor of the standard normal `directions`, and so is uniform.
+The potential `restrictions` gives no density to a draw that breaks one.
+Penalty: Q is a function of B and Σ, the rotation of least penalty.
+
+All that can be restricted is linear in q: a row of the *features* times q. PyMC is imported
+inside the functions, since `rotate` and `admissible` also run on NumPy arrays.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from itertools import zip_longest
+from operator import and_
+from typing import Any
+
+import numpy as np
+
+from fiscalvar.models.priors import Prior
+from fiscalvar.models.sign.narrative import stories
+from fiscalvar.models.sign.ordered import OUTCOMES
+from fiscalvar.models.sign.restrictions import Restrictions
+
+_TRIALS = 4000  # simulated shocks, from which the model takes the chance of a dominance
+
+
+def by_rejection(
+    restrictions: Restrictions, prior: Prior, features: Any, proxied: Any, shocks: list[str]
+) -> Any:
+    """Add `directions` and `restrictions` to the current model. Return Q (n, k), for `shocks`."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    # A shock dominates all others, so then the unnamed shocks need directions too.
+    names, n = [name for name in shocks if name not in restrictions.given], len(restrictions.names)
+    unnamed = [f"unnamed {j + 1}" for j in range(n - len(shocks)) if restrictions.episodes]
+    pm.modelcontext(None).add_coord("drawn_shock", names + unnamed)
+    directions = prior.variable(dims=("variable", "drawn_shock"))
+    order = [(names + unnamed).index(k) for k in [c.name for c in restrictions.drawn] + unnamed]
+
+    given = [proxied[:, j, None] for j in range(len(restrictions.given))]
+    free = [directions[:, j, None] for j in order]
+    columns, distances = rotate(restrictions, features, given, free)
+    met = admissible(restrictions, [features @ q for q in columns]).all()
+    rotation = pt.concatenate(columns, axis=1)
+
+    # A zero is the limit of a narrow band, whose chance falls as its row grows.
+    log_weight = -sum((pt.log(each).sum() for each in distances), pt.zeros(()))
+    # A dated event truncates the likelihood, which is then divided by the event's chance.
+    rng = np.random.default_rng(0)  # fixed, so that the density is a function
+    for number, story in enumerate(stories(restrictions, restrictions.positions)):
+        trials = pm.Data(f"trials_{number}", rng.standard_normal((len(story.dates), n, _TRIALS)))
+        log_weight -= pt.log((1.0 + story.holds(features @ rotation, trials).sum()) / _TRIALS)
+
+    pm.Potential("restrictions", pt.where(pm.Deterministic("admissible", met), log_weight, -np.inf))
+    return rotation[:, [restrictions.positions[name] for name in shocks]]
+
+
+def by_penalty(least: Callable[..., Sequence[np.ndarray]], features: Any, proxied: Any) -> Any:
+    """Q (n, k), by the minimiser `least`. No density depends on it, so it needs no gradient."""
+    import pymc as pm
+    import pytensor.tensor as pt
+    from pytensor.compile.ops import FromFunctionOp
+
+    def least_penalty(*values: np.ndarray) -> list[np.ndarray]:
+        return [each[0].copy() for each in least(*(value[None] for value in values))]
+
+    results = [pt.dmatrix, *[pt.TensorType("bool", (None,))] * len(OUTCOMES)]
+    operation = FromFunctionOp(least_penalty, [features.type, proxied.type], results, None)
+    rotation, *outcomes = operation(features, proxied)
+    for name, outcome in zip(OUTCOMES, outcomes, strict=True):
+        pm.Deterministic(name, outcome, dims="restricted_shock")
+    return rotation
+
+
+def features_of(restrictions: Restrictions, coefficients: Any, factor: Any, residuals: Any) -> Any:
+    """What each Cholesky shock does (rows, n), in the order that `Restrictions` describes."""
+    import pytensor.tensor as pt
+
+    n, size = len(restrictions.names), len(restrictions.names) * restrictions.lags
+    blocks = [factor]
+    if restrictions.horizon:
+        power = pt.concatenate([coefficients[:size].T, np.eye(size - n, size)])  # the companion
+        states = np.eye(size, n) @ factor
+        for _ in range(restrictions.horizon.bit_length()):  # Each pass doubles the horizons.
+            states, power = pt.concatenate([states, power @ states], axis=1), power @ power
+        paths = states[:n].reshape((n, -1, n)).transpose(1, 0, 2)[: restrictions.horizon + 1]
+        if restrictions.summed.any():
+            paths = pt.where(restrictions.summed[:, None], paths.cumsum(axis=0), paths)
+        blocks = [paths.reshape((-1, n))]
+    if restrictions.long_run:
+        lagged = coefficients[:size].reshape((-1, n, n)).sum(axis=0).T
+        blocks.append(pt.linalg.solve(np.eye(n) - lagged, factor))
+    if not restrictions.responses_only:
+        equations = pt.linalg.inv(factor).T
+        blocks += [equations, residuals[np.array(restrictions.dates, int)] @ equations]
+    return pt.concatenate(blocks)
+
+
+def rotate(
+    restrictions: Restrictions, features: Any, given: Sequence[Any], directions: Sequence[Any]
+) -> tuple[list[Any], list[Any]]:
+    """The columns of Q, each (..., n, m) for m rotations, in the order of `positions`.
+
+    Each direction loses what it shares with the earlier shocks and with the rows that must be
+    zero. Also returns each such row's distance from the vectors before it.
+    """
+    columns, distances = list(given), []
+    for direction, shock in zip_longest(directions, restrictions.drawn):
+        held = list(columns)
+        for row in shock.zeros if shock else ():
+            unit, distance = _orthogonal(features[..., row, :, None], held)
+            held.append(unit)
+            distances.append(distance)
+        q = _orthogonal(direction, held)[0]
+        if shock:  # q and -q are equally likely, so take the one that has the shock's first sign.
+            first = shock.signs[0] * _dot(features[..., shock.signed[0], :, None], q)
+            q = q * (2.0 * (first > 0) - 1.0)
+        columns.append(q)
+    return columns, distances
+
+
+def admissible(restrictions: Restrictions, values: Sequence[Any]) -> Any:
+    """Whether all restrictions hold (..., m), from `features @ q` (..., rows, m) for each q."""
+    met = []
+    for shock in restrictions.columns:
+        position = restrictions.positions[shock.name]
+        own = values[position]
+        met.append((own[..., shock.signed, :] * shock.signs[:, None] > 0).all(axis=-2))
+        for bound in shock.bounds:
+            ratio = own[..., bound.top, :] / own[..., bound.bottom, :]
+            met.append((ratio >= bound.low) & (ratio <= bound.high))
+        for event in shock.episodes:
+            effects, dates = list(event.effects), list(event.dates)
+            rivals = [abs((v[..., effects, :] * v[..., dates, :]).sum(axis=-2)) for v in values]
+            part = rivals.pop(position)
+            met += [part > rival for rival in ([sum(rivals)] if event.over_all else rivals)]
+    return reduce(and_, met)
+
+
+def _dot(first: Any, second: Any) -> Any:
+    return (first * second).sum(axis=-2, keepdims=True)
+
+
+def _orthogonal(vector: Any, held: Sequence[Any]) -> tuple[Any, Any]:
+    """The direction and the length of what orthonormal vectors leave of `vector`."""
+    for each in held:
+        vector = vector - _dot(vector, each) * each
+    length = _dot(vector, vector) ** 0.5
+    return vector / length, length
