@@ -4,8 +4,6 @@ import ast
 from graphlib import TopologicalSorter
 from pathlib import Path
 
-import pytest
-
 import fiscalvar as fv
 
 ROOT = Path(fv.__file__).parent
@@ -45,7 +43,6 @@ def foreign_names(tree):
             yield from (e.name for e in node.names if f"{node.module}.{e.name}" not in TREES)
 
 
-@pytest.mark.xfail
 def test_no_circle_of_imports():
     graph = {name: set(imported(tree)) & set(TREES) for name, tree in TREES.items()}
     assert len(list(TopologicalSorter(graph).static_order())) == len(TREES)

@@ -1,6 +1,7 @@
 """The ArviZ groups that a PyMC model adds to its draws."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -75,7 +76,9 @@ def posterior_predictive(model: Any, posterior: xr.Dataset, seed: int) -> dict[s
     for rv in model.free_RVs:
         draws = posterior[rv.name]
         free[rv.name] = draws if rv.ndim else draws.squeeze(draws.dims[2:], drop=True)
-    with _forward_sampling(model, seed) as keys:
+    with _forward_sampling(model, seed) as keys, warnings.catch_warnings():
+        # A potential on the parameters has had its effect on their draws.
+        warnings.filterwarnings("ignore", "The effect of Potentials")
         tree = pm.sample_posterior_predictive(
             xr.Dataset(free), freeze_vars=list(free), progressbar=False, **keys
         )

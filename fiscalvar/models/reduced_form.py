@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import lgamma
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -86,56 +86,3 @@ class ReducedForm:
         """With `L = S M⁻¹` and M lower triangular, each M_ii² is χ² with these degrees."""
         n = len(self.scale_root)
         return self.dof - n + np.arange(1, n + 1)
-
-    # The same distribution inside a PyMC model, in coordinates that are near a unit Gaussian.
-
-    def bartlett_variable(self) -> Any:
-        """Add the parameters of the covariance to the current model, and return M."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        n = len(self.scale_root)
-        rows, columns = np.tril_indices(n)
-        # The entries of M have the log density `Σ (freedom log M_ii) - |M|² / 2` in log M_ii.
-        freedom = pm.Data("bartlett_freedom", np.where(rows == columns, self.freedom[rows], 0.0))
-        centre, slope = self._bartlett_map
-        free = pm.Flat("bartlett", shape=freedom.shape)
-        logs = pm.Data("bartlett_centre", centre) + pm.Data("bartlett_slope", slope) * free
-        entries = pt.where(freedom > 0, pt.exp(logs), free)
-        pm.Potential("inverse_wishart", (freedom * logs - entries**2 / 2).sum())
-        blank = pm.Data("bartlett_blank", np.zeros((n, n)))
-        places = pm.Data("bartlett_places", (rows * n + columns).astype(np.int64))
-        return blank.ravel()[places].set(entries).reshape(blank.shape)
-
-    def factor_from(self, free: np.ndarray) -> np.ndarray:
-        """L (..., n, n) from draws of the model's `bartlett` (..., n (n + 1) / 2)."""
-        n = len(self.scale_root)
-        rows, columns = np.tril_indices(n)
-        centre, slope = self._bartlett_map
-        bartlett = np.zeros((*free.shape[:-1], n, n))
-        bartlett[..., rows, columns] = np.where(slope > 0, np.exp(centre + slope * free), free)
-        return np.tril(self.scale_root @ np.linalg.inv(bartlett))
-
-    @property
-    def _bartlett_map(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mode and spread of each log M_ii; zero for the entries below the diagonal."""
-        rows, columns = np.tril_indices(len(self.scale_root))
-        freedom, diagonal = self.freedom[rows], rows == columns
-        return diagonal * np.log(freedom) / 2, diagonal / np.sqrt(2 * freedom)
-
-    def variables(self) -> tuple[Any, Any]:
-        """Add `coefficients` and `covariance` to the current model, and return B and L.
-
-        The model must have the dimensions regressor, variable and other_variable.
-        """
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        factor = pm.Data("scale_root", self.scale_root) @ pt.linalg.inv(self.bartlett_variable())
-        whitened = pm.Normal("whitened", dims=("regressor", "variable"))
-        deviation = pm.Data("root_inverse", self.root_inverse) @ whitened @ factor.T
-        coefficients = pm.Deterministic(
-            "coefficients", pm.Data("mean", self.mean) + deviation, dims=("regressor", "variable")
-        )
-        pm.Deterministic("covariance", factor @ factor.T, dims=("variable", "other_variable"))
-        return coefficients, factor

@@ -45,25 +45,3 @@ def test_nearly_collinear_levels_keep_their_digits():
     x = np.vander(np.linspace(900, 910, 80), 3)
     y = x @ [[1e-3], [-2.0], [5.0]] + 1e-9 * np.random.default_rng(0).standard_normal((80, 1))
     np.testing.assert_allclose(ReducedForm.from_rows(x, y, 77).mean[:, 0], [1e-3, -2, 5], rtol=1e-4)
-
-
-def test_the_pymc_density_is_inverse_wishart_in_its_own_coordinates(form):
-    import pymc as pm
-
-    with pm.Model() as model:
-        form.bartlett_variable()
-    density = model.compile_logp(mode="FAST_COMPILE")
-
-    def covariance(free):
-        factor = form.factor_from(free)
-        return factor @ factor.T
-
-    def expected(free):
-        steps = 1e-6 * np.eye(6)
-        slopes = [(covariance(free + h) - covariance(free - h))[np.tril_indices(3)] for h in steps]
-        return (
-            stats.invwishart(FREEDOM, SCALE).logpdf(covariance(free)) + np.linalg.slogdet(slopes)[1]
-        )
-
-    points = np.random.default_rng(0).standard_normal((8, 6))
-    assert np.ptp([density({"bartlett": free}) - expected(free) for free in points]) < 1e-6

@@ -26,7 +26,8 @@ def at_start(model, outputs):
 
 
 @pytest.mark.parametrize(
-    ("shocks", "n", "size"), [(SIGNS, 2, 20_000), (ZEROS, 3, 40_000), (DATED, 2, 8000)]
+    ("shocks", "n", "size"),
+    [(SIGNS, 2, 20_000), pytest.param(ZEROS, 3, 40_000, marks=pytest.mark.slow), (DATED, 2, 8000)],
 )
 def test_plain_draws_weighted_by_the_potential_are_those_of_the_shortcut(shocks, n, size):
     scheme, data, rng = plain.scheme(shocks, n), plain.short_data(n), np.random.default_rng(1)
@@ -57,7 +58,7 @@ def test_the_model_finds_the_impact_of_each_draw_of_the_shortcut_again(method):
     adopted = fv.Fit.from_posterior(scheme, data, xr.DataTree.from_dict({"posterior": free}))
     assert not adopted.edited
     np.testing.assert_allclose(adopted.irf(3), fit.irf(3), atol=1e-7)
-    assert np.isfinite(fit.log_prior().to_array()).all()
+    assert np.isfinite(fit.log_prior().to_dataarray()).all()
 
 
 @pytest.mark.parametrize("method", ["penalty", "rejection"])
