@@ -31,6 +31,7 @@ from fiscalvar.models.scheme import Scheme as Scheme
 from fiscalvar.models.sign.scheme import SignSVAR as SignSVAR
 from fiscalvar.models.smooth_transition.regression import Shrinkage as Shrinkage
 from fiscalvar.models.smooth_transition.scheme import SmoothTransitionVAR as SmoothTransitionVAR
+from fiscalvar.models.statistical.scheme import StatisticalSVAR as StatisticalSVAR
 from fiscalvar.models.transition import State as State
 from fiscalvar.models.var import VAR as VAR
 from fiscalvar.reports.plotting import plot_elasticity as plot_elasticity
@@ -70,6 +71,7 @@ _MEMBERS = {
     "NarrativeVAR": "baseline debt_tracking",
     "ProxySVAR": "diagnostics anderson_rubin without_each_event mistimed",
     "SmoothTransitionVAR": "linear",
+    "StatisticalSVAR": "diagnostics",
     "VAR": "information_criteria",
     "Results": "summary overlap flags figures tables write",
     "Study": "open schemes data run sweep",

@@ -11,3 +11,4 @@ from fiscalvar.models.proxy.scheme import ProxySVAR as ProxySVAR
 from fiscalvar.models.recursive.model import Recursive as Recursive
 from fiscalvar.models.sign.scheme import SignSVAR as SignSVAR
 from fiscalvar.models.smooth_transition.scheme import SmoothTransitionVAR as SmoothTransitionVAR
+from fiscalvar.models.statistical.scheme import StatisticalSVAR as StatisticalSVAR

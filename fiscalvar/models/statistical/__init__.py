@@ -1,0 +1,1 @@
+"""Identification by variance breaks, independent tails or independent volatilities."""

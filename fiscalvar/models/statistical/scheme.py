@@ -1,0 +1,288 @@
+"""The statistical SVAR: its keys, its priors, and what it tells a reader."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import BeforeValidator, Field, model_validator
+
+from fiscalvar._spec import Date, Names, require, within
+from fiscalvar.data.frames import as_frame
+from fiscalvar.data.periods import parse_period
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
+from fiscalvar.fit.fit import Fit
+from fiscalvar.inference.run import Draws, Run, flat, unchained
+from fiscalvar.models.base import DIMS, VARScheme, propagate_residuals
+from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.priors import Prior
+from fiscalvar.models.proxy.events import Events, ProxyOptions
+from fiscalvar.models.proxy.reliability import Reliability, measurement_priors
+from fiscalvar.models.statistical import evidence, laws
+from fiscalvar.models.statistical.labels import EACH, in_doubt, relabelled
+from fiscalvar.models.statistical.separation import LEVEL, separation
+from fiscalvar.responses.conversion import Multiplier
+from fiscalvar.responses.impulse import Shock
+
+_DOUBTFUL = 0.25  # the share of draws with a label in doubt, beyond which a reader is warned
+_THINNING = 3  # Near two degrees of freedom a variance is barely pinned down, and mixes slowly.
+# One date may stand for a list of one.
+Dates = Annotated[
+    tuple[Date, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else (v,))
+]
+
+
+class StatisticalSVAR(ProxyOptions, VARScheme):
+    """The shocks are independent, and each has its own variance breaks, tails or volatility.
+
+    Each shock is named, draw by draw, after the variable whose residual it explains most.
+    """
+
+    type_name: ClassVar[str] = "statistical"
+    title: ClassVar[str] = "Statistical identification"
+    dims: ClassVar[dict[str, tuple[str, ...]]] = DIMS | {
+        "rotation": ("variable", EACH),  # Q: the impact of all n shocks is L Q
+        "regime_variance": ("regime", EACH),
+        "degrees_of_freedom": (EACH,),
+        "volatility_persistence": (EACH,),
+        "volatility_innovation": (EACH,),
+        "log_variance": ("period", EACH),
+        "loadings": ("variable", "proxy"),
+        "noise_covariance": ("proxy", "other_proxy"),
+    }
+    required: ClassVar[tuple[str, ...]] = (*VARScheme.required, "rotation")
+    tuning: ClassVar[dict[str, Any]] = {"tune": 600, "target_accept": 0.95}
+
+    by: Literal["breaks", "tails", "volatility"]
+    """What sets the shocks apart: their variances in given regimes, their Student tails, or their
+    stochastic volatilities."""
+    shocks: Names = ()
+    """The variables whose shocks are reported, and checked. Default: all."""
+    breaks: Dates = ()
+    """For `by = "breaks"`, the first period of each regime after the first."""
+    proxies: dict[str, Annotated[Names, Field(min_length=1)]] = Field(default_factory=dict)
+    """For a shock its proxy column, or several, whose correlation with every shock is estimated."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names, columns = list(self.var.variables), self.proxy_columns
+        if len(names) < 2:
+            raise ValueError("one variable has one shock, which leaves nothing to identify")
+        if self.var.errors != "gaussian":
+            raise ValueError(
+                "var.errors gives all shocks one scale, which identifies nothing, and this scheme "
+                'gives each its own distribution, through by. Give it var.errors = "gaussian"'
+            )
+        for name in self.shocks:
+            require("variable", name, names)
+        if len(set(self.shocks)) < len(self.shocks):
+            raise ValueError("shocks lists a variable twice")
+        if self.by == "breaks" and not self.breaks:
+            raise ValueError('by = "breaks" needs their dates, as in breaks = ["1984Q1"]')
+        if self.by != "breaks" and self.breaks:
+            raise ValueError(f'breaks need by = "breaks", not "{self.by}"')
+        for name in self.proxies:
+            require("shock", name, self.shock_names)
+        if len(set(columns)) < len(columns) or len(columns) > len(names):
+            raise ValueError(f"proxies must name each column once, and at most {len(names)}")
+        for key, field in ProxyOptions.model_fields.items():
+            if not columns and getattr(self, key) != field.default:
+                raise ValueError(f"{key} applies to proxies, and there are none")
+        for name in set(self.priors) & set(laws.LAWS[self.by].priors):
+            if self.all_priors()[name].dist().ndim:
+                raise ValueError(
+                    f"priors.{name} must be one distribution for all shocks, since they have no "
+                    "names until they are drawn: give numbers, not lists"
+                )
+        return self
+
+    def diagnostics(self, data: pd.DataFrame) -> pd.DataFrame:
+        """For each `shock` and each `other`, the `p_value` of the two sharing one scale. A shock
+        is identified only if all of its values are small. Nothing is sampled."""
+        return self.separation(self.prepare(as_frame(data)))
+
+    def split(self, data: pd.DataFrame, at: str) -> tuple[Self, Self]:
+        early, late = (part.with_own_breaks(data) for part in super().split(data, at))
+        return early, late
+
+    def with_own_breaks(self, data: pd.DataFrame) -> Self:
+        """The scheme without the breaks that lie outside its sample."""
+        periods = self.var.align(as_frame(data)).periods
+        kept = [each for each in self.breaks if parse_period(each, periods.freqstr) in periods[1:]]
+        with within(f"split, {periods[0]} to {periods[-1]}"):
+            return self.replace(breaks=kept)
+
+    @property
+    def shock_names(self) -> list[str]:
+        return list(self.shocks or self.var.variables)
+
+    @property
+    def proxy_columns(self) -> list[str]:
+        return [column for columns in self.proxies.values() for column in columns]
+
+    def named_shocks(self, sample: Sample) -> list[Shock]:
+        return [Shock(name, name) for name in self.shock_names]
+
+    def sources(self) -> Iterable[str]:
+        return [*self.proxy_columns, *(n for n in self.purge if n not in self.var.variables)]
+
+    def proxy_events(self, sample: Sample) -> Events:
+        return self.read_events(sample, self.proxy_columns)
+
+    def prepare(self, frame: pd.DataFrame) -> Sample:
+        sample = super().prepare(frame)
+        laws.check_regimes(sample, self.breaks)
+        if self.proxies:
+            sample = sample.with_flags(self.event_flags(sample, self.proxy_events(sample)))
+        return sample.with_flags(self._unidentified(sample))
+
+    def separation(self, sample: Sample) -> pd.DataFrame:
+        kept, regimes = ~sample.dummied, laws.regimes(sample.periods, self.breaks)
+        residuals = sample.y - sample.x @ self.var.conjugate_posterior(sample).mean
+        table = separation(self.by, residuals[kept], regimes[kept], sample.names)
+        return table[table.shock.isin(self.shock_names)].reset_index(drop=True)
+
+    def _unidentified(self, sample: Sample) -> Iterator[IdentificationWarning]:
+        weak = self.separation(sample).query(f"p_value > {LEVEL}")
+        pairs = {frozenset((a, b)): f"{a} and {b} (p = {p:.2f})" for a, b, p in weak.values[::-1]}
+        if pairs:
+            yield IdentificationWarning(
+                f"The data do not identify the {' or the '.join(weak.shock.unique())} shock by "
+                f"{self.by}: they cannot tell apart the shocks of "
+                f"{', or of '.join(reversed(pairs.values()))}, {laws.LAWS[self.by].failure}. The "
+                "bands may be tight and still mean nothing. Rely on a scheme that assumes more."
+            )
+
+    def default_priors(self) -> dict[str, Prior]:
+        own = {"rotation": Prior("UniformDirection", support=None), **laws.LAWS[self.by].priors}
+        if count := len(self.proxy_columns):
+            censored = self.zeros == "censored"
+            own |= measurement_priors(Reliability(), count, count, censored=censored)
+        return super().default_priors() | own
+
+    def coords(self, sample: Sample) -> dict[str, Any]:
+        own: dict[str, Any] = {EACH: sample.names}
+        if self.breaks:
+            own |= laws.regime_coords(sample.periods, self.breaks)
+        if columns := self.proxy_columns:
+            own |= {"proxy": columns, "other_proxy": columns, "eigenvalue": np.arange(len(columns))}
+        return super().coords(sample) | own
+
+    def model_coords(self, sample: Sample) -> dict[str, Any]:
+        return super().model_coords(sample) | {EACH: np.arange(len(sample.names))}
+
+    def statement(self, sample: Sample) -> Any:
+        import pymc as pm
+
+        from fiscalvar.models.pieces.var_prior import var_prior
+        from fiscalvar.models.proxy.model import measurement
+        from fiscalvar.models.statistical.model import observe_shocks
+
+        priors, regimes = self.all_priors(), laws.regimes(sample.periods, self.breaks)
+        with pm.Model(coords=self.model_coords(sample)) as model:
+            coefficients, covariance = var_prior(self.var, sample, priors)
+            residuals = observe_shocks(self.by, sample, regimes, priors, coefficients, covariance)
+            if self.proxies:  # They may read any mixture of the shocks.
+                events = self.proxy_events(sample)
+                measurement(sample, events, events.sizes, priors, covariance, residuals)
+        return model
+
+    def sample_statement(self, sample: Sample, model: Any, run: Run) -> Draws:
+        every = _THINNING if self.by == "tails" else 1
+        longer = run.settings.replace(draws=every * run.draws, seed=int(run.rng.integers(2**62)))
+        draws = super().sample_statement(sample, model, replace(run, settings=longer))
+        kept, stats = {"draw": slice(None, None, every)}, draws.sample_stats
+        if stats is not None:
+            every_step, stats = stats, stats.isel(kept).assign_coords(draw=np.arange(run.per_chain))
+            if "diverging" in stats:  # One in a draw that is left out still counts.
+                stats.diverging[:] = every_step.diverging.coarsen(draw=every).reduce(np.any).values
+        return replace(draws, posterior=draws.posterior.isel(kept), sample_stats=stats)
+
+    def complete(self, sample: Sample, drawn: xr.Dataset, model: Any) -> xr.Dataset:
+        """Chains may have found the shocks in different orders, so each draw is labelled."""
+        if "covariance" not in drawn or "rotation" not in drawn:
+            return super().complete(sample, drawn, model)  # which says what is missing
+        if EACH not in drawn.rotation.dims:
+            raise InputError(f"'rotation' must have the dimensions variable and {EACH}.")
+        drawn = drawn.transpose("chain", "draw", ..., EACH)
+        known = getattr(model, "named_vars", ())
+        if lacking := [name for name in self.dims if name not in drawn and name in known]:
+            from fiscalvar.inference.graphs import named_values
+
+            found = named_values(model, drawn, lacking)
+            drawn = drawn.assign({name: each.variable for name, each in found.items()})
+        if "impact" not in drawn or EACH not in drawn.impact.dims:
+            drawn = drawn.assign(impact=evidence.full_impact(drawn))
+        drawn = relabelled(drawn, list(drawn.indexes.get("variable", sample.names)))
+        named = drawn.impact.reindex({EACH: self.shock_names}).rename({EACH: "shock"})
+        return super().complete(sample, drawn.assign(impact=named), model)
+
+    def generate(
+        self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        regimes = laws.regimes(sample.periods, self.breaks)
+        residuals = laws.draw_residuals(self.by, regimes, len(sample.names), parameters, rng)
+        columns = {}
+        if names := self.proxy_columns:
+            proxies = laws.draw_proxies(residuals, len(names), parameters, rng)
+            if self.zeros == "censored":
+                proxies *= rng.random(proxies.shape[1:]) < parameters["event_probability"][:, None]
+            columns = dict(zip(names, proxies, strict=True))
+        return propagate_residuals(sample, parameters, residuals), columns
+
+    def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
+        """Given its own volatilities, a period would have been fitted before it is predicted."""
+        if self.by != "volatility":
+            return None
+        from fiscalvar.fit import groups
+
+        periods = list(sample.periods.astype(str))
+        stated = groups.log_likelihood(self.pymc_model(sample), posterior, periods)
+        return stated + laws.without_own_volatility(sample, unchained(posterior))
+
+    def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        found = {
+            name: posterior[name].rename({EACH: "shock"})
+            for name in laws.LAWS[self.by].reported
+            if name in posterior
+        }
+        if self.proxies:
+            found["proxy_correlation"] = evidence.proxy_correlation(posterior)
+        return found
+
+    def facts(self, fit: Fit) -> dict[str, float | str]:
+        impact, names = flat(evidence.full_impact(fit.posterior)), fit.sample.names
+        return super().facts(fit) | {
+            f"{name}_label_in_doubt": float(in_doubt(impact, names.index(name)).mean())
+            for name in self.shock_names
+        }
+
+    def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
+        for name in self.shock_names:
+            if (share := float(fit.facts[f"{name}_label_in_doubt"])) > _DOUBTFUL:
+                yield IdentificationWarning(
+                    f"In {share:.0%} of the draws another shock has nearly as good a claim to the "
+                    f"name {name!r}, so its responses may mix those of two shocks. Look at each "
+                    "shock's share of each residual before reading it as policy."
+                )
+        yield from evidence.proxy_flags(fit.posterior, self.proxies)
+
+    def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
+        return list(evidence.exhibits(fit, self.separation(fit.sample), self.proxies))
+
+    def assumptions(self) -> str:
+        text = (
+            f"The shocks are independent, and {laws.LAWS[self.by].assumption} Their effects are "
+            "the same in calm and in turbulent times. No timing, sign or elasticity is assumed: "
+            "a shock is named after the variable whose residual it explains most, and that it "
+            "is policy is an interpretation."
+        ).format(breaks=" and ".join(self.breaks))
+        if self.proxies:
+            text += (
+                f" Nothing is assumed of {' or '.join(self.proxy_columns)}: its correlation with "
+                "each shock is estimated."
+            )
+        return text
