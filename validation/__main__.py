@@ -21,16 +21,17 @@ def replicate(
     function: Callable[[Any], np.ndarray], cases: Iterable[str], options: argparse.Namespace
 ) -> dict[str, np.ndarray]:
     """For each case, the results of its replications, stacked."""
-    count = range(options.replications)
-    tasks = {(case, i): (case, i) for case in cases for i in count}
+    few = -(-options.replications // 10)
+    counts = {case: few if case in calibration.COSTLY else options.replications for case in cases}
+    tasks = {(case, i): (case, i) for case, count in counts.items() for i in range(count)}
     done = {}
     for key, result in each_result(function, tasks, options.workers, options.scheduler):
         if isinstance(result, Exception):
             raise result
         done[key] = result
-        if key[1] == count[-1]:
+        if key[1] == counts[key[0]] - 1:
             print(f"{key[0]}: done", file=sys.stderr)
-    return {case: np.array([done[case, i] for i in count]) for case in cases}
+    return {case: np.array([done[case, i] for i in range(counts[case])]) for case in counts}
 
 
 def rank_plots(ranks: dict[str, np.ndarray]) -> Figure:

@@ -42,6 +42,13 @@ class KnownUnits(fv.BlanchardPerotti):
         return proxy and proxy.replace(demean=False, reliability={"proxy_sd": 1})
 
 
+class KnownSize(fv.StatisticalSVAR):
+    """Likewise for the size of a proxy's events."""
+
+    def proxy_sizes(self, sample: Sample) -> np.ndarray:
+        return np.ones(len(self.proxy_columns))
+
+
 def _cases() -> dict[str, Scheme]:
     proxy = {"demean": False, "reliability": {"proxy_sd": 1}}
     one, two = {"tax": "news"}, {"tax": "news", "spending": "more_news"}
@@ -71,12 +78,19 @@ def _cases() -> dict[str, Scheme]:
         ),
         "Distributed lag": fv.DistributedLag(VAR, shocks=one, shock_lags=2),
         "Narrative VAR": fv.NarrativeVAR(VAR, shocks=one, shock_lags=1),
+        "Statistical: breaks, a proxy": KnownSize(
+            VAR, by="breaks", breaks="1957Q1", proxies=one, demean=False
+        ),
+        "Statistical: tails": fv.StatisticalSVAR(VAR, by="tails"),
+        "Statistical: volatility": fv.StatisticalSVAR(VAR, by="volatility"),
         "Planted error: recursive": fv.Recursive(wrong),
         "Planted error: proxy": fv.ProxySVAR(wrong, proxies=one, **proxy),
     }
 
 
 CASES = _cases()
+# These have no shortcut. They get a tenth of the replications, and a shorter tuning.
+COSTLY = {case for case in CASES if case.startswith("Statistical")}
 
 
 @cache
@@ -116,7 +130,8 @@ def ranks(task: tuple[str, int]) -> np.ndarray:
             break
     else:
         raise RuntimeError(f"{case}: the prior gives no usable data")
-    run = Run(Sampling(seed=int(rng.integers(2**62)), draws=DRAWS))
+    tune = 150 if case in COSTLY else None
+    run = Run(Sampling(seed=int(rng.integers(2**62)), draws=DRAWS, tune=tune))
     posterior = scheme.draw(sample, run).posterior.isel(draw=slice(None, None, THINNING))
     known = posterior.isel(chain=[0], draw=[0]).copy(deep=True)
     truth = {name: each for name, each in truth.items() if name in posterior}

@@ -133,12 +133,10 @@ def draw_residuals(
 def future_scales(
     by: str, parameters: Mapping[str, np.ndarray], periods: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """The shocks' standard deviations (draws, periods, n) after the sample. The last regime goes
-    on, and each volatility goes on from its last value."""
+    """The shocks' standard deviations (draws, periods, n) after the sample, where they are
+    random. Each volatility goes on from its last value."""
     if by == "tails":
         return np.sqrt(_student_variances(parameters["degrees_of_freedom"], periods, rng))
-    if by == "breaks":
-        return np.sqrt(parameters["regime_variance"][:, -1:]).repeat(periods, axis=1)
     past = parameters["log_variance"].mT
     rho, sigma = (parameters[name][..., None] for name in _VOLATILITY.numbers)
     logs = autoregression(rho, sigma, periods, rng, past[..., -1:])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -24,6 +25,7 @@ from fiscalvar.models.proxy.reliability import Reliability, measurement_priors
 from fiscalvar.models.statistical import evidence, laws
 from fiscalvar.models.statistical.labels import EACH, in_doubt, relabelled
 from fiscalvar.models.statistical.separation import LEVEL, separation
+from fiscalvar.responses.conditioning import FutureErrors
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.impulse import Shock
 
@@ -132,6 +134,10 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
     def proxy_events(self, sample: Sample) -> Events:
         return self.read_events(sample, self.proxy_columns)
 
+    def proxy_sizes(self, sample: Sample) -> np.ndarray:
+        """What each proxy is divided by, so that the prior is free of its units."""
+        return self.proxy_events(sample).sizes
+
     def prepare(self, frame: pd.DataFrame) -> Sample:
         sample = super().prepare(frame)
         laws.check_regimes(sample, self.breaks)
@@ -186,8 +192,8 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
             coefficients, covariance = var_prior(self.var, sample, priors)
             residuals = observe_shocks(self.by, sample, regimes, priors, coefficients, covariance)
             if self.proxies:  # They may read any mixture of the shocks.
-                events = self.proxy_events(sample)
-                measurement(sample, events, events.sizes, priors, covariance, residuals)
+                events, sizes = self.proxy_events(sample), self.proxy_sizes(sample)
+                measurement(sample, events, sizes, priors, covariance, residuals)
         return model
 
     def sample_statement(self, sample: Sample, model: Any, run: Run) -> Draws:
@@ -232,6 +238,13 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
                 proxies *= rng.random(proxies.shape[1:]) < parameters["event_probability"][:, None]
             columns = dict(zip(names, proxies, strict=True))
         return propagate_residuals(sample, parameters, residuals), columns
+
+    def future_errors(self, sample: Sample, posterior: xr.Dataset) -> FutureErrors:
+        parameters = unchained(posterior)
+        impact = laws.full_impact(parameters)
+        if self.by == "breaks":  # The last regime goes on.
+            return FutureErrors(impact * np.sqrt(parameters["regime_variance"][:, -1:]))
+        return FutureErrors(impact, partial(laws.future_scales, self.by, parameters))
 
     def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
         """Given its own volatilities, a period would have been fitted before it is predicted."""

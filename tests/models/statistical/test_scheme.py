@@ -1,5 +1,6 @@
 """All that follows sampling, on draws in which each chain has its own order of shocks."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -168,6 +169,22 @@ def test_simulated_shocks_have_their_own_distributions(by):
     else:
         np.testing.assert_allclose(shocks.var(axis=0), true_variances(by), rtol=0.1)
     assert fit.scheme.simulate(fit, 100).shape == (101, 3)
+
+
+@pytest.mark.parametrize("by", OWN)
+def test_forecasts_draw_the_schemes_own_shocks(by):
+    fit = fitted(by)
+    many = fit.posterior.isel(draw=np.zeros(5000, int)).assign_coords(draw=np.arange(5000))
+    ahead = replace(fit, draws=replace(fit.draws, posterior=many)).forecast(1).values
+    shocks = (ahead.reshape(-1, 3) - 0.5 * fit.sample.y[-1]) @ np.linalg.inv(IMPACT).T
+    (rho, sigma, _), logs = OWN["volatility"].values(), true_logs()
+    expected = {
+        "breaks": true_variances("breaks")[-1],
+        "tails": np.ones(3),
+        "volatility": np.exp(rho * logs[-1] + sigma**2 / 2) / np.exp(logs).mean(axis=0),
+    }
+    np.testing.assert_allclose(shocks.var(axis=0), expected[by], rtol=0.06)
+    assert (stats.kurtosis(shocks).max() > 1) == (by != "breaks")
 
 
 def test_a_fit_survives_saving_and_adopting_again(tmp_path):
