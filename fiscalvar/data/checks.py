@@ -13,10 +13,11 @@ from fiscalvar.errors import DataWarning, InputError
 _COLLINEAR = 1e-9  # the share of a column's length left once the earlier columns are removed
 
 
-def check_sample(sample: Sample, *, shrunk: bool = False) -> Sample:
+def check_sample(sample: Sample, *, shrunk: bool = False, discounted: bool = False) -> Sample:
     """Refuse a sample that cannot be fitted; return it with warnings about what looks odd.
 
-    Under a proper prior (`shrunk`) there may be more regressors than periods.
+    Under a proper prior (`shrunk`) there may be more regressors than periods. Outliers are no
+    cause for a warning if the errors have a scale, by which they are `discounted`.
     """
     x, y = sample.x, sample.y
     (periods, regressors), n = x.shape, y.shape[1]
@@ -38,7 +39,8 @@ def check_sample(sample: Sample, *, shrunk: bool = False) -> Sample:
     flags = [*_odd_logs(sample), *interpolated.values(), *_seasonal(sample, measured)]
     if periods >= needed:
         check_rank(np.hstack([x, y]), [*sample.regressors, *sample.names])
-        flags += () if interpolated else outlier_flags(sample)  # Its kinks would pass for outliers.
+        if not interpolated:  # Its kinks would pass for outliers.
+            flags += outlier_flags(sample, discounted=discounted)
     return sample.with_flags(flags)
 
 

@@ -66,7 +66,7 @@ def _echoes(sample: Sample, kept: np.ndarray) -> np.ndarray:
     return after & np.isin(runs, runs[after][far.any(axis=1)])
 
 
-def outlier_flags(sample: Sample) -> Iterator[DataWarning]:
+def outlier_flags(sample: Sample, *, discounted: bool = False) -> Iterator[DataWarning]:
     if (echoes := _echoes(sample, ~sample.dummied)).any():
         later = ", ".join(as_ranges(sample.periods[echoes]))
         yield DataWarning(
@@ -77,7 +77,7 @@ def outlier_flags(sample: Sample) -> Iterator[DataWarning]:
         return
     sizes = _outlier_sizes(sample, ~sample.dummied)
     rows = np.flatnonzero(sizes.max(axis=1) > _OUTLIER)
-    if len(rows):
+    if len(rows) and not discounted:
         worst = sorted(rows[np.argsort(-sizes[rows].max(axis=1))][:5])
         found = ", ".join(
             f"{sample.periods[t]} ({sample.names[sizes[t].argmax()]}, {sizes[t].max():.0f})"
@@ -85,6 +85,6 @@ def outlier_flags(sample: Sample) -> Iterator[DataWarning]:
         )
         yield DataWarning(
             f"Outliers, with their size in robust standard deviations: {found}. They can drive "
-            f"the estimates: consider dummies = {json.dumps(suggested_dummies(sample))}, or "
-            "another sample."
+            f"the estimates: consider dummies = {json.dumps(suggested_dummies(sample))}, "
+            'another sample or, for a Bayesian VAR, errors = "student".'
         )

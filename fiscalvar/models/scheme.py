@@ -15,7 +15,6 @@ from pydantic import Field, model_validator
 from threadpoolctl import threadpool_limits
 
 from fiscalvar._spec import within
-from fiscalvar.data.checks import check_sample
 from fiscalvar.data.frames import as_frame
 from fiscalvar.data.periods import parse_period
 from fiscalvar.data.sample import Sample
@@ -180,7 +179,7 @@ class Scheme(Sampled):
     def prepare(self, frame: pd.DataFrame) -> Sample:
         """Align the data and make every check of input, without importing PyMC."""
         sample = self.var.align(frame, self.sources())
-        return check_sample(sample, shrunk=self.var.prior != "flat")
+        return self.var.check(sample)
 
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator

@@ -83,6 +83,12 @@ class VAR(Design):
         check_size(variables=len(self.variables), lags=lags, draws=4000)
         return build_sample(self, frame, lags, columns)
 
+    def check(self, sample: Sample) -> Sample:
+        """Refuse a sample that this VAR cannot fit; return it with its warnings."""
+        return check_sample(
+            sample, shrunk=self.prior != "flat", discounted=self.errors != "gaussian"
+        )
+
     @property
     def scales(self) -> Scales:
         """The law of the size of each period's errors."""

@@ -11,7 +11,6 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from fiscalvar._spec import Whole
-from fiscalvar.data.checks import check_sample
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import calendar_terms
 from fiscalvar.data.variables import require_complete
@@ -92,7 +91,7 @@ class NarrativeScheme(Classical, ConjugateScheme):
         regressors = pd.DataFrame(own | further)
         sample = _from_first_complete(sample, regressors, self.var).with_fixed(regressors)
         flags = list(self.event_flags(sample))
-        return check_sample(sample, shrunk=self.var.prior != "flat").with_flags(flags)
+        return self.var.check(sample).with_flags(flags)
 
     def event_flags(self, sample: Sample) -> Iterator[DataWarning]:
         span = f"from {sample.periods[0]} to {sample.periods[-1]}"

@@ -121,10 +121,15 @@ class DistributedLag(NarrativeScheme):
         return super().as_data(replace(sample, variables=self._dependent), values, columns)
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
-        """`1 - σ² (T - r) / TSS`, which at the least-squares estimate is the usual R²."""
+        """`1 - σ² (T - r) / TSS`, which at the least-squares estimate is the usual R².
+        Errors with a scale have no one σ, and give `1 - RSS / TSS` of each draw."""
+        total = xr.DataArray(len(sample.y) * sample.y.var(axis=0), dims="variable")
+        if self.var.errors != "gaussian":
+            fitted = xr.DataArray(sample.x, dims=("period", "regressor")) @ posterior.coefficients
+            residuals = fitted - xr.DataArray(sample.y, dims=("period", "variable"))
+            return {"r_squared": 1 - (residuals**2).sum("period") / total}
         at = xr.DataArray(np.arange(len(sample.names)), dims="variable")
         variance = posterior.covariance.isel(other_variable=at).drop_vars("other_variable")
-        total = xr.DataArray(len(sample.y) * sample.y.var(axis=0), dims="variable")
         freedom = len(sample.y) - len(sample.regressors)
         return {"r_squared": 1 - variance * freedom / total} if freedom > 0 else {}
 

@@ -6,6 +6,9 @@
 
 Γ and S are stated through the proxies' variance Γ'Γ + S, and the share of it that is the shocks:
 their reliability. So the prior does not drift with the number of variables or the proxies' units.
+
+`var.errors` may give u_t a scale. With `event_variance`, e_t has the standard deviation
+`event_scale` where D_t = 1.
 """
 
 from collections.abc import Callable, Mapping
@@ -23,7 +26,7 @@ from fiscalvar.models.pieces.distributions import (
     whiten,
 )
 from fiscalvar.models.pieces.errors import observe
-from fiscalvar.models.pieces.proxies import observe_proxies
+from fiscalvar.models.pieces.proxies import larger_in_events, observe_proxies
 from fiscalvar.models.pieces.var_prior import var_prior
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.events import Events
@@ -42,8 +45,11 @@ def statement(
     """`sizes` (p,) are the proxies' typical events. `identify` scales and orders the shocks."""
     with pm.Model(coords=coords) as model:
         coefficients, covariance = var_prior(var, sample, priors)
-        residuals = observe(var, sample, priors, coefficients, covariance)
-        weights = measurement(sample, events, sizes, priors, covariance, residuals)
+        direction, larger = _directions(events), None
+        if "event_scale" in priors:
+            larger = larger_in_events(events, priors, _weights(covariance, direction))
+        residuals = observe(var, sample, priors, coefficients, covariance, larger)
+        weights = measurement(sample, events, sizes, priors, covariance, residuals, direction)
         impacts = identify(covariance, weights)
         pm.Deterministic("impact", impacts["impact"], dims=("variable", "shock"))
         pm.Deterministic("adjusted_impact", impacts["adjusted_impact"], dims="shock")
@@ -57,34 +63,48 @@ def measurement(
     priors: Mapping[str, Prior],
     covariance: Any,
     residuals: Any,
+    direction: Any = None,
 ) -> Any:
-    """Observe `proxy` and `event`. Return the weights (n, k) of the residuals in the shocks."""
+    """Observe `proxy` and `event`. Return the weights (n, k) of the residuals in the shocks.
+    V is added too, unless it is given as `direction`."""
+    direction = _directions(events) if direction is None else direction
     sizes = pm.Data("proxy_size", sizes, dims="proxy_name")
-    direction, signal, noise = _one_proxy(priors) if len(events.names) == 1 else _several(priors)
+    signal, noise = _one_proxy(priors) if len(events.names) == 1 else _several(priors)
     signal, noise = signal * sizes, noise * pt.outer(sizes, sizes)
+    if "event_scale" in priors:  # Reliability is that of the shocks as they are in events.
+        signal = signal / pm.modelcontext(None)["event_scale"]
 
     shocks = whiten(residuals, covariance) @ direction
     observe_proxies(sample, events, priors, shocks @ signal, noise)
 
-    weights = pt.linalg.solve_triangular(pt.linalg.cholesky(covariance).T, direction, lower=False)
+    weights = _weights(covariance, direction)
     pm.Deterministic("loadings", weights @ signal, dims=("variable", "proxy_name"))
     pm.Deterministic("noise_covariance", noise, dims=("proxy_name", "other_proxy"))
     return weights
 
 
-def _one_proxy(priors: Mapping[str, Prior]) -> tuple[Any, Any, Any]:
-    """V (n, 1), Γ (1, 1) and S (1, 1)."""
-    direction = unit_vectors("direction", ["variable"])
+def _directions(events: Events) -> Any:
+    """V (n, k)."""
+    if len(events.names) == 1:
+        return unit_vectors("direction", ["variable"])[:, None]
+    return unit_vectors("direction", ["variable", "eigenvalue"])
+
+
+def _weights(covariance: Any, direction: Any) -> Any:
+    return pt.linalg.solve_triangular(pt.linalg.cholesky(covariance).T, direction, lower=False)
+
+
+def _one_proxy(priors: Mapping[str, Prior]) -> tuple[Any, Any]:
+    """Γ (1, 1) and S (1, 1)."""
     reliability = priors["reliability"].variable(dims="eigenvalue").reshape((1, 1))
     variance = priors["proxy_variance"].variable()
-    return direction[:, None], pt.sqrt(reliability * variance), (1 - reliability) * variance
+    return pt.sqrt(reliability * variance), (1 - reliability) * variance
 
 
-def _several(priors: Mapping[str, Prior]) -> tuple[Any, Any, Any]:
-    """V (n, k), Γ (k, p) and S (p, p). Reliability is a matrix R, and `Γ = R^½ F' (Γ'Γ + S)^½`."""
+def _several(priors: Mapping[str, Prior]) -> tuple[Any, Any]:
+    """Γ (k, p) and S (p, p). Reliability is a matrix R, and `Γ = R^½ F' (Γ'Γ + S)^½`."""
     coords = pm.modelcontext(None).coords
     k, p = len(coords["eigenvalue"]), len(coords["proxy_name"])
-    direction = unit_vectors("direction", ["variable", "eigenvalue"])
     if k == 1:
         shares = priors["reliability"].variable(dims="eigenvalue").reshape((1, 1))
     else:
@@ -96,4 +116,4 @@ def _several(priors: Mapping[str, Prior]) -> tuple[Any, Any, Any]:
     dims = ("proxy_name", "other_proxy")
     variance = inverse_wishart("proxy_covariance", p + 1, (p + 1) * np.eye(p), dims=dims)
     signal = (pt.linalg.cholesky(variance) @ mix @ pt.linalg.cholesky(shares)).T
-    return direction, signal, variance - signal.T @ signal
+    return signal, variance - signal.T @ signal

@@ -23,15 +23,18 @@ from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.instrumented import check_order, elasticities, identify, selector
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy import classical, diagnostics, exhibits, robustness
-from fiscalvar.models.proxy.events import Events, ProxyOptions
+from fiscalvar.models.proxy.event_variance import EventVariance
+from fiscalvar.models.proxy.events import Events
 from fiscalvar.models.proxy.evidence import Evidence
+from fiscalvar.models.proxy.pointwise import proxy_log_likelihood, shock_weights
 from fiscalvar.models.proxy.reliability import Reliability, as_beta, check_once, measurement_priors
 from fiscalvar.models.proxy.shortcut import JointPosterior, free_variables
+from fiscalvar.models.scales import Distances
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.impulse import Shock
 
 
-class ProxySVAR(ProxyOptions, Classical):
+class ProxySVAR(EventVariance, Classical):
     """Each proxy reads the shocks of interest with error, in event periods, and no other shock.
 
     The VAR and the measurement equation are estimated jointly.
@@ -44,6 +47,7 @@ class ProxySVAR(ProxyOptions, Classical):
         "noise_covariance": ("proxy", "other_proxy"),
         "reliability": ("eigenvalue",),
         "event_probability": (),
+        "event_scale": (),
     }
     required: ClassVar[tuple[str, ...]] = (*Classical.required, "reliability")
     tuning: ClassVar[dict[str, Any]] = {"tune": 600, "target_accept": 0.95}
@@ -72,6 +76,8 @@ class ProxySVAR(ProxyOptions, Classical):
             raise ValueError("a column is a proxy twice: each shock needs one of its own")
         check_order(self.order, list(self.proxies))
         check_once(self.reliability, self.priors)
+        if self.event_variance and self.estimator == "classical":
+            raise ValueError('event_variance is part of a likelihood: set estimator = "bayes"')
         return self
 
     def diagnostics(self, data: pd.DataFrame) -> pd.DataFrame:
@@ -129,6 +135,7 @@ class ProxySVAR(ProxyOptions, Classical):
         count, needed = int(events.occurred.sum()), len(self.proxies) + len(events.names) + 1
         if count < needed:
             raise InputError(f"{count} events are too few for these proxies: they need {needed}.")
+        self.check_quiet_periods(events)
         return sample.with_flags(self.event_flags(sample, events))
 
     def named_shocks(self, sample: Sample) -> list[Shock]:
@@ -158,7 +165,7 @@ class ProxySVAR(ProxyOptions, Classical):
     def default_priors(self) -> dict[str, Prior]:
         counts, censored = (len(self.proxies), len(self.proxy_columns)), self.zeros == "censored"
         own = measurement_priors(self.reliability, *counts, censored=censored)
-        return super().default_priors() | own
+        return super().default_priors() | own | self.event_priors()
 
     def identified(
         self, xp: ModuleType, sample: Sample, covariance: Any, weights: Any
@@ -189,10 +196,28 @@ class ProxySVAR(ProxyOptions, Classical):
             {k: (dims[k], v.reshape(*shape, *v.shape[1:])) for k, v in free.items()}
         )
 
+    def distances(self, sample: Sample, posterior: xr.Dataset) -> Distances:
+        distances = super().distances(sample, posterior)
+        if not self.event_variance:
+            return distances
+        drawn = unchained(posterior)
+        residuals = sample.y - sample.x @ drawn["coefficients"]
+        shocks = residuals @ shock_weights(drawn, len(self.proxies))
+        sizes = self.shock_sizes(drawn, self.proxy_events(sample).occurred)
+        return distances.with_larger(shocks, sizes)
+
+    def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
+        drawn, distances = unchained(posterior), self.distances(sample, posterior)
+        series = self.var.scales.log_likelihood(drawn, distances, sample.dummied)
+        residuals = sample.y - sample.x @ drawn["coefficients"]
+        return series + proxy_log_likelihood(self.proxy_events(sample), residuals, drawn)
+
     def joint(self, sample: Sample) -> JointPosterior | None:
         """The posterior with the coefficients integrated out, under the priors that allow it."""
         prior = as_beta(self.reliability, self.all_priors())
-        if prior is None or not self.conjugate or self.var.errors != "gaussian":
+        if prior is None or not self.conjugate:
+            return None
+        if self.var.errors != "gaussian" or self.event_variance:
             return None
         reduced, events = self.var.conjugate_posterior(sample), self.proxy_events(sample)
         sizes = self.proxy_sizes(sample)
@@ -269,11 +294,15 @@ class ProxySVAR(ProxyOptions, Classical):
         loadings, noise = parameters["loadings"], parameters["noise_covariance"]
         if loadings.shape[1:] != (n, p) or noise.shape[1:] != (p, p):
             raise InputError(f"loadings must have shape {(n, p)}, and noise_covariance {(p, p)}.")
-        proxies = residuals @ loadings
-        proxies += rng.standard_normal(proxies.shape) @ np.linalg.cholesky(noise).mT
+        errors = rng.standard_normal((*residuals.shape[:2], p)) @ np.linalg.cholesky(noise).mT
+        occurred = np.ones(residuals.shape[:2], bool)
         if self.zeros == "censored":
-            chance = parameters["event_probability"][:, None]
-            proxies *= (rng.random(proxies.shape[:2]) < chance)[..., None]
+            occurred = rng.random(occurred.shape) < parameters["event_probability"][:, None]
+        if self.event_variance:
+            weights = shock_weights(parameters, len(self.proxies))
+            own = residuals @ weights @ (parameters["covariance"] @ weights).mT
+            residuals += (self.shock_sizes(parameters, occurred) - 1)[..., None] * own
+        proxies = (residuals @ loadings + errors) * occurred[..., None]
         columns = dict(zip(self.proxy_columns, np.moveaxis(proxies, -1, 0), strict=True))
         return propagate_residuals(sample, parameters, residuals), columns
 
@@ -281,7 +310,10 @@ class ProxySVAR(ProxyOptions, Classical):
         structural = elasticities(
             sample, posterior, list(self.proxies), self.output_variable, self.spending
         )
-        return {"reliability": posterior.reliability, **structural}
+        own = {
+            name: posterior[name] for name in ("reliability", "event_scale") if name in posterior
+        }
+        return own | structural
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
         yield from diagnostics.weakness(self.evidence(fit.sample), fit)
@@ -305,6 +337,8 @@ class ProxySVAR(ProxyOptions, Classical):
         )
         if self.zeros == "censored":
             text += " Only the periods with an event identify the shock."
+        if self.event_variance:
+            text += " In those it has a size of its own, and every other shock its usual size."
         if self.spending:
             text += f" Within a period, {self.spending} reacts to no shock but these and its own."
         return text
