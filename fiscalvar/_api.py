@@ -32,6 +32,7 @@ from fiscalvar.models.sign.scheme import SignSVAR as SignSVAR
 from fiscalvar.models.smooth_transition.regression import Shrinkage as Shrinkage
 from fiscalvar.models.smooth_transition.scheme import SmoothTransitionVAR as SmoothTransitionVAR
 from fiscalvar.models.statistical.scheme import StatisticalSVAR as StatisticalSVAR
+from fiscalvar.models.track_record import forecast_record as forecast_record
 from fiscalvar.models.transition import State as State
 from fiscalvar.models.var import VAR as VAR
 from fiscalvar.reports.plotting import plot_elasticity as plot_elasticity

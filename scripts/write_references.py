@@ -15,7 +15,7 @@ from fiscalvar._api import _MEMBERS
 from fiscalvar._spec import Spec
 from fiscalvar.data.source import Data
 from fiscalvar.models.builtin import SCHEMES
-from fiscalvar.study.document import Document, Pool, Responses, SchemeKeys
+from fiscalvar.study.document import Document, ForecastKeys, Pool, Responses, SchemeKeys
 from fiscalvar.study.grid import SweepKeys
 from scripts.pages import markdown
 
@@ -32,6 +32,8 @@ TABLES: list[tuple[str, type[Spec], tuple[str, ...]]] = [
     ("`[multiplier]`", fv.Multiplier, ()),
     ("`[scenarios.NAME]`", fv.Scenario, ("name",)),
     ("`[derived.NAME]`", fv.Derived, ()),
+    ("`[forecast]`", ForecastKeys, ()),
+    ("`[policies.NAME]`", fv.Policy, ()),
     ("`[pool]`", Pool, ()),
     ("`[sweep]`", SweepKeys, ()),
     ("`[schemes.NAME]`", SchemeKeys, ()),

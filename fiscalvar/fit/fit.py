@@ -35,7 +35,6 @@ from fiscalvar.responses.multipliers import Kind
 from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.rules import output_elasticity
 from fiscalvar.responses.scenario import Scenario
-from fiscalvar.responses.score import Bill
 from fiscalvar.responses.structure import Structure
 from fiscalvar.responses.units import unit_flags
 
@@ -406,9 +405,7 @@ class Fit[S: Stated]:
         keys |= {} if instrument == "tax" else {"instrument": instrument}
         keys |= {} if output == "gdp" else {"output": output}
         policy = path.replace(**keys) if isinstance(path, Policy) else Policy(path, **keys)
-        if not self.scheme.is_linear({}):
-            raise Undefined("a score adds up shocks, which these non-linear responses forbid.")
-        bill = Bill.of(policy, self.catalogue, ruled="impact" in self.posterior)
+        bill = self.scheme.bill(self.sample, policy)
         return bill.score(self.posterior, self._responses(bill.horizon, "sd", {}))
 
     def thin(self, draws: int) -> Fit:

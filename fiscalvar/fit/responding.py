@@ -14,6 +14,8 @@ from fiscalvar.responses.conditioning import FutureErrors
 from fiscalvar.responses.conversion import Conversion
 from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.impulse import Shock, Size
+from fiscalvar.responses.policy import Policy
+from fiscalvar.responses.score import NO_RULE, Bill
 from fiscalvar.responses.structure import Structure
 
 SCHEMES: dict[str, Any] = {}  # every class that has a `type_name`, under it
@@ -97,6 +99,10 @@ class Responding(Spec):
     def future_errors(self, sample: Sample, posterior: xr.Dataset) -> FutureErrors:
         """The law of the residuals after the sample."""
         raise NotImplementedError
+
+    def bill(self, sample: Sample, policy: Policy) -> Bill:
+        """A policy, read against the sample. A scheme that cannot score it says why."""
+        raise Undefined(NO_RULE)
 
     def is_linear(self, options: Mapping[str, Any]) -> bool:
         """Whether responses with these options of `Fit.irf` scale with the shock and add up."""

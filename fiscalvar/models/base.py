@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import model_validator
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import InputError
+from fiscalvar.errors import InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Estimator
 from fiscalvar.inference.run import Draws, Run, flat, unchained
@@ -18,7 +18,9 @@ from fiscalvar.models.scheme import Scheme
 from fiscalvar.responses.conditioning import FutureErrors
 from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.impulse import Size, impulse_responses, rescale
+from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.recursion import simulate_values
+from fiscalvar.responses.score import Bill
 from fiscalvar.responses.structure import Structure
 
 DIMS: dict[str, tuple[str, ...]] = {
@@ -96,6 +98,11 @@ class VARScheme(Scheme):
 
     def future(self, sample: Sample, spec: Forecast) -> Future:
         return Future(spec, sample)
+
+    def bill(self, sample: Sample, policy: Policy) -> Bill:
+        if not self.is_linear({}):
+            raise Undefined("a score adds up shocks, which these non-linear responses forbid.")
+        return Bill.of(policy, self.catalogue(sample))
 
     def future_errors(self, sample: Sample, posterior: xr.Dataset) -> FutureErrors:
         factor, parameters = np.linalg.cholesky(flat(posterior.covariance)), unchained(posterior)

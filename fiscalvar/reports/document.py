@@ -11,9 +11,11 @@ from fiscalvar.reports.brief import brief
 from fiscalvar.reports.charts import Chart
 from fiscalvar.reports.comparison import comparison
 from fiscalvar.reports.contest import contests
+from fiscalvar.reports.forecasts import forecast_section
 from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.record import record
 from fiscalvar.reports.scheme_section import scheme_section
+from fiscalvar.reports.scores import scorecards
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,8 @@ class Document:
         subtitle = f"{count} identification scheme{'s' * (count > 1)}, {first} to {last}"
         sections = [
             Section("The answer", brief(study)),
+            *(card.section() for card in scorecards(study)),
+            forecast_section(study),
             comparison(study, contested),
             *(scheme_section(study, name) for name in study.fits),
             record(study),

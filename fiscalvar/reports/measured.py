@@ -12,6 +12,7 @@ from fiscalvar.data.periods import per_year
 from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.diagnostics import describe
+from fiscalvar.reports.budget import POOLED, Budget
 from fiscalvar.reports.charts import Pen, nth_pen
 from fiscalvar.reports.measures import (
     FIGURES,
@@ -31,7 +32,6 @@ from fiscalvar.responses.overlap import compare_draws
 from fiscalvar.responses.pooling import pool
 from fiscalvar.responses.scenario import Scenario
 
-POOLED = "pooled"
 _OVERLAP = ["quantity", "shock", "horizon", "first", "second", "overlap", "p_first_greater"]
 _COMPARED = list(KINDS)[:5]
 
@@ -49,6 +49,7 @@ class Measured:
     notes: Sequence[str]
     failures: Mapping[str, str]
     weights: Mapping[str, float]  # of the pool, summing to one; empty if there is none
+    budget: Budget
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
@@ -69,7 +70,8 @@ class Measured:
 
     @cached_property
     def flags(self) -> dict[str, list[FiscalvarWarning]]:
-        return {name: each.flags for name, each in self.measures.items()}
+        found = {k: [*each.flags, *self.budget.flags(k)] for k, each in self.measures.items()}
+        return {k: list({str(flag): flag for flag in each}.values()) for k, each in found.items()}
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -84,6 +86,7 @@ class Measured:
             for (spec, quantity), each in self.pooled.items()
         ]
         parts += [table(pooled).assign(scheme=POOLED)] if pooled else []
+        parts += self.budget.rows()
         return pd.concat(parts, ignore_index=True)[["scheme", "quantity", *LABELS, *FIGURES]]
 
     @cached_property

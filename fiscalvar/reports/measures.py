@@ -233,9 +233,9 @@ class Measures:
 
     def _measure(self, compute: Callable[[Fit], xr.DataArray]) -> Measure:
         point = self.fit.point
-        return self._described(compute(self.fit), None if point is None else compute(point))
+        return self.described(compute(self.fit), None if point is None else compute(point))
 
-    def _described(self, draws: xr.DataArray, point: xr.DataArray | None) -> Measure:
+    def described(self, draws: xr.DataArray, point: xr.DataArray | None) -> Measure:
         figures = describe(draws, diagnose=point is None)
         if point is not None:
             figures["estimate"] = point.isel(chain=0, draw=0, drop=True)
@@ -278,7 +278,7 @@ class Measures:
             return fit.quantities() | fit.scheme.summaries(fit, self.horizon, multipliers)
 
         points = {} if self.fit.point is None else all_of(self.fit.point)
-        return {k: self._described(draws, points.get(k)) for k, draws in all_of(self.fit).items()}
+        return {k: self.described(draws, points.get(k)) for k, draws in all_of(self.fit).items()}
 
 
 def cycle(spec: Multiplier, sample: Sample) -> str:

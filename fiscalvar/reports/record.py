@@ -91,6 +91,8 @@ def _specifications(study: Measured) -> Iterator[Code]:
     yield from (lines("multiplier", each) for each in study.multipliers)
     yield from (lines("scenario", each) for each in study.scenarios)
     yield from (lines(f"derived response {k}", each) for k, each in study.derived.items())
+    yield from (lines(f"policy {k}", each) for k, each in study.budget.policies.items())
+    yield from (lines("forecast", each) for each in [study.budget.forecast] if each)
 
 
 def _versions(study: Measured) -> Listing:

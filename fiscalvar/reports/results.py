@@ -16,9 +16,10 @@ from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.reports.blocks import Listing
+from fiscalvar.reports.budget import POOLED, Budget, check_budget
 from fiscalvar.reports.document import Document
 from fiscalvar.reports.figures import Figures
-from fiscalvar.reports.measured import POOLED, Measured
+from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.measures import (
     Measures,
     applies,
@@ -26,6 +27,8 @@ from fiscalvar.reports.measures import (
 from fiscalvar.reports.output import files, write_report
 from fiscalvar.responses.conversion import Multiplier, conversion
 from fiscalvar.responses.derived import Derived, check_derived
+from fiscalvar.responses.forecast import Forecast
+from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.pooling import normalised
 from fiscalvar.responses.scenario import Scenario
 
@@ -47,6 +50,9 @@ class Results:
     notes: Sequence[str] = field(default=(), kw_only=True)  # such as the credit for the data
     failures: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # scheme: reason
     pool: Mapping[str, float] | None = field(default=None, kw_only=True)  # scheme: weight
+    forecast: Forecast | None = field(default=None, kw_only=True)
+    record_from: str | None = field(default=None, kw_only=True)  # of forecasts out of sample
+    policies: Mapping[str, Policy] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.fits:
@@ -61,7 +67,8 @@ class Results:
         requests = self.multipliers, self.scenarios, self.derived
         check_requests(prepared, *requests, self.horizon, all_used=not self.failures)
         if not self.failures:
-            check_pool(self.pool, prepared, self.multipliers)
+            check_pool(self.pool, prepared, self.multipliers, bool(self.policies or self.forecast))
+            check_budget(prepared, self.forecast, self.policies, self.record_from)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -114,9 +121,9 @@ class Results:
                 measures[name] = Measures(fit, self.horizon, *requests)
         names = list({**self.fits, **self.failures, **(self.pool or {})})
         weights = {} if self.pool is None else normalised(self.pool, names)
-        return Measured(
-            self.title, measures, self.horizon, *requests, self.notes, self.failures, weights
-        )
+        budget = Budget(measures, weights, self.forecast, self.policies, self.record_from)
+        rest = self.notes, self.failures, weights, budget
+        return Measured(self.title, measures, self.horizon, *requests, *rest)
 
     def __repr__(self) -> str:
         return f"Results of {self.title!r}: {', '.join(self.fits)}"
@@ -133,6 +140,7 @@ def check_pool(
     weights: Mapping[str, float] | None,
     prepared: Mapping[str, tuple[Scheme, Sample]],
     multipliers: Sequence[Multiplier],
+    budgeted: bool,  # a forecast or a policy is asked for, which the weights serve too
 ) -> None:
     if weights is None:
         return
@@ -141,11 +149,11 @@ def check_pool(
             raise InputError(
                 f"the mixture is reported as {POOLED!r}: rename the scheme of that name."
             )
-        if not multipliers:
+        if not (multipliers or budgeted):
             raise InputError("it mixes multipliers, and none is asked for.")
         names = normalised(weights, list(prepared))
         lacking = [[k for k in names if not _has_headline(m, *prepared[k])] for m in multipliers]
-        if all(lacking):
+        if lacking and all(lacking):
             raise InputError(f"{lacking[0][0]!r} lacks the multiplier: give weights without it.")
 
 

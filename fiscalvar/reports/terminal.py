@@ -11,6 +11,7 @@ from rich.text import Text
 from fiscalvar.reports.contest import contests
 from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.responses import impact_table
+from fiscalvar.reports.scores import scorecards
 from fiscalvar.reports.sides import band_of, interval
 from fiscalvar.reports.tables import cell, cells, numeric
 
@@ -30,6 +31,8 @@ def headline(study: Measured) -> RenderableType:
         if pooled := study.pooled.get((contest.spec, contest.quantity)):
             band = band_of(pooled.figures.isel(horizon=clock.key, missing_dims="ignore"))
             parts += [Text(), _text(f"Pooled, {contest.when()}: {interval(band)}")]
+    for listing in (card.totals() for card in scorecards(study) if card.answers.measures):
+        parts += _table(listing.title, listing.note, listing.display)
     if len(parts) == 1:
         listing = impact_table(study)
         parts += _table(listing.title, listing.note, listing.display)

@@ -42,9 +42,8 @@ class Bill:
     revenue: Conversion | None  # of the tax that a spending bill wins back
 
     @classmethod
-    def of(cls, policy: Policy, catalogue: Catalogue, *, ruled: bool) -> Self:
-        """`ruled` says that the scheme's shocks are combinations of a VAR's residuals."""
-        if not ruled or any(shock.narrative for shock in catalogue.shocks):
+    def of(cls, policy: Policy, catalogue: Catalogue) -> Self:
+        if any(shock.narrative for shock in catalogue.shocks):
             raise Undefined(NO_RULE)
         keys = {"share": policy.share, "base": policy.base, "mean_rate": policy.mean_rate}
         units = _units(Multiplier(policy.instrument, output=policy.output, **keys), catalogue)
@@ -67,6 +66,14 @@ class Bill:
     @property
     def horizon(self) -> int:
         return len(self.schedule.static) - 1
+
+    @property
+    def share(self) -> float:
+        """Of output: the revenue that growth feeds back into, or else the instrument."""
+        units = self.revenue or self.units
+        name = units.spec.base or units.spec.instrument
+        variable = self.catalogue.variables[name]
+        return units.cost[name] * (variable.scale if variable.is_log else 1.0)
 
     def score(self, posterior: xr.Dataset, responses: xr.DataArray) -> xr.Dataset:
         """From responses (chain, draw, horizon, variable, shock[, state]) in levels."""

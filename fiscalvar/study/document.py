@@ -17,6 +17,8 @@ from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.var import VAR
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
+from fiscalvar.responses.forecast import Forecast
+from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.scenario import Scenario
 
 Table = dict[str, Any]
@@ -34,10 +36,17 @@ class Responses(Spec):
 
 
 class Pool(Spec):
-    """A mixture of the schemes' multipliers, reported as the scheme `pooled`."""
+    """A mixture of the schemes' multipliers, scores and forecasts: the scheme `pooled`."""
 
     weights: dict[str, Number] | None = None
     """Each scheme's weight, by your own judgement; one left out gets none. Default: equal."""
+
+
+class ForecastKeys(Forecast):
+    """A forecast by each scheme from the end of its sample, in the units of the source columns."""
+
+    record_from: Date | None = None
+    """Also report how the reduced form would have forecast the sample from this period on."""
 
 
 class SchemeKeys(Spec):
@@ -86,6 +95,10 @@ class Document(Sampling):
     """Policy scenarios, each as `[scenarios.NAME]`."""
     derived: dict[str, Derived] = Field(default_factory=dict)
     """Responses made from other responses, each as `[derived.NAME]`."""
+    forecast: Table | None = None
+    """A forecast, as `[forecast]`."""
+    policies: dict[str, Table] = Field(default_factory=dict)
+    """Bills to score, each as `[policies.NAME]`."""
     schemes: dict[str, Table]
     """The identification schemes, each as `[schemes.NAME]`."""
     pool: Pool | None = None
@@ -99,6 +112,18 @@ class Document(Sampling):
             with within(f"[scenarios.{name}]"):
                 _refuse(keys, name="the table's own name is the scenario's")
                 found[name] = Scenario(name, **keys)
+        return found
+
+    def budget_specs(self) -> dict[str, Any]:
+        """The forecast and the policies, as arguments of `Results`."""
+        found: dict[str, Any] = {"policies": {}}
+        for name, table in self.policies.items():
+            with within(f"[policies.{name}]"):
+                found["policies"][name] = Policy(**table)
+        if self.forecast is not None:
+            with within("[forecast]"):
+                keys = dict(ForecastKeys(**self.forecast))
+            found |= {"record_from": keys.pop("record_from"), "forecast": Forecast(**keys)}
         return found
 
     def multiplier_specs(self) -> tuple[Multiplier, ...]:

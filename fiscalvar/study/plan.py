@@ -17,9 +17,12 @@ from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Run, Sampling
 from fiscalvar.models.scheme import Scheme
+from fiscalvar.reports.budget import check_budget
 from fiscalvar.reports.results import Results, check_pool, check_requests
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
+from fiscalvar.responses.forecast import Forecast
+from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.scenario import Scenario
 from fiscalvar.study.document import Document, check_scheme_names
 
@@ -94,6 +97,9 @@ class Request(Spec):
     derived: dict[str, Derived] = Field(default_factory=dict)
     notes: tuple[str, ...] = ()
     pool: dict[str, float] | None = None
+    forecast: Forecast | None = None
+    record_from: str | None = None
+    policies: dict[str, Policy] = Field(default_factory=dict)
     labels: dict[str, Labels] = Field(default_factory=dict)
 
     def check(self, jobs: Mapping[str, Job]) -> None:
@@ -104,7 +110,8 @@ class Request(Spec):
                     raise InputError(f"its horizon, {own}, is below the study's, {self.horizon}.")
         prepared = {name: (job.scheme, job.sample) for name, job in jobs.items()}
         check_requests(prepared, self.multipliers, self.scenarios, self.derived, self.horizon)
-        check_pool(self.pool, prepared, self.multipliers)
+        check_pool(self.pool, prepared, self.multipliers, bool(self.policies or self.forecast))
+        check_budget(prepared, self.forecast, self.policies, self.record_from)
 
     def results(self, fits: Mapping[str, Fit], failures: Mapping[str, str]) -> Results:
         keys: dict[str, Any] = dict(self)
@@ -159,7 +166,8 @@ def make_plan(document: Document, base: Path, out: Path | None) -> Plan:
             with within(f"scheme {label!r}"):
                 jobs.append((label, Job(part, part.prepare(frame).with_flags(flags), settings)))
     check_scheme_names([label for label, _ in jobs])
-    request = make_request(document, frame).replace(labels={k: Labels.of(v) for k, v in jobs})
+    labels = {name: Labels.of(job) for name, job in jobs}
+    request = make_request(document, frame).replace(labels=labels, **document.budget_specs())
     if document.pool:
         weights = document.pool.weights
         request = request.replace(pool=dict.fromkeys(dict(jobs), 1) if weights is None else weights)

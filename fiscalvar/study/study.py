@@ -34,6 +34,7 @@ class Study:
         check_scheme_names(list(document.schemes))
         self._schemes = {k: document.scheme_spec(k, v)[0] for k, v in document.schemes.items()}
         document.multiplier_specs()
+        document.budget_specs()
 
     @classmethod
     def open(cls, path: str | PathLike[str]) -> Self:

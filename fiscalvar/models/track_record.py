@@ -1,0 +1,143 @@
+"""How a VAR would have forecast its own data, beside a random walk and an autoregression."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from fiscalvar._spec import Date, Spec, Whole, within
+from fiscalvar.data.frames import as_frame
+from fiscalvar.data.periods import parse_period, per_year
+from fiscalvar.data.sample import Sample
+from fiscalvar.data.terms import dummies_within
+from fiscalvar.data.variables import Variable
+from fiscalvar.errors import FiscalvarWarning, InputError
+from fiscalvar.fit.fit import Fit
+from fiscalvar.inference.diagnostics import QUANTILES
+from fiscalvar.inference.run import Draws, Run, Sampling, flat
+from fiscalvar.models.recursive.model import Recursive
+from fiscalvar.models.scheme import Scheme
+from fiscalvar.models.var import VAR
+from fiscalvar.responses.forecast import Forecast
+
+MODELS = ("VAR", "autoregression", "random walk")
+_Count = Annotated[Whole, Field(ge=1, le=600)]
+
+
+class Windows(Spec):
+    """The windows of a record: each starts where the sample does, and ends `step` periods later
+    than the one before."""
+
+    start: Date
+    horizons: Annotated[tuple[_Count, ...], Field(min_length=1)] | None = None
+    step: _Count = 1
+
+    def reach(self, sample: Sample) -> list[int]:
+        year = per_year(sample.periods)
+        return sorted(set(self.horizons or (1, year, 2 * year)))
+
+    def ends(self, sample: Sample) -> pd.PeriodIndex:
+        periods = sample.periods
+        with within("start"):
+            first = parse_period(self.start, periods.freqstr)
+            last = periods[-1] - (self.reach(sample)[-1] - 1)
+            if not periods[0] < first <= last:
+                raise InputError(
+                    f"{first} is not inside {periods[1]} to {last}, from which the longest "
+                    "forecast still ends within the sample."
+                )
+        return pd.period_range(first - 1, periods[-1] - self.reach(sample)[0])[:: self.step]
+
+
+def forecast_record(
+    model: VAR | Scheme,
+    data: pd.DataFrame,
+    start: str,
+    horizons: Sequence[int] | None = None,
+    *,
+    step: int = 1,
+    draws: int = 1000,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Errors and band coverage out of sample, by variable, horizon and model.
+
+    The model is fitted to the periods before `start`, and again after each `step` more, and each
+    fit forecasts the rest of the sample at `horizons`: by default one period, one year and two.
+    So do an autoregression of each variable, with the same lags and fixed terms, and a random
+    walk with drift. Exogenous columns take their actual values.
+
+    `rmse` and `bias` are of the median less the outcome, in percent for a log; `ratio` is `rmse`
+    over the random walk's; `in_68` and `in_95` are the shares of outcomes inside the bands.
+    """
+    scheme = Recursive(model) if isinstance(model, VAR) else model
+    if not isinstance(scheme, Scheme):
+        raise InputError("give a VAR or a scheme, such as fit.scheme, and then the data.")
+    windows, frame = Windows(start=start, horizons=horizons, step=step), as_frame(data)
+    whole = scheme.prepare(frame)
+    scheme.future(whole, Forecast())  # A scheme that has no forecast says why.
+    horizons, errors = windows.reach(whole), []
+    for number, end in enumerate(windows.ends(whole)):
+        settings = Sampling(draws=draws, seed=seed + number)
+        with within(f"the window that ends in {end}"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", FiscalvarWarning)
+            errors.append(_errors(scheme, whole, frame, end, horizons, settings))
+    outer_low, low, middle, high, outer_high = np.moveaxis(errors, 1, 0)
+    rmse, known = np.sqrt(np.nanmean(middle**2, axis=0)), np.isfinite(middle).sum(axis=0)
+    columns = {
+        "forecasts": known,
+        "rmse": rmse,
+        "ratio": rmse / rmse[..., -1:],
+        "bias": np.nanmean(middle, axis=0),
+        "in_68": ((low <= 0) & (high >= 0)).sum(axis=0) / known,
+        "in_95": ((outer_low <= 0) & (outer_high >= 0)).sum(axis=0) / known,
+    }
+    labels = [whole.names, horizons, MODELS]
+    index = pd.MultiIndex.from_product(labels, names=["variable", "horizon", "model"])
+    return pd.DataFrame({name: each.ravel() for name, each in columns.items()}, index)
+
+
+def _errors(
+    scheme: Scheme,
+    whole: Sample,
+    frame: pd.DataFrame,
+    end: pd.Period,
+    horizons: list[int],
+    settings: Sampling,
+) -> np.ndarray:
+    """One window's quantiles less the outcomes: (quantile, variable, horizon, model)."""
+    first, seen = whole.values.index[0], frame.loc[:end]
+    dummies = dummies_within(scheme.var.dummies, first, end)
+    var = scheme.var.replace(sample=(str(first), str(end)), dummies=dummies)
+    own = scheme.replace(var=var)
+    fit = own.fit_sample(own.prepare(seen), Run(settings, own.title, False))
+    dates = pd.period_range(end + 1, min(end + horizons[-1], whole.periods[-1]))
+
+    def missed(fit: Fit) -> np.ndarray:
+        given = {name: whole.fixed[name].reindex(dates).values for name in fit.scheme.var.exogenous}
+        bands = np.quantile(flat(fit.forecast(len(dates), given)), list(QUANTILES.values()), axis=0)
+        found = np.full((len(bands), len(fit.sample.names), horizons[-1]), np.nan)
+        for at, (name, variable) in enumerate(fit.sample.variables.items()):
+            level = np.log(bands[..., at]) if variable.transform == "log" else bands[..., at]
+            outcome = whole.level(name).reindex(dates).to_numpy()
+            found[:, at, : len(dates)] = level * (100 if variable.is_log else 1) - outcome
+        return found[..., np.array(horizons) - 1]
+
+    def alone(name: str, variable: Variable, **keys: object) -> np.ndarray:
+        """Of one variable's own regression, under a flat prior and Gaussian errors."""
+        shared = {"sample": var.sample, "dummies": dummies, "seasonal": var.seasonal}
+        simple = Recursive(VAR({name: variable}, **shared | keys))
+        sample = simple.var.align(seen)
+        drawn = simple.shortcut(sample, Run(settings, name, False))
+        assert isinstance(drawn, Draws)
+        return missed(Fit(simple, sample, drawn, settings))[:, 0]
+
+    terms = {"lags": fit.sample.lags, "trend": var.trend, "exogenous": var.exogenous}
+    regressions = [alone(name, each, **terms) for name, each in var.variables.items()]
+    walks = [
+        alone(name, each.replace(difference=True), lags=0, dummies=())
+        for name, each in var.variables.items()
+    ]
+    return np.stack([missed(fit), np.stack(regressions, 1), np.stack(walks, 1)], axis=-1)
