@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from fiscalvar.inference.parallel import each_result
 from scripts.pages import fill, markdown
-from validation import calibration, coverage
+from validation import calibration, coverage, elasticity
 
 DOCS = Path(__file__).parents[1] / "docs"
 LEVEL = 0.05 / len(calibration.CASES)  # so that a sound package fails one run in twenty at most
@@ -77,8 +77,9 @@ def main() -> None:
     ]
     cells = [f"{level:.0%}, horizon {h}" for level in coverage.LEVELS for h in coverage.HORIZONS]
     second = markdown(["Proxy", "Band", "Samples", *cells], rows)
-    fill(DOCS / "validation.md", calibration=first, coverage=second)
-    print(first, second, sep="\n\n")
+    third = elasticity.table(replicate(elasticity.covered, elasticity.INSTRUMENTS, options))
+    fill(DOCS / "validation.md", calibration=first, coverage=second, elasticity=third)
+    print(first, second, third, sep="\n\n")
     if wrong:
         sys.exit(f"Not as it should be: {', '.join(wrong)}")
 

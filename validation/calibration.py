@@ -34,14 +34,6 @@ class WrongFreedom(fv.VAR):
         return replace(right, dof=right.dof - len(sample.regressors))
 
 
-class KnownUnits(fv.BlanchardPerotti):
-    """A prior must not depend on the data, so the instrument's mean and size are taken as known."""
-
-    def output_proxy(self) -> fv.ProxySVAR | None:
-        proxy = super().output_proxy()
-        return proxy and proxy.replace(demean=False, reliability={"proxy_sd": 1})
-
-
 class KnownSize(fv.StatisticalSVAR):
     """Likewise for the size of a proxy's events."""
 
@@ -62,7 +54,6 @@ def _cases() -> dict[str, Scheme]:
     return {
         "Recursive": fv.Recursive(VAR),
         "Blanchard-Perotti": fv.BlanchardPerotti(VAR, elasticity={"mean": 2, "sd": 0.5}),
-        "Blanchard-Perotti, instrumented": KnownUnits(VAR, elasticity={"instrument": "news"}),
         "Proxy": fv.ProxySVAR(VAR, proxies=one, **proxy),
         "Proxy, two shocks": fv.ProxySVAR(VAR, proxies=two, **proxy),
         "Proxy, a surplus proxy": fv.ProxySVAR(VAR, proxies={"tax": [*two.values()]}, **proxy),

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy.stats import multivariate_normal, norm
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import fiscalvar as fv
-from fiscalvar.fit.groups import log_likelihood
+from fiscalvar.fit import groups
 from tests.draws import largest_gap, values
 
 NAMES, ELASTICITY = ["tax", "spending", "gdp"], 2.5
@@ -91,36 +90,72 @@ def test_each_of_several_taxes_gets_its_own_elasticity_in_the_units_of_logs():
     np.testing.assert_allclose(found.quantities()["output_elasticity"].squeeze(), expected)
 
 
-def test_simulated_data_give_the_elasticity_back(tmp_path):
-    CLASSICAL.fit(with_gaps(economy()), draws=16, progress=False).save(tmp_path / "fit.nc")
-    fit = fv.Fit.open(tmp_path / "fit.nc")
-    assert fit.scheme == CLASSICAL
-    again = CLASSICAL.fit(CLASSICAL.simulate(fit, 20_000), draws=16, progress=False)
-    for name, error in (("elasticity", 0.15), ("reliability", 0.02)):
-        found, truth = (each.point.posterior[name].item() for each in (again, fit))
-        assert found == pytest.approx(truth, abs=error)
+@pytest.mark.parametrize("data", [economy(600), with_gaps(economy(600))], ids=["whole", "gaps"])
+def test_the_posterior_is_close_to_two_stage_least_squares(data):
+    u = residuals(data)
+    expected = IV2SLS(u.tax, u[["gdp", "spending", "const"]], u[["tfp", "spending", "const"]]).fit()
+    drawn, error = BAYES.fit(data).elasticity("tax").values, expected.bse["gdp"]
+    assert np.median(drawn) == pytest.approx(expected.params["gdp"], abs=error / 2)
+    assert drawn.std() == pytest.approx(error, rel=0.15)
 
 
-def test_neither_the_origin_of_the_instrument_nor_its_dummied_values_matter():
-    data, var = economy(), VAR.replace(dummies=["1960Q1"])
-    moved = data.assign(tfp=100 - 3 * data.tfp.mask(data.index == "1960Q1", 500))
-    scheme = CLASSICAL.replace(var=var)
-    assert estimate(scheme, moved) == pytest.approx(estimate(scheme, data))
-    seen = [BAYES.replace(var=var).model(each)["observed_proxy"] for each in (data, moved)]
-    np.testing.assert_allclose(-3 * seen[0].get_value(), seen[1].get_value())
-
-
-def test_the_statement_observes_the_instrument_where_it_has_a_value():
+def test_what_the_lags_predict_of_the_instrument_changes_nothing():
     data = with_gaps(economy())
-    point = CLASSICAL.fit(data, draws=16, progress=False).point.posterior
-    sample = BAYES.prepare(data)
-    periods = list(sample.periods.astype(str))
-    found = log_likelihood(BAYES.model(data), BAYES.latent(sample, point), periods)[0]
-    at = point.isel(chain=0, draw=0)
-    u, z = sample.y - sample.x @ at.coefficients.values, data.tfp[1:] - data.tfp[1:].mean()
-    reading = norm(u @ at.loadings.values[:, 0], at.noise_covariance.item() ** 0.5).logpdf(z)
-    expected = multivariate_normal(cov=at.covariance.values).logpdf(u) + np.nan_to_num(reading)
-    np.testing.assert_allclose(found, expected)
+    fits = [BAYES.fit(data.assign(tfp=data.tfp + k * data.gdp.shift()), draws=16) for k in (0, 1)]
+    np.testing.assert_allclose(*(fit.irf(8) for fit in fits), atol=1e-8)
+    known = BAYES.replace(elasticity=2).fit(data, draws=16)
+    np.testing.assert_allclose(*(f.irf(8).sel(shock="spending") for f in (known, fits[1])))
+
+
+@pytest.mark.parametrize("scheme", [BAYES, CLASSICAL], ids=["bayes", "classical"])
+def test_simulated_data_give_the_elasticity_back(scheme, tmp_path):
+    scheme.fit(with_gaps(economy()), draws=16, progress=False).save(tmp_path / "fit.nc")
+    fit = fv.Fit.open(tmp_path / "fit.nc")
+    assert fit.scheme == scheme
+    assert list(scheme.simulate(fit)) == [*NAMES, "tfp"]
+    truth = (fit.point or fit).posterior.isel(chain=0, draw=0)
+    data = scheme.simulate({name: each.values for name, each in truth.items()}, 10_000)
+    found = BAYES.fit(data, draws=16).posterior.median(["chain", "draw"])
+    for name, error in (("elasticity", 0.15), ("loadings", 0.05), ("log_noise", 0.03)):
+        np.testing.assert_allclose(found[name], truth[name], atol=error)
+
+
+@pytest.mark.parametrize("trend", ["none", "constant"])
+@pytest.mark.parametrize("scheme", [BAYES, CLASSICAL], ids=["bayes", "classical"])
+def test_neither_the_origin_of_the_instrument_nor_its_dummied_values_matter(scheme, trend):
+    data, scheme = economy(), scheme.replace(var=VAR.replace(dummies=["1960Q1"], trend=trend))
+    moved = data.assign(tfp=100 + 3 * data.tfp.mask(data.index == "1960Q1", 500))
+    fits = [scheme.fit(each, draws=16, progress=False) for each in (data, moved)]
+    np.testing.assert_allclose(*(fit.elasticity("tax") for fit in fits))
+
+
+def test_the_likelihood_is_the_statements_and_the_draws_are_those_of_a_regression():
+    data = with_gaps(economy()).assign(early=1.0 * (np.arange(200) < 30))
+    scheme = BAYES.replace(var=VAR.replace(exogenous=["early"]))
+    fit, sample = scheme.fit(data, draws=16), scheme.prepare(data)
+    periods, model = list(sample.periods.astype(str)), scheme.model(data)
+    found = groups.log_likelihood(model, fit.posterior, periods)
+    np.testing.assert_allclose(values(fit.log_likelihood().observations), found)
+    np.testing.assert_array_equal(fit.observed(), groups.observed(model, periods))
+    assert set(fit.log_prior()) == {rv.name for rv in model.free_RVs}
+
+    x = pd.concat([data[NAMES], data[NAMES].shift().add_suffix(".L1")], axis=1).assign(constant=1)
+    plain = sm.OLS(data.tfp, x, missing="drop").fit()
+    drawn = scheme.fit(data).posterior
+    loadings, errors = values(drawn.loadings)[..., 0], plain.bse[NAMES].to_numpy()
+    assert abs((loadings.mean(axis=0) - plain.params[NAMES]) / errors).max() < 0.06
+    np.testing.assert_allclose(loadings.std(axis=0), errors, rtol=0.05)
+    alone = sm.OLS(data.tfp, x.drop(columns=NAMES), missing="drop").fit()
+    slope = drawn.proxy_coefficients.sel(proxy_regressor="gdp.L1")
+    assert slope.mean() == pytest.approx(alone.params["gdp.L1"], abs=alone.bse["gdp.L1"])
+
+
+def test_a_covariance_that_changes_before_the_instrument_starts_is_named():
+    data = economy(600, strength=3)
+    early = np.random.default_rng(1).normal(0, 3, 600) * (np.arange(600) < 300)
+    data = data.assign(gdp=data.gdp + early, tfp=data.tfp[300:])
+    assert "Shorten the sample" in str(BAYES.fit(data, draws=400).flags)
+    assert estimate(CLASSICAL, data) == pytest.approx(ELASTICITY, abs=0.5)
 
 
 @pytest.mark.parametrize(
@@ -134,8 +169,9 @@ def test_the_statement_observes_the_instrument_where_it_has_a_value():
     ],
     ids=["clean", "starts late", "weak", "a level", "holes"],
 )
-def test_warnings(data, phrase):
-    said = " ".join(map(str, CLASSICAL.fit(data, draws=400, progress=False).flags))
+@pytest.mark.parametrize("scheme", [BAYES, CLASSICAL], ids=["bayes", "classical"])
+def test_warnings(scheme, data, phrase):
+    said = " ".join(map(str, scheme.fit(data, draws=400, progress=False).flags))
     assert phrase in said if phrase else not said
 
 
@@ -144,6 +180,8 @@ def test_warnings(data, phrase):
     [
         ({"elasticity": {"instrument": "tpf"}}, "Did you mean 'tfp'"),
         ({"elasticity": {"instrument": "gdp"}}, "outside the VAR"),
+        ({"elasticity": {"instrument": "growth"}}, "outside the VAR"),
+        ({"elasticity": {"instrument": "short"}, "var": VAR.replace(lags=4)}, "fewer lags"),
         ({"elasticity": {"instrument": "empty"}}, "has a value in 0 periods"),
         ({"elasticity": {"instrument": "one"}}, "nearly all the same"),
         ({"elasticity": {"instrument": "tfp", "sd": 1}}, "unknown key 'sd'"),
@@ -152,16 +190,17 @@ def test_warnings(data, phrase):
     ],
 )
 def test_faulty_specifications_are_refused(keys, message):
+    data = economy()
+    data = data.assign(empty=np.nan, one=1.0, growth=data.gdp.diff(), short=data.tfp[-15:])
     with pytest.raises(fv.InputError, match=message):
-        BAYES.replace(**keys).prepare(economy().assign(empty=np.nan, one=1.0))
+        BAYES.replace(**keys).prepare(data)
 
 
 @pytest.mark.slow
 def test_the_shortcut_agrees_with_pymc_on_the_statement():
-    data = with_gaps(economy())
+    data = with_gaps(economy(110).assign(tfp=lambda d: 50 * (d.tfp + d.gdp.shift())))
     fits = [BAYES.fit(data, sampler=each, progress=False) for each in ("auto", "pymc")]
     assert fits[0].draws.method != fits[1].draws.method
-    assert largest_gap(*(values(fit.irf(2)) for fit in fits)) < 0.06
-    assert largest_gap(*(values(fit.posterior.elasticity) for fit in fits)) < 0.06
-    drawn = fits[0].elasticity("tax").values
-    assert np.median(drawn) == pytest.approx(estimate(CLASSICAL, data), abs=drawn.std() / 3)
+    assert largest_gap(*(values(fit.irf(2)) for fit in fits)) < 0.05
+    for name in ("elasticity", "loadings", "proxy_coefficients", "log_noise"):
+        assert largest_gap(*(values(fit.posterior[name]) for fit in fits)) < 0.05

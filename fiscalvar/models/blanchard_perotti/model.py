@@ -6,8 +6,8 @@
 The prior and the errors are those of every VAR. The impact is a function of Σ and the elasticity,
 so the data never update a prior on the elasticity.
 
-An instrument z for output does measure it. z is observed as the proxy model observes a proxy,
-`z = u'K + noise`, and is unrelated to the tax shock. So
+An instrument z for output does measure it. It reads the residuals as a proxy does,
+`z = x δ + u'K + noise` (measurement.py), and is unrelated to the tax shock. So
 
     elasticity = cov(z, u_tax | u_spending) / cov(z, u_output | u_spending)
 """
@@ -22,7 +22,7 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.models.instrumented import identify, selector
 
 
-def _units(sample: Sample, taxes: Sequence[str], output: str) -> np.ndarray:
+def unit_slopes(sample: Sample, taxes: Sequence[str], output: str) -> np.ndarray:
     """(k,): what turns each elasticity into a coefficient between two residuals."""
     scale = {name: v.scale if v.is_log else 1.0 for name, v in sample.variables.items()}
     return np.array([scale[name] for name in taxes]) / scale[output]
@@ -36,7 +36,7 @@ def measured_elasticity(
     with_z, with_spending = covariance @ loadings, covariance @ spent
     given = with_z - with_spending * (spent.T @ with_z) / (spent.T @ with_spending)
     ratios = (selector(sample, taxes).T @ given) / (selector(sample, [output]).T @ given)
-    return ratios[..., 0] / _units(sample, taxes, output)
+    return ratios[..., 0] / unit_slopes(sample, taxes, output)
 
 
 def impacts(
@@ -50,7 +50,7 @@ def impacts(
     order: Sequence[str] = (),
 ) -> dict[str, Any]:
     """`impact` (..., n, k + 1) and `adjusted_impact`, from Σ and the k elasticities (..., k)."""
-    slopes = _units(sample, taxes, output) * elasticity
+    slopes = unit_slopes(sample, taxes, output) * elasticity
     cycle = selector(sample, [output]) * slopes[..., None, :]
     adjusted = selector(sample, taxes) - cycle  # weights of the cyclically adjusted residuals
 

@@ -1,7 +1,6 @@
 """Identification by decision lags and a known or measured output elasticity of taxes."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from types import ModuleType
 from typing import Annotated, Any, ClassVar, Self
 
@@ -12,19 +11,18 @@ from pydantic import Field, model_validator
 
 from fiscalvar._spec import Names, Number, Spec, require, within
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import DataWarning, FiscalvarWarning, IdentificationWarning, InputError
+from fiscalvar.errors import DataWarning, FiscalvarWarning, IdentificationWarning
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.run import Draws, Run, unchained
-from fiscalvar.models.base import Classical
-from fiscalvar.models.blanchard_perotti import instrument
-from fiscalvar.models.blanchard_perotti.model import impacts, measured_elasticity
+from fiscalvar.models.base import Classical, propagate_residuals
+from fiscalvar.models.blanchard_perotti.evidence import FirstStage, series_flags
+from fiscalvar.models.blanchard_perotti.instrument import DIMS, PRIORS, Instrument, surprises
+from fiscalvar.models.blanchard_perotti.model import impacts, measured_elasticity, unit_slopes
 from fiscalvar.models.conjugate import ConjugateScheme
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.instrumented import check_order, elasticities
 from fiscalvar.models.priors import Prior
-from fiscalvar.models.proxy.scheme import ProxySVAR
-from fiscalvar.models.sampled import Sampled
 from fiscalvar.responses.conversion import Multiplier, is_ratio
 from fiscalvar.responses.impulse import Shock
 
@@ -54,7 +52,9 @@ class BlanchardPerotti(Classical, ConjugateScheme):
 
     type_name: ClassVar[str] = "blanchard_perotti"
     title: ClassVar[str] = "Blanchard-Perotti"
-    dims: ClassVar[dict[str, tuple[str, ...]]] = ProxySVAR.dims | {"elasticity": ("uncertain_tax",)}
+    dims: ClassVar[dict[str, tuple[str, ...]]] = (
+        Classical.dims | DIMS | {"elasticity": ("uncertain_tax",)}
+    )
 
     tax: Annotated[Names, Field(min_length=1)] = ("tax",)
     """The tax variable, or several."""
@@ -125,13 +125,6 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         given = self.elasticity
         return given.instrument if isinstance(given, InstrumentedElasticity) else None
 
-    def output_proxy(self) -> ProxySVAR | None:
-        """With an instrument for output, the proxy model in which that reads output's shock. It
-        has this scheme's likelihood and default priors, and differs in `impact` alone."""
-        if self._instrument is None:
-            return None
-        return ProxySVAR(self.var, proxies={self.output: self._instrument}, zeros="observed")
-
     def sources(self) -> Iterable[str]:
         return [] if self._instrument is None else [self._instrument]
 
@@ -139,17 +132,14 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         sample = super().prepare(frame)
         if (column := self._instrument) is None:
             return sample
-        for name, variable in sample.variables.items():
-            if column == variable.sources(name)[0]:
-                raise InputError(
-                    f"elasticity: {column!r} is the column of the variable {name!r}. An instrument "
-                    "for output is a surprise from outside the VAR: leave it out of the variables."
-                )
-        return sample.with_flags(instrument.check(sample, column))
+        instrument = Instrument(sample, column)
+        with within("elasticity"):
+            instrument.check(classical=self.estimator == "classical")
+        return sample.with_flags(series_flags(instrument))
 
     def default_priors(self) -> dict[str, Prior]:
-        if proxy := self.output_proxy():
-            return proxy.default_priors()
+        if self._instrument is not None:
+            return super().default_priors() | PRIORS
         if not self._uncertain and "elasticity" not in self.priors:
             return super().default_priors()
         pairs = [(each.mean, each.sd) for each in self._uncertain.values()] or [(0, 1)]
@@ -157,8 +147,10 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         return super().default_priors() | {"elasticity": Prior("Normal", mu=mean, sigma=sd)}
 
     def coords(self, sample: Sample) -> dict[str, Any]:
-        measured = proxy.coords(sample) if (proxy := self.output_proxy()) else {}
-        return measured | super().coords(sample) | {"uncertain_tax": list(self._uncertain)}
+        own = {"uncertain_tax": list(self._uncertain)}
+        if (column := self._instrument) is not None:
+            own |= {"proxy": [column], "proxy_regressor": [*Instrument(sample, column).controls]}
+        return super().coords(sample) | own
 
     def named_shocks(self, sample: Sample) -> list[Shock]:
         return [Shock(name, name) for name in (*self.tax, self.spending)]
@@ -168,10 +160,9 @@ class BlanchardPerotti(Classical, ConjugateScheme):
     ) -> dict[str, Any]:
         covariance, roles = parameters["covariance"], (self.tax, self.spending, self.output)
         if self._instrument is not None:
-            found = measured_elasticity(sample, covariance, parameters["loadings"], *roles)
-            return {"elasticity": found} | impacts(
-                xp, sample, covariance, found, *roles, self.order
-            )
+            elasticity = measured_elasticity(sample, covariance, parameters["loadings"], *roles)
+            found = impacts(xp, sample, covariance, elasticity, *roles, self.order)
+            return found | {"elasticity": elasticity}
         elasticity = np.array([0.0 if each.sd else each.mean for each in self._given])
         if self._uncertain:
             places = np.eye(len(self.tax))[np.isin(self.tax, list(self._uncertain))]
@@ -182,54 +173,66 @@ class BlanchardPerotti(Classical, ConjugateScheme):
     def identification(
         self, sample: Sample, coefficients: Any, covariance: Any, residuals: Any
     ) -> None:
-        if not (proxy := self.output_proxy()):
+        if (column := self._instrument) is None:
             return super().identification(sample, coefficients, covariance, residuals)
         import pymc as pm
         import pytensor.tensor as pt
 
-        from fiscalvar.models.proxy.model import measurement
+        from fiscalvar.models.blanchard_perotti.measurement import observe_instrument
 
-        data = sample, proxy.proxy_events(sample), proxy.proxy_sizes(sample)
-        loadings = measurement(*data, self.all_priors(), covariance, residuals)
+        loadings = observe_instrument(Instrument(sample, column), self.all_priors(), residuals)
         parameters = {"covariance": covariance, "loadings": loadings}
         for name, value in self.identify(pt, sample, parameters).items():
             pm.Deterministic(name, value, dims=self.dims[name])
 
     def shortcut(self, sample: Sample, run: Run) -> Draws | None:
-        if not (proxy := self.output_proxy()):
+        if (column := self._instrument) is None:
             return super().shortcut(sample, run)
-        if (draws := proxy.replace(priors=self.priors).shortcut(sample, run)) is None:
+        if not self.conjugate or set(self.priors) & set(PRIORS):
             return None
-        drawn = unchained(draws.posterior)
-        arrays = drawn | self.identify(np, sample, drawn)
-        return replace(draws, posterior=self.labelled(sample, arrays))
-
-    # The closed forms of a conjugate scheme leave an instrument out, so the statement is asked.
+        reduced = self.var.posterior(sample, self.all_priors(), run)
+        drawn = reduced.draw(run.draws)
+        factor = drawn.pop("factor")
+        drawn["covariance"] = factor @ factor.mT
+        drawn |= Instrument(sample, column).draw(drawn["coefficients"], run.rng)
+        posterior = self.labelled(sample, drawn | self.identify(np, sample, drawn))
+        return Draws(posterior, reduced.method, reduced.independent)
 
     def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
-        return None if self._instrument else super().log_likelihood(sample, posterior)
+        series = super().log_likelihood(sample, posterior)
+        if series is None or (column := self._instrument) is None:
+            return series
+        return series + Instrument(sample, column).log_likelihood(unchained(posterior))
 
     def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
-        return None if self._instrument else super().observed(sample, posterior)
+        if (column := self._instrument) is None:
+            return super().observed(sample, posterior)
+        return np.c_[sample.y, Instrument(sample, column).values]
 
     def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray] | None:
-        return None if self._instrument else super().log_prior(sample, posterior)
+        if self._instrument is None:
+            return super().log_prior(sample, posterior)
+        if not self.conjugate or set(self.priors) & set(PRIORS):
+            return None
+        flat = np.zeros(posterior.sizes["chain"] * posterior.sizes["draw"])
+        return self.var.log_prior(sample, self.all_priors(), posterior) | dict.fromkeys(
+            PRIORS, flat
+        )
 
     def prior_draws(
         self, sample: Sample, rng: np.random.Generator, size: int
     ) -> dict[str, np.ndarray]:
-        if self._instrument:
-            return Sampled.prior_draws(self, sample, rng, size)
+        """Those of a conjugate scheme hold for this `identification` too."""
         return super().prior_draws(sample, rng, size)
 
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        return (self.output_proxy() or super()).generate(sample, parameters, rng)
+        residuals, column = self.var.draw_residuals(sample, parameters, rng), self._instrument
+        columns = {} if column is None else {column: surprises(residuals, parameters, rng)}
+        return propagate_residuals(sample, parameters, residuals), columns
 
     def latent(self, sample: Sample, posterior: xr.Dataset) -> xr.Dataset:
-        if proxy := self.output_proxy():
-            return proxy.latent(sample, posterior)
         if not self._uncertain or "elasticity" in posterior:
             return posterior
         implied = self.quantities(sample, posterior)["output_elasticity"]
@@ -239,9 +242,8 @@ class BlanchardPerotti(Classical, ConjugateScheme):
     def estimate(self, sample: Sample, run: Run) -> Draws:
         def estimate(fits: Replicates) -> dict[str, np.ndarray]:
             reduced = {"coefficients": fits.coefficients, "covariance": fits.covariance}
-            if self._instrument is not None:
-                series = instrument.values(sample, self._instrument)
-                reduced |= instrument.measurement(series, fits, sample.names.index(self.spending))
+            if (column := self._instrument) is not None:
+                reduced |= Instrument(sample, column).estimate(fits, self.spending)
             return reduced | self.identify(np, sample, reduced)
 
         return self.bootstrapped(sample, *bootstrap(sample, self, run, estimate))
@@ -249,24 +251,34 @@ class BlanchardPerotti(Classical, ConjugateScheme):
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         return elasticities(sample, posterior, self.tax, self.output, self.spending)
 
-    def _first_stage(self, sample: Sample, column: str) -> instrument.FirstStage:
+    def _first_stage(self, sample: Sample) -> FirstStage | None:
+        if (column := self._instrument) is None:
+            return None
         coefficients = self.var.conjugate_posterior(sample).mean
-        return instrument.first_stage(sample, coefficients, column, self.spending, self.output)
+        return FirstStage(Instrument(sample, column), coefficients, self.spending, self.output)
 
     def facts(self, fit: Fit) -> dict[str, float | str]:
-        stage = self._first_stage(fit.sample, self._instrument).facts if self._instrument else {}
-        return super().facts(fit) | stage
+        stage = self._first_stage(fit.sample)
+        return {**super().facts(fit), **(stage.facts if stage else {})}
+
+    def _instrument_flags(self, fit: Fit, stage: FirstStage) -> Iterator[FiscalvarWarning]:
+        yield from stage.weakness(classical=self.estimator == "classical")
+        if self.estimator == "bayes":
+            drawn = self.quantities(fit.sample, fit.posterior)["output_elasticity"]
+            medians = drawn.median(["chain", "draw"]).values
+            units = unit_slopes(fit.sample, self.tax, self.output)
+            for tax, median, unit in zip(self.tax, medians, units, strict=True):
+                yield from stage.instability(tax, median * unit, unit)
+        elif self.bootstrap == "wild":
+            yield IdentificationWarning(
+                "The wild bootstrap's bands are far too narrow for an estimated elasticity: "
+                'set bootstrap = "block".'
+            )
 
     def flags(self, fit: Fit) -> Iterator[FiscalvarWarning]:
         sample = fit.sample
-        if column := self._instrument:
-            stage, classical = self._first_stage(sample, column), self.estimator == "classical"
-            yield from instrument.weakness(stage, column, self.output, classical=classical)
-            if classical and self.bootstrap == "wild":
-                yield IdentificationWarning(
-                    "The wild bootstrap's bands are far too narrow for an estimated elasticity: "
-                    'set bootstrap = "block".'
-                )
+        if stage := self._first_stage(sample):
+            yield from self._instrument_flags(fit, stage)
         for name in self.tax:
             alike = sample.variables[name].is_log == sample.variables[self.output].is_log
             if not alike or is_ratio(sample, name, self.output):
@@ -279,9 +291,7 @@ class BlanchardPerotti(Classical, ConjugateScheme):
                 )
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
-        if (column := self._instrument) is None:
-            return []
-        return [self._first_stage(fit.sample, column).table(column, self.spending, self.output)]
+        return [stage.table()] if (stage := self._first_stage(fit.sample)) else []
 
     def assumptions(self) -> str:
         if self._instrument is not None:
