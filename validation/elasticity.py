@@ -1,11 +1,10 @@
 """How often the bands of an instrumented elasticity hold the truth."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 import fiscalvar as fv
+from fiscalvar.inference.run import Run, Sampling
 from scripts.pages import markdown
 
 PERIODS, ELASTICITY, LEVELS = 224, 2.5, (0.68, 0.95)
@@ -13,11 +12,11 @@ PERIODS, ELASTICITY, LEVELS = 224, 2.5, (0.68, 0.95)
 INSTRUMENTS = {"strong": (0.7, 0), "strong, starts late": (0.7, 100), "weak": (0.15, 0)}
 NAMES = ["tax", "spending", "gdp"]
 SCHEME = fv.BlanchardPerotti(fv.VAR(NAMES, lags=2), elasticity={"instrument": "tfp"})
-BANDS = {"Posterior": SCHEME, "Moving-block bootstrap": SCHEME.replace(estimator="classical")}
+CLASSICAL = SCHEME.replace(estimator="classical")
 
 
 def covered(task: tuple[str, int]) -> np.ndarray:
-    """For one sample and each band: whether each level holds the truth, and the warnings."""
+    """For one sample: whether each band holds the truth, and which warnings name the instrument."""
     (loading, late), rng = INSTRUMENTS[task[0]], np.random.default_rng(task[1])
     equations = [[1, 0, -ELASTICITY], [0, 1, 0], [0.3, -0.2, 1]]
     impact = np.linalg.solve(equations, [[1.5, 0.4, 0], [0, 1, 0], [0, 0, 0.8]])
@@ -26,24 +25,22 @@ def covered(task: tuple[str, int]) -> np.ndarray:
         y[t] = 0.8 * y[t - 1] + impact @ shocks[t]
     data = pd.DataFrame(y, pd.period_range("1950Q1", periods=PERIODS, freq="Q"), NAMES)
     tfp = 0.3 * data.gdp.shift() + loading * shocks[:, 2] + rng.normal(size=PERIODS)
-    found = []
-    for scheme in BANDS.values():
-        with warnings.catch_warnings(action="ignore", category=fv.FiscalvarWarning):
-            fit = scheme.fit(data.assign(tfp=tfp[late:]), draws=200, seed=task[1], progress=False)
-        below = (fit.posterior.elasticity.values < ELASTICITY).mean()
-        weak = ["weak instrument" in str(flag) for flag in fit.flags if "'tfp'" in str(flag)]
-        found.append(
-            [*(abs(below - 0.5) < level / 2 for level in LEVELS), any(weak), not all(weak)]
-        )
-    return np.array(found)
+    sample = SCHEME.prepare(data.assign(tfp=tfp[late:]))
+    run = Run(Sampling(draws=200, seed=task[1]))
+    fit, replicated = SCHEME.fit_sample(sample, run), CLASSICAL.draw(sample, run)
+    below = [(each.posterior.elasticity.values < ELASTICITY).mean() for each in (fit, replicated)]
+    weak = ["weak instrument" in str(flag) for flag in fit.flags if "'tfp'" in str(flag)]
+    held = [abs(share - 0.5) < level / 2 for share in below for level in LEVELS]
+    return np.array([*held, any(weak), not all(weak)])
 
 
 def table(results: dict[str, np.ndarray]) -> str:
     """From each instrument's results of `covered`, stacked."""
     rows = [
-        [case, band, len(found), *(f"{rate:.0%}" for rate in rates)]
+        [case, len(found), *(f"{rate:.0%}" for rate in found.mean(axis=0))]
         for case, found in results.items()
-        for band, rates in zip(BANDS, found.mean(axis=0), strict=True)
     ]
-    cells = [*(f"{level:.0%}" for level in LEVELS), "Called weak", "Other warnings about it"]
-    return markdown(["Instrument", "Band", "Samples", *cells], rows)
+    bands = [
+        f"{band}, {level:.0%}" for band in ("Posterior", "Block bootstrap") for level in LEVELS
+    ]
+    return markdown(["Instrument", "Samples", *bands, "Called weak", "Other warnings"], rows)
