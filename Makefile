@@ -40,6 +40,7 @@ docs: $(USER_ENV)
 
 # The manual with its tutorials run, as site/index.html.
 site: $(SITE_ENV)
+	$(BIN)/python -m scripts.write_references
 	$(BIN)/python -m scripts.site
 
 $(BIN)/pip:

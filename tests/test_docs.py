@@ -12,10 +12,11 @@ import pytest
 import fiscalvar as fv
 from fiscalvar.cli import app
 from fiscalvar.study.grid import expand
+from scripts.site.build import sections, tutorials
 from scripts.write_references import anchor, pages
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SCRIPTS = sorted(set((ROOT / "examples").glob("*.py")) - {ROOT / "examples" / "new_scheme.py"})
 
 
@@ -26,12 +27,9 @@ def blocks(page, language):
 
 
 def with_blocks(language):
-    slow = {("changing-models.md", "python"): [pytest.mark.slow]}  # It compiles a model.
-    found = [
-        pytest.param(page, marks=slow.get((page.name, language), []))
-        for page in PAGES
-        if blocks(page, language)
-    ]
+    """The tutorials' code is run by tests/test_site.py."""
+    run = [ROOT / name for name in tutorials()] if language != "sh" else []
+    found = [page for page in PAGES if blocks(page, language) and page not in run]
     return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
 
 
@@ -91,3 +89,8 @@ def test_links_lead_somewhere(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert heading in map(anchor, titles), f"{path}#{heading}"
+
+
+def test_the_contents_list_every_page_once():
+    listed = [ROOT / page for pages in sections(ROOT).values() for page in pages]
+    assert sorted(listed) == sorted(page for page in PAGES if page.name != "README.md")

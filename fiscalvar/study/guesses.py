@@ -28,7 +28,7 @@ _ROLES = {
 }
 _NOMINAL_AT_FRED = ("w006rc1q027sbea", "fgrecpt", "gce")
 _LOG = r"(l|ln|log) ?"
-_PRICES = (r"(real |r)", "", r"(nominal |nom ?|n)")
+_PRICES = (r"(real ?|r)", "", r"(nominal ?|nom ?|n)")
 # A bracket that holds only a unit of money or a base year, as in "GDP (2009 $bn)".
 _UNIT = re.compile(
     r"[(\[](?:[\d\s$€£=,.]|[bm]illions?|[bm]n|m|dollars"

@@ -1,13 +1,10 @@
 """The page as a reader meets it."""
 
 import re
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 # Text of a plot that is cut off by the window, or that runs into its neighbour on the x axis.
 MISPLACED = """() => [...document.querySelectorAll('.plot text.x, .plot text.y')].filter(text => {
@@ -16,17 +13,6 @@ MISPLACED = """() => [...document.querySelectorAll('.plot text.x, .plot text.y')
     return box.left < 0 || box.right > innerWidth
         || (both && next.getBoundingClientRect().left < box.right);
 }).map(text => text.closest('figure').querySelector('figcaption').textContent)"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        path = shutil.which("chromium") or playwright.chromium.executable_path
-        if not Path(path).exists():
-            pytest.skip("Chromium is absent: install it, or run `playwright install chromium`")
-        browser = playwright.chromium.launch(executable_path=path)
-        yield browser
-        browser.close()
 
 
 def opened(browser, path, width):

@@ -67,6 +67,11 @@ def test_every_guess_is_marked(start, us):
         assert f"GUESS: {guess}" in text
 
 
+def test_real_may_be_joined_to_a_name(start, us):
+    _, study = start(pd.DataFrame({"realgdp": us.gdp, "realgovt": us.spending}))
+    assert study["multiplier"]["instrument"] == "spending"
+
+
 def test_freds_nominal_series_are_known_by_their_codes(start, us):
     codes = {"tax": "W006RC1Q027SBEA", "spending": "GCE", "gdp": "GDP"}
     nominal = us[list(codes)].mul(us.gdp_deflator / 100, axis=0).rename(columns=codes)

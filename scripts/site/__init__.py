@@ -1,0 +1,1 @@
+"""The manual as a static site that needs no network: `make site`."""
