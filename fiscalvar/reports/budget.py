@@ -28,16 +28,13 @@ WHOLE = "all years"  # the label of a total in money, or of an average in percen
 Key = tuple[str, str]  # a view of a score, and its part, such as ("annual_score", "feedback")
 
 
-class _Lacking(Undefined):
-    """The scheme does not have a variable or a shock that the request names."""
-
-
 @contextmanager
 def _naming() -> Iterator[None]:
+    """A request does not apply to a scheme that lacks a variable or a shock that it names."""
     try:
         yield
     except InputError as error:
-        raise _Lacking(str(error)) from None
+        raise Undefined(str(error)) from None
 
 
 def read_forecast(spec: Forecast, scheme: Scheme, sample: Sample) -> Future:

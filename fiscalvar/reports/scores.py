@@ -10,7 +10,7 @@ import pandas as pd
 from fiscalvar.inference.diagnostics import QUANTILES
 from fiscalvar.reports import plots
 from fiscalvar.reports.blocks import Block, Lead, Listing, Section
-from fiscalvar.reports.budget import POOLED, WHOLE, Answers, Key
+from fiscalvar.reports.budget import POOLED, Answers, Key
 from fiscalvar.reports.charts import GREY, INK, Chart, Mark, Pen
 from fiscalvar.reports.forecasts import alerts, left_out, places, pooling
 from fiscalvar.reports.measured import Measured
@@ -20,6 +20,11 @@ from fiscalvar.reports.wording import sentence
 from fiscalvar.responses.policy import Policy
 
 _STATIC = Pen(INK, (1, 1.5))
+_SHORT = {"actual": "actual change", "revenue": "revenue"}
+
+
+def _indented(words: str) -> str:
+    return "\u2003" + words.replace(" ", "\u00a0")
 
 
 def scorecards(study: Measured) -> Iterator["Scorecard"]:
@@ -80,17 +85,20 @@ class Scorecard:
     def finding(self) -> str:
         last = "net" if "net" in self.parts else "actual"
         label, outcome = next(iter(self.sides((self.view, last)).items()))
+        others = len(self.sides((self.view, last))) > 1 and label != POOLED
         static = self.sides((self.view, "static"))[label].band
         digits, output = self._places(self.view), self.sides(("annual_score", "output"))[label]
         years = outcome.figures.year.values[:-1]
-        window = f"Over {years[0]} to {years[-1]}" if len(years) > 1 else f"In {years[0]}"
-        unit = self.policy.money if self.policy.annual_output else "percent of output"
+        window = f"From {years[0]} to {years[-1]}" if len(years) > 1 else f"In {years[0]}"
+        amount = f"averages {number(static[2, -1], digits)} percent of output"
+        if self.policy.annual_output:
+            amount = f"comes to {number(static[2, -1], digits)}, in {self.policy.money}"
         whose = "With the schemes pooled" if label == POOLED else f"Under {label}"
         return (
-            f"{window}, the {self.parts['static']} is {number(static[2, -1], digits)} ({unit}). "
+            f"{window}, the {self.parts['static']} {amount}. "
             f"{whose}, the {self.parts[last]} is {interval(outcome.band[:, -1], digits)}, and "
             f"{self.parts['output']} changes by {interval(output.band[:, -1])} percent on average. "
-            "Intervals hold 68%."
+            f"Intervals hold 68%.{' The table has the others.' * others}"
         )
 
     def chart(self) -> Chart:
@@ -115,48 +123,48 @@ class Scorecard:
         return Chart("By period", panels, legend | {"static": _STATIC}, note, tall=True)
 
     def table(self, view: str) -> Listing:
-        """Years across, and for the pool and each scheme the lines of the score."""
+        """Years across. Under the static line, the pool and each scheme have their own."""
         money, digits = view == "money_score", self._places(view)
         lines = {part: self.sides((view, part)) for part in self.parts}
-        thetas = {part: self.answers.across(("elasticity", part)) for part in self.parts}
-        rows, shown = [], []
-        for position, label in enumerate(lines["static"]):
-            for part, sides in lines.items():
-                if (side := sides.get(label)) is None:
-                    continue
-                years = side.figures.year.values
-                own = thetas[part].get(side.scheme, self.answers.pooled.get(("elasticity", part)))
-                theta = float(own.figures.estimate) if own else np.nan
+        static = next(iter(lines["static"].values()))
+        years = [str(each) for each in static.figures.year.values]
+        rows, shown = [], [[self.parts["static"], *(number(x, digits) for x in static.band[2])]]
+        for label in lines["static"]:
+            shown.append([label, *[""] * len(years)])
+            for part, side in ((k, each[label]) for k, each in lines.items() if label in each):
+                theta = self._theta(side.scheme, part)
                 rows += [(side.name, part, theta, k, *side.band[:, i]) for i, k in enumerate(years)]
-                idle = "net" in self.parts and not lines["feedback"][label].band.round(digits).any()
-                if (part == "static" and position) or (idle and part in ("feedback", "actual")):
-                    continue
-                whole = side.band[:, -1]
-                shown.append(
-                    (
-                        "" if part == "static" else label,
-                        self.parts[part] + (f" (θ = {number(theta)})" if own else ""),
-                        *(number(each, digits) for each in side.band[2, :-1]),
-                        number(whole[2], digits) if part == "static" else interval(whole, digits),
-                    )
-                )
-        display = pd.DataFrame(shown, columns=["scheme", "", *years[:-1], WHOLE])
-        display["scheme"] = display.scheme.mask(display.scheme == display.scheme.shift(), "")
+                if part in self.shown or part == "output":
+                    words = _SHORT.get(part, self.parts[part])
+                    words += "" if np.isnan(theta) else f" (θ = {number(theta)})"
+                    figures = [number(each, digits) for each in side.band[2, :-1]]
+                    shown.append([_indented(words), *figures, interval(side.band[:, -1], digits)])
+        heads = [each.removeprefix("FY").removeprefix("year ") for each in years[:-1]]
+        year = "fiscal year" if self.policy.fiscal_year_start > 1 else "year"
         return Listing(
-            f"By year, in {self.policy.money if money else 'percent of output'}",
+            f"By {year}, in {self.policy.money if money else 'percent of output'}",
             pd.DataFrame(rows, columns=["scheme", "line", "elasticity", "year", *QUANTILES]),
-            f"Changes from the baseline: a cut is negative. The last column is the "
-            f"{'total' if money else 'average'}, with its 68% interval. Each figure is a median "
-            "of its own, or a classical estimate, so medians need not add up.",
-            display,
+            "Changes from the baseline: a cut is negative. The last column has 68% intervals. "
+            "Each figure is a median of its own, or a classical estimate, so they need not add up.",
+            pd.DataFrame(shown, columns=["", *heads, "total" if money else "average"]),
         )
+
+    @cached_property
+    def shown(self) -> list[str]:
+        """The lines below the static one. Spending that ignores output has no feedback to show."""
+        feedbacks = self.sides(("score", "feedback")).values()
+        idle = "net" in self.parts and not any(each.band.round(9).any() for each in feedbacks)
+        hidden = {"static", "output", *(("feedback", "actual") if idle else ())}
+        return [part for part in self.parts if part not in hidden]
+
+    def _theta(self, scheme: str, part: str) -> float:
+        own = self.answers.measures.get(scheme, self.answers.pooled).get(("elasticity", part))
+        return float(own.figures.estimate) if own else np.nan
 
     def totals(self) -> Listing:
         """The whole window alone, for a terminal."""
-        parts = [part for part in self.parts if part != "static"]
-        parts = [k for k in parts if "net" not in parts or k not in ("feedback", "actual")]
         digits, columns = self._places(self.view), {}
-        for part in parts:
+        for part in (*self.shown, "output"):
             sides = self.sides((self.view, part)).items()
             columns[self.parts[part]] = {k: interval(v.band[:, -1], digits) for k, v in sides}
         frame = pd.DataFrame(columns).fillna("").rename_axis("scheme").reset_index()
@@ -167,7 +175,8 @@ class Scorecard:
         return Listing(f"The score of {self.title}: {unit}", frame, note)
 
     def _places(self, view: str) -> int:
-        return places(next(iter(self.sides((view, "static")).values())).band[2, :-1])
+        static = next(iter(self.sides((view, "static")).values())).band[2, :-1]
+        return places(10 * static) if view == "money_score" else places(static)
 
     def _method(self) -> str:
         own, output = map(self.study.words.variable, (self.policy.instrument, self.policy.output))
@@ -195,7 +204,9 @@ class Scorecard:
             if facts := self.answers.facts.get(side.scheme):
                 share, growing = facts["share"], facts["share_growing"]
                 rows.append((side.name, *side.band, share, growing))
-                shown.append((label, interval(side.band), f"{share:.1%}", f"{growing:.0%}"))
+                shown.append(
+                    (label, interval(side.band, fixed=True), f"{share:.1%}", f"{growing:.0%}")
+                )
         columns = ["scheme", "θ", "share of output", "unstable draws"]
         return Listing(
             "Behind the feedback",

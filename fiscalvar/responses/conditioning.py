@@ -11,7 +11,7 @@ Shapes: d draws, H periods, n variables, k shocks that may move, m conditions in
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -33,6 +33,19 @@ class FutureErrors(NamedTuple):
 
     factor: np.ndarray  # (d, n, n)
     scales: Callable[[int, np.random.Generator], np.ndarray] | None = None
+
+    def with_larger(self, impact: np.ndarray, size: np.ndarray, chance: np.ndarray) -> Self:
+        """From errors with one scale for all: in a period, with the `chance` (d,), the shocks of
+        `impact` (d, n, k) are `size` (d,) times as large."""
+        axes = np.linalg.qr(np.linalg.solve(self.factor, impact), mode="complete").Q
+        larger = np.arange(axes.shape[-1]) < impact.shape[-1]
+
+        def scales(periods: int, rng: np.random.Generator) -> np.ndarray:
+            events = rng.random((len(axes), periods, 1)) < chance[:, None, None]
+            own = np.where(events & larger, size[:, None, None], 1.0)
+            return own if self.scales is None else own * self.scales(periods, rng)
+
+        return self._replace(factor=self.factor @ axes, scales=scales)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,6 +30,7 @@ from fiscalvar.models.proxy.pointwise import proxy_log_likelihood, shock_weights
 from fiscalvar.models.proxy.reliability import Reliability, as_beta, check_once, measurement_priors
 from fiscalvar.models.proxy.shortcut import JointPosterior, free_variables
 from fiscalvar.models.scales import Distances
+from fiscalvar.responses.conditioning import FutureErrors
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.impulse import Shock
 
@@ -305,6 +306,15 @@ class ProxySVAR(EventVariance, Classical):
         proxies = (residuals @ loadings + errors) * occurred[..., None]
         columns = dict(zip(self.proxy_columns, np.moveaxis(proxies, -1, 0), strict=True))
         return propagate_residuals(sample, parameters, residuals), columns
+
+    def future_errors(self, sample: Sample, posterior: xr.Dataset) -> FutureErrors:
+        errors = super().future_errors(sample, posterior)
+        if not self.event_variance:
+            return errors
+        proxied = posterior.impact.sel(shock=list(self.proxies))
+        return errors.with_larger(
+            flat(proxied), flat(posterior.event_scale), flat(posterior.event_probability)
+        )
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         structural = elasticities(
