@@ -126,7 +126,7 @@ def draw_on(chart: Chart, axes: Sequence[Axes]) -> Figure:
     figure: Any = axes[0].get_figure(root=True)
     letters = [max(20, int(13 * each.bbox.width / figure.dpi)) for each in axes]
     for each, panel, width in zip(axes, chart.panels, letters, strict=True):
-        upright = max(20, int(16 * each.bbox.height / figure.dpi))
+        upright = int(np.clip(16 * each.bbox.height / figure.dpi, 20, 30))
         _panel(each, replace(panel, title=panel.title or chart.title), width, upright)
     if chart.legend:
         lines, names = _legend(chart, letters[0] + 8)

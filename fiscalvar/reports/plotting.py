@@ -19,12 +19,14 @@ from fiscalvar.reports.comparison import by_horizon, distributions, overlaps
 from fiscalvar.reports.contest import Contest
 from fiscalvar.reports.curve import Rules
 from fiscalvar.reports.figures import draw, draw_on, listed_axes
+from fiscalvar.reports.forecasts import fan_charts
 from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.measures import headline
 from fiscalvar.reports.responses import response_cells, response_chart
 from fiscalvar.reports.results import Results
 from fiscalvar.responses.conversion import ImpactWarning, Multiplier
 from fiscalvar.responses.derived import Derived
+from fiscalvar.responses.forecast import Forecast
 from fiscalvar.responses.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -75,14 +77,8 @@ def plot_responses(
         wanted = _chosen(variables, list(cells[each]))
         shown = {name: cells[each][name] for name in wanted}
         charts.append(response_chart(study, each, shown, "scenario" if scenarios else size or "sd"))
-    if len(charts) == 1:
-        return _drawn(charts[0], ax)
-    panels = [
-        replace(panel, title=f"{panel.title}, after a {each} shock")
-        for each, chart in zip(shocks, charts, strict=True)
-        for panel in chart.panels
-    ]
-    return _drawn(replace(charts[0], title="Responses to each shock", panels=panels), ax)
+    tails = [f", after the {each} shock" for each in shocks]
+    return _drawn(_joined(charts, "Responses to each shock", tails), ax)
 
 
 def plot_multipliers(
@@ -163,6 +159,52 @@ def plot_elasticity(
         names = contest.words.some(absent)
         chart = replace(chart, note=f"{chart.note} No elasticity is implied by {names}.")
     return _drawn(replace(chart, panels=chart.panels[:1]) if _single(ax) else chart, ax)
+
+
+def plot_forecast(
+    fits: Fit | Mapping[str, Fit],
+    periods: int | Forecast = 12,
+    variables: str | Sequence[str] | None = None,
+    *,
+    pool: Mapping[str, float] | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+    **keys: Any,
+) -> Figure:
+    """A fan chart for each variable, after the last of the data, in the source columns' units.
+
+    `keys` are those of `Forecast`: `given`, `shocks` and `noise`. Several fits show their medians
+    within the bands of their mixture, whose weights are `pool`, or else equal.
+    """
+    named = _named(fits)
+    spec = (periods if isinstance(periods, Forecast) else Forecast(periods)).replace(**keys)
+    study = _measured(named, 0, forecast=spec, pool=pool)
+    answers = study.budget.forecasts
+    for name, reason in answers.left_out.items():
+        raise InputError(f"{name}: {reason}")
+    known = dict.fromkeys(name for fit in named.values() for name in fit.sample.names)
+    titles = [study.words.variable(name) for name in _chosen(variables, list(known))]
+    for name, flags in answers.flags.items():
+        for flag in flags:
+            warnings.warn(f"{name}: {flag}", type(flag), stacklevel=2)
+    charts = [
+        replace(chart, panels=[p for title in titles for p in chart.panels if p.title == title])
+        for chart in fan_charts(study)
+    ]
+    return _drawn(_joined(charts, "Forecasts", [f". {chart.title}" for chart in charts]), ax)
+
+
+def _joined(charts: Sequence[Chart], title: str, tails: Sequence[str]) -> Chart:
+    """Several charts as one. The title of each panel gains the tail of its chart."""
+    if len(charts) == 1:
+        return charts[0]
+    panels = [
+        replace(panel, title=panel.title + tail)
+        for chart, tail in zip(charts, tails, strict=True)
+        for panel in chart.panels
+    ]
+    legend = {name: pen for chart in charts for name, pen in chart.legend.items()}
+    note = " ".join(dict.fromkeys(chart.note for chart in charts))
+    return replace(charts[0], title=title, panels=panels, legend=legend, note=note)
 
 
 def _named(fits: Fit | Mapping[str, Fit]) -> Mapping[str, Fit]:

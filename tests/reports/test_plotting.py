@@ -49,7 +49,7 @@ def test_responses_are_the_medians_within_their_bands(two):
 def test_one_fit_shows_all_its_shocks_or_a_scenario(fits):
     fit, cut = fits["elasticity"], fv.Scenario("tax_cut")
     last = fv.plot_responses(fit).axes[-1]
-    assert last.get_title("left") == "gdp, after a spending shock"
+    assert last.get_title("left") == "gdp, after the spending shock"
     expected = fit.irf().sel(variable="gdp", shock="spending").median(DRAW)
     np.testing.assert_allclose(paths(last)[0], expected)
     (axes,) = fv.plot_responses(fit, cut, "gdp").axes
@@ -86,6 +86,21 @@ def test_a_fit_stands_on_the_curve_at_its_elasticity_and_multiplier(two):
         np.testing.assert_allclose(axes.lines[-1].get_xydata(), [[2.08, median]])
         curve = max(axes.lines, key=lambda line: len(line.get_xdata()))
         assert np.interp(2.08, *curve.get_data()) == pytest.approx(median, abs=0.05)
+
+
+def test_a_forecast_runs_from_the_data_and_meets_its_conditions(two, fits):
+    fit = two["elasticity"]
+    last = fit.data.loc["2006Q4"]
+    given = {"spending": [last.spending * 1.01] * 4}
+    gdp, spending = fv.plot_forecast(fit, 4, ["gdp", "spending"], given=given).axes
+    median = fit.forecast(4, given).sel(variable="gdp").median(DRAW)
+    np.testing.assert_allclose(paths(gdp)[0], [last.gdp, *median])
+    np.testing.assert_allclose(paths(spending)[0][1:], given["spending"])
+    assert gdp.lines[-1].get_xydata()[-1] == pytest.approx([2006.75, last.gdp])
+    with pytest.warns(fv.FiscalvarWarning, match="unusual shocks"):
+        fv.plot_forecast(fit, 1, "gdp", given={"spending": [last.spending * 2]})
+    with pytest.raises(fv.InputError, match=r"^projections: "):
+        fv.plot_forecast(two | {"projections": fits["projections"]})
 
 
 def test_a_plot_is_the_reports_figure(two):
