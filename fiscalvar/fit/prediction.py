@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -109,29 +109,21 @@ def ranked(scores: Mapping[str, Any]) -> pd.DataFrame:
     return table.assign(unreliable=pd.Series({k: len(unreliable(v)) for k, v in scores.items()}))
 
 
-class Sensitivity(NamedTuple):
-    """ArviZ's power-scaling measure, and the most that Monte Carlo error alone is apt to give."""
-
-    value: float
-    chance: float
-
-
-def sensitivity(draws: xr.DataArray, log_density: xr.Dataset) -> Sensitivity:
+def sensitivity(draws: xr.DataArray, log_density: xr.Dataset, *, chance: bool = False) -> float:
     """How far a quantity (chain, draw) shifts when a prior or likelihood is raised to a power.
 
-    The measure weighs distance along the axis, so the outer 1% of the draws are pulled in: a
-    ratio's few extreme draws would otherwise decide it. Its error is all upward, and grows with
-    the number of parameters. `chance` is its largest value over 19 shifts of the draws along their
-    chains, which part them from their densities.
+    ArviZ's measure weighs distance along the axis, so the outer 1% of the draws are pulled in: a
+    ratio's few extreme draws would otherwise decide it. Its Monte Carlo error is mostly upward,
+    and grows with the number of parameters. With `chance`, this is what that error alone may give:
+    the most over 19 shifts of the draws along their chains, which part them from their densities.
     """
     import arviz_stats
 
     values = draws.transpose("chain", "draw").values
     values = values.clip(*np.quantile(values, [_TAILS, 1 - _TAILS]))
-    steps = np.arange(_SHIFTS + 1) * values.shape[1] // (_SHIFTS + 1)
+    steps = np.arange(1, _SHIFTS + 1) * values.shape[1] // (_SHIFTS + 1) if chance else [0]
     shifted = np.stack([np.roll(values, step, axis=1) for step in steps], axis=-1)
     posterior = xr.Dataset({"value": (("chain", "draw", "shift"), shifted)}, draws.coords)
     tree = xr.DataTree.from_dict({"posterior": posterior, "log_prior": log_density})
     with _quietly():
-        own, *others = arviz_stats.psense(tree, group="prior").value.values
-    return Sensitivity(float(own), float(max(others)))
+        return float(arviz_stats.psense(tree, group="prior").value.max())

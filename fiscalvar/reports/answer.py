@@ -180,6 +180,8 @@ def differences(fits: Sequence[Fit]) -> list[str]:
             frozenset((k, v.replace(label=None)) for k, v in s.variables.items()) for s in samples
         },
         "lags": {s.lags for s in samples},
+        "priors": {fit.scheme.var.prior for fit in fits},
+        "errors": {fit.scheme.var.errors for fit in fits},
     }
     return [name for name, kinds in found.items() if len(kinds) > 1]
 

@@ -13,7 +13,6 @@ from fiscalvar.errors import InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.fit.prediction import (
     LEAST_DRAWS,
-    Sensitivity,
     ranked,
     same_data,
     score,
@@ -42,20 +41,20 @@ class Densities:
 
     @cached_property
     def log_prior(self) -> xr.Dataset:
-        """At more draws, since it is cheaper, and a verdict on the prior rests on it."""
-        return self.fit.thin(4 * _DRAWS).log_prior()
+        """At all of the draws, since it is cheaper, and a verdict on the prior rests on it."""
+        return self.fit.log_prior()
 
 
 def checks(study: Measured, contests: Sequence[Contest]) -> Iterator[Section]:
     found, lacking = {}, dict[str, list[str]]()
     for name, whole in study.fits.items():
-        fit = whole.thin(_DRAWS)
+        fit = whole.thin(4 * _DRAWS)
         try:
             if fit.point is not None:
                 raise InputError("a classical estimate has no posterior.")
             if fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] < LEAST_DRAWS:
                 raise InputError(f"it needs {LEAST_DRAWS} draws.")
-            found[name] = Densities(whole, fit.log_likelihood(), fit.observed())
+            found[name] = Densities(fit, fit.thin(_DRAWS).log_likelihood(), fit.observed())
         except (InputError, NotImplementedError) as error:
             lacking.setdefault(str(error) or "it has no PyMC model.", []).append(name)
     absent = [f"Not shown for {study.words.all(names)}: {why}" for why, names in lacking.items()]
@@ -67,10 +66,9 @@ def checks(study: Measured, contests: Sequence[Contest]) -> Iterator[Section]:
 
 def _same_likelihood(first: Fit, second: Fit) -> bool:
     """Whether both are exact draws of one reduced form, which identification leaves as it is."""
-    forms = [getattr(fit.scheme, "var", None) for fit in (first, second)]
     return (
-        first.draws.method == second.draws.method == "exact draws"
-        and forms[0] == forms[1]
+        all(fit.draws.method.startswith("exact") for fit in (first, second))
+        and first.scheme.var == second.scheme.var
         and np.array_equal(first.sample.x, second.sample.x)
     )
 
@@ -106,7 +104,7 @@ def _group(found: Mapping[str, Densities], words: Wording, several: bool) -> Ite
     rows = [
         (
             name,
-            getattr(getattr(found[name].fit.scheme, "var", None), "errors", "gaussian"),
+            _errors(found[name].fit),
             float(scores[k].elpd),
             float(scores[k].se),
             0.0 if gaps is None else abs(gaps.elpd_diff[k]),
@@ -147,6 +145,12 @@ def _group(found: Mapping[str, Densities], words: Wording, several: bool) -> Ite
         yield Items([Item(f"{words.all(v)}:", _doubt(k)) for k, v in doubts.items()], alert=True)
 
 
+def _errors(fit: Fit) -> str:
+    """A statistical scheme states errors of its own."""
+    by = getattr(fit.scheme, "by", None)
+    return "edited" if fit.edited else f"each shock's own {by}" if by else fit.scheme.var.errors
+
+
 def _doubt(periods: Sequence[str]) -> str:
     more = [f"{len(periods) - _NAMED} more"] if periods[_NAMED:] else []
     return (
@@ -163,13 +167,10 @@ def _sensitivities(found: Mapping[str, Densities], contest: Contest) -> Iterator
             if side.scheme != name or not np.isfinite(draws).all() or np.ptp(side.at(key)) < 1e-9:
                 continue
             try:
-                densities = each.log_prior, each.log_likelihood
+                rows.append((side.name, *_judged(draws, each)))
+                labels.append(label)
             except InputError as error:
                 yield f"Not shown for {label}: {error}"
-                continue
-            prior, likelihood = (sensitivity(draws.sel(draw=d.draw), d) for d in densities)
-            rows.append((side.name, prior.value, likelihood.value, _reading(prior, likelihood)))
-            labels.append(label)
     if not rows:
         return
     frame = pd.DataFrame(rows, columns=["scheme", "prior", "likelihood", "reading"])
@@ -185,11 +186,16 @@ def _sensitivities(found: Mapping[str, Densities], contest: Contest) -> Iterator
     yield Listing(f"Sensitivity of the {contest.full_name} {contest.when()}", frame, note, shown)
 
 
-def _reading(prior: Sensitivity, likelihood: Sensitivity) -> str:
-    if not prior.value >= _SENSITIVE:
-        return "not sensitive to the prior"
-    if prior.value <= prior.chance:
-        return "too few draws to tell"
-    if likelihood.value >= _SENSITIVE:
-        return "prior and data both matter, and may conflict"
-    return "the prior matters more than the data"
+def _judged(draws: xr.DataArray, densities: Densities) -> tuple[float, float, str]:
+    """The sensitivity to the prior and to the likelihood, and what they mean."""
+    pairs = [(draws.sel(draw=d.draw), d) for d in (densities.log_prior, densities.log_likelihood)]
+    prior, likelihood = (sensitivity(*pair) for pair in pairs)
+    if not prior >= _SENSITIVE:
+        reading = "not sensitive to the prior"
+    elif prior <= sensitivity(*pairs[0], chance=True):
+        reading = "too few draws to tell"
+    elif likelihood >= _SENSITIVE:
+        reading = "prior and data both matter, and may conflict"
+    else:
+        reading = "the prior matters more than the data"
+    return prior, likelihood, reading

@@ -57,6 +57,17 @@ def test_the_score_is_that_of_refitting_without_each_period(clean):
     assert "Clearly behind the best: tight." in said and "Pareto's k" not in said
 
 
+def test_error_models_stand_side_by_side_and_the_true_one_wins(clean):
+    heavy, rng = clean.copy(), np.random.default_rng(1)
+    errors = rng.normal(size=clean.shape) / np.sqrt(rng.chisquare(3, (len(clean), 1)) / 3)
+    heavy[:] = np.exp(errors / 100) * [20, 100]
+    fits = {k: fitted(heavy, draws=400, errors=k) for k in ("gaussian", "student")}
+    results = fv.Results(fits, CUT)
+    assert results.tables[SCORES].errors.tolist() == ["student", "gaussian"]
+    said = words(results)
+    assert "Clearly behind the best: gaussian." in said and "differ in their errors" in said
+
+
 def test_only_schemes_that_observe_the_same_data_share_a_table(clean):
     fits = {
         "one": fitted(clean),
@@ -88,9 +99,9 @@ def test_a_tight_prior_is_found_to_matter_and_a_flat_one_is_not(clean):
 def test_monte_carlo_error_is_not_taken_for_sensitivity():
     rng, coords = np.random.default_rng(0), {"chain": range(4), "draw": range(250)}
     draws, noise = (xr.DataArray(each, coords) for each in rng.normal(size=(2, 4, 250)))
-    unrelated = sensitivity(draws, xr.Dataset({"prior": 15 * noise}))
-    related = sensitivity(draws, xr.Dataset({"prior": 15 * noise + 5 * draws}))
-    assert 0.05 < unrelated.value < unrelated.chance and related.value > related.chance
+    unrelated, related = (xr.Dataset({"prior": 15 * noise + tie * draws}) for tie in (0, 5))
+    assert 0.05 < sensitivity(draws, unrelated) < sensitivity(draws, unrelated, chance=True)
+    assert sensitivity(draws, related) > sensitivity(draws, related, chance=True)
 
 
 def test_priors_are_listed_unless_the_model_was_edited(clean):
