@@ -66,6 +66,13 @@ def _echoes(sample: Sample, kept: np.ndarray) -> np.ndarray:
     return after & np.isin(runs, runs[after][far.any(axis=1)])
 
 
+def worst_outliers(sample: Sample) -> dict[int, np.ndarray]:
+    """Up to five rows of the sample, in order, each with its residuals' sizes (n,)."""
+    sizes = _outlier_sizes(sample, ~sample.dummied)
+    rows = np.flatnonzero(sizes.max(axis=1) > _OUTLIER)
+    return {t: sizes[t] for t in sorted(rows[np.argsort(-sizes[rows].max(axis=1))][:5])}
+
+
 def outlier_flags(sample: Sample, *, discounted: bool = False) -> Iterator[DataWarning]:
     if (echoes := _echoes(sample, ~sample.dummied)).any():
         later = ", ".join(as_ranges(sample.periods[echoes]))
@@ -75,13 +82,10 @@ def outlier_flags(sample: Sample, *, discounted: bool = False) -> Iterator[DataW
             f"dummies = {json.dumps(suggested_dummies(sample))}."
         )
         return
-    sizes = _outlier_sizes(sample, ~sample.dummied)
-    rows = np.flatnonzero(sizes.max(axis=1) > _OUTLIER)
-    if len(rows) and not discounted:
-        worst = sorted(rows[np.argsort(-sizes[rows].max(axis=1))][:5])
+    if not discounted and (worst := worst_outliers(sample)):
         found = ", ".join(
-            f"{sample.periods[t]} ({sample.names[sizes[t].argmax()]}, {sizes[t].max():.0f})"
-            for t in worst
+            f"{sample.periods[t]} ({sample.names[sizes.argmax()]}, {sizes.max():.0f})"
+            for t, sizes in worst.items()
         )
         yield DataWarning(
             f"Outliers, with their size in robust standard deviations: {found}. They can drive "

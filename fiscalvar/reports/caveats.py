@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
+from fiscalvar.data.outliers import worst_outliers
 from fiscalvar.errors import (
     ConvergenceWarning,
     DataWarning,
@@ -14,7 +15,7 @@ from fiscalvar.reports.blocks import Item
 from fiscalvar.reports.contest import Contest
 from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.measures import FixedWarning
-from fiscalvar.reports.wording import Wording
+from fiscalvar.reports.wording import Wording, listed
 from fiscalvar.responses.conversion import ImpactWarning, SlowStartWarning
 from fiscalvar.responses.units import UnitsWarning
 
@@ -65,6 +66,9 @@ def _found(study: Measured, contest: Contest | None, words: Wording) -> Iterator
             [Item(lead, text.replace("…", words.some(schemes[kind])))] if schemes.get(kind) else []
         )
 
+    # Blanchard-Perotti's outside series is an instrument for output.
+    moved = {hasattr(study.fits[k].scheme, "elasticity") for k in schemes.get(WeakProxyWarning, ())}
+    explained = f"what {' or '.join('output' if each else 'policy' for each in sorted(moved))} did"
     if count := len(study.failures):
         many = "One scheme" if count == 1 else f"{count} schemes"
         yield Item(
@@ -97,16 +101,20 @@ def _found(study: Measured, contest: Contest | None, words: Wording) -> Iterator
     yield from about(
         WeakProxyWarning,
         "The evidence is weak.",
-        "The outside record of policy changes behind … explains little of what policy did, so "
-        "the estimates are imprecise.",
+        f"The outside record behind … explains little of {explained}, so rely on those estimates "
+        "less.",
     )
     yield from about(
         IdentificationWarning,
         "Some assumptions are fragile.",
         "A check found that the result of … may owe more to assumptions than to the data.",
     )
+    samples = [study.fits[name].sample for name in schemes.get(_Outliers, ())]
+    years = sorted({s.periods[row].year for s in samples for row in worst_outliers(s)})
     yield from about(
-        _Outliers, "A few extreme periods may drive the result.", "They are in the data of …."
+        _Outliers,
+        "A few extreme periods may drive the result.",
+        f"For … the worst of them fall in {listed(map(str, years or ['']))}.",
     )
     yield from about(
         DataWarning,

@@ -221,6 +221,11 @@ def _multiplier(sample: Sample) -> Iterator[str]:
                 f"{instrument} averages {ratio.mean():.3f} of gdp. The multiplier is divided by "
                 "that share: if it is wrong, add share = the right fraction.",
             )
+            if instrument == "tax" and "spending" in sample.names:
+                yield from _comment(
+                    'For spending, write instrument = "spending", cut = false and '
+                    'kind = "cumulative", which allows for spending that builds up slowly.'
+                )
             return
         why = f"{instrument} runs from {ratio.min():.3g} to {ratio.max():.3g} times gdp, so the "
         why += "two may be in different units, as when only one is divided by an index of base 100."

@@ -40,6 +40,13 @@ def test_the_description_gives_spans_holes_and_events(tmp_path):
     assert "Not usable" in text and "'note'" in text
 
 
+def test_a_spending_study_asks_for_the_cumulative_multiplier(start, us):
+    keys = start(us[["spending", "gdp"]])[1]["multiplier"]
+    assert (keys["instrument"], keys["kind"]) == ("spending", "cumulative")
+    text, tables = start(us[["tax", "spending", "gdp"]])
+    assert "kind" not in tables["multiplier"] and 'kind = "cumulative"' in text
+
+
 def test_levels_and_logs_give_the_same_share(start, us):
     share = f"averages {(us.tax / us.gdp).mean():.3f} of gdp"
     money = us[["tax", "spending", "gdp"]]
