@@ -53,6 +53,7 @@ def _cases() -> dict[str, Scheme]:
     wrong = WrongFreedom(NAMES, lags=2, prior=PRIOR)
     return {
         "Recursive": fv.Recursive(VAR),
+        "Recursive, a foreign variable": fv.Recursive(VAR.replace(foreign="spending")),
         "Blanchard-Perotti": fv.BlanchardPerotti(VAR, elasticity={"mean": 2, "sd": 0.5}),
         "Proxy": fv.ProxySVAR(VAR, proxies=one, **proxy),
         "Proxy, two shocks": fv.ProxySVAR(VAR, proxies=two, **proxy),

@@ -41,6 +41,7 @@ class VARScheme(Scheme):
 
     dims: ClassVar[dict[str, tuple[str, ...]]] = DIMS
     required: ClassVar[tuple[str, ...]] = ("coefficients", "covariance", "impact")
+    no_foreign: ClassVar[str] = ""
 
     def statement(self, sample: Sample) -> Any:
         import pymc as pm
@@ -67,6 +68,8 @@ class VARScheme(Scheme):
 
     def coords(self, sample: Sample) -> dict[str, Any]:
         own = {"regressor": sample.regressors, "other_variable": sample.names}
+        if self.var.foreign:
+            own["domestic_variable"] = [k for k in sample.names if k not in self.var.foreign]
         return super().coords(sample) | own | {"period": list(sample.periods.astype(str))}
 
     def facts(self, fit: Fit) -> dict[str, float | str]:

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from fiscalvar.data.sample import Sample
+from fiscalvar.models.foreign import domestic_covariance
 
 
 def selector(sample: Sample, names: Sequence[str]) -> np.ndarray:
@@ -68,6 +69,7 @@ def elasticities(
     instruments: Sequence[str],
     output: str | None,
     spending: str | None,
+    foreign: np.ndarray,
 ) -> dict[str, xr.DataArray]:
     """The parameters of equation 11 of Mertens and Ravn (2011), so far as they are identified.
 
@@ -78,7 +80,8 @@ def elasticities(
     covariance = posterior.covariance.values / np.outer(scales, scales)
     impact = posterior.impact.values / scales[:, None]
     rows = [sample.names.index(name) for name in taxes]
-    directions = np.linalg.solve(covariance, impact[..., : len(taxes)])
+    shocks = np.linalg.solve(covariance, impact)
+    covariance, directions = domestic_covariance(np, covariance, foreign), shocks[..., : len(taxes)]
     weights = directions @ np.linalg.inv(directions[..., rows, :])
     found: dict[str, tuple[np.ndarray, list[str] | None]] = {}
     if output is not None:
@@ -93,9 +96,9 @@ def elasticities(
     adjusted = weights.mT @ covariance @ weights
     sizes = np.sqrt(np.diagonal(adjusted, axis1=-2, axis2=-1))
     found["adjusted_sd"] = sizes, taxes
-    if spending is not None and output is not None and len(sample.names) == len(taxes) + 2:
+    if spending is not None and output is not None and (~foreign).sum() == len(taxes) + 2:
         fiscal = [*taxes, spending]
-        shocks, target = np.linalg.solve(covariance, impact), selector(sample, [output])
+        target = selector(sample, [output])
         effects = _regress(covariance, target, selector(sample, fiscal), shocks)
         rest = target - selector(sample, fiscal) @ effects
         found["direct_output_effect"] = effects[..., 0], fiscal

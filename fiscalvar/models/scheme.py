@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from fiscalvar.inference.run import Draws, Run, Sampling, from_tree, unchained
 from fiscalvar.inference.stability import keep_stable, only_stable
 from fiscalvar.models.cautions import cautions
 from fiscalvar.models.exhibits import Exhibit, scale_bands
+from fiscalvar.models.foreign import check_unmoved
 from fiscalvar.models.sampled import Sampled, check_observed, observed
 from fiscalvar.models.scales import Distances
 from fiscalvar.models.simulation import as_columns, starting_point
@@ -40,6 +41,8 @@ class Scheme(Sampled):
     `ConjugateScheme` have written most of that.
     """
 
+    no_foreign: ClassVar[str] = "it does not estimate one linear VAR"  # why not; "" if it can
+
     var: VAR = Field(kw_only=False)
     """The reduced form."""
 
@@ -50,6 +53,21 @@ class Scheme(Sampled):
                 f'errors = "{self.var.errors}" is part of the likelihood of a VAR, which this '
                 'scheme does not have: give it var.errors = "gaussian"'
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_foreign(self) -> Self:
+        if not self.var.foreign:
+            return self
+        if self.no_foreign:
+            raise ValueError(
+                f"this scheme cannot hold foreign variables apart, since {self.no_foreign}: "
+                "give it var.foreign = []"
+            )
+        if getattr(self, "estimator", "") == "classical":
+            raise ValueError('var.foreign needs estimator = "bayes"')
+        if "coefficients" in self.priors:
+            raise ValueError("with var.foreign, the prior of the coefficients is set by var.prior")
         return self
 
     def model(self, data: pd.DataFrame) -> Any:
@@ -162,6 +180,8 @@ class Scheme(Sampled):
 
     def concluded(self, sample: Sample, draws: Draws, run: Run, *, edited: bool) -> Fit:
         """The fit, with its facts and its warnings."""
+        if self.var.foreign and "impact" in draws.posterior:
+            check_unmoved(self.var.foreign, self.named_shocks(sample), draws.posterior)
         fit = Fit(self, sample, draws, run.settings, model=run.model)
         facts = {"model": EDITED} if edited else {}
         fit = replace(fit, draws=replace(draws, facts={**facts, **draws.facts}))

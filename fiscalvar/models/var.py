@@ -10,14 +10,16 @@ import xarray as xr
 from pydantic import field_validator, model_validator
 
 from fiscalvar._limits import check_size
-from fiscalvar._spec import require
+from fiscalvar._spec import Names, require, within
 from fiscalvar.data.checks import check_sample
 from fiscalvar.data.design import Design
 from fiscalvar.data.frames import as_frame
 from fiscalvar.data.sample import Sample, build_sample
+from fiscalvar.data.terms import calendar_terms
 from fiscalvar.errors import InputError, Undefined
 from fiscalvar.inference.bootstrap import least_squares
 from fiscalvar.inference.run import Run, flat, unchained
+from fiscalvar.models.foreign import BlockExogenous
 from fiscalvar.models.minnesota import Minnesota
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.reduced_form import ReducedForm, log_determinant
@@ -43,6 +45,8 @@ class VAR(Design):
     errors: Errors = "gaussian"
     """`student` gives each period a scale of its own, which discounts outliers; with `volatility`
     that scale is persistent."""
+    foreign: Names = ()
+    """Variables that the others never move, at once or with a lag, such as world output."""
     drop_explosive: bool = False
     """Keep only draws with no root outside the unit circle."""
 
@@ -57,6 +61,11 @@ class VAR(Design):
     def _check_prior(self) -> Self:
         if isinstance(self.prior, Minnesota):
             self.prior.check_names(list(self.variables))
+        with within("foreign"):
+            for name in self.foreign:
+                require("variable", name, self.variables)
+        if self.foreign and set(self.foreign) == set(self.variables):
+            raise ValueError("foreign lists every variable: at least one must be domestic")
         return self
 
     def information_criteria(self, data: pd.DataFrame) -> pd.DataFrame:
@@ -96,6 +105,8 @@ class VAR(Design):
 
     def can_draw(self, priors: Mapping[str, Prior]) -> bool:
         """Whether `posterior` honours a scheme's `all_priors`."""
+        if self.foreign and self.errors != "gaussian":
+            return False
         return all(
             not priors[name].chosen
             or (priors[name].is_elementary and priors[name].distribution == default.distribution)
@@ -163,22 +174,44 @@ class VAR(Design):
     def conjugate_posterior(self, sample: Sample) -> ReducedForm:
         """The posterior if the errors were Gaussian."""
         if isinstance(self.prior, Minnesota):
-            return self.prior.update(sample, self.prior.chosen_tightness(sample))[1]
-        x = sample.x
-        return ReducedForm.from_rows(x, sample.y, len(x) - x.shape[1])
+            form = self.prior.update(sample, self.prior.chosen_tightness(sample))[1]
+        else:
+            x = sample.x
+            form = ReducedForm.from_rows(x, sample.y, len(x) - x.shape[1])
+        return self.restricted(sample, form)
 
     def conjugate_prior(self, sample: Sample) -> ReducedForm:
         if isinstance(self.prior, Minnesota):
-            return self.prior.update(sample, self.prior.chosen_tightness(sample))[0]
+            form = self.prior.update(sample, self.prior.chosen_tightness(sample))[0]
+            return self.restricted(sample, form)
         raise Undefined("the flat prior is improper, so nothing can be drawn from it.")
+
+    @property
+    def abroad(self) -> np.ndarray:
+        """(n,): the foreign variables."""
+        return np.isin(list(self.variables), self.foreign)
+
+    def restricted(self, sample: Sample, form: ReducedForm) -> ReducedForm:
+        """`form`, without the domestic lags and a scheme's own regressors in foreign equations."""
+        if not self.foreign:
+            return form
+        calendar = calendar_terms(self.trend, self.seasonal, sample.periods, sample.periods[0])
+        common = [*calendar, *sample.dummies, *self.exogenous]
+        kept = np.r_[np.tile(self.abroad, sample.lags), np.isin(list(sample.fixed), common)]
+        if kept.all():  # a VAR of no lags
+            return form
+        return BlockExogenous.of(form, ~kept, self.abroad, self.prior == "flat")
 
     def default_priors(self) -> dict[str, Prior]:
         """Those of the reduced form and of its errors."""
+        zeros = "zero for domestic regressors in foreign equations" * bool(self.foreign)
         if self.prior == "flat":
             jeffreys = Prior("Jeffreys", support="covariance", note="|Σ| to the power -(n + 1) / 2")
-            return {"coefficients": Prior("Flat"), "covariance": jeffreys} | self.scales.defaults
+            uniform = Prior("Flat", note=zeros)
+            return {"coefficients": uniform, "covariance": jeffreys} | self.scales.defaults
+        given = "; ".join(filter(None, [f"given the covariance, by {self.prior}", zeros]))
         return {
-            "coefficients": Prior("MatrixNormal", note=f"given the covariance, by {self.prior}"),
+            "coefficients": Prior("MatrixNormal", note=given),
             "covariance": Prior("InverseWishart", support="covariance", note="Minnesota"),
             **self.scales.defaults,
         }
@@ -211,7 +244,7 @@ class VAR(Design):
             facts[f"lags_by_{self.lags}"] = sample.lags
         if isinstance(self.prior, Minnesota):
             tightness = facts["minnesota_tightness"] = self.prior.chosen_tightness(sample)
-            if self.errors == "gaussian":
+            if self.errors == "gaussian" and not self.foreign:
                 evidence = self.prior.log_marginal_likelihood(sample, tightness)
                 facts["log_marginal_likelihood"] = evidence
         return facts

@@ -34,7 +34,9 @@ def multiplier_curve(
     reduced = (fit.point or fit).posterior[["coefficients", "covariance"]]
     reduced = reduced.mean(["chain", "draw"]).expand_dims(chain=1, draw=1)
     roles = {"instrument": spec.instrument, "output": cycle(spec, sample)}
-    paths = responses_by_elasticity(sample, reduced, elasticities, horizon, still=still, **roles)
+    paths = responses_by_elasticity(
+        sample, reduced, elasticities, horizon, still=still, foreign=fit.scheme.var.foreign, **roles
+    )
     paths = cumulate(paths, [name for name, each in sample.variables.items() if each.cumulates])
     unit = xr.Dataset({"adjusted_impact": ("shock", [1.0])}, {"shock": [spec.instrument]})
     units = replace(units, shock=Shock(spec.instrument, spec.instrument))

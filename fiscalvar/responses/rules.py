@@ -6,6 +6,8 @@ instrument reacts to output with the elasticity `θ = -K_output / K_f`, and the 
 cyclically adjusted instrument by `1 / K_f` (Caldara and Kamps, 2017).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
@@ -92,18 +94,19 @@ def responses_by_elasticity(
     instrument: str,
     output: str,
     still: str | None,
+    foreign: Sequence[str] = (),
 ) -> xr.DataArray:
     """Responses (chain, draw, horizon, variable, elasticity) to a rise of one in the adjusted
     instrument, `u_f - θ u_output`, for each θ: the impact is `Σ K / (K' Σ K)`.
 
-    The rule also takes in the residual of `still`, so that this variable does not move on impact.
+    The rule also takes in the residuals of `still` and `foreign`, so these do not move on impact.
     """
     covariance = posterior.covariance
+    for name in dict.fromkeys([*foreign, *filter(None, [still])]):
+        column = covariance.sel(other_variable=name, drop=True)
+        row, variance = (each.sel(variable=name, drop=True) for each in (covariance, column))
+        covariance = covariance - column * row / variance
     pair = covariance.sel(other_variable=[instrument, output]).rename(other_variable="shock")
-    if still:
-        column = covariance.sel(other_variable=still, drop=True)
-        row, variance = (each.sel(variable=still, drop=True) for each in (pair, column))
-        pair = pair - column * row / variance
     slopes = elasticities * _scale(sample, instrument, output)
     coords = {"shock": [instrument, output], "elasticity": elasticities}
     weights = xr.DataArray([np.ones_like(slopes), -slopes], coords)

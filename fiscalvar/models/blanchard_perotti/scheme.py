@@ -21,6 +21,7 @@ from fiscalvar.models.blanchard_perotti.instrument import DIMS, PRIORS, Instrume
 from fiscalvar.models.blanchard_perotti.model import impacts, measured_elasticity, unit_slopes
 from fiscalvar.models.conjugate import ConjugateScheme
 from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.foreign import domestic_covariance, require_domestic
 from fiscalvar.models.instrumented import check_order, elasticities
 from fiscalvar.models.priors import Prior
 from fiscalvar.responses.conversion import Multiplier, is_ratio
@@ -106,6 +107,7 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         if self.estimator == "classical" and self._uncertain and not self._instrument:
             raise ValueError('a prior on the elasticity needs estimator = "bayes"')
         check_order(self.order, self.tax)
+        require_domestic(self.var.foreign, names)
         return self
 
     @property
@@ -158,7 +160,8 @@ class BlanchardPerotti(Classical, ConjugateScheme):
     def identify(
         self, xp: ModuleType, sample: Sample, parameters: Mapping[str, Any]
     ) -> dict[str, Any]:
-        covariance, roles = parameters["covariance"], (self.tax, self.spending, self.output)
+        covariance = domestic_covariance(xp, parameters["covariance"], self.var.abroad)
+        roles = self.tax, self.spending, self.output
         if self._instrument is not None:
             elasticity = measured_elasticity(sample, covariance, parameters["loadings"], *roles)
             found = impacts(xp, sample, covariance, elasticity, *roles, self.order)
@@ -249,7 +252,9 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         return self.bootstrapped(sample, *bootstrap(sample, self, run, estimate))
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
-        return elasticities(sample, posterior, self.tax, self.output, self.spending)
+        return elasticities(
+            sample, posterior, self.tax, self.output, self.spending, self.var.abroad
+        )
 
     def _first_stage(self, sample: Sample) -> FirstStage | None:
         if (column := self._instrument) is None:

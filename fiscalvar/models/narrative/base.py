@@ -19,6 +19,7 @@ from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.run import Draws, Run
 from fiscalvar.models.base import Classical
 from fiscalvar.models.conjugate import ConjugateScheme
+from fiscalvar.models.foreign import require_domestic
 from fiscalvar.models.narrative.columns import source_columns
 from fiscalvar.models.proxy.events import FEW_EVENTS
 from fiscalvar.models.scheme import Scheme
@@ -62,6 +63,7 @@ class NarrativeScheme(Classical, ConjugateScheme):
     def _check_shocks(self) -> Self:
         if len(set(self.shocks.values())) < len(self.shocks):
             raise ValueError("a column stands for two shocks: each needs one of its own")
+        require_domestic(self.var.foreign, list(self.shocks))
         return self
 
     def sources(self) -> Iterable[str]:

@@ -33,6 +33,7 @@ class DistributedLag(NarrativeScheme):
 
     type_name: ClassVar[str] = "distributed_lag"
     title: ClassVar[str] = "Distributed lag"
+    no_foreign: ClassVar[str] = "it has no lags of other variables"
 
     shock_lags: ShockLags = 12
     """The lags of each narrative series that enter beside its current value."""

@@ -36,6 +36,23 @@ class Whiten(Transform):
         return self.volume
 
 
+class WhitenFree(Whiten):
+    """As `Whiten`, for a matrix that is zero outside `free`. `rows` and `columns` must keep such
+    a matrix so. The entries of z that are left over are standard normal, and go unused."""
+
+    def __init__(
+        self, center: np.ndarray, rows: np.ndarray, columns: np.ndarray, free: np.ndarray
+    ) -> None:
+        super().__init__(center, rows, columns)
+        self.free = held(free.astype(float))
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self.free * super().backward(self.free * value)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return self.volume - ((1 - self.free) * value**2).sum() / 2
+
+
 class Cholesky(Transform):
     """`value = root M M' root'`, for a positive definite matrix near `root root'`.
 

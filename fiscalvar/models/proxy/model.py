@@ -19,6 +19,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fiscalvar.data.sample import Sample
+from fiscalvar.models.foreign import domestic_weights
 from fiscalvar.models.pieces.distributions import (
     inverse_wishart,
     signal_to_noise,
@@ -45,7 +46,7 @@ def statement(
     """`sizes` (p,) are the proxies' typical events. `identify` scales and orders the shocks."""
     with pm.Model(coords=coords) as model:
         coefficients, covariance = var_prior(var, sample, priors)
-        direction, larger = _directions(events), None
+        direction, larger = _directions(events, covariance), None
         if "event_scale" in priors:
             larger = larger_in_events(events, priors, _weights(covariance, direction))
         residuals = observe(var, sample, priors, coefficients, covariance, larger)
@@ -67,7 +68,7 @@ def measurement(
 ) -> Any:
     """Observe `proxy` and `event`. Return the weights (n, k) of the residuals in the shocks.
     V is added too, unless it is given as `direction`."""
-    direction = _directions(events) if direction is None else direction
+    direction = _directions(events, covariance) if direction is None else direction
     sizes = pm.Data("proxy_size", sizes, dims="proxy_name")
     signal, noise = _one_proxy(priors) if len(events.names) == 1 else _several(priors)
     signal, noise = signal * sizes, noise * pt.outer(sizes, sizes)
@@ -83,11 +84,19 @@ def measurement(
     return weights
 
 
-def _directions(events: Events) -> Any:
-    """V (n, k)."""
+def _directions(events: Events, covariance: Any) -> Any:
+    """V (n, k). With foreign variables, it is uniform among the shocks that do not move those."""
+    coords = pm.modelcontext(None).coords
+    rows = "domestic_variable" if "domestic_variable" in coords else "variable"
     if len(events.names) == 1:
-        return unit_vectors("direction", ["variable"])[:, None]
-    return unit_vectors("direction", ["variable", "eigenvalue"])
+        direction = unit_vectors("direction", [rows])[:, None]
+    else:
+        direction = unit_vectors("direction", [rows, "eigenvalue"])
+    if rows == "variable":
+        return direction
+    at_home = domestic_weights(pt, covariance, ~np.isin(coords["variable"], coords[rows]))
+    weights = at_home @ _weights(at_home.T @ covariance @ at_home, direction)
+    return pt.linalg.cholesky(covariance).T @ weights
 
 
 def _weights(covariance: Any, direction: Any) -> Any:

@@ -20,6 +20,7 @@ from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.run import Draws, Run, flat, unchained
 from fiscalvar.models.base import DIMS, Classical, propagate_residuals
 from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.foreign import domestic_covariance, require_domestic
 from fiscalvar.models.instrumented import check_order, elasticities, identify, selector
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy import classical, diagnostics, exhibits, robustness
@@ -71,11 +72,12 @@ class ProxySVAR(EventVariance, Classical):
             require("variable", name, self.var.variables)
         if len(set(names)) < len(names):
             raise ValueError("the proxied variables, spending and output must all differ")
-        if len(self.proxies) == len(self.var.variables):
+        if len(self.proxies) == (~self.var.abroad).sum():
             raise ValueError("every variable has a proxy, which leaves nothing to identify")
         if len(set(self.proxy_columns)) < len(self.proxy_columns):
             raise ValueError("a column is a proxy twice: each shock needs one of its own")
         check_order(self.order, list(self.proxies))
+        require_domestic(self.var.foreign, names)
         check_once(self.reliability, self.priors)
         if self.event_variance and self.estimator == "classical":
             raise ValueError('event_variance is part of a likelihood: set estimator = "bayes"')
@@ -174,6 +176,7 @@ class ProxySVAR(EventVariance, Classical):
         """`impact` and `adjusted_impact`, from any weights (..., n, k) that span the shocks."""
         instruments = list(self.proxies)
         weights = weights @ xp.linalg.inv(selector(sample, instruments).T @ weights)
+        covariance = domestic_covariance(xp, covariance, self.var.abroad)
         return identify(xp, sample, covariance, weights, instruments, self.order, self.spending)
 
     def statement(self, sample: Sample) -> Any:
@@ -218,7 +221,7 @@ class ProxySVAR(EventVariance, Classical):
         prior = as_beta(self.reliability, self.all_priors())
         if prior is None or not self.conjugate:
             return None
-        if self.var.errors != "gaussian" or self.event_variance:
+        if self.var.errors != "gaussian" or self.event_variance or self.var.foreign:
             return None
         reduced, events = self.var.conjugate_posterior(sample), self.proxy_events(sample)
         sizes = self.proxy_sizes(sample)
@@ -318,7 +321,12 @@ class ProxySVAR(EventVariance, Classical):
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         structural = elasticities(
-            sample, posterior, list(self.proxies), self.output_variable, self.spending
+            sample,
+            posterior,
+            list(self.proxies),
+            self.output_variable,
+            self.spending,
+            self.var.abroad,
         )
         own = {
             name: posterior[name] for name in ("reliability", "event_scale") if name in posterior

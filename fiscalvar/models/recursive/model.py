@@ -28,11 +28,15 @@ class Recursive(ConjugateScheme):
             require("variable", name, self.var.variables)
         if len(set(self.order)) < len(self.order):
             raise ValueError("order lists a variable twice")
+        abroad = [name in self.var.foreign for name in self.order]
+        if abroad != sorted(abroad, reverse=True):
+            raise ValueError("order must list the variables of var.foreign first")
         return self
 
     @property
     def ordering(self) -> list[str]:
-        return list(dict.fromkeys([*self.order, *self.var.variables]))
+        names = dict.fromkeys([*self.order, *self.var.variables])
+        return sorted(names, key=lambda name: name not in self.var.foreign)
 
     def named_shocks(self, sample: Sample) -> list[Shock]:
         return [Shock(name, name) for name in self.ordering]

@@ -47,6 +47,7 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     type_name: ClassVar[str] = "sign"
     title: ClassVar[str] = "Sign restrictions"
+    no_foreign: ClassVar[str] = "its rotations mix all shocks"
     dims: ClassVar[dict[str, tuple[str, ...]]] = ProxySVAR.dims | dict.fromkeys(
         ordered.OUTCOMES, ("restricted_shock",)
     )

@@ -60,6 +60,7 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
 
     type_name: ClassVar[str] = "smooth_transition"
     title: ClassVar[str] = "Smooth-transition VAR"
+    no_foreign: ClassVar[str] = "it does not estimate one linear VAR"
     dims: ClassVar[dict[str, tuple[str, ...]]] = {
         "coefficients": ("regime", "regressor", "variable"),
         "covariance": ("regime", "variable", "other_variable"),

@@ -45,6 +45,7 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
 
     type_name: ClassVar[str] = "statistical"
     title: ClassVar[str] = "Statistical identification"
+    no_foreign: ClassVar[str] = "the data alone decide what each shock moves"
     dims: ClassVar[dict[str, tuple[str, ...]]] = DIMS | {
         "rotation": ("variable", EACH),  # Q: the impact of all n shocks is L Q
         "regime_variance": ("regime", EACH),
