@@ -69,7 +69,7 @@ _MEMBERS = {
     "Fit": "posterior idata point flags facts explosive_share seed data variables shocks irf "
     "scenario multiplier quantities shock_series variance_decomposition historical_decomposition "
     "forecast score "
-    "counterfactual elasticity implied_path thin save open to_arviz from_posterior",
+    "counterfactual robust_bounds elasticity implied_path thin save open to_arviz from_posterior",
     "NarrativeVAR": "baseline debt_tracking",
     "ProxySVAR": "diagnostics anderson_rubin without_each_event mistimed",
     "SmoothTransitionVAR": "linear",

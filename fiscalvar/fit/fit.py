@@ -312,6 +312,29 @@ class Fit[S: Stated]:
             result = result.sel(horizon=slice(0, horizon))
         return in_order(result).rename("multiplier" if kind == "horizon" else f"{kind}_multiplier")
 
+    def robust_bounds(
+        self,
+        instrument: str | Multiplier,
+        output: str | None = None,
+        *,
+        level: float = 0.68,
+        draws: int = 400,
+        rounds: int = 16,
+        **keys: Any,
+    ) -> xr.Dataset:
+        """What a set-identified multiplier can be under any prior on the rotation.
+
+        `least` and `greatest` (chain, draw[, horizon]) are the ends of the identified set, for
+        about `draws` of the fit's draws. By horizon come `median_least` and `median_greatest`;
+        `lower` and `upper`, the shortest interval that holds the whole set in the share `level`
+        of them; and the shares in which the set is `unbounded`, and in which a search of so many
+        `rounds` is `unsettled`. `keys` are those of `multiplier`.
+        """
+        search = {"level": level, "draws": draws, "rounds": rounds}
+        return self.scheme.bounds(
+            self, lambda fit: fit.multiplier(instrument, output, **keys), search
+        )
+
     def elasticity(
         self, instrument: str, output: str = "gdp", *, shock: str | None = None
     ) -> xr.DataArray:

@@ -104,6 +104,13 @@ class Responding(Spec):
         """A policy, read against the sample. A scheme that cannot score it says why."""
         raise Undefined(NO_RULE)
 
+    def bounds(self, fit: Any, measure: Any, search: Mapping[str, Any]) -> xr.Dataset:
+        """The work of `Fit.robust_bounds`, for the multiplier that `measure` takes of a fit."""
+        raise Undefined(
+            "robust bounds are for sign restrictions, which leave a set of rotations. "
+            f"{self.type_name} identifies its shocks exactly, so read its posterior interval."
+        )
+
     def is_linear(self, options: Mapping[str, Any]) -> bool:
         """Whether responses with these options of `Fit.irf` scale with the shock and add up."""
         return True

@@ -14,12 +14,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fiscalvar._spec import Names
+from fiscalvar.data.periods import per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, IdentificationWarning
 from fiscalvar.fit.fit import Fit
+from fiscalvar.inference.stability import is_explosive
 from fiscalvar.models.recursive.model import Recursive
 
 _EXPLOSIVE = 0.01  # the share of draws with no long run above which the reader is warned
+_PERSISTENT = 0.92  # what a root near one leaves of a shock after a year: a half-life of eight
 
 
 class LongRun(Recursive):
@@ -71,10 +74,12 @@ def long_run_flags(fit: Fit, restricted: Iterable[str]) -> Iterator[Identificati
             "responses, which is another assumption. To restrict the level, set difference = true."
         )
     share = float(fit.facts.get("share_dropped_as_explosive", fit.explosive_share or 0))
-    if share > _EXPLOSIVE:
+    radius = _PERSISTENT ** (1 / per_year(fit.sample.periods))
+    near = is_explosive(fit.thin(100).posterior, fit.sample.lags, radius).mean() > 0.5
+    if near or share > _EXPLOSIVE:
+        none = f", and {share:.0%} of its draws are explosive" * (share > _EXPLOSIVE)
         yield IdentificationWarning(
-            f"The VAR has a root near one, and is explosive in {share:.0%} of the draws, which "
-            "have no long run. Effects in the long run divide by the root's distance from one, so "
-            "they identify the shocks weakly, if at all. Set difference = true for each variable "
-            "that is very persistent."
+            f"The VAR has a root near one{none}. Effects in the long run divide by that root's "
+            "distance from one, so they identify the shocks weakly, if at all. Set difference = "
+            "true for each variable that is very persistent."
         )

@@ -1,21 +1,24 @@
 """What a sign scheme reports besides its responses: counts, warnings, tables and figures."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning
+from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.models.exhibits import Bands, Exhibit, Table
 from fiscalvar.models.sign.ordered import OUTCOMES
 from fiscalvar.models.sign.restrictions import Restrictions, log_scales
 from fiscalvar.models.sign.shocks import SignShock, in_words
+from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.impulse import Shock
 
 _OFTEN = 0.05  # the share of draws with a broken sign above which the reader is warned
+_IN_REPORTS = {"level": 0.68, "draws": 100, "rounds": 12}  # the search for robust bounds
 
 
 def penalty_facts(posterior: xr.Dataset) -> dict[str, float | str]:
@@ -101,6 +104,55 @@ def restrictions_table(
             said.append(f"uncorrelated with {', '.join(shock.orthogonal_to) or 'no other shock'}")
         rows.append((column.name, "; ".join(said)))
     return Table("Restrictions", pd.DataFrame(rows, columns=["shock", "restrictions"]))
+
+
+def robust_table(fit: Fit, spec: Multiplier, horizon: int) -> Iterator[Table]:
+    """A multiplier's robust bounds, per unit of the actual and of the adjusted instrument."""
+    horizons = np.unique(np.linspace(0, horizon, 6).round().astype(int))
+    few, adjusted = fit.thin(4), {}
+    for name, each in {"actual": False, "cyclically adjusted": True}.items():
+        with suppress(Undefined):
+            few.multiplier(spec, horizon=horizon, adjusted=each)
+            adjusted[name] = each
+
+    def measure(fit: Fit) -> xr.DataArray:
+        paths = [fit.multiplier(spec, horizon=horizon, adjusted=each) for each in adjusted.values()]
+        joined = xr.concat(paths, pd.Index(list(adjusted), name="per"))
+        return joined.sel(horizon=horizons).transpose("chain", "draw", ...)
+
+    try:
+        bounds = fit.scheme.bounds(fit, measure, _IN_REPORTS) if adjusted else None
+    except Undefined:  # The shock is a proxy's, or the zeros leave it no freedom.
+        bounds = None
+    if bounds is None:
+        return
+    rows = bounds.drop_dims(["chain", "draw"]).to_dataframe(["per", "horizon"]).reset_index()
+    usual = measure(fit.thin(1000)).quantile([0.16, 0.84], ["chain", "draw"]).values.reshape(2, -1)
+    frame = pd.DataFrame(
+        {
+            f"per unit of {spec.instrument}": rows.per,
+            "horizon": rows.horizon,
+            "68% interval, uniform prior": map(_span, *usual),
+            "68% interval, any prior": map(_span, rows.lower, rows.upper),
+            "median set": map(_span, rows.median_least, rows.median_greatest),
+            "unbounded": rows.unbounded.map("{:.0%}".format),
+            "settled": (1 - rows.unsettled).map("{:.0%}".format),
+        }
+    )
+    yield Table(
+        f"The multiplier of {spec.name or spec.shock_name} on {spec.output} under any prior",
+        frame,
+        "The restrictions leave each draw of the VAR a set of multipliers, within which only the "
+        "prior on the rotation chooses. The interval for any prior holds the whole set in 68% of "
+        f"{bounds.chain.size * bounds.draw.size} draws (Giacomini and Kitagawa 2021). A set is "
+        "unbounded if the shock may leave the instrument unmoved. Sets are found by search: "
+        "settled is the share of draws in which two searches agreed, and where it is low the true "
+        "bounds are wider.",
+    )
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:z.2f} to {high:z.2f}".replace("inf", "∞").replace("-", "−")
 
 
 def _announced(fit: Fit, late: Shock, now: Shock, horizon: int) -> Bands:

@@ -25,6 +25,7 @@ from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.recursive.model import Recursive
 from fiscalvar.models.scales import Distances
 from fiscalvar.models.sign import findings, model, narrative, ordered, proposals
+from fiscalvar.models.sign.bounds import Measure, Request, robust_bounds
 from fiscalvar.models.sign.checks import check_errors, check_shocks, twin_flags, uncorrelated_with
 from fiscalvar.models.sign.proposals import Arrays, Source
 from fiscalvar.models.sign.rejection import accept
@@ -335,7 +336,20 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         said = findings.restrictions_table(self.shocks, self.proxies, fit.sample)
-        return [said, *findings.exhibits(fit, horizon)]
+        exhibits = [said, *findings.exhibits(fit, horizon)]
+        for spec in multipliers if self.method == "rejection" and not fit.edited else ():
+            exhibits += findings.robust_table(fit, spec, horizon)
+        return exhibits
+
+    def bounds(self, fit: Fit, measure: Measure, search: Mapping[str, Any]) -> xr.Dataset:
+        if self.method == "penalty":
+            raise Undefined(
+                "the penalty picks one rotation for each draw of the VAR, so it leaves no set to "
+                'bound. For all that its signs allow, fit with method = "rejection".'
+            )
+        if fit.edited:
+            raise Undefined("an edited model may admit other rotations than the scheme does.")
+        return robust_bounds(fit, self.restrictions(fit.sample), measure, Request(**search))
 
     def assumptions(self) -> str:
         text = f"Each restricted shock ({', '.join(self.shocks)}) does as its restrictions say. "
