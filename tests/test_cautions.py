@@ -62,6 +62,23 @@ def test_a_column_transformed_beforehand_is_named_with_its_key(name, made, key, 
     assert not said
 
 
+@pytest.mark.parametrize("keys", [{}, {"cumulate": True}])
+def test_growth_over_a_year_is_not_told_to_cumulate(keys):
+    data = economy()
+    data["y"] = 100 * np.log(data.y).diff(4)
+    _, (text,) = multiplier(fv.Recursive(fv.VAR(LOGS | {"y": keys}, lags=1)), data)
+    assert text.startswith("Column 'y' looks like a change over a whole year")
+
+
+def test_the_bundled_narrative_series_with_cuts_positive_is_named_by_projections():
+    data = fv.load("us_fiscal").loc["1950Q1":"2006Q4"].rename(columns={"tax": "g", "gdp": "y"})
+    var = fv.VAR(LOGS | {"spending": fv.log("spending")}, dummies="1975Q2")
+    scheme = fv.LocalProjection(var, shocks={"g": "m"}, horizon=8)
+    for sign in (1, -1):
+        said = multiplier(scheme, data.assign(m=sign * data.exogenous_tax_change))[1]
+        assert any("cuts as positive" in text for text in said) == (sign < 0)
+
+
 def test_two_plain_logs_are_in_common_units():
     data = np.log(economy()[["g", "y"]])
     found, said = multiplier(fv.Recursive(fv.VAR(["g", "y"], lags=1)), data)

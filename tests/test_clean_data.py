@@ -13,6 +13,8 @@ SETS = 200
 PHRASES = [
     "looks interpolated",
     "Seasons explain",
+    "a moving sum",
+    "over a whole year",
     "Outliers",
     "still among the lags",
     "rates of growth",
@@ -56,6 +58,7 @@ def said(seed):
 def test_each_warning_fires_on_at_most_one_clean_data_set_in_fifty(sets):
     texts = [said(seed) for seed in range(sets)]
     counts = Counter(phrase for text in texts for phrase in PHRASES if phrase in text)
+    print(counts)
     assert max(counts.values(), default=0) <= max(0.02 * sets, 1), counts
 
 
@@ -67,4 +70,5 @@ def test_bands_corrected_for_bias_seldom_miss_their_estimate():
         keys = {"elasticity": 1.4, "estimator": "classical", "bias_correction": True}
         fit = fv.BlanchardPerotti(var, **keys).fit(data, draws=400, progress=False)
         count += any("leaves out its own estimate" in str(flag) for flag in fit.flags)
+    print(count)
     assert count <= 0.02 * SETS

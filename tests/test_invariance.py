@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import fiscalvar as fv
+from fiscalvar.models import builtin
+from fiscalvar.models.narrative.experiment import MeasurementError
 
 NAMES, LAGS, OUTLIER = ["spending", "tax", "gdp"], 2, pd.Period("1985Q2")
 # The outlier's own period, and those in which it is a lag, of the level or of its difference.
@@ -15,8 +17,10 @@ MINNESOTA = VAR.replace(prior=fv.Minnesota(tightness="marginal_likelihood"))
 SUM = VAR.replace(prior=fv.Minnesota(sum_of_coefficients=1, sum_weights="scales"))
 GROWTH = VAR.replace(variables={k: fv.log(k, difference=True) for k in NAMES}, prior="minnesota")
 SIGNS = {"cycle": {"positive": ["gdp", "tax"]}, "tax": {"positive": ["tax"], "negative": ["gdp"]}}
+LASTING = {"zero": {"spending": "long_run"}}
 PROXY, NEWS = {"proxies": {"tax": "proxy"}}, {"shocks": {"tax": "news"}}
 CLASSICAL, STATE = {"estimator": "classical"}, {"state": "slack"}
+MEASURED = {"elasticity": {"instrument": "output_proxy"}}
 PROJECTED = {"horizon": 4}
 
 SCHEMES = {
@@ -26,10 +30,18 @@ SCHEMES = {
     "differences": fv.Recursive(GROWTH),
     "blanchard-perotti": fv.BlanchardPerotti(VAR, elasticity=1.5),
     "bias correction": fv.BlanchardPerotti(VAR, elasticity=1.5, bias_correction=True, **CLASSICAL),
+    "instrumented elasticity": fv.BlanchardPerotti(VAR, **MEASURED),
+    "classical instrumented elasticity": fv.BlanchardPerotti(VAR, **MEASURED, **CLASSICAL),
+    "long run": fv.LongRun(GROWTH),
+    "foreign": fv.Recursive(VAR.replace(foreign=["spending"])),
+    "seasonal": fv.Recursive(VAR.replace(seasonal=True)),
+    "measurement error": MeasurementError(VAR, **PROXY, **CLASSICAL),
+    "observed zeros": fv.ProxySVAR(VAR, zeros="observed", **PROXY, **CLASSICAL),
     "classical proxy": fv.ProxySVAR(VAR, **PROXY, **CLASSICAL),
     "purged proxy": fv.ProxySVAR(VAR, purge=["gdp"], **PROXY, **CLASSICAL),
     "rejection": fv.SignSVAR(VAR, shocks=SIGNS),
     "penalty": fv.SignSVAR(VAR, shocks=SIGNS, method="penalty"),
+    "long-run zero": fv.SignSVAR(GROWTH, shocks={"tax": SIGNS["tax"] | LASTING}),
     "narrative": fv.NarrativeVAR(VAR, shock_lags=1, **NEWS),
     "distributed lag": fv.DistributedLag(VAR, shock_lags=3, **NEWS, **CLASSICAL),
     "projection": fv.LocalProjection(VAR, **NEWS, **PROJECTED),
@@ -40,7 +52,13 @@ SCHEMES = {
     "recursive projection": fv.LocalProjection(VAR, shocks=["tax"], **PROJECTED),
     "projection with states": fv.LocalProjection(VAR, **NEWS, **STATE, **PROJECTED),
 }
-BY_NUTS = {
+# These are slow, and are tried on one economy.
+BY_CHAINS = {
+    "student": fv.BlanchardPerotti(VAR.replace(errors="student"), **MEASURED),
+    "volatility": fv.Recursive(VAR.replace(errors="volatility")),
+    "breaks": fv.StatisticalSVAR(VAR, by="breaks", breaks=["1990Q1"]),
+    "tails": fv.StatisticalSVAR(VAR, by="tails"),
+    "recursive regimes": fv.SmoothTransitionVAR(VAR, **STATE),
     "smooth transition": fv.SmoothTransitionVAR(VAR, **PROXY, **STATE),
     "proxy": fv.ProxySVAR(VAR, **PROXY),
     "signs and a proxy": fv.SignSVAR(VAR, shocks={"spending": {"positive": ["spending"]}}, **PROXY),
@@ -64,6 +82,7 @@ def economy(seed):
         proxy=recorded * (shocks[:, 1] + 0.4 * rng.normal(size=count)),
         news=recorded * 0.4 * shocks[:, 1],
         slack=2 * np.sin(np.arange(count) / 4) + 0.3 * rng.normal(size=count),
+        output_proxy=1 + shocks[:, 2] + 0.5 * rng.normal(size=count),
     )
 
 
@@ -81,17 +100,17 @@ def column_order(data, rng):
 def dummied_outlier(data, rng):
     data = data.copy()
     data.loc[OUTLIER, NAMES] *= rng.uniform([1.5, 0.2, 0.7], [3, 0.5, 0.9])
-    data.loc[OUTLIER, ["proxy", "news"]] *= 30
+    data.loc[OUTLIER, ["proxy", "output_proxy", "news"]] *= 30
     return data
 
 
 def proxy_scale(data, rng):
-    return data.assign(proxy=data.proxy * -(10.0 ** rng.uniform(-4, 4)))
+    return data.assign(**data[["proxy", "output_proxy"]] * -(10.0 ** rng.uniform(-4, 4)))
 
 
 def multipliers(name, data, share):
     """Quantiles (3, ...) of the tax multiplier, and any point estimate."""
-    fit = (SCHEMES | BY_NUTS)[name].fit(data, draws=1000, progress=False)
+    fit = (SCHEMES | BY_CHAINS)[name].fit(data, draws=1000, progress=False)
     draws = fit.multiplier("tax", horizon=4, share=share).sel(horizon=[0, 4])
     point = fit.point and fit.point.multiplier("tax", horizon=4, share=share).values
     return draws.quantile([0.25, 0.5, 0.75], ["chain", "draw"]).values, point
@@ -103,12 +122,12 @@ def untouched(name, seed, share):
 
 
 def cases():
-    for name, scheme in (SCHEMES | BY_NUTS).items():
+    for name, scheme in (SCHEMES | BY_CHAINS).items():
         for change in (units, column_order, dummied_outlier, proxy_scale):
             if change is proxy_scale and "proxy" not in scheme.model_dump_json():
                 continue
-            for seed in range(3):
-                marks = [pytest.mark.slow] * (seed > 0 or name in BY_NUTS)
+            for seed in range(1 if name in BY_CHAINS else 3):
+                marks = [pytest.mark.slow] * (seed > 0 or name in BY_CHAINS)
                 label = f"{name}-{change.__name__}-{seed}"
                 yield pytest.param(name, change, seed, marks=marks, id=label)
 
@@ -125,3 +144,10 @@ def test_no_multiplier_moves(name, change, seed):
         np.testing.assert_allclose(moved, point, atol=1e-6)
     # The same random numbers may give other draws. A quartile's error is about 0.04 of this range.
     assert (abs(found - expected) <= 0.2 * (expected[2] - expected[0]) + 1e-6).all()
+
+
+def test_every_scheme_is_among_these():
+    ours = {
+        name for name, kind in builtin.SCHEMES.items() if kind.__module__.startswith("fiscalvar")
+    }
+    assert ours == {each.type_name for each in (SCHEMES | BY_CHAINS).values()}

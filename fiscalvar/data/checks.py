@@ -6,7 +6,7 @@ import numpy as np
 
 from fiscalvar.data.frames import column
 from fiscalvar.data.outliers import outlier_flags
-from fiscalvar.data.patterns import interpolation, is_events, seasonal_share
+from fiscalvar.data.patterns import interpolation, is_events, seasonal_share, spans_a_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning, InputError
 
@@ -88,11 +88,19 @@ def _odd_logs(sample: Sample) -> Iterator[DataWarning]:
 def _interpolated(sample: Sample) -> Iterator[tuple[str, DataWarning]]:
     for name, variable in sample.variables.items():
         label = variable.sources(name)[0]
-        if sign := interpolation(column(sample.frame, label).reindex(sample.values.index)):
+        series = column(sample.frame, label).reindex(sample.values.index)
+        if sign := interpolation(series):
             text = (
                 f"Column {label!r} {sign}, so it looks interpolated from less frequent figures. "
                 "Its surprises are then artefacts, and multipliers can be far off. Use a measured "
                 'series or a sample that has one, or set frequency = "annual" in [data].'
+            )
+            yield name, DataWarning(text)
+        elif spans_a_year((np.log(series) if (series > 0).all() else series).diff()):
+            text = (
+                f"Column {label!r} looks like a moving sum or average over a year, so a shock "
+                "shows only in part at first, and multipliers can be far off. Use each period's "
+                "own figure, with seasonal = true if it is not adjusted."
             )
             yield name, DataWarning(text)
 
@@ -103,7 +111,12 @@ def _seasonal(sample: Sample, names: list[str]) -> Iterator[DataWarning]:
         for name in names
         if not is_events(sample.values[name].to_numpy()) and (share := seasonal_share(sample, name))
     ]
-    if seasonal:
+    if seasonal and sample.seasons:
+        yield DataWarning(
+            f"Seasons explain much of the changes in {', '.join(seasonal)} even with seasonal = "
+            "true, since their pattern drifts. Use seasonally adjusted data, or a shorter sample."
+        )
+    elif seasonal:
         yield DataWarning(
             f"Seasons explain much of the changes in {', '.join(seasonal)}, and will be taken for "
             "shocks and dynamics. Set seasonal = true in [var], or use seasonally adjusted data."

@@ -1,4 +1,4 @@
-"""Marks that the calendar leaves on a series: seasons, and interpolation from fewer figures."""
+"""Marks that the calendar leaves on a series: seasons, interpolation, and sums over a year."""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.data.terms import calendar_terms
 
 _SEASONAL_SHARE = 0.15  # of the variance of a change; adjusted data keep traces that are smaller
+_SURPRISE_SHARE = 0.2  # of what a series' own lags leave
 _QUIET = 0.1  # the spread of a typical season's differences, over that of the liveliest season
 _SMOOTH = 0.45  # the autocorrelation of second differences; a random walk has -0.5
 
@@ -18,20 +19,26 @@ def is_events(values: np.ndarray) -> np.ndarray:
 
 
 def seasonal_share(sample: Sample, name: str) -> float:
-    """The share of a variable's changes that seasons explain beyond the fixed regressors, or 0
-    if it is small or could be chance."""
+    """The share of a variable's changes, or of its surprises, that seasons explain beyond the fixed
+    regressors; 0 if it is small or could be chance. Beside dummies, it is that of their drift."""
     seasons = calendar_terms("none", True, sample.periods, sample.periods[0]).to_numpy(float)
     values = sample.values[name].to_numpy(float)
     if not seasons.shape[1]:
         return 0.0
+    if sample.seasons:
+        seasons = seasons * np.linspace(-1, 1, len(seasons))[:, None]
     lagged = regressor_matrix(np.r_[np.nan, np.nan, values][:, None], np.ones((len(values), 1)))
     lagged, y = lagged[sample.lags :], values[sample.lags :]
     fixed = np.column_stack([lagged[:, -1], sample.fixed])
+    if sample.seasons:
+        fixed = np.column_stack([fixed, np.arange(len(y))])
     change = y if sample.variables[name].is_change else y - lagged[:, 0]
     share, p_value = _added(change, fixed, seasons)
     # A series that zigzags at random passes that test too often. Its own lags account for it.
-    beyond_lags = _added(y, np.hstack([lagged[:, :2], fixed]), seasons)[1]
-    return share if share > _SEASONAL_SHARE and p_value < 1e-4 and beyond_lags < 1e-3 else 0.0
+    of_surprises, beyond_lags = _added(y, np.hstack([lagged[:, :2], fixed]), seasons)
+    if share > _SEASONAL_SHARE and p_value < 1e-4 and beyond_lags < 1e-3:
+        return share
+    return of_surprises if of_surprises > _SURPRISE_SHARE and beyond_lags < 1e-5 else 0.0
 
 
 def _added(y: np.ndarray, x: np.ndarray, more: np.ndarray) -> tuple[float, float]:
@@ -70,6 +77,19 @@ def interpolation(series: pd.Series) -> str | None:
     if np.ptp(bends) > 0 and ranks.autocorr() > max(_SMOOTH, 3 / np.sqrt(len(bends))):
         return "is smoother than a measured series, as a spline is"
     return None
+
+
+def spans_a_year(series: pd.Series) -> bool:
+    """Whether a series is a moving sum, over a year, of something that is seldom predictable.
+
+    Each change then comes back, reversed, a year later: an autocorrelation of -0.5 at that lag,
+    and none before. Growth over a year is such a sum, and so are the changes of an annual total.
+    """
+    seasons, ranks = per_year(series.index), series.diff().dropna().rank()
+    if seasons == 1 or len(ranks) < 5 * seasons or ranks.nunique() < len(ranks) / 2:
+        return False
+    reversed_later = ranks.autocorr(seasons) < -max(0.3, 3.5 / np.sqrt(len(ranks)))
+    return bool(reversed_later and ranks.autocorr(1) > -0.2)
 
 
 def _is_quiet(differences: np.ndarray, seasons: int) -> bool:

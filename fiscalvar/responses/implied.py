@@ -13,12 +13,13 @@ _SIZE = (0.25, 4.0)  # percent of output for one unit of a series that is in per
 
 def implied_flags(shock: Shock, instrument: str, effect: xr.DataArray) -> Iterator[DataWarning]:
     """`effect` (chain, draw, horizon[, state]) is the instrument's response to one unit of the
-    series, in percent of output. Only what holds in 99% of the draws, in every state, is said."""
+    series, in percent of output. Only what holds in every state is said: a size in 99% of the
+    draws, and a sign, which matters more, in 95%."""
     if effect.sizes["chain"] * effect.sizes["draw"] < 20:
         return
     early = effect.isel(horizon=slice(_FIRST + 1))
-    low, middle, high = early.quantile([0.01, 0.5, 0.99], ["chain", "draw"])
-    turned = bool((high.isel(horizon=0) < 0).all() and not (low > 0).any())
+    low, middle, most, high = early.quantile([0.01, 0.5, 0.95, 0.99], ["chain", "draw"])
+    turned = bool((most.isel(horizon=0) < 0).all() and not (low > 0).any())
     small = bool((abs(low) < _SIZE[0]).all() and (abs(high) < _SIZE[0]).all())
     large = bool((low.isel(horizon=0) > _SIZE[1]).all())
     if turned or small or large:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from fiscalvar.data.patterns import spans_a_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning
 from fiscalvar.responses.catalogue import Catalogue
@@ -66,6 +67,15 @@ def _misread(spec: Multiplier, catalogue: Catalogue) -> str | None:
         return None
     narrative = any(s.narrative and s.name == spec.shock_name for s in catalogue.shocks)
     pair = [output] if narrative or spec.base else [output, instrument]
+    for name in pair:
+        variable = sample.variables[name]
+        plain_column = not variable.is_log and variable.cumulate is not False
+        if plain_column and spans_a_year(sample.level(name)):
+            return (
+                f"Column {variable.sources(name)[0]!r} looks like a change over a whole year, or "
+                "a sum over one, and a multiplier needs each period's level. Give that, with "
+                'transform = "log"; if the column is one already, cumulate = false says so.'
+            )
     # Without a share below 1, two plain columns may be in any units that they have in common.
     logs = spec.share != 1 or narrative
     if rates := [name for name in pair if _is_growth(sample, name, pair, logs=logs)]:

@@ -84,3 +84,25 @@ def test_a_series_of_events_and_a_rate_that_often_rests_are_not_interpolated():
     for values in (events, 5 + np.cumsum(0.25 * rng.integers(-1, 2, 240))):
         sample = fv.Recursive(fv.VAR(["x"], lags=1)).prepare(data.assign(x=values))
         assert "interpolated" not in " ".join(map(str, sample.flags))
+
+
+@pytest.mark.parametrize(("freq", "year"), [("Q", 4), ("M", 12)])
+def test_a_moving_annual_total_is_named(freq, year):
+    data = economy(freq)
+    (flag,) = flags(data.assign(g=data.g.rolling(year).sum()))
+    assert flag.startswith("Column 'g' looks like a moving sum")
+
+
+def test_seasons_whose_pattern_drifts_are_named_in_spite_of_their_dummies():
+    data = economy()
+    raw = data * (with_seasons(data, 1) / data) ** np.linspace(0, 2, len(data))[:, None]
+    (flag,) = flags(raw, seasonal=True)
+    assert "'g'" in flag
+    assert "pattern drifts" in flag
+
+
+def test_seasons_that_are_small_beside_changes_and_large_beside_surprises_are_named():
+    data, swings = economy(), 15 * np.sin(np.arange(240) / 2.5) + 1.5 * (np.arange(240) % 4 == 0)
+    noise = np.random.default_rng(0).normal(0, 0.3, 240).cumsum()
+    (flag,) = flags(data.assign(g=2000 * np.exp((swings + noise) / 100)))
+    assert flag.startswith("Seasons explain much of the changes in 'g'")
