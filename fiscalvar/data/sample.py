@@ -39,6 +39,12 @@ class Sample:
     flags: tuple[FiscalvarWarning, ...] = ()
 
     @property
+    def alone(self) -> bool:
+        """Whether the scheme read no columns but those of its variables."""
+        sources = {each for name, v in self.variables.items() for each in v.sources(name)}
+        return set(self.frame) <= sources
+
+    @property
     def names(self) -> list[str]:
         """The n variables."""
         return list(self.values.columns)

@@ -117,9 +117,8 @@ class Fit[S: Stated]:
     def observed(self) -> pd.DataFrame:
         """The data behind `log_likelihood`, by period: what tells whether two fits compare."""
         sample = self.sample
-        sources = {each for name, v in sample.variables.items() for each in v.sources(name)}
         values = self._by_shortcut("observed")
-        if values is None and set(sample.frame) <= sources and not self.edited:
+        if values is None and sample.alone and not self.edited:
             values = sample.y  # There is nothing else to observe.
         elif values is None:
             from fiscalvar.fit import groups

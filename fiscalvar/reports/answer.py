@@ -181,7 +181,7 @@ def differences(fits: Sequence[Fit]) -> list[str]:
         },
         "lags": {s.lags for s in samples},
         "priors": {fit.scheme.var.prior for fit in fits},
-        "errors": {fit.scheme.var.errors for fit in fits},
+        "treatment of extreme periods": {fit.scheme.var.errors for fit in fits},
     }
     return [name for name, kinds in found.items() if len(kinds) > 1]
 

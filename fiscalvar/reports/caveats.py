@@ -107,7 +107,8 @@ def _found(study: Measured, contest: Contest | None, words: Wording) -> Iterator
     yield from about(
         IdentificationWarning,
         "Some assumptions are fragile.",
-        "A check found that the result of … may owe more to assumptions than to the data.",
+        "A check found that the result of … may owe more to assumptions than to the data, however "
+        "narrow its interval.",
     )
     samples = [study.fits[name].sample for name in schemes.get(_Outliers, ())]
     years = sorted({s.periods[row].year for s in samples for row in worst_outliers(s)})

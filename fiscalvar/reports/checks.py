@@ -41,8 +41,9 @@ class Densities:
 
     @cached_property
     def log_prior(self) -> xr.Dataset:
-        """At all of the draws, since it is cheaper, and a verdict on the prior rests on it."""
-        return self.fit.log_prior()
+        """At all the draws. The law of a latent path is no prior, though its parameters' is."""
+        latent = [name for name, each in self.fit.posterior.items() if "period" in each.dims]
+        return self.fit.log_prior().drop_vars(latent, errors="ignore")
 
 
 def checks(study: Measured, contests: Sequence[Contest]) -> Iterator[Section]:

@@ -171,18 +171,20 @@ def _unplaced(contest: Contest, rules: Rules) -> Iterator[str]:
             yield f"No elasticity is implied by {words.some(others)}."
         return
 
-    def recorded(label: str) -> bool:
+    def source(label: str) -> str | None:
         measures = contest.study.measures[sides[label].scheme]
-        outside = any(
-            getattr(measures.fit.scheme, key, None) for key in ("proxies", "instrumented")
-        )
-        return outside or measures.conversions[contest.spec].shock.narrative
+        scheme = measures.fit.scheme
+        if hasattr(scheme, "by"):  # Its proxies are tested, and not relied on.
+            return "how the size of surprises varies over time"
+        outside = any(getattr(scheme, key, None) for key in ("proxies", "instrumented"))
+        if outside or measures.conversions[contest.spec].shock.narrative:
+            return "an outside record of changes in policy"
+        return "the surprises in the data themselves" if measures.fit.sample.alone else None
 
     low, *_, high = sorted(sides, key=lambda label: sides[label].at(key)[2])
     yield f"The lowest is {words.quoted(low)}, and the highest is {words.quoted(high)}."
-    if recorded(low) != recorded(high):
-        sources = "the surprises in the data themselves", "an outside record of changes in policy"
-        first, second = (sources[recorded(label)] for label in (low, high))
+    first, second = source(low), source(high)
+    if first and second and first != second:
         yield f"The first learns from {first}, and the second from {second}."
     else:
         yield "The report sets out what each assumes."

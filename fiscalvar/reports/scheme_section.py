@@ -75,7 +75,9 @@ def _own_quantities(measures: Measures) -> Iterator[Listing]:
         shown["estimate"] = texts[:, 2]
         for heading, row in (("68% interval", 1), ("95% interval", 0)):
             spans = texts[:, row] + " to " + texts[:, 4 - row]
-            shown[heading] = np.where(bands[:, 0] < bands[:, 4], spans, "")
+            shown[heading] = np.where(
+                np.ptp(bands, axis=1) > 1e-9 * (1 + abs(bands[:, 2])), spans, ""
+            )
         yield Listing("The scheme's own quantities", table, shown=shown)
 
 

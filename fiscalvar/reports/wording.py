@@ -1,6 +1,5 @@
 """What pages call schemes, states and variables. Files keep the names."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Self
@@ -32,6 +31,40 @@ def _spaced(name: str) -> str:
     return name.replace("_", " ").strip() or name
 
 
+def _traits(fit: Fit) -> list[str]:
+    """The choices that most often tell schemes of one type apart. Any may be empty."""
+    keys, var, periods = dict(fit.scheme), fit.scheme.var, fit.sample.periods
+    elasticity = keys.get("elasticity")
+    known = (
+        f"elasticity {elasticity:g}" if isinstance(elasticity, float) else "uncertain elasticity"
+    )
+    return [
+        f"{keys['method']} method" if "method" in keys else "",
+        f"by {keys['by']}" if "by" in keys else "",
+        known if elasticity is not None else "",
+        "instrumented" if keys.get("instrumented") else "",
+        "classical" if fit.point else "",
+        {"student": "heavy tails", "volatility": "changing volatility"}.get(var.errors, ""),
+        "" if var.prior == "flat" else "Minnesota prior",
+        f"{fit.sample.lags} lags",
+        f"{periods[0].year} to {periods[-1].year}",
+    ]
+
+
+def _apart(fits: Mapping[str, Fit]) -> dict[str, str]:
+    """For each of several fits of one type the first traits that set it apart, or else its name."""
+    tails = dict.fromkeys(fits, "")
+    for traits in zip(*map(_traits, fits.values()), strict=True):
+        longer = [
+            ", ".join(filter(None, pair)) for pair in zip(tails.values(), traits, strict=True)
+        ]
+        if len(set(longer)) > len(set(tails.values())):
+            tails = dict(zip(fits, longer, strict=True))
+    if len(set(tails.values())) < len(fits):
+        return {name: _spaced(name) for name in fits}
+    return {name: tail or "basic" for name, tail in tails.items()}
+
+
 @dataclass(frozen=True, eq=False)
 class Wording:
     """Labels where the user gave them. Otherwise names or, if `plain`, words in their place."""
@@ -43,11 +76,11 @@ class Wording:
     @classmethod
     def of(cls, fits: Mapping[str, Fit], *, plain: bool = False) -> Self:
         wanted = {k: f.scheme.label or (f.scheme.title if plain else k) for k, f in fits.items()}
-        counts = Counter(wanted.values())
-        schemes = {
-            name: f"{label} ({_spaced(name) if plain else name})" if counts[label] > 1 else label
-            for name, label in wanted.items()
-        }
+        schemes = dict(wanted)
+        for label in dict.fromkeys(wanted.values()):
+            if len(alike := {k: fit for k, fit in fits.items() if wanted[k] == label}) > 1:
+                tails = _apart(alike) if plain else {name: name for name in alike}
+                schemes |= {name: f"{label} ({tail})" for name, tail in tails.items()}
         if len(set(schemes.values())) < len(schemes):
             schemes = {name: f"{label} ({name})" for name, label in wanted.items()}
         variables = {

@@ -98,6 +98,15 @@ def test_two_elasticities_are_told_apart_by_the_curve(two_rules):
     assert results.tables["the-tax-multiplier-and-the-curve"].remainder.abs().max() < 0.1
 
 
+def test_schemes_of_one_type_are_named_by_what_sets_them_apart(two_rules, us):
+    fit = next(iter(two_rules.values()))
+    tight = fit.scheme.replace(var=fit.scheme.var.replace(prior="minnesota")).fit(us, **DRAWS)
+    text = said(fv.Results({"bp_a": fit, "bp_b": tight}, CUT))
+    assert "Blanchard-Perotti (basic)" in text and "Blanchard-Perotti (Minnesota prior)" in text
+    assert "They also differ in their priors." in text
+    assert "Blanchard-Perotti (same b)" in said(fv.Results({"same_a": fit, "same_b": fit}, CUT))
+
+
 def test_one_scheme_says_how_long_its_cut_lasts_in_the_users_currency(two_rules):
     fit = two_rules["bp_1"]
     text = said(fv.Results({"only": fit}, CUT.replace(currency=["krona", "kronor"])))

@@ -65,7 +65,7 @@ def test_error_models_stand_side_by_side_and_the_true_one_wins(clean):
     results = fv.Results(fits, CUT)
     assert results.tables[SCORES].errors.tolist() == ["student", "gaussian"]
     said = words(results)
-    assert "Clearly behind the best: gaussian." in said and "differ in their errors" in said
+    assert "Clearly behind the best: gaussian." in said and "treatment of extreme periods" in said
 
 
 def test_only_schemes_that_observe_the_same_data_share_a_table(clean):
