@@ -80,6 +80,11 @@ def test_the_demo_converges_and_repeats_itself(tmp_path):
     }
     assert (rows.r_hat <= 1.01).all() and (rows.ess_bulk >= 400).all()
     assert (out / "report.html").stat().st_size < 5e6
+    # A regression test: the multipliers per dollar legislated, after two years.
+    legislated = rows.query("quantity == 'adjusted_multiplier' and horizon == 8")
+    then = {"proxy": 0.78, "sign_rejection": 0.13, "sign_penalty": 0.94, "blanchard_perotti": 0.47}
+    found = dict(zip(legislated.scheme, legislated.estimate, strict=True))
+    assert {name: found[name] for name in then} == pytest.approx(then, abs=0.05)
 
     import fiscalvar as fv
 
