@@ -95,7 +95,8 @@ def forecast_record(
         "in_95": ((outer_low <= 0) & (outer_high >= 0)).sum(axis=0) / known,
     }
     labels = [whole.names, horizons, MODELS]
-    index = pd.MultiIndex.from_product(labels, names=["variable", "horizon", "model"])
+    codes = np.indices(rmse.shape).reshape(3, -1)  # In order, so that pandas can search them.
+    index = pd.MultiIndex(labels, codes, names=["variable", "horizon", "model"])
     return pd.DataFrame({name: each.ravel() for name, each in columns.items()}, index)
 
 

@@ -3,7 +3,7 @@
 Every sentence is computed from the fits, and no name is shown as it is typed in a study file.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +11,13 @@ import pandas as pd
 
 from fiscalvar.inference.diagnostics import QUANTILES
 from fiscalvar.reports.answer import by_scheme, likely
-from fiscalvar.reports.blocks import Block, Items, Lead, Listing, Section
+from fiscalvar.reports.blocks import Block, Item, Items, Lead, Listing, Section
 from fiscalvar.reports.caveats import caveats
 from fiscalvar.reports.contest import Contest, contests
 from fiscalvar.reports.curve import Rules
 from fiscalvar.reports.measured import Measured
 from fiscalvar.reports.reasons import ends, reasons
+from fiscalvar.reports.scores import scorecards
 from fiscalvar.reports.sides import Side, band_of, interval
 from fiscalvar.reports.tables import number
 from fiscalvar.reports.wording import listed, sentence
@@ -29,9 +30,12 @@ _BUILDING, _FADED, _LASTING = 0.5, 0.5, 0.75  # of the largest size that the pol
 def brief(study: Measured) -> list[Block]:
     """The first multiplier in full, with a line on any others."""
     found = contests(study, plain=True)
+    scored = [Item(f"{sentence(k.title)}.", k.finding()) for k in scorecards(study) if k.scored]
+    bills = [Section("The bills", [Items(scored[:3])])] if scored else []
     if not found:
         text = "This study has no multiplier, so its report gives the responses to shocks."
-        return [Lead(text), Section("What to keep in mind", [Items(caveats(study, None))])]
+        lead: Sequence[Block] = bills or [Lead(text)]
+        return [*lead, Section("What to keep in mind", [Items(caveats(study, None))])]
     contest, *others = found
     rules, shown = Rules(contest), _shown(contest)
     curved = bool(rules.source) and 2 * len(rules.elasticities) > len(contest.sides())
@@ -48,6 +52,7 @@ def brief(study: Measured) -> list[Block]:
         _table(contest, rules, shown, curved),
         replace(figure, name="the-answer"),
         Section(title, why),
+        *bills,
         Section("What to keep in mind", [Items(caveats(study, contest))]),
     ]
 

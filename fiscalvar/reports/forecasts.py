@@ -65,7 +65,7 @@ def pooling(study: Measured, answers: Answers) -> str:
 def _assumptions(study: Measured, spec: Forecast) -> str:
     text = "Each VAR runs on from the end of its sample. Trends go on, and dummies are zero."
     if spec.given:
-        text += f" The paths of {listed(map(study.words.variable, spec.given))} are given."
+        text += f" Paths are given for {listed(map(study.words.variable, spec.given))}."
     if spec.shocks:
         text += f" Shocks to {listed(spec.shocks)} alone deliver them, each as a surprise."
     if spec.noise:
@@ -92,7 +92,7 @@ def fan_charts(study: Measured) -> Iterator[Chart]:
                 if pooled
             ]
             bands = [(band_of(each.figures.sel(variable=name)), pen) for each, pen in fans]
-            history = future.history(name).rename(future.unit(name))
+            history = future.history(name).rename(f"in the units of {future.unit(name)}")
             panels.append(fan(words.variable(name), history, bands, medians))
         legend = {words.schemes[name]: study.pens[name] for name in group if len(group) > 1}
         note = plots.BOTH if len(fans) == 1 else plots.INNER
@@ -137,7 +137,10 @@ def _table(study: Measured) -> Listing:
         for variable in figures["variable"].values:
             band, dates = band_of(figures.sel(variable=variable)), figures.period.values
             rows += [(name, variable, str(date), *band[:, i]) for i, date in enumerate(dates)]
-            cells = {str(dates[h - 1]): interval(band[:, h - 1], places(band[2])) for h in picked}
+            cells = {
+                str(dates[h - 1]): interval(band[:, h - 1], places(band[2]), fixed=True)
+                for h in picked
+            }
             labels = study.words.variable(variable), study.words.schemes.get(name, name)
             shown.append(dict(zip(("variable", "scheme"), labels, strict=True)) | cells)
     frame = pd.DataFrame(rows, columns=["scheme", "variable", "period", *QUANTILES])

@@ -47,6 +47,10 @@ class Scorecard:
         return self.study.budget.scores[self.name]
 
     @property
+    def scored(self) -> bool:
+        return bool(self.answers.measures)
+
+    @property
     def title(self) -> str:
         return self.policy.label or self.name
 
@@ -75,7 +79,7 @@ class Scorecard:
 
     def section(self) -> Section:
         blocks: list[Block] = []
-        if self.answers.measures:
+        if self.scored:
             blocks += [Lead(self.finding()), *alerts(self.study, self.answers), self.chart()]
             blocks += [self.table(view) for view in dict.fromkeys([self.view, "annual_score"])]
             blocks += [self._method(), self._elasticities()]
@@ -98,7 +102,7 @@ class Scorecard:
             f"{window}, the {self.parts['static']} {amount}. "
             f"{whose}, the {self.parts[last]} is {interval(outcome.band[:, -1], digits)}, and "
             f"{self.parts['output']} changes by {interval(output.band[:, -1])} percent on average. "
-            f"Intervals hold 68%.{' The table has the others.' * others}"
+            f"Intervals hold 68%.{' The report has the others.' * others}"
         )
 
     def chart(self) -> Chart:
@@ -158,7 +162,8 @@ class Scorecard:
         return [part for part in self.parts if part not in hidden]
 
     def _theta(self, scheme: str, part: str) -> float:
-        own = self.answers.measures.get(scheme, self.answers.pooled).get(("elasticity", part))
+        """The pool has none: the median of a mixture would pass for one scheme's."""
+        own = self.answers.measures.get(scheme, {}).get(("elasticity", part))
         return float(own.figures.estimate) if own else np.nan
 
     def totals(self) -> Listing:

@@ -31,7 +31,7 @@ def headline(study: Measured) -> RenderableType:
         if pooled := study.pooled.get((contest.spec, contest.quantity)):
             band = band_of(pooled.figures.isel(horizon=clock.key, missing_dims="ignore"))
             parts += [Text(), _text(f"Pooled, {contest.when()}: {interval(band)}")]
-    for listing in (card.totals() for card in scorecards(study) if card.answers.measures):
+    for listing in (card.totals() for card in scorecards(study) if card.scored):
         parts += _table(listing.title, listing.note, listing.display)
     if len(parts) == 1:
         listing = impact_table(study)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -70,11 +71,11 @@ class Future:
     # Narrative columns, each with its regressors from lag 0. They are zero unless given.
     measures: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def dates(self) -> pd.PeriodIndex:
         return pd.period_range(self.sample.periods[-1] + 1, periods=self.spec.periods)
 
-    @property
+    @cached_property
     def exogenous(self) -> list[str]:
         """The fixed regressors that go on only if they are given a path."""
         sample, periods = self.sample, self.sample.periods
@@ -93,8 +94,7 @@ class Future:
         """Refuse what is wrong whatever the draws. `shocks` are the ones that could be named."""
         for name in self.spec.given:
             require("variable", name, self.accepted)
-        self.fixed()
-        periods, movers = self.conditions().periods, self.spec.shocks
+        _, periods, movers = self.fixed, self.conditions.periods, self.spec.shocks
         if movers is None:
             return
         if self.measures:
@@ -113,6 +113,7 @@ class Future:
                 "Name more shocks, or give fewer values."
             )
 
+    @cached_property
     def fixed(self) -> np.ndarray:
         """The regressors (H, f) that are no lags: trends and seasons go on, dummies are zero."""
         fixed = self.sample.fixed_at(self.dates)
@@ -131,6 +132,7 @@ class Future:
                 fixed[term] = series[len(terms) - lag :][: len(fixed)]
         return fixed.to_numpy(float)
 
+    @cached_property
     def conditions(self) -> Conditions:
         """The given values as the VAR has them, a difference as its sum since the sample's end."""
         sample = self.sample
@@ -222,7 +224,7 @@ def forecast(
         for each in (structure.coefficients, structure.impact)
     )
     initial = sample.values.to_numpy(float)[len(sample.periods) :]
-    fixed, conditions = future.fixed(), future.conditions()
+    fixed, conditions = future.fixed, future.conditions
     lagged = lag_block(coefficients, sample.lags)
 
     def paths(residuals: np.ndarray) -> np.ndarray:

@@ -42,6 +42,8 @@ def _plain(path: Any) -> Any:
 def _label(key: Any) -> str:
     if isinstance(key, pd.Period) and key.freqstr == "M":
         return f"{key.year}M{key.month}"
+    if isinstance(key, pd.Period) and key.freqstr.startswith("Q"):  # It may be a fiscal quarter.
+        return str(key.asfreq("Q-DEC"))
     return key.strftime("%Y-%m-%d") if isinstance(key, date) else str(key)
 
 

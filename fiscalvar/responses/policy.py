@@ -179,7 +179,12 @@ class Policy(Spec):
     def _output(self, years: int) -> np.ndarray:
         if not self.annual_output:
             return np.ones(years)
-        known = np.array(self.annual_output[:years])
+        known = np.array(self.annual_output)
+        if len(known) > years:
+            raise InputError(
+                f"annual_output has {len(known)} values, and {years} fiscal years are scored. Give "
+                "one for each year and none by quarter, or set years."
+            )
         if len(known) < years and self.growth is None:
             raise InputError(
                 f"annual_output covers {len(known)} of the {years} fiscal years that are scored. "

@@ -1,5 +1,6 @@
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,20 @@ def test_the_demo_gives_the_figures_of_an_independent_calculation(name, expected
     np.testing.assert_allclose(score.static + score.feedback, score.actual)
 
 
+def test_a_smooth_transition_scores_each_state_and_gives_no_forecast():
+    fit = fv.Fit.open(Path(__file__).parents[1] / "fixtures/format-1/smooth_transition.nc")
+    score, impact = (
+        fit.score([-1, -1]).sel(horizon=0),
+        fit.irf(0, "unit").sel(horizon=0, shock="tax"),
+    )
+    share = np.exp((fit.sample.level("tax") - fit.sample.level("gdp")) / 100).mean()
+    gdp = impact.sel(variable="gdp")
+    np.testing.assert_allclose(score.output, -gdp / (1 - gdp * fit.elasticity("tax")) / share)
+    assert "state" in score.dims
+    with pytest.raises(fv.InputError, match="gives no forecast: its coefficients move"):
+        fit.forecast(4)
+
+
 def test_scales_and_index_bases_move_no_score(fit):
     scaled = fitted(tax=fv.log("tax", scale=0.01), gdp=fv.log("gdp", scale=4))
     indexed = fitted(data=US.assign(tax=US.tax * 100))
@@ -104,6 +119,20 @@ def test_a_bill_in_money_comes_back_by_fiscal_year(fit):
         np.testing.assert_allclose(other.by_year(fit.score(other)).static[0, 0], [-0.5, -2])
 
 
+def test_pandas_fiscal_quarters_keep_their_months():
+    quarters = pd.Series(-1.0, pd.period_range("2026Q1", periods=4, freq="Q-SEP"))
+    assert fv.Policy(quarters, fiscal_year_start=10).schedule(4).names == ["FY2026"]
+
+
+@pytest.mark.parametrize(("per_year", "start", "first"), [(1, "2026", 1), (12, "2026M7", 6)])
+def test_annual_and_monthly_data_give_a_year_its_money(per_year, start, first):
+    policy = fv.Policy([-3, -6], by="year", start=start, unit="money", annual_output=[300, 400])
+    schedule = policy.schedule(per_year)
+    assert len(schedule.static) == first + per_year
+    np.testing.assert_allclose(schedule.static @ schedule.weights(money=True).values, [-3, -6])
+    np.testing.assert_allclose(schedule.static @ schedule.weights(money=False).values, [-1, -1.5])
+
+
 def test_a_path_by_year_is_its_quarters(fit):
     expected = fit.score([-1] * 4 + [0.5] * 4)
     assert fit.score([-1, 0.5], by="year").equals(expected)
@@ -127,6 +156,7 @@ def test_a_path_by_year_is_its_quarters(fit):
         ([-150], {}, 'set unit = "money"'),
         ([-150], {"unit": "money"}, "needs annual_output"),
         ([-1] * 8, {"annual_output": 100}, "covers 1 of the 2"),
+        ([-1] * 8, {"annual_output": [100] * 8}, "has 8 values, and 2 fiscal years"),
         ([-1] * 8, {"years": 1}, "longer than years"),
         ([-1], {"fiscal_year_start": 10}, "needs start"),
         ([-1], {"fiscal_year_start": 3, "start": "2026Q1"}, "cuts through a quarter"),
