@@ -11,6 +11,7 @@ import xarray as xr
 from pydantic import BeforeValidator, Field, model_validator
 
 from fiscalvar._spec import Date, Names, require, within
+from fiscalvar.data.checks import check_sample
 from fiscalvar.data.frames import as_frame
 from fiscalvar.data.periods import parse_period
 from fiscalvar.data.sample import Sample
@@ -140,7 +141,8 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
         return self.proxy_events(sample).sizes
 
     def prepare(self, frame: pd.DataFrame) -> Sample:
-        sample = super().prepare(frame)
+        sample, shrunk = self.var.align(frame, self.sources()), self.var.prior != "flat"
+        sample = check_sample(sample, shrunk=shrunk, discounted=self.by != "breaks")
         laws.check_regimes(sample, self.breaks)
         if self.proxies:
             sample = sample.with_flags(self.event_flags(sample, self.proxy_events(sample)))

@@ -13,10 +13,11 @@ pytestmark = pytest.mark.slow
 def test_a_known_impact_is_recovered_from_800_periods(by):
     data = economy(IDENTIFIED[by](np.random.default_rng(0), 800))
     fit = scheme(by, 800).fit(data, draws=400, tune=200, progress=False)
-    assert not any(isinstance(flag, fv.IdentificationWarning) for flag in fit.flags)
+    # So short a run has too few draws, and nothing else is amiss.
+    assert all(isinstance(flag, fv.ConvergenceWarning) for flag in fit.flags)
+    assert not fit.draws.sample_stats.diverging.any()
     impact = fit.irf(0).sel(horizon=0)
     center, spread = impact.median(["chain", "draw"]), impact.std(["chain", "draw"])
     assert (abs(center - IMPACT) < 3 * spread).all()
     # Under a rotation of which the data said nothing, the spread would be 0.3 of a row or more.
     assert (spread < 0.12 * np.linalg.norm(IMPACT, axis=1, keepdims=True)).all()
-    print(by, center.values.round(2), spread.values.round(2), fit.flags)

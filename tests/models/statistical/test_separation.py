@@ -34,6 +34,11 @@ def test_only_the_named_shocks_need_to_stand_apart(by):
     assert "the tax shock" in message and "tax and gdp" in message and "spending" not in message
 
 
+@pytest.mark.parametrize("by", IDENTIFIED)
+def test_the_schemes_own_data_raise_no_warning(by):
+    assert not scheme(by, 800).prepare(economy(IDENTIFIED[by](np.random.default_rng(0), 800))).flags
+
+
 def test_light_tails_are_flagged():
     assert warned("tails", np.random.default_rng(0).uniform(-1, 1, (800, 3)))
 
