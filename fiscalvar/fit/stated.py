@@ -52,14 +52,16 @@ class Stated(Responding):
         """Draws of a model's variables as the scheme's posterior, checked and labelled."""
         coords = self.coords(sample)
         back = {new: old for old, new in IN_MODEL.items()}
-        drawn = _in_order(drawn.rename({k: v for k, v in back.items() if k in drawn.dims}), coords)
+        drawn = in_label_order(
+            drawn.rename({k: v for k, v in back.items() if k in drawn.dims}), coords
+        )
         known = () if model is None else model.named_vars
         if lacking := [name for name in self.dims if name not in drawn and name in known]:
             from fiscalvar.inference.graphs import named_values
 
             derived = named_values(model, drawn, lacking)
             derived = derived.rename({k: v for k, v in back.items() if k in derived.dims})
-            drawn = drawn.assign(_in_order(derived, coords).drop_vars(["chain", "draw"]))
+            drawn = drawn.assign(in_label_order(derived, coords).drop_vars(["chain", "draw"]))
         for name in self.required:
             if name not in drawn:
                 raise InputError(
@@ -116,7 +118,7 @@ class Stated(Responding):
         return depth(shortcut) <= min(depth("statement"), depth("identification"))
 
 
-def _in_order(drawn: xr.Dataset, coords: dict[str, Any]) -> xr.Dataset:
+def in_label_order(drawn: xr.Dataset, coords: dict[str, Any]) -> xr.Dataset:
     """Draws with their labels in the scheme's order."""
     for dim in set(coords) & set(drawn.indexes):
         if set(drawn.indexes[dim]) != set(coords[dim]):

@@ -15,8 +15,9 @@ from fiscalvar.data.checks import check_sample
 from fiscalvar.data.frames import as_frame
 from fiscalvar.data.periods import parse_period
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
+from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
+from fiscalvar.fit.stated import in_label_order
 from fiscalvar.inference.run import Draws, Run, flat, unchained
 from fiscalvar.models.base import DIMS, VARScheme, propagate_residuals
 from fiscalvar.models.exhibits import Exhibit
@@ -214,20 +215,30 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
         """Chains may have found the shocks in different orders, so each draw is labelled."""
         if "covariance" not in drawn or "rotation" not in drawn:
             return super().complete(sample, drawn, model)  # which says what is missing
-        if EACH not in drawn.rotation.dims:
-            raise InputError(f"'rotation' must have the dimensions variable and {EACH}.")
-        drawn = drawn.transpose("chain", "draw", ..., EACH)
-        known = getattr(model, "named_vars", ())
+        shared = {dim: each for dim, each in self.model_coords(sample).items() if dim != EACH}
+        drawn, known = in_label_order(drawn, shared), getattr(model, "named_vars", ())
+        n, rotation = len(sample.names), drawn.rotation
+        if rotation.dims[2:] != ("variable", EACH) or rotation.shape[2:] != (n, n):
+            raise InputError(f"'rotation' must be {n} by {n}, for variable and {EACH}.")
+        if not (np.isfinite(rotation).all() and np.isfinite(drawn.covariance).all()):
+            raise InputError("some draws of 'rotation' or 'covariance' are not finite.")
         if lacking := [name for name in self.dims if name not in drawn and name in known]:
             from fiscalvar.inference.graphs import named_values
 
             found = named_values(model, drawn, lacking)
             drawn = drawn.assign({name: each.variable for name, each in found.items()})
-        if "impact" not in drawn or EACH not in drawn.impact.dims:
-            drawn = drawn.assign(impact=evidence.full_impact(drawn))
-        drawn = relabelled(drawn, list(drawn.indexes.get("variable", sample.names)))
-        named = drawn.impact.reindex({EACH: self.shock_names}).rename({EACH: "shock"})
-        return super().complete(sample, drawn.assign(impact=named), model)
+        named = relabelled(drawn.assign(impact=evidence.full_impact(drawn)), sample.names)
+        impact = named.impact.sel({EACH: self.shock_names}).rename({EACH: "shock"})
+        if (stated := drawn.get("impact")) is not None:
+            own = evidence.full_impact(drawn) if EACH in stated.dims else impact
+            if stated.shape != own.shape or not np.allclose(
+                stated, own, 1e-6, 1e-9 * float(own.std())
+            ):
+                raise InputError(
+                    "'impact' must be the Cholesky factor of 'covariance' times 'rotation', by "
+                    "which the shocks are named. Change those two in its place."
+                )
+        return super().complete(sample, named.assign(impact=impact), model)
 
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
@@ -243,6 +254,8 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
         return propagate_residuals(sample, parameters, residuals), columns
 
     def future_errors(self, sample: Sample, posterior: xr.Dataset) -> FutureErrors:
+        if not set(laws.LAWS[self.by].reported) <= set(posterior):
+            raise Undefined("the draws lack the parameters of the shocks' distributions.")
         parameters = unchained(posterior)
         impact = laws.full_impact(parameters)
         if self.by == "breaks":  # The last regime goes on.

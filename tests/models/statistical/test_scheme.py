@@ -195,6 +195,9 @@ def test_a_fit_survives_saving_and_adopting_again(tmp_path):
     again = fv.Fit.from_posterior(fit.scheme, fit.data, tree)
     assert opened.scheme == fit.scheme and opened.facts == fit.facts and not again.edited
     xr.testing.assert_allclose(again.irf(4), fit.irf(4))
+    tree["posterior"]["impact"] = 2 * opened.posterior.impact
+    with pytest.raises(fv.InputError, match="must be the Cholesky factor"):
+        fv.Fit.from_posterior(fit.scheme, fit.data, tree)
     assert fit.to_arviz()["posterior_predictive"]["series"].shape == (4, DRAWS, PERIODS, 3)
 
 
