@@ -5,12 +5,15 @@ factorisations. The same likelihood as one numba function compiles in seconds.
 """
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib import import_module
+from inspect import signature
 from typing import Any
 
 import numba
+import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
@@ -24,15 +27,46 @@ from fiscalvar.inference.compiler import code_digest
 OPTIONS: dict[str, Any] = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def log_density(function: Callable[..., Any], parameters: Sequence[Any], *data: Any) -> Any:
-    """The scalar tensor for `function(*parameters, *data)`.
+@numba.njit(inline="always", **OPTIONS)
+def entries_and_prior(free: np.ndarray, coordinates: np.ndarray) -> tuple[np.ndarray, float]:
+    """What the free vector stands for, and its part of the log density. `coordinates` (5, free)
+    holds the fields of `Coordinates`."""
+    centre, slope, logged, power, precision = coordinates
+    entries, total = np.empty(len(free)), 0.0
+    for i in range(len(free)):
+        z = centre[i] + slope[i] * free[i]
+        entries[i] = np.exp(z) if logged[i] else z
+        total += power[i] * z - precision[i] * entries[i] * entries[i] / 2
+    return entries, total
+
+
+@numba.njit(inline="always", **OPTIONS)
+def free_gradient(by_entries: np.ndarray, entries: np.ndarray, coordinates: np.ndarray) -> Any:
+    """The gradient by the free vector, of that part and of a rest whose gradient is given. It
+    takes the place of `by_entries`."""
+    _, slope, logged, power, precision = coordinates
+    gradient = by_entries
+    for i in range(len(entries)):
+        by_entry = by_entries[i] - precision[i] * entries[i]
+        gradient[i] = slope[i] * (power[i] + by_entry * (entries[i] if logged[i] else 1.0))
+    return gradient
+
+
+def add_density(
+    function: Callable[..., Any], parameters: Sequence[Any], data: Mapping[str, Any]
+) -> None:
+    """Add `function(*parameters, **data)` to the log density of the current model.
 
     `function` is at the top level of its module, and numba can compile it. It returns the log
     density as an array (1,), then its gradient for each parameter.
     """
-    digest = code_digest(sys.modules[function.__module__]) + repr(OPTIONS)
-    kernel = _Kernel(function.__module__, function.__name__, len(parameters), digest)
-    return kernel(*parameters, *data)[0][0]
+    names = list(signature(function).parameters)[len(parameters) :]
+    arrays = [pm.Data(name, np.array(data[name], order="C")) for name in names]
+    digests = [code_digest(sys.modules[name]) for name in (function.__module__, __name__)]
+    kernel = _Kernel(
+        function.__module__, function.__name__, len(parameters), f"{digests} {OPTIONS}"
+    )
+    pm.Potential("likelihood_and_priors", kernel(*parameters, *arrays)[0][0])
 
 
 class _Kernel(Op):

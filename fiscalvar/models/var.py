@@ -150,10 +150,15 @@ class VAR(Design):
 
     def approximate_posterior(self, sample: Sample) -> ReducedForm:
         """Near the posterior, for a sampler's coordinates. It discounts what the errors will."""
-        form = self.conjugate_posterior(sample)
+        return self.discounted(self.conjugate_posterior(sample), sample, *self._rows(sample))
+
+    def discounted(
+        self, form: ReducedForm, sample: Sample, x: np.ndarray, y: np.ndarray
+    ) -> ReducedForm:
+        """`form`, of rows x and y that begin with the sample's periods, less swayed by outliers."""
         if self.errors == "gaussian":
             return form
-        (x, y), periods, nu = self._rows(sample), len(sample.periods), 5
+        periods, nu = len(sample.periods), 5
         for _ in range(10):
             covariance = form.scale_root @ form.scale_root.T / form.dof
             squares = Distances.of((y - x @ form.mean)[:periods], covariance).squares

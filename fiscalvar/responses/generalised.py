@@ -23,9 +23,6 @@ class Regimes:
     coefficients: np.ndarray
     covariances: np.ndarray
 
-    def __getitem__(self, draws: slice) -> Self:
-        return type(self)(self.coefficients[draws], self.covariances[draws])
-
     def diagonalised(self) -> tuple[np.ndarray, np.ndarray]:
         """F and ratios with which the covariance at weight h is `F diag(h ratios + 1 - h) F'`."""
         root = np.linalg.cholesky(self.covariances[..., 1, :, :])
@@ -68,18 +65,42 @@ class Histories:
     index: np.ndarray  # (m, k), for `StateRule.tracker`
 
 
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """What becomes the residuals of k paths."""
+
+    values: np.ndarray  # (..., steps, n, k): standard normal, times the scale of their period
+    # The shock `u' weights`, with weights (..., n), is multiplied by sizes (..., steps, k).
+    weights: np.ndarray | None = None
+    sizes: np.ndarray | None = None
+
+    def mirrored(self) -> Self:
+        """2k paths, of which the second half has the opposite shocks."""
+        sizes = None if self.sizes is None else np.tile(self.sizes, 2)
+        return type(self)(np.concatenate([self.values, -self.values], axis=-1), self.weights, sizes)
+
+    def residuals(self, t: int, factor: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+        """At step t (..., n, k), where the covariance is `factor diag(spreads²) factor'`."""
+        values = self.values[..., t, :, :]
+        if self.weights is not None and self.sizes is not None:
+            direction = spreads * (factor.mT @ self.weights[..., None])
+            direction /= np.linalg.norm(direction, axis=-2, keepdims=True)
+            shock = (direction * values).sum(axis=-2, keepdims=True)
+            values = values + (self.sizes[..., t, None, :] - 1) * shock * direction
+        return factor @ (spreads * values)
+
+
 def run_regimes(
     regimes: Regimes,
     weight: Tracker,
     initial: np.ndarray,
     fixed: np.ndarray,
-    normals: np.ndarray,
+    noise: Noise,
     push: np.ndarray | float = 0.0,
 ) -> np.ndarray:
     """Paths (..., steps, n, k) on which `weight` gives the low regime's weight at each step.
 
-    `normals` (..., steps, n, k) become the residuals, and `push` (..., n, k) is added at step 0.
-    `initial` and `fixed` are as in `Histories`.
+    `push` (..., n, k) is added at step 0. `initial` and `fixed` are as in `Histories`.
     """
     lags, n = initial.shape[:2]
     high = regimes.coefficients[..., 1, :, :]
@@ -89,7 +110,7 @@ def run_regimes(
     def feedback(t: int, window: np.ndarray) -> np.ndarray:
         low = weight(t, window)[..., None, :]
         shift = gap[..., : n * lags] @ window + gap[..., n * lags :] @ fixed[t]
-        residuals = factor @ (np.sqrt(1 + low * (ratios[..., None] - 1)) * normals[..., t, :, :])
+        residuals = noise.residuals(t, factor, np.sqrt(1 + low * (ratios[..., None] - 1)))
         return low * shift + residuals + (push if t == 0 else 0.0)
 
     inputs = high[..., None, n * lags :, :].mT @ fixed
@@ -102,17 +123,15 @@ def generalised_responses(
     weight: Callable[[np.ndarray], np.ndarray],
     histories: Histories,
     push: np.ndarray,
-    rng: np.random.Generator,
+    half: Noise,
 ) -> np.ndarray:
     """The mean effect (draws, steps, n) of adding `push` (draws, n, k) to the first residuals.
 
-    `weight` turns states (..., k) into the low regime's weights. The first and second halves of
-    the k histories get opposite later shocks, which removes most simulation noise, so the halves
-    should be the same.
+    `weight` turns states (..., k) into the low regime's weights. `half` holds the later shocks of
+    the first half of the k histories. The second half gets their opposites, which removes most
+    simulation noise, so the halves should be the same.
     """
-    draws, n, k = push.shape
-    half = rng.standard_normal((len(histories.fixed), draws, n, k // 2)).swapaxes(0, 1)
-    normals = np.concatenate([half, -half], axis=-1)
+    noise = half.mirrored()
 
     def mean_path(first: np.ndarray | float) -> np.ndarray:
         state = rule.tracker(histories.index)
@@ -121,7 +140,7 @@ def generalised_responses(
             lambda t, window: weight(state(t, window)),
             histories.initial,
             histories.fixed,
-            normals,
+            noise,
             first,
         ).mean(axis=-1)
 

@@ -168,7 +168,7 @@ def _distances(residuals: Any, covariance: Any, n: int) -> tuple[Any, Any]:
         squares, log_determinant = squares + first**2 / variance, log_determinant + pt.log(variance)
         slopes = covariance[:, 1:, 0] / variance[:, None]
         residuals = residuals[:, 1:] - slopes * first[:, None]
-        covariance = covariance[:, 1:, 1:] - slopes[:, :, None] * covariance[:, :1, 1:]
+        covariance = covariance[:, 1:, 1:] - slopes[:, :, None] * covariance[:, 0, None, 1:]
     return squares, log_determinant
 
 

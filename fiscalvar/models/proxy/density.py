@@ -1,12 +1,16 @@
 """The proxy model's log density and its gradient, in loops that numba compiles quickly.
 
-likelihood.py derives the density and lays out the arguments.
+shortcut.py derives the density and lays out the arguments.
 """
 
 import numba
 import numpy as np
 
-from fiscalvar.inference.kernel import OPTIONS
+from fiscalvar.inference.coordinates import SHELL
+from fiscalvar.inference.kernel import OPTIONS, entries_and_prior, free_gradient
+
+# The matrices of which the free vector holds entries, in its order: M, D, Γ, N, missing proxies.
+_BARTLETT, _DIRECTION, _LOADINGS, _NOISE_ROOT, _MISSING, _MATRICES = range(6)
 
 
 @numba.njit(no_cpython_wrapper=True, **OPTIONS)
@@ -49,91 +53,95 @@ def _invert_root(matrix: np.ndarray) -> float:
 
 def density(
     free: np.ndarray,
-    maps: np.ndarray,
+    coordinates: np.ndarray,
     places: np.ndarray,
-    rows: np.ndarray,
-    weights: np.ndarray,
-    numbers: np.ndarray,
+    proxies: np.ndarray,
+    residuals: np.ndarray,
+    dummies: np.ndarray,
+    leverage: np.ndarray,
+    row_power: np.ndarray,
+    shocks: np.ndarray,
+    strength_power: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The log density (1,) of `free`, and its gradient.
 
-    maps     (free, 5): centre, slope, logged, power, precision. With `z = centre + slope free`,
-             an entry is `exp(z)` if logged and z if not, and adds `power z - precision entry² / 2`
-    places   (free, 3): each entry's matrix (M, D, Γ, N or the missing proxies), row and column
-    rows     (q, p + n + m): proxies, whitened residuals, and dummies for the missing proxies
-    weights  (q, 2): each row's h, and the power of its `|S + h G|`
-    numbers  n, k and p; the power of `|Γ S⁻¹ Γ'|`; twice the power of `|D'D|`
+    coordinates           (5, free): its `Coordinates`
+    places                (3, free): the matrix, row and column of each entry
+    proxies to row_power  the fields of `Rows`
+    shocks                (): k
+    strength_power        (): the power of `|Γ S⁻¹ Γ'|`
+
+    Names that start with `by_` hold derivatives of the total.
     """
-    n, k, p, low, shell = int(numbers[0]), int(numbers[1]), int(numbers[2]), numbers[3], numbers[4]
-    m = rows.shape[1] - p - n
-    shape = (5, max(n, p, m), max(n, p))
-    entries, slopes, total = np.zeros(shape), np.zeros(shape), 0.0
+    n, p, m = residuals.shape[1], proxies.shape[1], dummies.shape[1]
+    k, strength_weight = shocks.item(), strength_power.item()
+    entries, total = entries_and_prior(free, coordinates)
+    matrix, row, column = places
+    shape = (_MATRICES, max(n, p, m), max(n, p))
+    matrices, by_matrices = np.zeros(shape), np.zeros(shape)
     for i in range(len(free)):
-        z = maps[i, 0] + maps[i, 1] * free[i]
-        entry = entries[places[i, 0], places[i, 1], places[i, 2]] = np.exp(z) if maps[i, 2] else z
-        total += maps[i, 3] * z - maps[i, 4] * entry * entry / 2
-    bartlett, direction = entries[0, :n, :n], entries[1, :n, :k]
-    loadings, root = entries[2, :k, :p], entries[3, :p, :p]
-    residuals, dummies = rows[:, p : p + n], rows[:, p + n : p + n + m]
+        matrices[matrix[i], row[i], column[i]] = entries[i]
+    bartlett, direction = matrices[_BARTLETT, :n, :n], matrices[_DIRECTION, :n, :k]
+    loadings, noise_root = matrices[_LOADINGS, :k, :p], matrices[_NOISE_ROOT, :p, :p]
 
     straighten = _product(direction.T, direction)
-    total += shell / 2 * _invert_root(straighten)
-    directions = _product(direction, straighten.T)
+    total += SHELL / 2 * _invert_root(straighten)
+    directions = _product(direction, straighten.T)  # V
     span = _product(bartlett.T, directions)
-    errors = _product(dummies, entries[4, :m, :p])  # less the proxies, which the loop adds
-    _add_product(errors, -1.0, residuals, _product(span, loadings))
-    noise, signal = _product(root, root.T), _product(loadings.T, loadings)
+    offsets = _product(dummies[:, :m], matrices[_MISSING, :m, :p])  # the errors less the proxies
+    _add_product(offsets, -1.0, residuals[:, :n], _product(span, loadings))
+    noise, signal = _product(noise_root, noise_root.T), _product(loadings.T, loadings)
 
-    # Names that start with `by_` hold the derivatives of the total.
     scratch = np.zeros((4, p, p))
     by_noise, by_signal, whiten = scratch[0, :p, :p], scratch[1, :p, :p], scratch[2, :p, :p]
-    by_errors, inverse = np.zeros((len(rows), p))[:, :p], scratch[3]
-    for t in range(len(rows)):
+    by_errors, inverse = np.zeros((len(proxies), p))[:, :p], scratch[3]
+    for t in range(len(proxies)):
         for i in range(p):
             for j in range(p):
-                whiten[i, j] = noise[i, j] + weights[t, 0] * signal[i, j]
-        total += weights[t, 1] * _invert_root(whiten)
+                whiten[i, j] = noise[i, j] + leverage[t] * signal[i, j]
+        total += row_power[t] * _invert_root(whiten)
         for i in range(p):
             for j in range(p):
                 inverse[i, j] = 0.0
                 for s in range(p):
                     inverse[i, j] += whiten[s, i] * whiten[s, j]
-                by_errors[t, i] -= inverse[i, j] * (rows[t, j] + errors[t, j])
-            total += by_errors[t, i] * (rows[t, i] + errors[t, i]) / 2
+                by_errors[t, i] -= inverse[i, j] * (proxies[t, j] + offsets[t, j])
+            total += by_errors[t, i] * (proxies[t, i] + offsets[t, i]) / 2
         for i in range(p):
             for j in range(p):
-                by_row = by_errors[t, i] * by_errors[t, j] / 2 + weights[t, 1] * inverse[i, j]
+                by_row = by_errors[t, i] * by_errors[t, j] / 2 + row_power[t] * inverse[i, j]
                 by_noise[i, j] += by_row
-                by_signal[i, j] += weights[t, 0] * by_row
+                by_signal[i, j] += leverage[t] * by_row
 
-    _invert_root(noise)
-    weighted = _product(_product(loadings, noise.T), noise)
-    strength = _product(weighted, loadings.T)
-    total += low * _invert_root(strength)
-    half = _product(strength, weighted)
-    _add_product(by_noise, -low, half.T, half)
-    _add_product(slopes[3, :p, :p], 2.0, by_noise, root)
-    _add_product(slopes[4, :m, :p], 1.0, dummies.T, by_errors)
+    whiten_noise = noise  # which is not needed again
+    _invert_root(whiten_noise)
+    weighted = _product(_product(loadings, whiten_noise.T), whiten_noise)  # Γ S⁻¹
+    whiten_strength = _product(weighted, loadings.T)
+    total += strength_weight * _invert_root(whiten_strength)
+    half = _product(whiten_strength, weighted)
+    _add_product(by_noise, -strength_weight, half.T, half)
+    _add_product(by_matrices[_NOISE_ROOT, :p, :p], 2.0, by_noise, noise_root)
+    _add_product(by_matrices[_MISSING, :m, :p], 1.0, dummies[:, :m].T, by_errors)
 
-    against = _product(residuals.T, by_errors)  # minus the derivative by `span Γ`
-    _add_product(slopes[2, :k, :p], 2 * low, strength.T, half)
-    _add_product(slopes[2, :k, :p], 2.0, loadings, by_signal)
-    _add_product(slopes[2, :k, :p], -1.0, span.T, against)
-    against = _product(against, loadings.T)  # ... by span
-    _add_product(slopes[0, :n, :n], -1.0, directions, against.T)
-    against = _product(bartlett, against)  # ... by V
-    turn = _product(against.T, directions)
+    # The errors fall as `span Γ` rises, so these are the derivatives with their signs turned.
+    less_by_weights = _product(residuals[:, :n].T, by_errors)
+    less_by_span = _product(less_by_weights, loadings.T)
+    less_by_directions = _product(bartlett, less_by_span)
+    by_loadings = by_matrices[_LOADINGS, :k, :p]
+    _add_product(by_loadings, 2 * strength_weight, whiten_strength.T, half)
+    _add_product(by_loadings, 2.0, loadings, by_signal)
+    _add_product(by_loadings, -1.0, span.T, less_by_weights)
+    _add_product(by_matrices[_BARTLETT, :n, :n], -1.0, directions, less_by_span.T)
+    turn = _product(less_by_directions.T, directions)
     for i in range(k):
-        turn[i, i] += shell
+        turn[i, i] += SHELL
         for j in range(i):
             turn[j, i] = turn[i, j]
-    _add_product(against, -1.0, directions, turn)
-    _add_product(slopes[1, :n, :k], -1.0, against, straighten)
+    _add_product(less_by_directions, -1.0, directions, turn)  # along the orthonormal frames
+    _add_product(by_matrices[_DIRECTION, :n, :k], -1.0, less_by_directions, straighten)
 
-    value, gradient = np.zeros(1), np.zeros(len(free))
+    value, by_entries = np.empty(1), np.empty(len(free))
     value[0] = total
     for i in range(len(free)):
-        entry = entries[places[i, 0], places[i, 1], places[i, 2]]
-        by_entry = slopes[places[i, 0], places[i, 1], places[i, 2]] - maps[i, 4] * entry
-        gradient[i] = maps[i, 1] * (maps[i, 3] + by_entry * (entry if maps[i, 2] else 1.0))
-    return value, gradient
+        by_entries[i] = by_matrices[matrix[i], row[i], column[i]]
+    return value, free_gradient(by_entries, entries, coordinates)

@@ -9,49 +9,47 @@ With `Q_D = U diag(√h) P'` the event rows of the whitened regressors, the rows
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fiscalvar.data.sample import Sample
+from fiscalvar.inference.coordinates import SHELL, Coordinates
 from fiscalvar.inference.run import Draws, Run
 from fiscalvar.models.proxy.events import Events
 from fiscalvar.models.proxy.reliability import Reliability
 from fiscalvar.models.reduced_form import ReducedForm
 
-# V is the orthonormal factor of a matrix whose length is held near one by a Wishart prior with
-# so many more degrees of freedom. V is uniform whatever this is; a shell spares NUTS the origin.
-_SHELL = 20.0
+
+def _orthonormal(matrix: np.ndarray) -> np.ndarray:
+    return matrix @ np.linalg.inv(np.linalg.cholesky(matrix.mT @ matrix)).mT
 
 
-def _orthonormal(xp: ModuleType, matrix: Any) -> Any:
-    return matrix @ xp.linalg.inv(xp.linalg.cholesky(matrix.mT @ matrix)).mT
-
-
-@dataclass(frozen=True, eq=False)
-class _Entries:
-    """A matrix whose entries in `mask` are free. The rest is as in `density`, entry by entry."""
+class _Matrix(NamedTuple):
+    """One whose entries in `mask` are free. The others are zero."""
 
     mask: np.ndarray
-    centre: np.ndarray | float = 0.0
-    slope: np.ndarray | float = 1.0
-    logged: np.ndarray | bool = False
-    power: np.ndarray | float = 0.0
-    precision: float = 0.0
+    coordinates: Coordinates
 
-    @property
-    def maps(self) -> np.ndarray:
-        parts = self.centre, self.slope, self.logged, self.logged * self.power, self.precision
-        return np.stack(np.broadcast_arrays(self.mask, *parts)[1:], axis=-1)[self.mask]
 
-    def matrix(self, xp: ModuleType, free: Any) -> Any:
-        """The matrix (..., rows, columns) of its free entries (..., count)."""
-        centre, slope, logged = self.maps.T[:3]
-        z = centre + slope * free
-        spread = np.flatnonzero(self.mask)[:, None] == np.arange(self.mask.size)
-        entries = xp.where(logged > 0, xp.exp(logged * z), z) @ spread.astype(float)
-        return entries.reshape((*(free.shape[i] for i in range(free.ndim - 1)), *self.mask.shape))
+class _Rotated(NamedTuple):
+    """The event rows. Their columns are the proxies, the whitened residuals, and a dummy for each
+    event with a missing proxy, through which the unknown value enters."""
+
+    roots: np.ndarray  # √h: (q,)
+    right: np.ndarray  # P': (q, r)
+    rows: np.ndarray  # times U': (q, p + n + m)
+    rest: np.ndarray  # rows with the cross-products of what U leaves out
+
+
+class Rows(NamedTuple):
+    """In each, `proxies + dummies missing - residuals W` is an independent N(0, S + h G)."""
+
+    proxies: np.ndarray  # (rows, p)
+    residuals: np.ndarray  # (rows, n)
+    dummies: np.ndarray  # (rows, m)
+    leverage: np.ndarray  # h: (rows,)
+    row_power: np.ndarray  # of `|S + h G|`: (rows,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +70,7 @@ class JointPosterior:
         return missing[missing.any(axis=1)]
 
     @cached_property
-    def _rotated(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """√h (q,), P' (q, r), the q rotated rows, and rows with the cross-products of the rest.
-
-        The columns are the proxies, the whitened residuals, and a dummy for each event with a
-        missing proxy, through which the unknown value enters.
-        """
+    def _rotated(self) -> _Rotated:
         sample, reduced, rows = self.sample, self.reduced, self.events.occurred
         x, proxies = sample.x[rows], self.events.values[rows] / self.sizes
         residuals = np.linalg.solve(reduced.scale_root, (sample.y[rows] - x @ reduced.mean).T).T
@@ -87,26 +80,31 @@ class JointPosterior:
         left, roots, right = np.linalg.svd(x @ reduced.root_inverse, full_matrices=False)
         rotated = left.T @ columns
         rest = np.linalg.qr(columns - left @ rotated, mode="r")[: len(x) - len(roots) and None]
-        return roots, right, rotated, rest
+        return _Rotated(roots, right, rotated, rest)
+
+    @property
+    def _strength_power(self) -> float:
+        """That of the eigenvalues g of S⁻¹G. It and the powers below come from the Beta prior on
+        `g / (1 + g)`, the inverse Wishart on G + S, and the change from those two to Γ and S."""
+        return self.prior.a + (self.shocks - 1 - len(self.events.names)) / 2
+
+    @property
+    def _wishart_power(self) -> int:
+        return self.shocks + 2 * len(self.events.names) + 2
 
     @cached_property
-    def terms(self) -> tuple[np.ndarray, np.ndarray, float, float]:
-        """Rows and weights as in `density`, the power of `|Γ S⁻¹ Γ'|`, and that of `|N|`."""
-        k, p = self.shocks, len(self.events.names)
+    def _rows(self) -> Rows:
+        """The prior `G + S ~ IW((p + 1) I, p + 1)` enters as p more rows with h = 1."""
+        n, p = len(self.sample.names), len(self.events.names)
         roots, _, rotated, rest = self._rotated
-        count, dof = int(self.events.occurred.sum()), p + 1
-        # The prior G + S ~ IW(dof I, dof) enters as p more rows with h = 1.
-        rows = np.vstack([rotated, rest, dof**0.5 * np.eye(p, rotated.shape[1])])
+        rows = np.vstack([rotated, rest, (p + 1) ** 0.5 * np.eye(p, rotated.shape[1])])
         leverage = np.r_[roots**2, np.zeros(len(rest)), np.ones(p)]
-        # Powers of the eigenvalues g of S⁻¹G, and of 1 + g: the Beta prior on g / (1 + g), the
-        # inverse Wishart's determinant, and the change of variables from those two to Γ and S.
-        low, total = self.prior.a + (k - 1 - p) / 2, k + dof + p + 1
-        high = -low - (self.prior.b - 1) - total / 2
-        powers = np.r_[np.full(len(roots), -0.5), np.zeros(len(rest)), np.full(p, high / p)]
-        return rows, np.c_[leverage, powers], low, -total - count - 2 * powers.sum()
+        of_prior = -self._strength_power - (self.prior.b - 1) - self._wishart_power / 2
+        powers = np.r_[np.full(len(roots), -0.5), np.zeros(len(rest)), np.full(p, of_prior / p)]
+        return Rows(rows[:, :p], rows[:, p : p + n], rows[:, p + n :], leverage, powers)
 
     @cached_property
-    def _entries(self) -> list[_Entries]:
+    def _matrices(self) -> list[_Matrix]:
         """Bartlett's M; D, whose orthonormal factor is V; Γ; N, with S = N N'; missing proxies.
 
         With as many proxies as shocks Γ is triangular, since V takes up any rotation.
@@ -115,71 +113,69 @@ class JointPosterior:
         freedom, diagonal = self.reduced.freedom, np.eye(n, dtype=bool)
         centre, slope = diagonal * np.log(freedom) / 2, np.where(diagonal, (2 * freedom) ** -0.5, 1)
         square, steps = np.eye(k, p, dtype=bool) & (k == p), np.arange(p)
+        events = int(self.events.occurred.sum())
+        of_noise = p + 1 - steps + (-self._wishart_power - events - 2 * self._rows.row_power.sum())
         return [
-            _Entries(np.tri(n, dtype=bool), centre, slope, diagonal, freedom, precision=1.0),
-            _Entries(np.ones((n, k), bool), centre=np.eye(n, k), precision=_SHELL + n),
-            _Entries(np.tri(p, k, dtype=bool).T | (k < p), logged=square, power=k - steps),
-            _Entries(
-                np.tri(p, dtype=bool),
-                logged=np.eye(p, dtype=bool),
-                power=p + 1 - steps + self.terms[3],
+            _Matrix(
+                np.tri(n, dtype=bool),
+                Coordinates(centre, slope, diagonal, diagonal * freedom, precision=1.0),
             ),
-            _Entries(self._missing),
+            _Matrix(np.ones((n, k), bool), Coordinates(np.eye(n, k), precision=SHELL + n)),
+            _Matrix(
+                np.tri(p, k, dtype=bool).T | (k < p),
+                Coordinates(logged=square, power=square * (k - steps)),
+            ),
+            _Matrix(np.tri(p, dtype=bool), Coordinates(logged=np.eye(p), power=np.diag(of_noise))),
+            _Matrix(self._missing, Coordinates()),
         ]
 
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return Coordinates.joined(each.coordinates.at(each.mask) for each in self._matrices)
+
     @property
-    def arguments(self) -> dict[str, np.ndarray]:
+    def arguments(self) -> dict[str, Any]:
         """Those of `density`, after the free vector."""
-        rows, weights, low, _ = self.terms
-        places = [[i, *at] for i, each in enumerate(self._entries) for at in np.argwhere(each.mask)]
-        sizes = len(self.sample.names), self.shocks, len(self.events.names)
+        places = [
+            [i, *at] for i, each in enumerate(self._matrices) for at in np.argwhere(each.mask)
+        ]
         return {
-            "maps": np.vstack([each.maps for each in self._entries]),
-            "places": np.array(places, np.int64),
-            "rows": rows,
-            "weights": weights,
-            "numbers": np.array([*sizes, low, _SHELL]),
+            "coordinates": np.array(self.coordinates),
+            "places": np.array(places, np.int64).T,
+            **self._rows._asdict(),
+            "shocks": np.int64(self.shocks),
+            "strength_power": self._strength_power,
         }
-
-    def variables(self) -> tuple[Any, ...]:
-        """Add the parameters and their density to the current model; return L, V, Γ and S."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        from fiscalvar.inference.kernel import log_density
-        from fiscalvar.models.proxy.density import density
-
-        data = [pm.Data(name, np.ascontiguousarray(each)) for name, each in self.arguments.items()]
-        free = pm.Flat("free", shape=data[0].shape[0])
-        pm.Potential("var_proxies_and_priors", log_density(density, [free], *data))
-        return self.unpack(pt, free)[:4]
 
     def chains(self, run: Run) -> Draws:
         """NUTS on the free vector."""
         import pymc as pm
 
         from fiscalvar.inference.graphs import double_precision
+        from fiscalvar.inference.kernel import add_density
         from fiscalvar.inference.nuts import sample_model
+        from fiscalvar.models.proxy.density import density
 
         with double_precision(), pm.Model() as model:
-            self.variables()
+            count = pm.Data("count", np.int64(len(self.coordinates.centre)))
+            add_density(density, [pm.Flat("free", shape=count)], self.arguments)
         draws = sample_model(model, run, tune=400, target_accept=0.9)
         return replace(draws, method="NUTS, with the coefficients integrated out")
 
-    def unpack(self, xp: ModuleType, free: Any) -> tuple[Any, ...]:
+    def unpack(self, free: np.ndarray) -> tuple[np.ndarray, ...]:
         """L, V, Γ, S and the missing proxies, from the free vector (..., count)."""
-        ends = np.cumsum([0, *(each.mask.sum() for each in self._entries)])
-        bartlett, direction, loadings, root, missing = (
-            each.matrix(xp, free[..., start:end])
-            for each, start, end in zip(self._entries, ends, ends[1:], strict=False)
-        )
-        factor = self.reduced.scale_root @ xp.linalg.inv(bartlett)
-        return factor, _orthonormal(xp, direction), loadings, root @ root.mT, missing
+        entries, matrices = self.coordinates.entries(free), []
+        for mask, _ in self._matrices:
+            matrices.append(np.zeros((*free.shape[:-1], *mask.shape)))
+            matrices[-1][..., mask], entries = np.split(entries, [mask.sum()], axis=-1)
+        bartlett, direction, loadings, root, missing = matrices
+        factor = self.reduced.scale_root @ np.linalg.inv(bartlett)
+        return factor, _orthonormal(direction), loadings, root @ root.mT, missing
 
     def parameters(self, free: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
         """L, V, Γ and S from draws of the free vector, then an exact draw of B for each."""
         n, p = len(self.sample.names), len(self.events.names)
-        factor, directions, loadings, noise, missing = self.unpack(np, free)
+        factor, directions, loadings, noise, missing = self.unpack(free)
         root, weights = np.linalg.cholesky(noise), directions @ loadings
 
         # Draw B from the VAR alone, simulate the proxies, and correct B by their surprise.
@@ -210,7 +206,7 @@ def free_variables(reported: Mapping[str, np.ndarray], sizes: np.ndarray) -> dic
     if p > k:
         found["proxy_direction"] = np.linalg.svd(correlations)[2][:, :k].mT
         correlations = correlations @ found["proxy_direction"]
-    shares, direction = correlations.mT @ correlations, _orthonormal(np, correlations)
+    shares, direction = correlations.mT @ correlations, _orthonormal(correlations)
     if k > 1:
         found["signal_to_noise"] = np.linalg.inv(np.eye(k) - shares) - np.eye(k)
     if p == 1:

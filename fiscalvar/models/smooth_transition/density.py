@@ -8,7 +8,8 @@ independent with variances `h exp(s) + (1 - h) exp(-s)`, so no period needs a fa
 import numba
 import numpy as np
 
-from fiscalvar.inference.kernel import OPTIONS
+from fiscalvar.inference.coordinates import SHELL
+from fiscalvar.inference.kernel import OPTIONS, entries_and_prior, free_gradient
 
 _HALF = np.sqrt(0.5)
 
@@ -50,55 +51,46 @@ def density(
     residuals: np.ndarray,
     weight: np.ndarray,
     free: np.ndarray,
-    centre: np.ndarray,
-    slope: np.ndarray,
-    power: np.ndarray,
-    precision: np.ndarray,
+    coordinates: np.ndarray,
     proxy: np.ndarray,
     occurred: np.ndarray,
     size_power: np.ndarray,
-    shell: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     """Equation 17, less censoring, plus the priors: the value (1,), then three gradients.
 
     residuals  (n, rows): T periods, then a prior's dummy rows, whose covariance is inv(P'P)
     weight     (T,), of the low regime
-    free       once mapped: P's lower triangle by rows, its diagonal in logs; that of S, times √2
-               off the diagonal; w (n,), where the shock is `w'P u` standardised; log ψ; log σ
-    centre...  (free,): `z = centre + slope free`, and the prior `power z - precision z² / 2`
+    free       stands for P's lower triangle by rows; that of S, times √2 off the diagonal; w (n,),
+               where the shock is `w'P u` standardised; ψ; and σ
+    coordinates (5, free): its `Coordinates`, whose powers include that of `|P|`
     proxy      (T,); `occurred` (T,) is one in the event periods and zero in the others
-    size_power (): a + b + 1 of the prior on reliability. `shell` () is the power of `|w|`
+    size_power (): a + b + 1 of the prior on reliability
+
+    Names that start with `by_` hold derivatives of the total.
     """
     n, rows = residuals.shape
     periods, pairs = len(weight), n * (n + 1) // 2
-    z, d_free, total = np.zeros(len(free)), np.zeros(len(free)), 0.0
-    for i in range(len(free)):
-        z[i] = centre[i] + slope[i] * free[i]
-        total += (power[i] - precision[i] * z[i] / 2) * z[i]
-        d_free[i] = power[i] - precision[i] * z[i]
-    log_psi, log_sd = z[-2], z[-1]
-    psi, sd = np.exp(log_psi), np.exp(log_sd)
+    at_contrast, at_direction, at_psi, at_sd = pairs, 2 * pairs, len(free) - 2, len(free) - 1
+    entries, total = entries_and_prior(free, coordinates)
+    psi, sd, log_sd = entries[at_psi], entries[at_sd], np.log(entries[at_sd])
     size = psi * psi + sd * sd
     total -= size_power.item() * np.log(size) + 1 / size
-    d_size = 2 * (1 / size - size_power.item()) / size
-    d_log_psi, d_log_sd = d_size * psi * psi, d_size * sd * sd
+    by_size = 2 * (1 / size - size_power.item()) / size
+    by_log_psi, by_log_sd = by_size * psi * psi, by_size * sd * sd
 
     root, spectrum = np.zeros((n, n)), np.zeros((n, n))
     at = 0
     for i in range(n):
-        for j in range(i):
-            root[i, j] = z[at]
-            spectrum[i, j] = spectrum[j, i] = _HALF * z[pairs + at]
+        for j in range(i + 1):
+            root[i, j] = entries[at]
+            spectrum[i, j] = spectrum[j, i] = (1.0 if i == j else _HALF) * entries[at_contrast + at]
             at += 1
-        root[i, i], spectrum[i, i] = np.exp(z[at]), z[pairs + at]
-        total += rows * z[at]
-        at += 1
     vectors = _diagonalise(spectrum)
 
     # Into the basis in which both regimes are diagonal.
     rotation, errors = np.zeros((n, n)), np.zeros((n, rows))
     low, high, direction = np.zeros(n), np.zeros(n), np.zeros(n)
-    variance, scaled = np.zeros((n, rows)), np.zeros((n, rows))
+    variance, less_by_errors = np.zeros((n, rows)), np.zeros((n, rows))  # with the sign turned
     length = 1e-300
     for i in range(n):
         for j in range(n):
@@ -106,7 +98,7 @@ def density(
             for k in range(n):
                 entry += vectors[k, i] * root[k, j]
             rotation[i, j] = entry
-            direction[i] += vectors[j, i] * z[2 * pairs + j]
+            direction[i] += vectors[j, i] * entries[at_direction + j]
             for t in range(rows):
                 errors[i, t] += entry * residuals[j, t]
         length += direction[i] * direction[i]
@@ -117,8 +109,8 @@ def density(
         for t in range(periods, rows):
             variance[i, t] = 1.0
         for t in range(rows):
-            scaled[i, t] = errors[i, t] / variance[i, t]
-            total -= 0.5 * scaled[i, t] * errors[i, t]
+            less_by_errors[i, t] = errors[i, t] / variance[i, t]
+            total -= 0.5 * less_by_errors[i, t] * errors[i, t]
         product = 1.0
         for t in range(periods):
             product *= variance[i, t]
@@ -127,22 +119,22 @@ def density(
                 product = 1.0
 
     # Gradients for the regimes' covariances in that basis: of the low one, and of the high one.
-    d_low, d_high, d_weight = np.zeros((n, n)), np.zeros((n, n)), np.zeros(periods)
+    by_low, by_high, by_weight = np.zeros((n, n)), np.zeros((n, n)), np.zeros(periods)
     for i in range(n):
         for j in range(i + 1):
             own = 1.0 if i == j else 0.0
             change, both, lower = own * (low[i] - high[i]), 0.0, 0.0
             for t in range(periods):
-                term = 0.5 * (scaled[i, t] * scaled[j, t] - own / variance[i, t])
+                term = 0.5 * (less_by_errors[i, t] * less_by_errors[j, t] - own / variance[i, t])
                 both += term
                 lower += weight[t] * term
-                d_weight[t] += change * term
-            d_low[i, j] = d_low[j, i] = lower
-            d_high[i, j] = d_high[j, i] = both - lower
+                by_weight[t] += change * term
+            by_low[i, j] = by_low[j, i] = lower
+            by_high[i, j] = by_high[j, i] = both - lower
 
-    # The proxy. From here on `scaled` is minus the gradient for `errors`.
-    d_direction = np.zeros(n)
-    total += shell.item() * np.log(length) / 2
+    # The proxy.
+    by_direction = np.zeros(n)
+    total += SHELL * np.log(length) / 2
     for t in range(periods):
         if occurred[t] == 0:
             continue
@@ -155,35 +147,35 @@ def density(
         miss = (proxy[t] - signal) / sd
         total -= 0.5 * miss * miss + log_sd
         pull = miss / sd
-        d_log_sd += miss * miss - 1
-        d_log_psi += pull * signal
-        d_spread = -0.5 * pull * signal / spread
+        by_log_sd += miss * miss - 1
+        by_log_psi += pull * signal
+        by_spread = -0.5 * pull * signal / spread
         for i in range(n):
-            scaled[i, t] -= pull * gain * direction[i]
-            d_direction[i] += pull * gain * errors[i, t]
-            d_direction[i] += 2 * d_spread * direction[i] * variance[i, t]
-            d_weight[t] += d_spread * direction[i] * direction[i] * (low[i] - high[i])
+            less_by_errors[i, t] -= pull * gain * direction[i]
+            by_direction[i] += pull * gain * errors[i, t]
+            by_direction[i] += 2 * by_spread * direction[i] * variance[i, t]
+            by_weight[t] += by_spread * direction[i] * direction[i] * (low[i] - high[i])
             for j in range(n):
-                term = d_spread * direction[i] * direction[j]
-                d_low[i, j] += weight[t] * term
-                d_high[i, j] += (1 - weight[t]) * term
+                term = by_spread * direction[i] * direction[j]
+                by_low[i, j] += weight[t] * term
+                by_high[i, j] += (1 - weight[t]) * term
 
     # Back to the arguments. The derivative of exp(S) is by divided differences (Daleckii-Krein),
     # which stay finite where eigenvalues are equal.
-    d_residuals = np.zeros((n, rows))
-    d_rotation, half_back = np.zeros((n, n)), np.zeros((n, n))
+    by_residuals, by_entries = np.zeros((n, rows)), np.zeros(len(free))
+    by_rotation, half_back = np.zeros((n, n)), np.zeros((n, n))
     for i in range(n):
         for j in range(n):
             entry, both = rotation[i, j], 0.0
             for t in range(rows):
-                d_residuals[j, t] -= entry * scaled[i, t]
-                both -= scaled[i, t] * residuals[j, t]
-            d_rotation[i, j] = both
-            along = d_direction[i] + shell.item() * direction[i] / length
-            d_free[2 * pairs + j] += vectors[j, i] * along
+                by_residuals[j, t] -= entry * less_by_errors[i, t]
+                both -= less_by_errors[i, t] * residuals[j, t]
+            by_rotation[i, j] = both
+            along = by_direction[i] + SHELL * direction[i] / length
+            by_entries[at_direction + j] += vectors[j, i] * along
             gap = 0.5 * (spectrum[i, i] - spectrum[j, j])
             middle = np.sqrt(low[i] * low[j])
-            term = d_low[i, j] * middle - d_high[i, j] / middle
+            term = by_low[i, j] * middle - by_high[i, j] / middle
             if gap != 0:
                 term *= np.sinh(gap) / gap
             for k in range(n):
@@ -191,17 +183,15 @@ def density(
     at = 0
     for i in range(n):
         for j in range(i + 1):
-            d_root, d_spectrum = 0.0, 0.0
+            by_root, by_spectrum = 0.0, 0.0
             for k in range(n):
-                d_root += vectors[i, k] * d_rotation[k, j]
-                d_spectrum += half_back[i, k] * vectors[j, k]
-            d_free[at] += d_root * root[i, i] + rows if i == j else d_root
-            d_free[pairs + at] += d_spectrum if i == j else d_spectrum / _HALF
+                by_root += vectors[i, k] * by_rotation[k, j]
+                by_spectrum += half_back[i, k] * vectors[j, k]
+            by_entries[at] = by_root
+            by_entries[at_contrast + at] = by_spectrum if i == j else by_spectrum / _HALF
             at += 1
-    d_free[-2] += d_log_psi
-    d_free[-1] += d_log_sd
-    for i in range(len(free)):
-        d_free[i] *= slope[i]
+    by_entries[at_psi], by_entries[at_sd] = by_log_psi / psi, by_log_sd / sd
     value = np.zeros(1)
     value[0] = total
-    return value, d_residuals, d_weight, d_free
+    by_free = free_gradient(by_entries, entries, coordinates)
+    return value, by_residuals, by_weight, by_free

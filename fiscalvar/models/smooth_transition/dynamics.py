@@ -1,18 +1,26 @@
 """What the regimes' parameters imply: impacts, responses, simulated data and densities."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import InputError
+from fiscalvar.models.proxy.events import Events
+from fiscalvar.models.scales import SCALES, Distances, Scales
 from fiscalvar.models.state_paths import SimulatedState, state_rule
 from fiscalvar.models.transition import State, Transition, low_weight
-from fiscalvar.responses.generalised import Histories, Regimes, generalised_responses, run_regimes
+from fiscalvar.responses.generalised import (
+    Histories,
+    Noise,
+    Regimes,
+    generalised_responses,
+    run_regimes,
+)
 from fiscalvar.responses.impulse import Size
 from fiscalvar.responses.recursion import lag_block, propagate
 
@@ -29,6 +37,9 @@ class Dynamics:
     own: int  # the position of the shock's own variable
     parameters: Mapping[str, np.ndarray]
     order: Sequence[int] = ()  # the positions of all variables, if the shock is a recursive one
+    scales: Scales = SCALES["gaussian"]
+    censored: bool = True  # whether the proxy is seen in events alone
+    event_variance: bool = False
 
     @cached_property
     def regimes(self) -> Regimes:
@@ -93,15 +104,37 @@ class Dynamics:
             push = self._sized(self.transition.observed[starts], size)
             rng = np.random.default_rng(0)  # Responses are a function of the draws alone.
             for first in range(0, len(result), batch):
-                some = slice(first, first + batch)
-
-                def weight(values: np.ndarray, speed: Any = self._speed[some]) -> np.ndarray:
-                    return low_weight(values - self.transition.center, speed)
-
-                result[some, ..., i] = generalised_responses(
-                    self.regimes[some], rule, weight, histories, push[some], rng
+                rows = slice(first, first + batch)
+                some = self._of_draws(rows)
+                half = some._later_shocks(horizon + 1, len(starts) // 2, rng)
+                result[rows, ..., i] = generalised_responses(
+                    some.regimes, rule, some.weight, histories, push[rows], half
                 )
         return result
+
+    def _of_draws(self, rows: slice) -> Self:
+        return replace(self, parameters={k: each[rows] for k, each in self.parameters.items()})
+
+    def _later_shocks(self, steps: int, paths: int, rng: np.random.Generator) -> Noise:
+        """Each path has scales and events of its own."""
+        draws, n = len(self._speed), len(self.sample.names)
+        normals = rng.standard_normal((steps, draws, n, paths)).swapaxes(0, 1)
+        scales = np.stack([self.scales.draw(self.parameters, steps, rng) for _ in range(paths)], -1)
+        occurred = self._occurrences((draws, steps, paths), rng) if self.event_variance else None
+        return self._noise(normals * scales[:, :, None], occurred)
+
+    def _occurrences(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        """Whether each period (draws, ...) has an event."""
+        if self.order or not self.censored:
+            return np.ones(shape, bool)
+        return (self.parameters["event_probability"] > rng.random(shape).T).T
+
+    def _noise(self, values: np.ndarray, occurred: np.ndarray | None) -> Noise:
+        """Of values (draws, steps, n, k) and events (draws, steps, k)."""
+        if occurred is None or not self.event_variance:
+            return Noise(values)
+        sizes = np.where(occurred, self.parameters["event_scale"][:, None, None], 1.0)
+        return Noise(values, self.parameters["shock_weights"], sizes)
 
     def _nearest(self, value: float) -> np.ndarray:
         """The periods whose state is nearest to `value`, on its side of the center."""
@@ -131,33 +164,48 @@ class Dynamics:
             values[..., self.sample.lags :, :].mT - high @ x - weight[:, None] * ((low - high) @ x)
         )
 
-    def _signal(self, residuals: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        """ψ times the shock: (draws, T)."""
-        shocks = (self.parameters["shock_weights"][..., None] * residuals).sum(axis=1)
-        return self.parameters["proxy_loading"][:, None] * shocks / self._moments(weight)[1]
+    def _shocks(self, residuals: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """Those that the proxy reads: (draws, T)."""
+        weighted = (self.parameters["shock_weights"][..., None] * residuals).sum(axis=1)
+        return weighted / self._moments(weight)[1]
 
-    def log_density(self, proxy: np.ndarray) -> np.ndarray:
-        """Each period's term of equation 17 (draws, T) but for censoring, with its constant.
-
-        `proxy` (T,) is missing where it says nothing.
-        """
+    @cached_property
+    def _in_sample(self) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals (draws, n, T) and the weights (draws, T)."""
         weight = self.weight(self.transition.observed)
-        residuals = self._residuals(self.sample.values.to_numpy(float), weight)
-        factor, ratios = self.regimes.diagonalised()
+        return self._residuals(self.sample.values.to_numpy(float), weight), weight
+
+    def distances(self, events: Events | None) -> Distances:
+        """The size of each period's residuals, against their covariance at a scale of one."""
+        (residuals, weight), (factor, ratios) = self._in_sample, self.regimes.diagonalised()
         variances = 1 + weight[:, None] * (ratios[..., None] - 1)
-        squares = (np.linalg.inv(factor) @ residuals) ** 2 / variances
-        total = -(squares + np.log(2 * np.pi * variances)).sum(axis=1) / 2
-        total -= np.linalg.slogdet(factor)[1][:, None]
-        if self.order:
+        squares = ((np.linalg.inv(factor) @ residuals) ** 2 / variances).sum(axis=1)
+        log_root = np.log(variances).sum(axis=1) / 2 + np.linalg.slogdet(factor)[1][:, None]
+        found = Distances(squares, log_root, len(self.sample.names))
+        if events is None or not self.event_variance:
+            return found
+        sizes = np.where(events.occurred, self.parameters["event_scale"][:, None], 1.0)
+        return found.with_larger(self._shocks(residuals, weight)[..., None], sizes)
+
+    def log_likelihood(self, events: Events | None) -> np.ndarray:
+        """Each period's term of equation 17 (draws, T), with its constant."""
+        given = self.parameters
+        total = self.scales.log_likelihood(given, self.distances(events), self.sample.dummied)
+        if events is None:
             return total
-        noise = self.parameters["noise_sd"][:, None] ** 2
-        misses = (proxy - self._signal(residuals, weight)) ** 2 / noise + np.log(2 * np.pi * noise)
-        return total - np.nan_to_num(misses) / 2
+        signal = given["proxy_loading"][:, None] * self._shocks(*self._in_sample)
+        noise = given["noise_sd"][:, None] ** 2
+        misses = (events.filled[:, 0] - signal) ** 2 / noise + np.log(2 * np.pi * noise)
+        total -= events.occurred * misses / 2
+        if self.censored:
+            chance = given["event_probability"][:, None]
+            total += events.known * np.log(np.where(events.occurred, chance, 1 - chance))
+        return total
 
     def simulate(
         self, source: SimulatedState, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-        """Variables (draws, lags + T, n), the uncensored proxy (draws, T), the state's columns."""
+        """Variables (draws, lags + T, n), the proxy (draws, T), and the state's columns."""
         self._check_shapes()
         sample, draws, rule = self.sample, len(self._speed), state_rule(source.state, self.sample)
         initial = sample.values.to_numpy(float)[: sample.lags]
@@ -171,13 +219,18 @@ class Dynamics:
             return weights[:, [t]]
 
         normals = rng.standard_normal((*weights.shape, len(sample.names), 1))
-        fixed = sample.fixed.to_numpy(float)[..., None]
-        path = run_regimes(self.regimes, weight, initial[..., None], fixed, normals)[..., 0]
-        values = np.concatenate([np.broadcast_to(initial, (draws, *initial.shape)), path], axis=1)
-        proxy = np.zeros_like(weights)
+        misses = 0.0 if self.order else rng.standard_normal(weights.shape)
+        occurred = self._occurrences(weights.shape, rng)
+        scales = self.scales.draw(self.parameters, len(sample.periods), rng)
+        normals *= np.where(sample.dummied, 1.0, scales)[..., None, None]
+        noise, fixed = self._noise(normals, occurred[..., None]), sample.fixed.to_numpy(float)
+        path = run_regimes(self.regimes, weight, initial[..., None], fixed[..., None], noise)
+        before = np.broadcast_to(initial, (draws, *initial.shape))
+        values, proxy = np.concatenate([before, path[..., 0]], axis=1), np.zeros_like(weights)
         if not self.order:
-            noise = self.parameters["noise_sd"][:, None] * rng.standard_normal(weights.shape)
-            proxy = self._signal(self._residuals(values, weights), weights) + noise
+            shocks = self._shocks(self._residuals(values, weights), weights)
+            loading, sd = (self.parameters[k][:, None] for k in ("proxy_loading", "noise_sd"))
+            proxy = occurred * (loading * shocks + sd * misses)
         if rule is None:
             return values, proxy, {k: np.tile(each, (draws, 1)) for k, each in columns.items()}
         return values, proxy, source.following(values)
@@ -197,3 +250,7 @@ class Dynamics:
             raise InputError("each regime's covariance must be positive definite.")
         if not self.order and not self.parameters["shock_weights"].any(axis=1).all():
             raise InputError("shock_weights must not all be zero.")
+        if self.event_variance:
+            scale = self.parameters["event_scale"]
+            if scale.ndim != 1 or not (np.isfinite(scale) & (scale > 0)).all():
+                raise InputError("event_scale must be one number above 0.")

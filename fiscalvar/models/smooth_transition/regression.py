@@ -48,6 +48,7 @@ def regime_priors(var: VAR, shrinkage: Shrinkage, *, estimated: bool) -> dict[st
         "mean_covariance": shared["covariance"],
         "log_variance_ratio": Prior("Normal", mu=0.0, sigma=shrinkage.covariance_sd),
     }
+    priors |= var.scales.defaults
     if estimated:
         note = f"median 1.5 per standard deviation of the state, and {SPEED_SD} in logs"
         priors["speed"] = Prior("LogNormal", support=POSITIVE, note=note)
@@ -139,9 +140,10 @@ class Regression:
 
     @cached_property
     def fitted(self) -> ReducedForm:
-        """Least squares on all rows, with the root of the residual covariance as its scale. It
-        gives samplers their coordinates, and no prior depends on it."""
-        fitted = ReducedForm.from_rows(*self.rows)
+        """Least squares on all rows, discounted as the errors will, with the root of the residual
+        covariance as its scale. It gives samplers their coordinates, and no prior depends on it."""
+        rows = self.rows
+        fitted = self.var.discounted(ReducedForm.from_rows(*rows), self.sample, rows.x, rows.y)
         return replace(fitted, scale_root=fitted.scale_root / np.sqrt(fitted.dof))
 
 

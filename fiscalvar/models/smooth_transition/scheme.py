@@ -10,7 +10,6 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from fiscalvar._spec import Names, Whole, require
-from fiscalvar.data.checks import check_sample
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
@@ -20,10 +19,12 @@ from fiscalvar.models.base import VARScheme
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.diagnostics import weakness
-from fiscalvar.models.proxy.events import Events, ProxyOptions
+from fiscalvar.models.proxy.event_variance import EventVariance
+from fiscalvar.models.proxy.events import Events
 from fiscalvar.models.proxy.reliability import Reliability, as_beta, check_once, measurement_priors
 from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.recursive.model import Recursive
+from fiscalvar.models.scales import SCALE_DIMS, Distances
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.smooth_transition.chains import chains
 from fiscalvar.models.smooth_transition.dynamics import Dynamics
@@ -46,10 +47,10 @@ from fiscalvar.responses.recursion import explosive
 from fiscalvar.responses.structure import Structure
 
 _MOSTLY = 0.5  # the share of explosive draws at a state above which a fit is flagged
-_OF_A_PROXY = (*ProxyOptions.model_fields, "reliability")
+_OF_A_PROXY = (*EventVariance.model_fields, "reliability")
 
 
-class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
+class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
     """A VAR whose lags and covariance move between two regimes with the state of the economy.
 
     With d the state in the period before, the low regime has the weight
@@ -69,9 +70,11 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         "noise_sd": (),
         "reliability": ("eigenvalue",),
         "event_probability": (),
+        "event_scale": (),
         "speed": (),
         "impact": ("variable", "shock", "state"),
         "adjusted_impact": ("shock", "state"),
+        **SCALE_DIMS,
     }
 
     proxies: dict[str, str] = Field(default_factory=dict)
@@ -118,17 +121,18 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
 
     def linear(self) -> ProxySVAR | Recursive:
         """The same model with one regime, to set beside this one in `compare_predictions`."""
-        return self._linear_proxy() if self.proxies else Recursive(self.var, order=self.order)
-
-    def _linear_proxy(self) -> ProxySVAR:
-        linear = ProxySVAR(**{key: getattr(self, key) for key in ("var", "proxies", *_OF_A_PROXY)})
+        keys = {key: getattr(self, key) for key in ("proxies", *_OF_A_PROXY)}
+        linear = (
+            ProxySVAR(self.var, **keys) if self.proxies else Recursive(self.var, order=self.order)
+        )
         shared = linear.default_priors()
         return linear.replace(priors={k: v for k, v in self.priors.items() if k in shared})
 
     @property
     def required(self) -> tuple[str, ...]:  # type: ignore[override]
         measured = ("shock_weights", "reliability") if self.proxies else ()
-        return (*VARScheme.required, *measured, *(["speed"] if self.speed == "estimate" else []))
+        own = [name for name in ("speed", "event_scale") if name in self.default_priors()]
+        return (*VARScheme.required, *measured, *own)
 
     @property
     def _shocks(self) -> list[str]:
@@ -145,7 +149,7 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         sample = self.var.align(frame, self.sources())
         if span := self.narrowed(self.var, sample):
             sample = self.var.replace(sample=span, lags=sample.lags).align(frame, self.sources())
-        sample = check_sample(sample, shrunk=self.var.prior != "flat")
+        sample = self.var.check(sample)
         regression = self.regression(sample)
         if self.var.prior == "flat" and not self.shrinkage.coefficient_sd:
             regression.check_regimes()
@@ -154,6 +158,7 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         if not self.proxies:
             return sample.with_flags(regression.transition.flags({}))
         events = self.proxy_events(sample)
+        self.check_quiet_periods(events)
         thin = regression.transition.flags({events.names[0]: events.filled[:, 0] != 0})
         return sample.with_flags([*self.event_flags(sample, events), *thin])
 
@@ -191,41 +196,42 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         """Of each shock."""
         own = [sample.names.index(name) for name in self._shocks]
         transition, order = transition or self.transition(sample), () if self.proxies else own
-        return [Dynamics(sample, transition, each, parameters, order) for each in own]
+        law = self.var.scales, self.zeros == "censored", self.event_variance
+        return [Dynamics(sample, transition, each, parameters, order, *law) for each in own]
 
-    def _proxy(self, sample: Sample) -> tuple[np.ndarray, float]:
-        """Its values (T,), NaN where it says nothing, and the size of its typical event."""
-        if not self.proxies:
-            return np.full(len(sample.periods), np.nan), 1.0
-        events = self.proxy_events(sample)
-        values = np.where(events.occurred, events.values[:, 0], np.nan)
-        return values, self.reliability.proxy_sd or float(events.sizes[0])
+    def _events(self, sample: Sample) -> Events | None:
+        return self.proxy_events(sample) if self.proxies else None
+
+    def _proxy_size(self, sample: Sample) -> float:
+        """That of its typical event."""
+        events = self._events(sample)
+        return self.reliability.proxy_sd or (1.0 if events is None else float(events.sizes[0]))
 
     def default_priors(self) -> dict[str, Prior]:
         priors = regime_priors(self.var, self.shrinkage, estimated=self.speed == "estimate")
         if self.proxies:
             priors |= measurement_priors(self.reliability, 1, 1, censored=self.zeros == "censored")
-        return priors
+        return priors | self.event_priors()
 
     def statement(self, sample: Sample) -> Any:
         from fiscalvar.models.smooth_transition.model import statement
 
         regression, own = self.regression(sample), [sample.names.index(k) for k in self._shocks]
         coords = self.model_coords(sample) | {"term": regression.terms, "pair": regression.pairs}
-        events = self.proxy_events(sample) if self.proxies else None
-        return statement(regression, self.all_priors(), coords, own, events, self._proxy(sample)[1])
+        proxy = self._events(sample), self._proxy_size(sample)
+        return statement(regression, self.all_priors(), coords, own, *proxy)
 
     def sample_statement(self, sample: Sample, model: Any, run: Run) -> Draws:
         return chains(model, run, estimated=self.speed == "estimate")
 
     def kernel(self, sample: Sample) -> Kernel | None:
-        """The density with a gradient by hand, under the priors that it was written for."""
+        """The density with a gradient by hand, under the errors and priors that it knows."""
         prior = as_beta(self.reliability, self.all_priors()) if self.proxies else self.reliability
-        if prior is None or set(self.priors) - {"reliability", "event_probability"}:
+        other = set(self.priors) - {"reliability", "event_probability"}
+        if prior is None or other or self.var.errors != "gaussian" or self.event_variance:
             return None
-        return Kernel(
-            self.regression(sample), self.speed == "estimate", prior, *self._proxy(sample)
-        )
+        proxy = self._events(sample), self._proxy_size(sample)
+        return Kernel(self.regression(sample), self.speed == "estimate", prior, *proxy)
 
     def shortcut(self, sample: Sample, run: Run) -> Draws | None:
         from fiscalvar.inference.graphs import double_precision
@@ -236,8 +242,8 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
             draws = self.sample_statement(sample, kernel.model(), run)
         arrays = kernel.parameters(unchained(draws.posterior))
         arrays |= self.impacts(sample, arrays)
-        if self.proxies:
-            events, linear = self.proxy_events(sample), self._linear_proxy()
+        if isinstance(linear := self.linear(), ProxySVAR):
+            events = self.proxy_events(sample)
             occurred = events.occurred[events.known]
             arrays["event_probability"] = linear.event_probability(occurred, run.rng, run.draws)
         return replace(draws, posterior=self.labelled(sample, arrays))
@@ -252,18 +258,18 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
     def latent(self, sample: Sample, posterior: xr.Dataset) -> xr.Dataset:
         if "stacked_coefficients" in posterior:
             return posterior
-        free = free_variables(self.regression(sample), unchained(posterior), self._proxy(sample)[1])
+        free = free_variables(
+            self.regression(sample), unchained(posterior), self._proxy_size(sample)
+        )
         dims = {name: [f"{name}_{i}" for i in range(1, v.ndim)] for name, v in free.items()}
         found = in_chains(free, dims, {}, posterior.sizes["chain"])
         return posterior.merge(found.assign_coords(chain=posterior.chain, draw=posterior.draw))
 
     def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
-        arrays = unchained(posterior)
-        total = self._dynamics(sample, arrays)[0].log_density(self._proxy(sample)[0])
-        if self.proxies and self.zeros == "censored":
-            events, chance = self.proxy_events(sample), arrays["event_probability"][:, None]
-            total += events.known * np.log(np.where(events.occurred, chance, 1 - chance))
-        return total
+        return self._dynamics(sample, unchained(posterior))[0].log_likelihood(self._events(sample))
+
+    def distances(self, sample: Sample, posterior: xr.Dataset) -> Distances:
+        return self._dynamics(sample, unchained(posterior))[0].distances(self._events(sample))
 
     def facts(self, fit: Fit) -> dict[str, float | str]:
         fixed = {} if self.speed == "estimate" else self.transition(fit.sample).facts
@@ -279,17 +285,15 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        if "speed" in parameters and self.speed != "estimate":
-            raise InputError(
-                'the parameter speed applies only to a scheme with speed = "estimate".'
-            )
+        for name, key in (
+            ("speed", 'speed = "estimate"'),
+            ("event_scale", "event_variance = true"),
+        ):
+            if name in parameters and name not in self.default_priors():
+                raise InputError(f"the parameter {name} applies only to a scheme with {key}.")
         source = SimulatedState(self, self.state, sample, parameters)
         dynamics = self._dynamics(sample, parameters, source.transition())[0]
         values, proxy, columns = dynamics.simulate(source, rng)
-        if not self.proxies:
-            return values, columns
-        if self.zeros == "censored":
-            proxy *= rng.random(proxy.shape) < parameters["event_probability"][:, None]
         return values, columns | dict.fromkeys(self.proxies.values(), proxy)
 
     def responses(
@@ -345,7 +349,8 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         return Scheme.structure(self, sample, posterior)
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
-        found = {name: posterior[name] for name in ("reliability", "speed") if name in posterior}
+        names = "reliability", "event_scale", "speed"
+        found = {name: posterior[name] for name in names if name in posterior}
         if self.zeros == "censored" and "event_probability" in posterior:
             found["censoring_probability"] = 1 - posterior.event_probability
         return found
@@ -356,8 +361,8 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
         return state_results.summaries(fit, horizon, multipliers)
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
-        if self.proxies:
-            yield from weakness(self._linear_proxy().evidence(fit.sample), fit)
+        if isinstance(linear := self.linear(), ProxySVAR):
+            yield from weakness(linear.evidence(fit.sample), fit)
         dynamics = self._dynamics(fit.sample, unchained(fit.thin(200).posterior))[0]
         states = dynamics.transition.states
         shares = explosive(dynamics.lagged(list(states.values()))).mean(axis=0)
@@ -385,6 +390,8 @@ class SmoothTransitionVAR(StateOptions, ProxyOptions, VARScheme):
                 f"In both, {column} measures the {name} shock with random error when it is "
                 "recorded, and is unrelated to all other shocks."
             )
+        if self.event_variance:
+            within += " That shock, and no other, has a size of its own in those periods."
         return (
             f"The economy moves between two regimes with {self.state.description}, as it stood in "
             f"the period before. {within} {after}"

@@ -4,27 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fiscalvar.inference.bootstrap import least_squares
+from fiscalvar.inference.coordinates import SHELL, Coordinates
+from fiscalvar.models.proxy.events import Events
 from fiscalvar.models.proxy.reliability import Reliability
 from fiscalvar.models.smooth_transition.regression import SPEED_SD, Regression, symmetric_basis
 from fiscalvar.models.transition import low_weight
 from fiscalvar.responses.generalised import Regimes
 
-_SHELL = 20.0  # holds the length of the direction near one, which leaves the direction uniform
 _STEP = 0.25  # the scale of the direction, ψ and σ, so that chains start near the mode
-
-
-class Entries(NamedTuple):
-    """Of `z = centre + slope free`, whose log prior is `power z - precision z² / 2`."""
-
-    centre: Any = 0.0
-    slope: Any = 1.0
-    power: Any = 0.0
-    precision: Any = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +26,19 @@ class Kernel:
     regression: Regression
     estimated: bool  # whether the speed is
     reliability: Reliability
-    proxy: np.ndarray  # (T,), NaN in periods with no event
+    events: Events | None
     proxy_size: float
+
+    @cached_property
+    def _proxy(self) -> dict[str, np.ndarray]:
+        """`density`'s arguments of these names."""
+        if self.events is None:
+            return dict.fromkeys(("proxy", "occurred"), np.zeros(len(self.regression.tilt)))
+        occurred = 1.0 * self.events.occurred
+        return {
+            "proxy": occurred * self.events.filled[:, 0] / self.proxy_size,
+            "occurred": occurred,
+        }
 
     @cached_property
     def _residuals(self) -> np.ndarray:
@@ -44,50 +47,48 @@ class Kernel:
         return np.linalg.solve(fitted.scale_root, (rows.y - rows.x @ fitted.mean).T)
 
     @cached_property
-    def _entries(self) -> Entries:
-        """P, S, the direction, and log ψ and log σ. The inverse Wishart gives the powers of P's
+    def coordinates(self) -> Coordinates:
+        """P, S, the direction, and ψ and σ. The rows and the inverse Wishart give the powers of P's
         diagonal. Reliability is Beta(a, b), and the proxy's variance inverse gamma(1, 1)."""
-        regression, n, periods = self.regression, len(self._residuals), len(self.proxy)
+        regression, n, periods = self.regression, len(self._residuals), len(self.regression.tilt)
         dummies, (rows, columns) = regression.dummies, np.tril_indices(n)
         spare = dummies.dof and dummies.dof + len(regression.terms) - len(dummies.x)
+        diagonal, power = rows == columns, len(regression.rows.x) + spare + rows + 1 - n
         pull = (2 / regression.shrinkage.covariance_sd) ** 2
-        moment = self._residuals[:, :periods] @ np.nan_to_num(self.proxy)
+        moment = self._residuals[:, :periods] @ self._proxy["proxy"]
         moment = moment if moment.any() else np.ones(n)
-        blocks = [
-            Entries(slope=periods**-0.5, power=(rows == columns) * (rows + 1 - n + spare)),
-            Entries(np.zeros(len(rows)), (periods / 4 + pull) ** -0.5, precision=pull),
-            Entries(moment / np.linalg.norm(moment), _STEP, precision=_SHELL + n),
-            Entries(slope=_STEP, power=2 * np.array([self.reliability.a, self.reliability.b])),
-        ]
-        return Entries(*np.hstack([np.array(np.broadcast_arrays(*b), float) for b in blocks]))
+        shapes = np.array([self.reliability.a, self.reliability.b])
+        return Coordinates.joined(
+            [
+                Coordinates(slope=periods**-0.5, logged=diagonal, power=diagonal * power),
+                Coordinates(np.zeros(len(rows)), (periods / 4 + pull) ** -0.5, precision=pull),
+                Coordinates(moment / np.linalg.norm(moment), _STEP, precision=SHELL + n),
+                Coordinates(slope=_STEP, logged=True, power=2 * shapes),
+            ]
+        )
 
     def model(self) -> Any:
         """Censoring is independent of all else, so it is left out."""
         import pymc as pm
 
-        from fiscalvar.inference.kernel import log_density
+        from fiscalvar.inference.kernel import add_density
         from fiscalvar.models.smooth_transition.density import density
 
         regression = self.regression
-        arguments = self._entries._asdict() | {
-            "proxy": np.nan_to_num(self.proxy) / self.proxy_size,
-            "occurred": 1.0 * ~np.isnan(self.proxy),
-            "size_power": np.array(self.reliability.a + self.reliability.b + 1.0),
-            "shell": np.array(_SHELL),
-        }
+        size_power = self.reliability.a + self.reliability.b + 1.0
+        data = self._proxy | {"coordinates": self.coordinates, "size_power": size_power}
         with pm.Model() as model:
-            data = [pm.Data(name, each.copy()) for name, each in arguments.items()]
             basis = pm.Data("basis", (regression.rows.x @ regression.fitted.root_inverse).T.copy())
             residuals = pm.Data("residuals", self._residuals.copy())
             whitened = pm.Flat("whitened", shape=(residuals.shape[0], basis.shape[0]))
-            free = pm.Flat("free", shape=model["centre"].shape)
+            free = pm.Flat("free", shape=pm.Data("count", np.int64(len(self.coordinates.centre))))
             if self.estimated:
                 log_speed = pm.Normal("log_speed", 0, SPEED_SD)
                 whitened, weight, residuals = self._at_speed(log_speed, whitened, residuals)
             else:
                 weight = pm.Data("weight", regression.tilt + 0.5)
             parameters = residuals - whitened @ basis, weight, free
-            pm.Potential("likelihood_and_priors", log_density(density, parameters, *data))
+            add_density(density, parameters, data)
         return model
 
     @cached_property
@@ -134,15 +135,15 @@ class Kernel:
         regression, fitted = self.regression, self.regression.fitted
         n, r = len(self._residuals), len(regression.sample.regressors)
         rows, columns = np.tril_indices(n)
-        z = self._entries.centre + self._entries.slope * free["free"]
-        entries, contrast, direction, sizes = np.split(z, np.cumsum([len(rows), len(rows), n]), 1)
-        precision = np.zeros((len(z), n, n))
-        precision[:, rows, columns] = np.where(rows == columns, np.exp(entries), entries)
+        entries, ends = self.coordinates.entries(free["free"]), np.cumsum([len(rows), len(rows), n])
+        triangle, contrast, direction, sizes = np.split(entries, ends, axis=1)
+        precision = np.zeros((len(entries), n, n))
+        precision[:, rows, columns] = triangle
         root = fitted.scale_root @ np.linalg.inv(precision)
         logs, axes = np.linalg.eigh(np.tensordot(contrast, symmetric_basis(n), (1, 2)))
         factors = np.stack([root @ axes * np.exp(s * logs / 2)[:, None] for s in (1, -1)], axis=1)
 
-        whitened, stretch, found = free["whitened"], np.ones(len(z)), {}
+        whitened, stretch, found = free["whitened"], np.ones(len(entries)), {}
         if self.estimated:
             drift = _powers(np, free["log_speed"]) @ self._drift
             whitened = whitened + drift.reshape(whitened.shape)
@@ -152,10 +153,10 @@ class Kernel:
         half = regression.selector @ stacked[:, r:] * stretch[:, None, None] / 2
         found["coefficients"] = np.stack([stacked[:, :r] + half, stacked[:, :r] - half], axis=1)
         found["covariance"] = factors @ factors.mT
-        if np.isnan(self.proxy).all():  # The rest was drawn from its prior, and means nothing.
+        if self.events is None:  # The rest was drawn from its prior, and means nothing.
             return found
         direction = direction / np.linalg.norm(direction, axis=1, keepdims=True)
-        signal, noise = self.proxy_size * np.exp(sizes.T)
+        signal, noise = self.proxy_size * sizes.T
         return found | {
             "shock_weights": np.linalg.solve(root.mT, direction[..., None])[..., 0],
             "proxy_loading": signal,

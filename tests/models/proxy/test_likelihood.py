@@ -24,7 +24,9 @@ def density():
     from fiscalvar.models.proxy.density import density
 
     compiled = numba.njit(density)
-    return lambda joint, free: compiled(free, *map(np.ascontiguousarray, joint.arguments.values()))
+    return lambda joint, free: compiled(
+        free, **{name: np.array(each, order="C") for name, each in joint.arguments.items()}
+    )
 
 
 def joint_of(data, proxies, **keys):
@@ -34,7 +36,7 @@ def joint_of(data, proxies, **keys):
 
 def dense_log_likelihood(joint, data, free):
     """Of the proxies given the VAR's data, with B integrated out by one big covariance."""
-    factor, directions, loadings, noise, missing = joint.unpack(np, free)
+    factor, directions, loadings, noise, missing = joint.unpack(free)
     x, y = regression(data[VAR.variables.keys()].to_numpy(), 2)
     hat = x @ np.linalg.solve(x.T @ x, x.T)
     rows = joint.events.occurred
@@ -53,7 +55,7 @@ def test_density_moves_with_the_proxies_as_the_dense_gaussian_does(density, case
         first.loc[first.index[first.m != 0][[3, 5]], "m"] = np.nan
     second = first.assign(m=first.m * np.linspace(0.5, 2, 70), mixed=-first.mixed)
     joints = [joint_of(each, CASES[case]) for each in (first, second)]
-    free = np.random.default_rng(1).normal(0, 0.5, len(joints[0].arguments["maps"]))
+    free = np.random.default_rng(1).normal(0, 0.5, len(joints[0].coordinates.centre))
     ours = [density(joint, free)[0][0] for joint in joints]
     plain = [
         dense_log_likelihood(*pair, free) for pair in zip(joints, (first, second), strict=True)
@@ -68,7 +70,7 @@ def test_gradient_equals_finite_differences(density, case):
     if case != "one":
         data.loc[data.index[data.m != 0][4], "m"] = np.nan
     joint = joint_of(data, CASES[case])
-    free = np.random.default_rng(2).normal(0, 0.5, len(joint.arguments["maps"]))
+    free = np.random.default_rng(2).normal(0, 0.5, len(joint.coordinates.centre))
     steps = 1e-6 * np.eye(len(free))
     plain = [(density(joint, free + h)[0] - density(joint, free - h)[0])[0] / 2e-6 for h in steps]
     np.testing.assert_allclose(density(joint, free)[1], plain, rtol=1e-5, atol=1e-5)

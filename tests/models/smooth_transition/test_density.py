@@ -44,9 +44,18 @@ def equation_17(parameters, speed):
         h, e = low_weight(d, speed), np.exp(-speed * d)
         x = np.r_[growth.loc[t - 1], growth.loc[t - 2], 1]
         u = growth.loc[t].to_numpy() - (1 - h) * x @ high - h * x @ low
-        term = stats.multivariate_normal.logpdf(u, cov=(1 - h) * omega_high + h * omega_low)
+        omega = (1 - h) * omega_high + h * omega_low
+        g = np.sqrt((1 + e) / (a1 + (a1 + a2) * e))
         if z[t] != 0:
-            g = np.sqrt((1 + e) / (a1 + (a1 + a2) * e))
+            impact = g * omega @ kappa
+            omega = omega + (parameters.get("event_scale", 1) ** 2 - 1) * np.outer(impact, impact)
+        if "log_variance" in parameters:
+            omega = omega * np.exp(parameters["log_variance"][len(densities)])
+        if "degrees_of_freedom" in parameters:
+            term = stats.multivariate_t.logpdf(u, shape=omega, df=parameters["degrees_of_freedom"])
+        else:
+            term = stats.multivariate_normal.logpdf(u, cov=omega)
+        if z[t] != 0:
             term += stats.norm.logpdf(z[t], psi * g * kappa @ u, sigma)
         densities.append(term)
         censoring.append(np.log(1 - delta if z[t] != 0 else delta))
@@ -91,6 +100,35 @@ def test_the_likelihood_of_the_statement_and_of_numpy_is_equation_17(speed):
         np.testing.assert_allclose(derived[name], posterior[name], rtol=1e-7, atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("errors", "event_variance"), [("student", True), ("volatility", False), ("gaussian", True)]
+)
+def test_other_errors_have_the_densities_of_scipy(errors, event_variance):
+    scheme = SCHEME.replace(var=VAR.replace(errors=errors), event_variance=event_variance)
+    sample, rng = SCHEME.prepare(fv.load("us_fiscal")), np.random.default_rng(0)
+    assert scheme.kernel(sample) is None
+    posterior = as_posterior(SCHEME, sample, random_points(SCHEME.kernel(sample), rng, 1))
+    given = {
+        "event_scale": np.array([1.7]),
+        "degrees_of_freedom": np.array([3.5]),
+        "volatility_persistence": np.array([0.6]),
+        "volatility_innovation": np.array([0.5]),
+        "log_variance": rng.normal(size=(1, len(sample.periods))),
+    }
+    own = {name: each for name, each in given.items() if name in scheme.all_priors()}
+    posterior = posterior.merge(scheme.labelled(sample, own, chains=1))
+    posterior["proxy_loading"] = posterior.proxy_loading / posterior.get("event_scale", 1)
+    periods = list(sample.periods.astype(str))
+    stated = groups.log_likelihood(scheme.pymc_model(sample), posterior, periods)
+    drawn = one_draw(SimpleNamespace(posterior=posterior))
+    np.testing.assert_allclose(stated[0], sum(equation_17(drawn, 1.5)))
+    if errors == "volatility":  # NumPy's takes a period's scale from its neighbours alone.
+        posterior["volatility_innovation"] = 1e-6 + 0 * posterior.volatility_innovation
+        posterior["log_variance"] = 0 * posterior.log_variance
+        stated = SCHEME.log_likelihood(sample, posterior)
+    np.testing.assert_allclose(scheme.log_likelihood(sample, posterior), stated, rtol=1e-7)
+
+
 def log_volume(scheme, sample, point):
     """What a density in the statement's variables gains in the kernel's: the Jacobian, by finite
     differences, and the density that the kernel gives to the length of the direction."""
@@ -104,8 +142,7 @@ def log_volume(scheme, sample, point):
         [flat(found.mean_covariance)[:, rows, columns]]
         + [flat(found[name]) for name in ("log_variance_ratio", "reliability", "proxy_variance")]
     )
-    entries = kernel._entries
-    length = np.linalg.norm((entries.centre + entries.slope * point["free"])[12:15])
+    length = np.linalg.norm(kernel.coordinates.entries(point["free"])[12:15])
     shell = 20 * np.log(length) - 23 * length**2 / 2
     jacobian = np.linalg.slogdet((values[:14] - values[14:]) / step)[1]
     return jacobian + shell + (point["log_speed"] if kernel.estimated else 0)

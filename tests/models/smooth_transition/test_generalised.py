@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import fiscalvar as fv
-from fiscalvar.inference.run import Draws, Sampling
+from fiscalvar.inference.run import Draws, Sampling, unchained
 from fiscalvar.models.instrumented import identify
 from fiscalvar.responses.impulse import impulse_responses
 from tests.models.smooth_transition.worlds import SCHEME, TRUTH, VAR, at_state, low_weight, z_scores
@@ -70,6 +71,28 @@ def test_generalised_responses_match_a_plain_simulation_by_size_and_sign():
     fixed = fit.irf(4, "unit", states=0.5)[0, 0].squeeze().values
     assert np.abs(per_unit[4] - per_unit[-4]).max() > 0.06
     assert np.abs(per_unit[4] - fixed).max() > 0.06
+
+
+def test_later_shocks_have_the_size_of_their_errors_and_events():
+    scheme = MOVING.replace(var=VAR.replace(errors="student"), event_variance=True)
+    fit, h = known(scheme, TRUTH | {"degrees_of_freedom": 3, "event_scale": 4}), low_weight(0.5)
+    (dynamics,) = scheme._dynamics(fit.sample, unchained(fit.posterior))
+    noise = dynamics._later_shocks(2, 5000, np.random.default_rng(0)).mirrored()
+    factor, ratios = dynamics.regimes.diagonalised()
+    residuals = noise.residuals(1, factor, np.sqrt(1 + h * (ratios[..., None] - 1)))
+    np.testing.assert_allclose(residuals[..., :5000], -residuals[..., 5000:])
+
+    rows, events = residuals[..., :5000].mT.reshape(-1, 2), noise.sizes[:, 1, :5000].ravel() > 1
+    impact, (low, high) = at_state(TRUTH, 0.5)[1], TRUTH["covariance"]
+    covariance = h * low + (1 - h) * high + 15 * events[:, None, None] * np.outer(impact, impact)
+    squares = (rows[:, None] @ np.linalg.solve(covariance, rows[..., None])).ravel()
+    assert stats.kstest(squares / 2, stats.f(2, 3).cdf).pvalue > 0.01
+    assert events.mean() == pytest.approx(TRUTH["event_probability"], abs=0.03)
+    ours, gaussian = (
+        each.irf(3, generalised=True) for each in (fit, known(MOVING, TRUTH, fit.data))
+    )
+    np.testing.assert_allclose(ours.sel(horizon=0), gaussian.sel(horizon=0))
+    assert np.abs(ours - gaussian).max() > 0.01
 
 
 def test_a_generalised_multiplier_of_a_cut_comes_from_a_cut_of_one_percent_of_output():

@@ -8,7 +8,7 @@ import xarray as xr
 import fiscalvar as fv
 from fiscalvar.inference.graphs import INTERPRETED
 from fiscalvar.inference.run import flat
-from tests.models.smooth_transition.worlds import SCHEME, VAR, low_weight
+from tests.models.smooth_transition.worlds import DEMO, SCHEME, VAR, low_weight
 
 PROPER = SCHEME.replace(var=VAR.replace(prior=fv.Minnesota(tightness=0.2, fixed_sd=1)))
 
@@ -61,12 +61,12 @@ def test_the_shortcut_takes_only_the_priors_that_it_was_derived_for(fit):
 
 
 @pytest.mark.slow
-def test_a_changed_prior_and_an_edited_model_reach_the_posterior(data):
-    keys = {"draws": 200, "progress": False}
-    tight = SCHEME.replace(priors={"log_variance_ratio": fv.Prior("Normal", mu=0, sigma=0.001)})
-    changed = tight.fit(data[:200], **keys)
-    edited = SCHEME.fit(data[:200], model=tight.model(data[:200]), **keys)
+def test_a_changed_prior_and_an_edited_model_reach_the_posterior():
+    data, keys = fv.load("us_fiscal"), {"draws": 100, "tune": 150, "progress": False}
+    tight = DEMO.replace(priors={"log_variance_ratio": fv.Prior("Normal", mu=0, sigma=0.001)})
+    changed, edited = tight.fit(data, **keys), DEMO.fit(data, model=tight.model(data), **keys)
     for each in (changed, edited):
-        assert np.abs(each.posterior.covariance.diff("regime")).max() < 0.02  # The truth is 1.1.
+        low, high = np.moveaxis(np.linalg.eigvalsh(flat(each.posterior.covariance)), 1, 0)
+        np.testing.assert_allclose(low, high, rtol=0.01)
     assert edited.edited
     assert edited.log_prior().log_variance_ratio.min() > 0

@@ -7,10 +7,13 @@ from scipy import stats
 import fiscalvar as fv
 from fiscalvar.inference.run import Run, Sampling, flat
 from tests.models.smooth_transition.worlds import (
+    DEMO,
     SCHEME,
     STATES,
     TRUTH,
     VAR,
+    at_state,
+    low_weight,
     true_responses,
     z_scores,
 )
@@ -102,6 +105,8 @@ def test_with_log_levels_the_units_of_the_data_do_not_matter():
         ({"center": 6.5}, "never crosses its center"),
         ({"center": 3.0, "speed": "threshold"}, "high regime has the weight of"),
         ({"speed": -1}, "speed"),
+        ({"proxies": {}, "event_variance": True}, "event_variance needs a proxy"),
+        ({"zeros": "observed", "event_variance": True}, "periods without one"),
         ({"order": ["gdp"]}, "order is for recursive shocks"),
         ({"proxies": {}, "demean": False}, "demean needs a proxy"),
         ({"proxies": {}, "order": ["gdp", "gdp"]}, "a variable twice"),
@@ -119,14 +124,44 @@ def test_simulation_checks_its_parameters():
         SCHEME.simulate(TRUTH | {"coefficients": TRUTH["coefficients"][0]})
     with pytest.raises(fv.InputError, match="positive definite"):
         SCHEME.simulate(TRUTH | {"covariance": -TRUTH["covariance"]})
+    with pytest.raises(fv.InputError, match="only to a scheme with event_variance"):
+        SCHEME.simulate(TRUTH | {"event_scale": 2})
+    with pytest.raises(fv.InputError, match="event_scale must be one number above 0"):
+        SCHEME.replace(event_variance=True).simulate(TRUTH | {"event_scale": -2})
+
+
+@pytest.mark.parametrize("errors", ["gaussian", "student", "volatility"])
+def test_simulated_shocks_have_the_size_of_their_errors_and_events(errors):
+    law = {"degrees_of_freedom": 4, "volatility_persistence": 0.6, "volatility_innovation": 0.8}
+    scheme = SCHEME.replace(var=VAR.replace(errors=errors), event_variance=True)
+    own = {name: value for name, value in law.items() if name in scheme.all_priors()}
+    data = scheme.simulate(TRUTH | own | {"event_scale": 3}, 2000).dropna(subset=["tax"])
+    y, proxy = data[["tax", "gdp"]].to_numpy(), data.news.to_numpy()[1:]
+    shocks, squares = [], []
+    for before, now, state, event in zip(y, y[1:], data.gap, proxy != 0, strict=False):
+        coefficients, impact = at_state(TRUTH, state)
+        h, residual = low_weight(state), now - np.r_[before, 1] @ coefficients
+        covariance = h * TRUTH["covariance"][0] + (1 - h) * TRUTH["covariance"][1]
+        shocks.append(impact @ np.linalg.solve(covariance, residual))
+        covariance += event * (3**2 - 1) * np.outer(impact, impact)
+        squares.append(residual @ np.linalg.solve(covariance, residual))
+    if errors == "volatility":  # The log variance is N(0, 1), with an autocorrelation of 0.6.
+        logs = np.log(squares)
+        assert logs.var() == pytest.approx(1 + np.pi**2 / 6, abs=0.3)
+        assert np.cov(logs[1:], logs[:-1])[0, 1] == pytest.approx(0.6, abs=0.2)
+    else:
+        expected = stats.f(2, 4, scale=2) if errors == "student" else stats.chi2(2)
+        assert stats.kstest(squares, expected.cdf).pvalue > 0.01
+    assert (proxy - 0.8 * np.array(shocks))[proxy != 0].std() == pytest.approx(0.4, rel=0.1)
 
 
 @pytest.mark.slow
-def test_the_shortcut_agrees_with_nuts_on_the_statement(data):
+def test_the_shortcut_agrees_with_nuts_on_the_statement():
     ours, theirs = (
-        SCHEME.fit(data[:200], draws=2000, sampler=sampler, progress=False)
+        DEMO.fit(fv.load("us_fiscal"), draws=2000, sampler=sampler, progress=False)
         for sampler in ("auto", "pymc")
     )
+    assert not theirs.draws.sample_stats.diverging.any()
     assert "stacked_coefficients" in set(theirs.posterior) - set(ours.posterior)
     for name in ("coefficients", "covariance", "impact", "reliability", "event_probability"):
         a, b = flat(ours.posterior[name]), flat(theirs.posterior[name])

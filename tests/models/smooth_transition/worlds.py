@@ -3,10 +3,12 @@
 import numpy as np
 
 import fiscalvar as fv
+from fiscalvar.study.study import BUNDLED
 
 VAR = fv.VAR(["tax", "gdp"], lags=1)
 STATES = {"boom": -1.0, "slump": 1.0}
 SCHEME = fv.SmoothTransitionVAR(VAR, proxies={"tax": "news"}, state="gap", states=STATES, speed=2.0)
+DEMO = fv.Study.open(BUNDLED / "demo.toml").schemes["slack"]
 TRUTH = {
     "coefficients": np.array(
         [[[0.8, -0.4], [0.2, 0.5], [0.1, 0.2]], [[0.2, 0.1], [-0.3, 0.1], [0.1, 0.2]]]
