@@ -7,12 +7,14 @@ import fiscalvar as fv
 from fiscalvar.fit import groups
 from fiscalvar.reports.curve import multiplier_curve
 from tests.draws import largest_gap, values
+from tests.models.sign.plain import at_start, rotations
 from tests.plain_var import CONSTANT, IMPACT, LAGS, NAMES, regression, run
 
 ORDER = ["tax", "world", "spending", "gdp", "oil"]
 FOREIGN, DOMESTIC = [1, 4], [0, 2, 3]
 VAR = fv.VAR(ORDER, lags=2, foreign=["oil", "world"])
 MINNESOTA = VAR.replace(prior={"tightness": 0.5, "own_lag": 0.5, "sum_of_coefficients": 1})
+SIGNS = {"boom": {"positive": ["world", "gdp"]}, "tax": {"positive": "tax", "zero": "spending"}}
 
 
 def open_economy(periods):
@@ -66,6 +68,8 @@ def test_the_posterior_is_that_of_two_plain_regressions():
         fv.Recursive(VAR, order=["gdp"]),
         fv.Recursive(MINNESOTA),
         fv.LongRun(VAR),
+        fv.SignSVAR(VAR, shocks=SIGNS),
+        fv.SignSVAR(VAR, shocks=SIGNS, method="penalty"),
         fv.BlanchardPerotti(VAR, elasticity={"mean": 2, "sd": 1}),
         fv.BlanchardPerotti(VAR, elasticity={"instrument": "m"}),
         fv.NarrativeVAR(VAR, shocks={"tax": "m"}, shock_lags=1),
@@ -80,6 +84,49 @@ def test_domestic_shocks_move_no_foreign_variable_in_any_draw(scheme):
     domestic = responses.sel(shock=[name for name in responses.shock.values if name in NAMES])
     assert abs(domestic.sel(variable=["world", "oil"])).max() < 1e-9
     assert (abs(domestic.sel(variable=NAMES)).max(("horizon", "variable")) > 0.01).all()
+
+
+@pytest.mark.parametrize("dated", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_signs_reject_among_rotations_of_two_blocks(dated):
+    x, y = regression(DATA[ORDER].to_numpy(), 2)
+    largest = abs(y - x @ np.linalg.lstsq(x, y)[0])[:, 0].argmax()
+    told = [{"variable": "tax", "date": str(DATA.index[2 + largest])}] * dated
+    shocks = {"boom": SIGNS["boom"], "tax": {"positive": ["tax", "gdp"], "dominates": told}}
+    scheme, rng = fv.SignSVAR(VAR, shocks=shocks), np.random.default_rng(2)
+    size, order = 100_000 if dated else 20_000, FOREIGN + DOMESTIC
+    (coefficients, covariance), rotation = two_regressions(size), np.zeros((size, 5, 5))
+    rotation[:, :2, :2], rotation[:, 2:, 2:] = (rotations([size], n, rng) for n in (2, 3))
+    impact = (np.linalg.cholesky(covariance[:, order][..., order]) @ rotation)[:, np.argsort(order)]
+    impact[..., [0, 2]] *= np.sign(impact[:, [3]][..., [0, 2]])
+    keep = (impact[:, 1, 0] > 0) & (impact[:, 0, 2] > 0)
+    theirs = impact[keep]
+    if dated:
+        sizes = np.linalg.solve(impact, (y[largest] - x[largest] @ coefficients)[..., None])[..., 0]
+        theirs = impact[keep & (abs(impact[:, 0] * sizes).argmax(axis=1) == 2)]
+        trials = abs(rng.standard_normal((2000, 5)))
+        weights = [1 / (1 + ((abs(a) * trials).argmax(axis=1) == 2).sum()) for a in theirs[:, 0]]
+        theirs = rng.choice(theirs, 20_000, p=weights / np.sum(weights))
+    fit = scheme.fit(DATA, draws=3000)
+    ours = values(fit.posterior.impact)
+    assert largest_gap(ours[:, DOMESTIC], theirs[:, DOMESTIC][..., [0, 2]]) < 0.05
+
+    bounds = fit.robust_bounds("tax", share=1, horizon=0, draws=16, output="world", shock="boom")
+    assert (bounds.least < bounds.greatest).all()
+    start = scheme.model(DATA)
+    density, impact = at_start(start, [start.logp(), start["impact"]])
+    assert np.isfinite(density)
+    assert abs(impact[FOREIGN, 1]).max() < 1e-12
+
+
+def test_with_a_proxy_the_model_of_signs_starts_at_home():
+    shocks = {"boom": SIGNS["boom"], "spending": {"positive": ["spending", "gdp"]}}
+    model = fv.SignSVAR(VAR, shocks=shocks, proxies={"tax": "m"}).model(DATA)
+    density, impact, covariance = at_start(
+        model, [model.logp(), model["impact"], model["covariance"]]
+    )
+    assert np.isfinite(density)
+    np.testing.assert_allclose(impact[FOREIGN][:, [0, 2]], 0, atol=1e-12)
+    np.testing.assert_allclose(impact.T @ np.linalg.solve(covariance, impact), np.eye(3), atol=1e-9)
 
 
 def test_blanchard_perotti_recovers_the_rule_and_lies_on_its_curve():
@@ -134,6 +181,8 @@ class Heedless(fv.Recursive):
         (lambda: fv.Recursive(VAR, order=["tax", "oil"]), "var.foreign first"),
         (lambda: fv.ProxySVAR(VAR, proxies={"oil": "m"}), "'oil' is in var.foreign"),
         (lambda: fv.BlanchardPerotti(VAR, elasticity=2, estimator="classical"), "needs estimator"),
+        (lambda: fv.SignSVAR(VAR, shocks={"tax": {"positive": ["tax", "oil"]}}), "never moves"),
+        (lambda: fv.SignSVAR(VAR, shocks=dict.fromkeys("abc", SIGNS["boom"])), "among the foreign"),
         (lambda: fv.LocalProjection(VAR, shocks={"tax": "m"}), "one linear VAR"),
         (lambda: fv.StatisticalSVAR(VAR, by="tails"), "the data alone decide"),
         (lambda: fv.Recursive(VAR, priors={"coefficients": fv.Prior("Normal")}), "var.prior"),

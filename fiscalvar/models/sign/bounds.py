@@ -22,7 +22,7 @@ from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, flat
 from fiscalvar.models.sign.model import admissible, rotate
-from fiscalvar.models.sign.restrictions import Restrictions, free_basis
+from fiscalvar.models.sign.restrictions import Restrictions
 from fiscalvar.models.sign.search import Search
 
 Measure = Callable[[Fit], xr.DataArray]  # a multiplier (chain, draw[, horizon]) of any fit
@@ -130,7 +130,7 @@ class _Sets:
         search, g, own = Search(self.restrictions), len(self.restrictions.given), self.own
         search.tune(self.features, own[..., :g], rng)
         if search.stories:
-            own = np.concatenate([own, free_basis(own, rng)[0]], axis=2)
+            own = self.restrictions.completed(self.features, own, rng)
         points = np.repeat(own[..., None], _STARTS, axis=-1)
         for start in range(1, _STARTS):
             found = search.run(self.features, own[..., :g], rng)

@@ -1,6 +1,7 @@
 """Restrictions that cannot hold or cannot be meant, found before any data are read."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from itertools import combinations
 
 from fiscalvar._spec import require, within
@@ -11,12 +12,17 @@ _REJECTION_ONLY = ("positive_on", "negative_on", "dominates", "elasticity", "rat
 
 
 def check_shocks(
-    shocks: Mapping[str, SignShock], variables: list[str], proxied: Sequence[str], penalty: bool
+    shocks: Mapping[str, SignShock],
+    variables: list[str],
+    proxied: Sequence[str],
+    penalty: bool,
+    foreign: Sequence[str],
 ) -> None:
     """Refuse the first fault in the shocks of a scheme."""
     for name, shock in shocks.items():
         with within(f"shock {name!r}"):
             _check_variables(name, shock, variables)
+            _check_foreign(name, shock, variables, foreign)
             for ratio in shock.ratios:
                 _check_ratio(shock, ratio)
             if penalty and (keys := [key for key in _REJECTION_ONLY if getattr(shock, key)]):
@@ -32,19 +38,35 @@ def check_shocks(
     if not shocks:
         raise InputError('shocks: describe at least one, such as tax = { positive = ["tax"] }.')
     partners = uncorrelated_with(drawn, proxied)
-    if penalty:
-        _check_order(drawn, partners, len(proxied), len(variables))
-        for name, shock in drawn.items():
-            _check_room(name, shock, len(partners[name]), len(variables))
-        return
-    for position, name in enumerate(drawn, len(proxied)):
+    for position, name in enumerate(() if penalty else drawn, len(proxied)):
         if len(partners[name]) < position:
             raise InputError(
                 f"shock {name!r}: under rejection all shocks are uncorrelated with each other, so "
                 'orthogonal_to cannot leave any out. Remove it, or use method = "penalty".'
             )
-    for position, name in enumerate(sorted(drawn, key=lambda n: -_zeros(drawn[n])), len(proxied)):
-        _check_room(name, drawn[name], position, len(variables))
+    abroad = {k: each for k, each in drawn.items() if each.is_foreign(k, variables, foreign)}
+    at_home = {k: each for k, each in drawn.items() if k not in abroad}
+    blocks = {"domestic": (at_home, proxied, len(variables) - len(foreign))}
+    for kind, (block, given, n) in (blocks | {"foreign": (abroad, (), len(foreign))}).items():
+        with within(f"among the {kind} variables and shocks") if foreign else nullcontext():
+            _check_block(block, given, n, partners if penalty else None)
+
+
+def _check_block(
+    drawn: Mapping[str, SignShock],
+    proxied: Sequence[str],
+    n: int,
+    partners: Mapping[str, list[str]] | None,
+) -> None:
+    """Refuse shocks that n variables cannot hold. Only the penalty has `partners`."""
+    if partners is None:
+        order = sorted(drawn, key=lambda name: -_zeros(drawn[name]))
+        others = {name: position for position, name in enumerate(order, len(proxied))}
+    else:
+        others = {name: len({*drawn, *proxied} & {*partners[name]}) for name in drawn}
+        _check_order(drawn, others, len(proxied), n)
+    for name, count in others.items():
+        _check_room(name, drawn[name], count, n)
 
 
 def check_errors(shocks: Mapping[str, SignShock], errors: str) -> None:
@@ -110,11 +132,11 @@ def _zeros(shock: SignShock) -> int:
 
 
 def _check_order(
-    drawn: Mapping[str, SignShock], partners: Mapping[str, list[str]], proxied: int, n: int
+    drawn: Mapping[str, SignShock], others: Mapping[str, int], proxied: int, n: int
 ) -> None:
     """Refuse an order that leaves a shock no room for its zeros, if another order would."""
     order = sorted(drawn, key=lambda name: -_zeros(drawn[name]))
-    stuck = [name for name in drawn if _zeros(drawn[name]) + len(partners[name]) >= n]
+    stuck = [name for name in drawn if _zeros(drawn[name]) + others[name] >= n]
     if stuck and all(_zeros(drawn[name]) + i < n for i, name in enumerate(order, proxied)):
         raise InputError(
             f"shock {stuck[0]!r}: the penalty chooses the shocks in the order listed, and those "
@@ -160,6 +182,20 @@ def _check_variables(name: str, shock: SignShock, variables: list[str]) -> None:
         raise InputError("an elasticity needs the shock's own variable: name it with variable.")
     if own in shock.elasticity:
         raise InputError(f"the elasticity of {own!r} is to other variables, not to itself.")
+
+
+def _check_foreign(
+    name: str, shock: SignShock, variables: list[str], foreign: Sequence[str]
+) -> None:
+    own, named = shock.own_variable(name, variables), [*shock.positive, *shock.negative]
+    if own not in foreign if own else set(named).isdisjoint(foreign):
+        named += [*shock.zero, *(each.variable for each in shock.dominates)]
+        named += [variable for each in shock.ratios for variable in (each.of, each.to)]
+        if moved := [variable for variable in named if variable in foreign]:
+            raise InputError(
+                f"it is a domestic shock, so it never moves {moved[0]!r}, which is in var.foreign. "
+                "Remove its restrictions on that variable."
+            )
 
 
 def _check_ratio(shock: SignShock, ratio: Ratio) -> None:

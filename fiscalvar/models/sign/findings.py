@@ -120,12 +120,9 @@ def robust_table(fit: Fit, spec: Multiplier, horizon: int) -> Iterator[Table]:
         joined = xr.concat(paths, pd.Index(list(adjusted), name="per"))
         return joined.sel(horizon=horizons).transpose("chain", "draw", ...)
 
-    try:
-        bounds = fit.scheme.bounds(fit, measure, _IN_REPORTS) if adjusted else None
-    except Undefined:  # The shock is a proxy's, or the zeros leave it no freedom.
-        bounds = None
-    if bounds is None:
+    if not adjusted:
         return
+    bounds = fit.scheme.bounds(fit, measure, _IN_REPORTS)
     rows = bounds.drop_dims(["chain", "draw"]).to_dataframe(["per", "horizon"]).reset_index()
     usual = measure(fit.thin(1000)).quantile([0.16, 0.84], ["chain", "draw"]).values.reshape(2, -1)
     frame = pd.DataFrame(

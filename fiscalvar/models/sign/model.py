@@ -52,7 +52,7 @@ def by_rejection(
     log_weight = -sum((pt.log(each).sum() for each in distances), pt.zeros(()))
     # A dated event truncates the likelihood, which is then divided by the event's chance.
     rng = np.random.default_rng(0)  # fixed, so that the density is a function
-    for number, story in enumerate(stories(restrictions, restrictions.positions)):
+    for number, story in enumerate(stories(restrictions)):
         trials = pm.Data(f"trials_{number}", rng.standard_normal((len(story.dates), n, _TRIALS)))
         log_weight -= pt.log((1.0 + story.holds(features @ rotation, trials).sum()) / _TRIALS)
 
@@ -107,11 +107,14 @@ def rotate(
     """The columns of Q, each (..., n, m) for m rotations, in the order of `positions`.
 
     Each direction loses what it shares with the earlier shocks and with the rows that must be
-    zero. Also returns each such row's distance from the vectors before it.
+    zero. Also returns the distance of each zero restriction's row from the vectors before it.
     """
     columns, distances = list(given), []
     for direction, shock in zip_longest(directions, restrictions.drawn):
-        held = list(columns)
+        position, held = len(columns), list[Any]()
+        for row in restrictions.apart(position):  # Foreign and domestic shocks do not mix.
+            held.append(_orthogonal(features[..., row, :, None], held)[0])
+        held += [columns[j] for j in restrictions.peers(position) if j < position]
         for row in shock.zeros if shock else ():
             unit, distance = _orthogonal(features[..., row, :, None], held)
             held.append(unit)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fiscalvar.errors import InputError
-from fiscalvar.models.sign.restrictions import Column, Episode, Restrictions, free_basis
+from fiscalvar.models.sign.restrictions import Episode, Restrictions
 
 _SUCCESSES = 12  # the relative variance of a simulated weight is below one over this
 _PATIENCE = 50_000_000  # simulations of one story, after which it counts as impossible
@@ -49,7 +49,7 @@ class Story:
         return met
 
 
-def stories(restrictions: Restrictions, positions: dict[str, int]) -> list[Story]:
+def stories(restrictions: Restrictions) -> list[Story]:
     """The stories whose chance depends on the parameters: those with a dominance in them.
 
     A sign on any other date has a chance of one half, whatever the parameters.
@@ -60,11 +60,11 @@ def stories(restrictions: Restrictions, positions: dict[str, int]) -> list[Story
             groups[-1].update(episode.dates)
         else:
             groups.append(set(episode.dates))
-    columns = restrictions.in_drawing_order
-    return [_story(sorted(group), columns, positions) for group in groups]
+    return [_story(sorted(group), restrictions) for group in groups]
 
 
-def _story(dates: list[int], columns: Sequence[Column], positions: dict[str, int]) -> Story:
+def _story(dates: list[int], restrictions: Restrictions) -> Story:
+    columns, positions = restrictions.in_drawing_order, restrictions.positions
     episodes = [
         (each, positions[column.name])
         for column in columns
@@ -112,10 +112,13 @@ def residuals_as_told(
     The first shocks are those of `impact`, in the order of `names`; the others are uniform.
     """
     factor = np.linalg.cholesky(parameters["covariance"])
-    named = np.linalg.solve(factor, parameters["impact"])
-    impact = factor @ np.concatenate([named, free_basis(named, rng)[0]], axis=2)
-    rotated = restrictions.responses(parameters["coefficients"], impact)
-    positions = {name: position for position, name in enumerate(names)}
+    features, positions = (
+        restrictions.features(parameters["coefficients"], factor),
+        restrictions.positions,
+    )
+    named = np.linalg.solve(factor, parameters["impact"][..., [names.index(k) for k in positions]])
+    rotation = restrictions.completed(features, named, rng)
+    impact, rotated = factor @ rotation, features @ rotation
     draws, n, first = len(impact), impact.shape[-1], restrictions.first_date
     shocks = rng.standard_normal((draws, len(restrictions.dates), n))
     for column in restrictions.columns:
@@ -123,7 +126,7 @@ def residuals_as_told(
             if row >= first:
                 at = np.s_[:, row - first, positions[column.name]]
                 shocks[at] = sign * np.abs(shocks[at])
-    for story in stories(restrictions, positions):
+    for story in stories(restrictions):
         for draw in range(draws):
             shocks[draw, np.array(story.dates) - first] = _come_true(story, rotated[draw], rng)
     return shocks @ impact.mT

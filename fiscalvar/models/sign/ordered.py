@@ -49,8 +49,11 @@ def in_turn(
     """
     directions, outcomes = dict(zip(restrictions.given, np.moveaxis(given, -1, 0), strict=True)), []
     for column in restrictions.columns:
-        held = [directions[name] for name in partners[column.name]]
-        basis = _null_space([*held, *(features[:, row] for row in column.zeros)], features)
+        position = restrictions.positions[column.name]
+        peers = restrictions.peers(position)
+        held = [directions[k] for k in partners[column.name] if restrictions.positions[k] in peers]
+        zeros = [features[:, row] for row in (*restrictions.apart(position), *column.zeros)]
+        basis = _null_space([*held, *zeros], features)
         rows = column.signed_rows(features) / scales[column.signed % len(scales), None]
         lengths, rows = np.linalg.norm(rows, axis=2), rows @ basis
         if (np.linalg.norm(rows, axis=2) <= _NEGLIGIBLE * lengths).all(axis=1).any():

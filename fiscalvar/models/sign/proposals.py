@@ -10,6 +10,7 @@ from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.inference.diagnostics import convergence_flags, describe
 from fiscalvar.inference.run import CHAINS, Run, flat, unchained
 from fiscalvar.models.base import VARScheme
+from fiscalvar.models.foreign import domestic_weights
 from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.var import VAR, ReducedPosterior
 
@@ -50,7 +51,7 @@ def of_scheme(scheme: VARScheme, drawn: Arrays) -> Arrays:
 
 def rough(var: VAR, proxy: ProxySVAR | None, sample: Sample, rng: np.random.Generator) -> Source:
     """Draws near the posterior that need no chains, from which chains can start."""
-    form = var.approximate_posterior(sample)
+    form = var.restricted(sample, var.approximate_posterior(sample))
     if proxy is None:
         return lambda size: unidentified(*form.draw(rng, size))
     first = [proxy.proxy_columns.index(columns[0]) for columns in proxy.proxies.values()]
@@ -60,10 +61,12 @@ def rough(var: VAR, proxy: ProxySVAR | None, sample: Sample, rng: np.random.Gene
         arrays = unidentified(*form.draw(rng, size))
         factor, residuals = arrays["factor"], sample.y - sample.x @ arrays["coefficients"]
         moments = residuals.mT @ (readings * rng.exponential(size=(size, *readings.shape)))
-        direction, upper = np.linalg.qr(np.linalg.solve(factor, moments))
+        covariance = factor @ factor.mT
+        at_home = domestic_weights(np, covariance, var.abroad)
+        whiten = at_home @ np.linalg.inv(np.linalg.cholesky(at_home.mT @ covariance @ at_home)).mT
+        direction, upper = np.linalg.qr(whiten.mT @ moments)
         direction *= np.sign(upper.diagonal(axis1=1, axis2=2))[:, None]
-        weights = np.linalg.solve(factor.mT, direction)
-        impact = proxy.identified(np, sample, factor @ factor.mT, weights)["impact"]
+        impact = proxy.identified(np, sample, covariance, whiten @ direction)["impact"]
         free = direction[..., 0] if len(proxy.proxy_columns) == 1 else direction
         return arrays | {"rotation": np.linalg.solve(factor, impact), "direction": free}
 

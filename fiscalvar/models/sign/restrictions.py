@@ -6,6 +6,9 @@ on a date. The rows that give them are stacked in one array of *features*, (draw
 
     the responses at horizons 0 to H, n rows each | those in the long run, if any is restricted
     | the equation, n rows | one row for each date
+
+With foreign variables the rotation has two blocks. A domestic shock has no impact on those, and the
+equation of a foreign shock has no domestic residual.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -65,7 +68,11 @@ class Restrictions:
     """The restrictions of every shock, for one sample. Proxies identify the shocks in `given`."""
 
     def __init__(
-        self, shocks: Mapping[str, SignShock], sample: Sample, given: Iterable[str] = ()
+        self,
+        shocks: Mapping[str, SignShock],
+        sample: Sample,
+        given: Iterable[str] = (),
+        foreign: Sequence[str] = (),
     ) -> None:
         self.sample, self.names, self.lags = sample, sample.names, sample.lags
         self.given = list(given)
@@ -97,7 +104,8 @@ class Restrictions:
         self.y, self.x = sample.y[self.dates], sample.x[self.dates]
         self.first_equation = (self.horizon + 1 + self.long_run) * len(self.names)
         self.first_date = self.first_equation + len(self.names)
-        self.responses_only = not dates and not any(each.elasticity for each in shocks.values())
+        abroad = {k for k, each in shocks.items() if each.is_foreign(k, self.names, foreign)}
+        self.responses_only = not (dates or abroad or any(s.elasticity for s in shocks.values()))
         self.columns = [self._column(name, shock) for name, shock in shocks.items()]
         self.episodes = [each for column in self.columns for each in column.episodes]
         self._refuse_rivals()
@@ -108,24 +116,48 @@ class Restrictions:
         self.drawn = [each for each in self.in_drawing_order if each.name not in self.given]
         names = [*self.given, *(each.name for each in self.drawn)]
         self.positions = {name: position for position, name in enumerate(names)}  # in a rotation
-
-    def responses(self, coefficients: np.ndarray, impact: np.ndarray) -> np.ndarray:
-        """The features' responses (draws, rows, k), for an impact (draws, n, k)."""
-        paths = propagate(lag_block(coefficients, self.lags), impact[:, None], self.horizon + 1)
-        if self.summed.any():
-            paths[:, :, self.summed] = paths[:, :, self.summed].cumsum(axis=1)
-        if self.long_run:
-            lasting = lasting_effects(np, self.sample, coefficients, impact)
-            paths = np.concatenate([paths, lasting[:, None]], axis=1)
-        return paths.reshape(len(impact), self.first_equation, impact.shape[-1])
+        # Whether the shock at each position is foreign. The unnamed ones follow the named.
+        self._abroad = [name in abroad for name in names] + [True] * (len(foreign) - len(abroad))
+        self._abroad += [False] * (len(self.names) - len(self._abroad))
+        self._foreign = np.isin(self.names, foreign)
 
     def features(self, coefficients: np.ndarray, root: np.ndarray) -> np.ndarray:
         """The features (draws, rows, n) of B (draws, r, n) and a root of the covariance."""
-        responses = self.responses(coefficients, root)
-        if self.responses_only:
-            return responses
-        equation = np.linalg.inv(root).mT
-        return np.concatenate([responses, equation, (self.y - self.x @ coefficients) @ equation], 1)
+        paths = propagate(lag_block(coefficients, self.lags), root[:, None], self.horizon + 1)
+        if self.summed.any():
+            paths[:, :, self.summed] = paths[:, :, self.summed].cumsum(axis=1)
+        blocks = [paths.reshape(len(root), (self.horizon + 1) * len(self.names), len(self.names))]
+        if self.long_run:
+            blocks.append(lasting_effects(np, self.sample, coefficients, root))
+        if not self.responses_only:
+            equation = np.linalg.inv(root).mT
+            blocks += [equation, (self.y - self.x @ coefficients) @ equation]
+        return np.concatenate(blocks, axis=1) if len(blocks) > 1 else blocks[0]
+
+    def apart(self, position: int) -> np.ndarray:
+        """The rows that are zero for the shock at a position, since they are the other block's."""
+        if self._abroad[position]:
+            return self.first_equation + np.flatnonzero(~self._foreign)
+        return np.flatnonzero(self._foreign)
+
+    def peers(self, position: int) -> list[int]:
+        """The positions of all shocks in its block."""
+        return [j for j, each in enumerate(self._abroad) if each == self._abroad[position]]
+
+    def held(self, features: np.ndarray, rotation: np.ndarray) -> np.ndarray:
+        """The vectors (draws, n, c) to which the next column of a rotation is orthogonal."""
+        position = rotation.shape[-1]
+        earlier = rotation[..., [j for j in self.peers(position) if j < position]]
+        return np.concatenate([features[:, self.apart(position)].mT, earlier], axis=2)
+
+    def completed(
+        self, features: np.ndarray, rotation: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The rotation (draws, n, n), with uniform columns for the unnamed shocks."""
+        while rotation.shape[-1] < len(self.names):
+            rest = free_basis(self.held(features, rotation), rng)[0]
+            rotation = np.concatenate([rotation, rest], axis=2)
+        return rotation
 
     def position(self, date: str) -> int:
         period = parse_period(date, self._periods.freqstr)

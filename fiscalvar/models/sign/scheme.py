@@ -1,6 +1,7 @@
 """Identification by the signs of responses, with zeros, dates, bounds and proxies besides."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -48,7 +49,6 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     type_name: ClassVar[str] = "sign"
     title: ClassVar[str] = "Sign restrictions"
-    no_foreign: ClassVar[str] = "its rotations mix all shocks"
     dims: ClassVar[dict[str, tuple[str, ...]]] = ProxySVAR.dims | dict.fromkeys(
         ordered.OUTCOMES, ("restricted_shock",)
     )
@@ -87,7 +87,8 @@ class SignSVAR(ProxyOptions, VARScheme):
                 require("variable", name, self.var.variables)
         if self.scales and not penalty:
             raise ValueError('scales apply only to method = "penalty"')
-        check_shocks(self.shocks, list(self.var.variables), list(self.proxies), penalty)
+        variables = list(self.var.variables)
+        check_shocks(self.shocks, variables, list(self.proxies), penalty, self.var.foreign)
         check_errors(self.shocks, self.var.errors)
         return self
 
@@ -131,8 +132,9 @@ class SignSVAR(ProxyOptions, VARScheme):
         measured = self.proxy_scheme.coords(sample) if self.proxy_scheme else {}
         return measured | super().coords(sample) | {"restricted_shock": list(self._drawn)}
 
-    def restrictions(self, sample: Sample) -> Restrictions:
-        return Restrictions(self.shocks, sample, self.proxies)
+    def restrictions(self, sample: Sample, *, dates: bool = True) -> Restrictions:
+        shocks = self.shocks if dates else {k: s.undated() for k, s in self.shocks.items()}
+        return Restrictions(shocks, sample, self.proxies, self.var.foreign)
 
     def default_priors(self) -> dict[str, Prior]:
         priors = self._unrestricted.default_priors()
@@ -184,10 +186,9 @@ class SignSVAR(ProxyOptions, VARScheme):
     def sample_statement(self, sample: Sample, model: Any, run: Run) -> Draws:
         from fiscalvar.inference.nuts import sample_model
 
-        tuning = self._unrestricted.tuning
         if self.method == "penalty":
-            return sample_model(model, run, **tuning)
-        draws = sample_model(model, run, **tuning | {"walls": True, "tune": 2000})
+            return sample_model(model, run, **self._unrestricted.tuning)
+        draws = sample_model(model, run, tune=2000, walls=True)
         # `latent` finds the directions again, free of a length and a sign that mean nothing.
         idle = ["directions"] * (run.model is None and "directions" not in self.priors)
         posterior = draws.posterior.drop_vars([*idle, "admissible"], errors="ignore")
@@ -261,8 +262,7 @@ class SignSVAR(ProxyOptions, VARScheme):
         self, sample: Sample, source: Source, run: Run, draws: int, *, dates: bool = True
     ) -> tuple[Arrays, dict[str, float | str]]:
         """The parameters (draws, ...) that the restrictions make of `source`, and facts on how."""
-        shocks = self.shocks if dates else {k: s.undated() for k, s in self.shocks.items()}
-        restrictions = Restrictions(shocks, sample, self.proxies)
+        restrictions = self.restrictions(sample, dates=dates)
         if self.method == "penalty":
             arrays, facts = source(draws), {}
             arrays |= ordered.choose(restrictions, *self._penalty_terms(sample), arrays)
@@ -338,7 +338,8 @@ class SignSVAR(ProxyOptions, VARScheme):
         said = findings.restrictions_table(self.shocks, self.proxies, fit.sample)
         exhibits = [said, *findings.exhibits(fit, horizon)]
         for spec in multipliers if self.method == "rejection" and not fit.edited else ():
-            exhibits += findings.robust_table(fit, spec, horizon)
+            with suppress(Undefined):  # The shock is a proxy's, or zeros leave it no freedom.
+                exhibits += findings.robust_table(fit, spec, horizon)
         return exhibits
 
     def bounds(self, fit: Fit, measure: Measure, search: Mapping[str, Any]) -> xr.Dataset:

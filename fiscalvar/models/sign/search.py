@@ -37,16 +37,17 @@ class Search:
 
     def __init__(self, restrictions: Restrictions) -> None:
         self.checked = [each for each in restrictions.columns if each.name in restrictions.given]
+        self.restrictions = restrictions
         self.drawn, self.positions = restrictions.drawn, restrictions.positions
-        self.stories = narrative.stories(restrictions, self.positions)
+        self.stories = narrative.stories(restrictions)
         self.directions: dict[str, int] = {}  # how many to try, for each drawn shock
 
     def tune(self, features: np.ndarray, given: np.ndarray, rng: np.random.Generator) -> None:
         """Choose how many directions to try, from draws that are not used again."""
         for column in self.drawn:
-            count = 64
+            count, held = 64, self.restrictions.held(features, given)
             while True:
-                direction, share, _ = _place(column, features, given, count, rng)
+                direction, share, _ = _place(column, features, held, count, rng)
                 passed = share > 0
                 if passed.mean() > 0.25 or share.max() * count > 16 or count >= _MOST_DIRECTIONS:
                     break
@@ -81,7 +82,8 @@ class Search:
         for column in self.drawn:
             count = self.directions.get(column.name, _WHEN_NONE_PASS)
             rows = features if len(found.index) == len(features) else features[found.index]
-            direction, share, density = _place(column, rows, found.rotation, count, rng, blame)
+            held = self.restrictions.held(rows, found.rotation)
+            direction, share, density = _place(column, rows, held, count, rng, blame)
             rotation = np.concatenate([found.rotation, direction], axis=2)
             found = Found(found.index, rotation, found.share * share, found.log_weight + density)
             found = _keep(found, share > 0)
@@ -98,7 +100,7 @@ class Search:
         blame: Counter[str] | None,
     ) -> Found:
         """Keep the draws in which shocks dominate as told. The unnamed shocks are uniform."""
-        complete = np.concatenate([found.rotation, free_basis(found.rotation, rng)[0]], axis=2)
+        complete = self.restrictions.completed(features, found.rotation, rng)
         found, rotated = replace(found, rotation=complete), features @ complete
         episodes = [each for story in self.stories for each in story.episodes]
         met = np.concatenate(

@@ -1,5 +1,6 @@
 """What the user says about one shock."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -166,6 +167,11 @@ class SignShock(Spec):
             return self.variable or name
         signed = {*self.positive, *self.negative}
         return signed.pop() if len(signed) == 1 else None
+
+    def is_foreign(self, name: str, variables: list[str], foreign: Sequence[str]) -> bool:
+        """Whether it moves foreign variables: its own is one, or it has a sign on one."""
+        moved = {*self.positive, *self.negative, self.own_variable(name, variables)}
+        return not moved.isdisjoint(foreign)
 
     def first_move(self, variable: str | None) -> int:
         """The first horizon at which `variable` is not held at zero."""

@@ -84,3 +84,11 @@ def distance(ours, theirs, weights=None):
 def scheme(shocks, n=3, **keys):
     """The package's scheme for the same VAR."""
     return fv.SignSVAR(fv.VAR(NAMES[:n], lags=1, trend="none"), shocks=shocks, **keys)
+
+
+def at_start(model, outputs):
+    """Variables of a PyMC model at its initial point."""
+    from fiscalvar.inference import graphs
+
+    keys = {"inputs": model.value_vars, "mode": graphs.INTERPRETED, "on_unused_input": "ignore"}
+    return model.compile_fn(model.replace_rvs_by_values(outputs), **keys)(model.initial_point())

@@ -21,7 +21,8 @@ def data():
     return data
 
 
-@pytest.mark.parametrize("errors", ["student", pytest.param("volatility", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("errors", ["student", "volatility"])
 def test_the_posterior_is_that_of_the_var_after_plain_rejection(data, errors):
     """With a dominance, whose chance is that of normal shocks, as one scale serves both."""
     alone = plain.draws_of(fv.Recursive(var(errors)).fit(data, draws=3000, seed=1))

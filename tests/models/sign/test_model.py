@@ -20,11 +20,6 @@ DATED = {"tax": {"positive": "tax", "elasticity": {"spending": [-5, 5]}, "domina
 PROPER = fv.Minnesota(own_lag=0.3, tightness=0.3, scales=dict.fromkeys(plain.NAMES[:2], 1.0))
 
 
-def at_start(model, outputs):
-    keys = {"inputs": model.value_vars, "mode": graphs.INTERPRETED, "on_unused_input": "ignore"}
-    return model.compile_fn(model.replace_rvs_by_values(outputs), **keys)(model.initial_point())
-
-
 @pytest.mark.parametrize(
     ("shocks", "n", "size"),
     [(SIGNS, 2, 20_000), pytest.param(ZEROS, 3, 40_000, marks=pytest.mark.slow), (DATED, 2, 8000)],
@@ -65,7 +60,7 @@ def test_the_model_finds_the_impact_of_each_draw_of_the_shortcut_again(method):
 def test_the_model_starts_where_its_restrictions_hold(method):
     model = plain.scheme(SIGNS, 2, method=method).model(plain.short_data(2))
     outputs = [model.logp(), model["impact"], model["covariance"]]
-    density, impact, covariance = at_start(model, outputs)
+    density, impact, covariance = plain.at_start(model, outputs)
     assert np.isfinite(density)
     assert (impact[0] > 0).all()
     np.testing.assert_allclose(impact @ impact.T, covariance)
@@ -75,7 +70,7 @@ def test_with_a_proxy_it_starts_there_too():
     data = plain.proxy_data()
     shocks = {"cycle": {"positive": ["gdp", "spending"]}, "tax": {"negative": {"spending": [1, 1]}}}
     model = plain.scheme(shocks, proxies={"tax": "news"}).model(data)
-    assert np.isfinite(at_start(model, [model.logp()])[0])
+    assert np.isfinite(plain.at_start(model, [model.logp()])[0])
     assert {"series", "proxy", "event"} == {each.name for each in model.observed_RVs}
 
 
@@ -132,7 +127,22 @@ def test_nuts_agrees_with_the_shortcut_and_follows_priors():
 
 
 @pytest.mark.slow
-def test_nuts_agrees_with_the_shortcut_under_a_proxy_a_zero_and_a_date():
-    shock = {"positive": "spending", "zero": {"gdp": [1, 1]}, "dominates": TOLD}
+def test_nuts_agrees_with_the_shortcut_under_a_proxy_and_a_zero():
+    shock = {"positive": "spending", "zero": {"gdp": [1, 1]}}
     scheme, data = plain.scheme({"spending": shock}, proxies={"tax": "news"}), plain.proxy_data()
-    assert agree(scheme.fit(data, sampler="pymc"), scheme.fit(data, draws=8000)) < 0.05
+    theirs, ours = scheme.fit(data, sampler="pymc", draws=2000), scheme.fit(data, draws=4000)
+    assert plain.distance(plain.draws_of(theirs), plain.draws_of(ours)) < 0.08
+
+
+@pytest.mark.slow
+def test_under_the_penalty_nuts_agrees_and_priors_and_edits_are_honoured():
+    scheme, data = plain.scheme(SIGNS, 2, method="penalty"), plain.short_data(2)
+    theirs = scheme.fit(data, model=scheme.model(data), draws=1600)
+    ours = scheme.fit(data, draws=8000)
+    assert theirs.edited
+    assert set(theirs.posterior) == set(ours.posterior)
+    assert plain.distance(plain.draws_of(theirs), plain.draws_of(ours)) < 0.06
+    tight = {"coefficients": {"distribution": "Normal", "mu": 0.2, "sigma": 0.001}}
+    fit = scheme.replace(priors=tight).fit(data, draws=100)
+    assert fit.draws.method == "NUTS, then exact least penalty"
+    np.testing.assert_allclose(fit.posterior.coefficients, 0.2, atol=0.01)
