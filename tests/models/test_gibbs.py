@@ -15,8 +15,8 @@ KINDS = ["student", "volatility"]
 
 @pytest.mark.parametrize("errors", KINDS)
 def test_a_small_posterior_is_the_prior_weighted_by_the_likelihood(errors):
-    series = np.array([0.3, -0.5, 0.1, 0.4, 1.0, 4.0, -2.5, 0.6])
-    data = pd.DataFrame({"gdp": series}, pd.period_range("2000Q1", periods=8, freq="Q"))
+    series = np.array([0.3, -0.2, 0.1, 2.5, 1.0, -1.5])
+    data = pd.DataFrame({"gdp": series}, pd.period_range("2000Q1", periods=6, freq="Q"))
     prior = fv.Minnesota(scales={"gdp": 1}, fixed_sd=0.5)
     var = fv.VAR(["gdp"], lags=0, dummies=["2001Q1"], prior=prior, errors=errors)
     priors, sample = fv.Recursive(var).all_priors(), var.align(data)
@@ -30,6 +30,7 @@ def test_a_small_posterior_is_the_prior_weighted_by_the_likelihood(errors):
         terms = stats.norm.logpdf(series, mean, sd * np.exp(truth["log_variance"] / 2))
     terms[:, 4] = stats.norm.logpdf(series[4], mean[:, 4], sd[:, 0])
     weights = np.exp(terms.sum(axis=1))
+    assert weights.sum() ** 2 / (weights @ weights) > 3000  # effective draws
     kept = rng.choice(count, 20_000, p=weights / weights.sum())
 
     drawn = var.posterior(sample, priors, Run(Sampling())).draw(3000)

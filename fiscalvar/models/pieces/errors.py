@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
 
 from fiscalvar.data.sample import Sample
 from fiscalvar.models.pieces.distributions import whiten
+from fiscalvar.models.pieces.volatility import Smoothed, stationary
 from fiscalvar.models.priors import Prior
-from fiscalvar.models.scales import autoregression
+from fiscalvar.models.scales import Distances
 from fiscalvar.models.var import VAR
 
 _DIMS = ("period", "variable")
@@ -64,50 +64,17 @@ def observe_series(
     if var.errors == "volatility":
         persistence = priors["volatility_persistence"].variable()
         innovation = priors["volatility_innovation"].variable()
-        given["log_variance"] = stationary("log_variance", persistence, innovation, "period")
+        near = _near_volatility(var, sample)
+        given["log_variance"] = stationary("log_variance", persistence, innovation, "period", near)
     return _scaled_normal("series", given, len(sample.names), observed=observed, dims=_DIMS) - mean
 
 
-def stationary(name: str, persistence: Any, innovation: Any, dim: str) -> Any:
-    """Add the path `h_t = persistence h_{t-1} + innovation η_t`, from its stationary start."""
-
-    def logp(value: Any, rho: Any, sigma: Any, blank: Any) -> Any:
-        squares = ((value[1:] - rho * value[:-1]) ** 2).sum() + (1 - rho**2) * value[0] ** 2
-        constant = pt.log1p(-(rho**2)) - value.shape[0] * pt.log(2 * np.pi * sigma**2)
-        return (constant - squares / sigma**2) / 2
-
-    def random(rho: Any, sigma: Any, blank: Any, rng: Any, size: Any) -> np.ndarray:
-        law = (np.broadcast_to(each, size or ())[..., None] for each in (rho, sigma))
-        return autoregression(next(law), next(law), blank.shape[-1], rng)
-
-    return pm.CustomDist(
-        name,
-        persistence,
-        innovation,
-        pt.zeros(pm.modelcontext(None).dim_lengths[dim]),
-        logp=logp,
-        random=random,
-        support_point=lambda rv, size, rho, sigma, blank: blank,
-        signature="(),(),(t)->(t)",
-        class_name="Autoregression",
-        dims=dim,
-        default_transform=_InInnovations(),
-    )
-
-
-class _InInnovations(Transform):
-    """A path in units of its innovation, which leaves no funnel where that is small."""
-
-    name, ndim_supp = "in_innovations", 1
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        return value * inputs[-2]
-
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        return value / inputs[-2]
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return value.shape[-1] * pt.log(inputs[-2])
+def _near_volatility(var: VAR, sample: Sample) -> Smoothed:
+    """Coordinates for `log_variance`, from the residuals of a first fit."""
+    form, n = var.approximate_posterior(sample), len(sample.names)
+    covariance = form.scale_root @ form.scale_root.T / form.dof
+    logs = np.log(Distances.of(sample.y - sample.x @ form.mean, covariance).squares + 0.5)
+    return Smoothed((logs - logs.mean()) * ~sample.dummied, n / 2)
 
 
 def _scaled_normal(name: str, given: Mapping[str, Any], n: int, **keys: Any) -> Any:

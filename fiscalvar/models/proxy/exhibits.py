@@ -14,6 +14,7 @@ from fiscalvar.models.exhibits import Bands, Densities, Exhibit, Table
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy import diagnostics, robustness
 from fiscalvar.models.proxy.evidence import Evidence
+from fiscalvar.models.proxy.pointwise import is_scaled
 
 _HEADINGS = {
     "f_statistic": "first-stage F",
@@ -56,6 +57,7 @@ def _reliability(prior: Prior, fit: Fit) -> Densities:
             for j in range(k)
         },
         "share of the proxy's variance that is the shock",
+        "In a period whose scale is one." if is_scaled(fit.posterior) else "",
     )
 
 

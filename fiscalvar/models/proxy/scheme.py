@@ -27,7 +27,12 @@ from fiscalvar.models.proxy import classical, diagnostics, exhibits, robustness
 from fiscalvar.models.proxy.event_variance import EventVariance
 from fiscalvar.models.proxy.events import Events
 from fiscalvar.models.proxy.evidence import Evidence
-from fiscalvar.models.proxy.pointwise import proxy_log_likelihood, shock_weights
+from fiscalvar.models.proxy.pointwise import (
+    is_scaled,
+    proxy_log_likelihood,
+    reliability_in_events,
+    shock_weights,
+)
 from fiscalvar.models.proxy.reliability import Reliability, as_beta, check_once, measurement_priors
 from fiscalvar.models.proxy.shortcut import JointPosterior, free_variables
 from fiscalvar.models.scales import Distances
@@ -331,6 +336,9 @@ class ProxySVAR(EventVariance, Classical):
         own = {
             name: posterior[name] for name in ("reliability", "event_scale") if name in posterior
         }
+        if is_scaled(posterior):
+            events = self.proxy_events(sample)
+            own["reliability_in_events"] = reliability_in_events(sample, events, posterior)
         return own | structural
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:

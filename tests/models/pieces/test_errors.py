@@ -2,6 +2,7 @@
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
 from scipy import stats
@@ -11,6 +12,7 @@ from fiscalvar.fit import groups
 from fiscalvar.inference import graphs
 from fiscalvar.inference.run import flat
 from fiscalvar.models.pieces.errors import LargerShocks, observe_series
+from fiscalvar.models.pieces.volatility import Smoothed
 from tests.plain_var import IMPACT, NAMES, known_data
 
 DATA = known_data(6)[0]
@@ -68,3 +70,16 @@ def test_the_log_prior_of_a_shortcut_is_the_statements(errors):
     assert set(stated) == set(fit.log_prior()) == set(scheme.all_priors())
     for name, draws in fit.log_prior().items():
         assert flat(draws) == pytest.approx(stated[name]), name
+
+
+def test_the_coordinates_of_a_volatility_invert_and_have_their_jacobian():
+    rng = np.random.default_rng(0)
+    geometry, law = Smoothed(rng.standard_normal(12), 1.5), (pt.as_tensor(0.9), 0.4, None)
+    free, point = pt.vector(), rng.standard_normal(12)
+    path = geometry.backward(free, *law)
+    back, volume = geometry.forward(path, *law), geometry.log_jac_det(free, *law)
+    run = pytensor.function([free], [path, back, volume], mode=graphs.INTERPRETED)
+    path, back, volume = run(point)
+    assert back == pytest.approx(point)
+    columns = [run(point + step)[0] - path for step in np.eye(12)]  # The map is affine.
+    assert volume == pytest.approx(np.linalg.slogdet(columns)[1])
