@@ -23,6 +23,7 @@ if not (PEER / ".installed").exists():
 peer = [PEER / "bin" / "python"]
 runs = {"startup": [], "proxy": peer, "sign_rejection": peer, "sign_penalty": [], "scaling": []}
 runs["forecast"] = []
+runs["errors"] = []
 parts = [f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"]
 for name, arguments in runs.items():
     command = [sys.executable, "-m", f"benchmarks.{name}", *arguments]

@@ -21,8 +21,7 @@ def replicate(
     function: Callable[[Any], np.ndarray], cases: Iterable[str], options: argparse.Namespace
 ) -> dict[str, np.ndarray]:
     """For each case, the results of its replications, stacked."""
-    few = -(-options.replications // 10)
-    counts = {case: few if case in calibration.COSTLY else options.replications for case in cases}
+    counts = {case: calibration.replications(case, options.replications) for case in cases}
     tasks = {(case, i): (case, i) for case, count in counts.items() for i in range(count)}
     done = {}
     for key, result in each_result(function, tasks, options.workers, options.scheduler):

@@ -54,10 +54,15 @@ def _cases() -> dict[str, Scheme]:
     return {
         "Recursive": fv.Recursive(VAR),
         "Recursive, a foreign variable": fv.Recursive(VAR.replace(foreign="spending")),
+        "Recursive, Student errors": fv.Recursive(VAR.replace(errors="student")),
+        "Recursive, volatility": fv.Recursive(VAR.replace(errors="volatility")),
         "Blanchard-Perotti": fv.BlanchardPerotti(VAR, elasticity={"mean": 2, "sd": 0.5}),
         "Proxy": fv.ProxySVAR(VAR, proxies=one, **proxy),
         "Proxy, two shocks": fv.ProxySVAR(VAR, proxies=two, **proxy),
         "Proxy, a surplus proxy": fv.ProxySVAR(VAR, proxies={"tax": [*two.values()]}, **proxy),
+        "Proxy, event variance, Student": fv.ProxySVAR(
+            VAR.replace(errors="student"), proxies=one, event_variance=True, **proxy
+        ),
         "Signs": fv.SignSVAR(VAR, shocks=signs),
         "Signs, by penalty": fv.SignSVAR(
             VAR, shocks=signs, method="penalty", scales=dict.fromkeys(NAMES, 1)
@@ -82,7 +87,12 @@ def _cases() -> dict[str, Scheme]:
 
 CASES = _cases()
 # These have no shortcut. They get a tenth of the replications, and a shorter tuning.
-COSTLY = {case for case in CASES if case.startswith("Statistical")}
+COSTLY = {case for case in CASES if case.startswith(("Statistical", "Proxy, event"))}
+GIBBS = {"Recursive, Student errors", "Recursive, volatility"}  # These get a third.
+
+
+def replications(case: str, asked: int) -> int:
+    return -(-asked // (10 if case in COSTLY else 3 if case in GIBBS else 1))
 
 
 @cache
@@ -127,6 +137,8 @@ def ranks(task: tuple[str, int]) -> np.ndarray:
     posterior = scheme.draw(sample, run).posterior.isel(draw=slice(None, None, THINNING))
     known = posterior.isel(chain=[0], draw=[0]).copy(deep=True)
     truth = {name: each for name, each in truth.items() if name in posterior}
+    if scheme.var.errors == "volatility":
+        del truth["log_variance"]  # The data have a path of their own.
     for name, value in truth.items():
         known[name][...] = value[None]
 
