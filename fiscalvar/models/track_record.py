@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -75,7 +75,7 @@ def forecast_record(
     scheme = Recursive(model) if isinstance(model, VAR) else model
     if not isinstance(scheme, Scheme):
         raise InputError("give a VAR or a scheme, such as fit.scheme, and then the data.")
-    windows, frame = Windows(start=start, horizons=horizons, step=step), as_frame(data)
+    windows, frame = Windows(start=start, step=step).replace(horizons=horizons), as_frame(data)
     whole = scheme.prepare(frame)
     scheme.future(whole, Forecast())  # A scheme that has no forecast says why.
     horizons, errors = windows.reach(whole), []
@@ -84,7 +84,7 @@ def forecast_record(
         with within(f"the window that ends in {end}"), warnings.catch_warnings():
             warnings.simplefilter("ignore", FiscalvarWarning)
             errors.append(_errors(scheme, whole, frame, end, horizons, settings))
-    outer_low, low, middle, high, outer_high = np.moveaxis(errors, 1, 0)
+    outer_low, low, middle, high, outer_high = np.moveaxis(np.array(errors), 1, 0)
     rmse, known = np.sqrt(np.nanmean(middle**2, axis=0)), np.isfinite(middle).sum(axis=0)
     columns = {
         "forecasts": known,
@@ -126,19 +126,17 @@ def _errors(
             found[:, at, : len(dates)] = level * (100 if variable.is_log else 1) - outcome
         return found[..., np.array(horizons) - 1]
 
-    def alone(name: str, variable: Variable, **keys: object) -> np.ndarray:
+    def alone(name: str, variable: Variable, **keys: Any) -> np.ndarray:
         """Of one variable's own regression, under a flat prior and Gaussian errors."""
-        shared = {"sample": var.sample, "dummies": dummies, "seasonal": var.seasonal}
-        simple = Recursive(VAR({name: variable}, **shared | keys))
+        simple = Recursive(VAR({name: variable}, sample=var.sample, seasonal=var.seasonal, **keys))
         sample = simple.var.align(seen)
         drawn = simple.shortcut(sample, Run(settings, name, False))
         assert isinstance(drawn, Draws)
         return missed(Fit(simple, sample, drawn, settings))[:, 0]
 
-    terms = {"lags": fit.sample.lags, "trend": var.trend, "exogenous": var.exogenous}
+    terms = var.model_dump(include={"trend", "exogenous", "dummies"}) | {"lags": fit.sample.lags}
     regressions = [alone(name, each, **terms) for name, each in var.variables.items()]
     walks = [
-        alone(name, each.replace(difference=True), lags=0, dummies=())
-        for name, each in var.variables.items()
+        alone(name, each.replace(difference=True), lags=0) for name, each in var.variables.items()
     ]
     return np.stack([missed(fit), np.stack(regressions, 1), np.stack(walks, 1)], axis=-1)

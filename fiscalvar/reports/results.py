@@ -122,8 +122,16 @@ class Results:
         names = list({**self.fits, **self.failures, **(self.pool or {})})
         weights = {} if self.pool is None else normalised(self.pool, names)
         budget = Budget(measures, weights, self.forecast, self.policies, self.record_from)
-        rest = self.notes, self.failures, weights, budget
-        return Measured(self.title, measures, self.horizon, *requests, *rest)
+        return Measured(
+            self.title,
+            measures,
+            self.horizon,
+            *requests,
+            self.notes,
+            self.failures,
+            weights,
+            budget,
+        )
 
     def __repr__(self) -> str:
         return f"Results of {self.title!r}: {', '.join(self.fits)}"

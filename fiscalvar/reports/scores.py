@@ -106,7 +106,8 @@ class Scorecard:
         )
 
     def chart(self) -> Chart:
-        clock, panels, legend = self.study.clock, [], {}
+        clock, panels = self.study.clock, []
+        legend: dict[str, Pen] = {}
         shown = ("revenue", "net") if "net" in self.parts else ("feedback", "actual")
         static = next(iter(self.sides(("score", "static")).values())).band[2]
         x = np.arange(len(static))

@@ -268,7 +268,7 @@ def _judged(needed: Needed, future: Future) -> dict[str, float]:
     given = [name for name in future.spec.given if name in future.sample.names]
     if future.spec.shocks:
         facts["share_growing"] = growing_share(needed.effort)
-        warn_if_growing(facts["share_growing"], "the forecast", given, "name more shocks")
+        warn_if_growing(facts["share_growing"], "the forecast", given, "name more shocks", 5)
     if facts["chance"] < _UNUSUAL:
         last = ", ".join(f"{k} at {future.history(k).iloc[-1]:.6g}" for k in given)
         warnings.warn(

@@ -30,13 +30,17 @@ def _plain(path: Any) -> Any:
             path = list(path)
     if isinstance(path, Mapping):
         found: Any = {_label(key): _number(value) for key, value in path.items()}
-    elif isinstance(path, Iterable) and not isinstance(path, str) and getattr(path, "ndim", 1):
+    elif isinstance(path, Iterable) and not isinstance(path, str) and _has_axes(path):
         found = tuple(map(_number, path))
     else:
         found = (_number(path.item() if hasattr(path, "item") else path),)
     if not found:
         raise ValueError("the path is empty")
     return found
+
+
+def _has_axes(path: Any) -> bool:
+    return not hasattr(path, "ndim") or path.ndim > 0
 
 
 def _label(key: Any) -> str:

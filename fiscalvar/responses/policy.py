@@ -204,7 +204,7 @@ class Policy(Spec):
             raise InputError(f"t{said}. {mend}")
         if largest > _LARGE:
             text = f"T{said}, far beyond what a VAR has seen. {mend}"
-            warnings.warn(text, DataWarning, stacklevel=5)
+            warnings.warn(text, DataWarning, stacklevel=6)
 
 
 @dataclass(frozen=True, eq=False)

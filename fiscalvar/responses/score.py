@@ -45,8 +45,8 @@ class Bill:
     def of(cls, policy: Policy, catalogue: Catalogue) -> Self:
         if any(shock.narrative for shock in catalogue.shocks):
             raise Undefined(NO_RULE)
-        keys = {"share": policy.share, "base": policy.base, "mean_rate": policy.mean_rate}
-        units = _units(Multiplier(policy.instrument, output=policy.output, **keys), catalogue)
+        keys = policy.model_dump(include={"output", "share", "base", "mean_rate"})
+        units = _units(Multiplier(policy.instrument, **keys), catalogue)
         tax, revenue = policy.revenue, None
         identified = "tax" in catalogue.shock_names and "tax" in catalogue.variables
         if tax is None and policy.instrument == "spending" and identified:
@@ -116,5 +116,5 @@ def _units(spec: Multiplier, catalogue: Catalogue) -> Conversion:
             "fraction."
         )
     for flag in unit_flags(spec, catalogue):
-        warnings.warn(flag, stacklevel=4)
+        warnings.warn(flag, stacklevel=5)
     return units

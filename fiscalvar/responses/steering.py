@@ -20,14 +20,16 @@ def growing_share(effort: xr.DataArray | np.ndarray) -> float:
     return float(growing.mean())
 
 
-def warn_if_growing(share: float, what: str, steered: Iterable[str], mend: str) -> None:
+def warn_if_growing(
+    share: float, what: str, steered: Iterable[str], mend: str, stacklevel: int = 4
+) -> None:
     if share > _UNSTABLE:
         warnings.warn(
             f"Steering {what} is unstable in {share:.0%} of the draws: the shocks that hold "
             f"{', '.join(steered)} on the path grow to over {_EFFORT:g} times what it takes to "
             f"get there, and the results grow with them. Read the early periods only, or {mend}.",
             IdentificationWarning,
-            stacklevel=4,
+            stacklevel=stacklevel,
         )
 
 

@@ -1,6 +1,7 @@
 """Forecasts under errors whose size varies, against closed forms."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,6 +77,19 @@ def test_events_add_their_share_of_the_shocks_variance():
     residuals = free_residuals(errors, rng.standard_normal((DRAWS, 50, 3)), rng).reshape(-1, 3)
     expected = known.IMPACT @ known.IMPACT.T + 0.25 * (9 - 1) * impact @ impact.T
     np.testing.assert_allclose(np.cov(residuals.T), expected, rtol=0.03, atol=0.02)
+
+
+def test_a_proxy_with_event_variance_forecasts_its_events():
+    saved = fv.Fit.open(Path(__file__).parents[1] / "fixtures/format-1/proxy.nc")
+    posterior = saved.posterior.isel(chain=[0], draw=[0] * DRAWS).assign_coords(draw=range(DRAWS))
+    ones = posterior.event_probability * 0 + 1
+    draws = replace(
+        saved.draws, posterior=posterior.assign(event_scale=3 * ones, event_probability=ones)
+    )
+    fit = replace(saved, scheme=saved.scheme.replace(event_variance=True), draws=draws)
+    surprises = 100 * np.log(values(fit.forecast(1) / fit.forecast(1, noise=False))[:, 0])
+    weights = np.linalg.solve(values(posterior.covariance)[0], values(posterior.impact)[0, :, 0])
+    assert (surprises @ weights).std() == pytest.approx(3, rel=0.05)
 
 
 @pytest.mark.parametrize("errors", ["student", "volatility"])
