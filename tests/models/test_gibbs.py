@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import fiscalvar as fv
+from fiscalvar.data.frames import column
 from fiscalvar.inference.diagnostics import describe
 from fiscalvar.inference.run import Run, Sampling
 from tests.draws import largest_gap, values
@@ -42,7 +43,7 @@ def test_a_small_posterior_is_the_prior_weighted_by_the_likelihood(errors):
 @pytest.fixture(scope="module")
 def bea(published):
     def line(table, number):
-        return fv.load(published / f"Table{table}.csv").iloc[:, number - 1]
+        return column(fv.read(published / f"Table{table}.csv"), f"line {number}")
 
     nominal = {"tax": line("3.2", 2), "spending": line("1.1.5", 22), "gdp": line("1.1.5", 1)}
     return pd.DataFrame(nominal).div(line("1.1.9", 1), axis=0)

@@ -63,6 +63,16 @@ class Directions:
             recent = np.concatenate(self._seen[len(self._seen) // 2 :])
             self._root = np.linalg.cholesky(np.cov(recent.T) + 1e-4 * np.eye(2))
 
-    def draw(self, rng: np.random.Generator, chains: int) -> np.ndarray:
-        angle = rng.uniform(0, np.pi, chains)
-        return np.array([np.cos(angle), np.sin(angle)]).T @ self._root.T
+    def move(
+        self,
+        log_density: Callable[[np.ndarray], np.ndarray],
+        start: np.ndarray,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """`along` a random direction and then across it. Either order is as likely, so that the
+        two together are reversible too."""
+        first = rng.uniform(0, np.pi, len(start))
+        for angle in (first, first + np.pi / 2):
+            step = np.array([np.cos(angle), np.sin(angle)]).T @ self._root.T
+            start = along(log_density, start, step, rng)
+        return start

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fiscalvar.inference.run import CHAINS
-from fiscalvar.models.gibbs.moves import Directions, Level, along
+from fiscalvar.models.gibbs.moves import Directions, Level
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.scales import Student
 
@@ -34,9 +34,7 @@ class StudentStep:
             return prior + data - n * squares.shape[1] / 2 * log_factor
 
         start = np.array([self._log_nu, np.zeros(CHAINS)]).T
-        self._log_nu, log_factor = along(
-            log_density, start, self._directions.draw(rng, CHAINS), rng
-        ).T
+        self._log_nu, log_factor = self._directions.move(log_density, start, rng).T
         if tuning:
             self._directions.learn(np.array([self._log_nu, level.current + log_factor]).T)
         nu, squares = np.exp(self._log_nu)[:, None], squares * np.exp(-log_factor)[:, None]

@@ -124,7 +124,7 @@ class VolatilityStep:
                 + (data + np.log1p(-(rho**2))) / 2
             )
 
-        law = along(log_density, self._law, self._directions.draw(rng, CHAINS), rng)
+        law = self._directions.move(log_density, self._law, rng)
         pivots, below = self._factorised(law, precision)
         noise = np.sqrt(pivots) * rng.standard_normal(pivots.size)
         noise[1:] += below * noise[:-1]
