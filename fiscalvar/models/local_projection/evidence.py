@@ -36,12 +36,12 @@ def first_stage(sandwich: Sandwich, own: int, states: Mapping[str, list[float]])
     factor = sandwich.factor.reshape(*sandwich.estimates.shape, -1)
     sums = sandwich.estimates[:, own].cumsum(axis=0) @ mix.T
     errors = np.linalg.norm(mix @ factor[:, own].cumsum(axis=0), axis=-1)
-    with np.errstate(divide="ignore"):  # The instrument may be the variable itself.
+    with np.errstate(divide="ignore"):  # The proxy may be the variable itself.
         return pd.DataFrame(sums / errors, columns=list(states)).rename_axis("horizon")
 
 
 def direction(t: pd.DataFrame) -> float:
-    """Whether the instrument raises its variable: on impact or, for news, where it is clearest."""
+    """Whether the proxy raises its variable: on impact or, for news, where it is clearest."""
     strength = (t**2).max(axis=1)
     row = t.iloc[0 if strength.iloc[0] >= WEAK_F else int(strength.argmax())]
     return float(np.sign(row.iloc[row.abs().argmax()]))
@@ -55,7 +55,7 @@ def strength_flags(f: pd.DataFrame, name: str, column: str) -> Iterator[Fiscalva
 
     if (best := f.max()).min() < WEAK_F:
         yield WeakProxyWarning(
-            f"The instrument {column!r} is weak{where(best.idxmin())}: the robust first-stage F is "
+            f"The proxy {column!r} is weak{where(best.idxmin())}: the robust first-stage F is "
             f"at most {best.min():.1f} at any horizon (the usual bar is {WEAK_F:g}). Expect wide "
             "bands and heavy tails."
         )

@@ -21,7 +21,7 @@ class ProjectionOptions(StateOptions):
     """For each shock, the column of its narrative series, in percent of output. Or the name of one
     variable, for a recursive shock: its change, given those of the variables before it."""
     instrumented: bool = False
-    """Take each series as an instrument for the variable that its shock is named after."""
+    """Take each series as a proxy, in any units, for the variable that its shock is named after."""
     horizon: Annotated[Whole, Field(ge=0, le=LIMITS["horizon"])] = 20
     """The last horizon that is estimated."""
     controls: Names | None = None

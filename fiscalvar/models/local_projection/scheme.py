@@ -152,7 +152,7 @@ class LocalProjection(ProjectionOptions, Scheme):
         return regressions.sandwich(self.bandwidth, leave_out=self.covariance == "hc3")
 
     def _first_stage(self, sample: Sample, sandwich: Sandwich | None = None) -> pd.DataFrame:
-        """The instrument's t statistics (horizon, state). A linear scheme's one state is ""."""
+        """The proxy's t statistics (horizon, state). A linear scheme's one state is ""."""
         states = {"": [1.0]}
         if self.state:
             transition = self.transition(sample)
@@ -252,7 +252,7 @@ class LocalProjection(ProjectionOptions, Scheme):
             )
         per_unit = self._per_unit(sample, posterior.isel(horizon=slice(horizon + 1)), states)
         sizes = xr.DataArray([*self._sizes(sample).values()], {"shock": list(self.shocks)})
-        if self.instrumented:  # The shock raises its variable, whatever the instrument's sign.
+        if self.instrumented:  # The shock raises its variable, whatever the proxy's sign.
             sizes = sizes * evidence.direction(self._first_stage(sample))
         return in_order(rescale(per_unit * sizes, self.named_shocks(sample), size))
 
@@ -296,7 +296,7 @@ class LocalProjection(ProjectionOptions, Scheme):
             names = list(self.var.variables)
             before = ", ".join(names[: names.index(own)])
             series = f"the change in {own}" + f" that is not explained by {before}" * bool(before)
-        role = "an instrument for the shock" if self.instrumented else "the shock itself"
+        role = "a proxy for the shock" if self.instrumented else "the shock itself"
         text = (
             f"Given the controls, {series} is {role}, unrelated to every other shock, earlier or "
             "later. Each horizon has its own regression, and the bands rest on a large sample."

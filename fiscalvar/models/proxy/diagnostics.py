@@ -17,7 +17,7 @@ WEAK_F, WEAK_RELIABILITY = 10.0, 0.2
 
 
 def _first_stage(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The instrumented residuals (T, k), the proxies (T, p) and the events, where known."""
+    """The proxied residuals (T, k), the proxies (T, p) and the events, where known."""
     sample = evidence.sample
     events = evidence.events
     residuals = sample.y - sample.x @ evidence.coefficients

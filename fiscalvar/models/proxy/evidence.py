@@ -14,7 +14,7 @@ from fiscalvar.responses.impulse import Shock
 class Evidence:
     sample: Sample
     events: Events
-    proxies: Mapping[str, Sequence[str]]  # each instrumented variable's columns
+    proxies: Mapping[str, Sequence[str]]  # each fiscal variable's columns
     coefficients: np.ndarray  # (r, n), of the VAR alone
     shocks: Sequence[Shock]
     # From Σ (..., n, n) and the shocks' weights (..., n, k), their `impact`.

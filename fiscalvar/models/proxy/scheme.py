@@ -60,7 +60,7 @@ class ProxySVAR(EventVariance, Classical):
     tuning: ClassVar[dict[str, Any]] = {"tune": 600, "target_accept": 0.95}
 
     proxies: Annotated[dict[str, Annotated[Names, Field(min_length=1)]], Field(min_length=1)]
-    """For each instrumented variable its proxy column, or several. Its shock takes its name."""
+    """For each fiscal variable its proxy column, or several. Its shock takes its name."""
     order: Names = ()
     """A recursive order among several shocks. Default: each is ordered last for its own."""
     spending: str | None = None
