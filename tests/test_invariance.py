@@ -124,7 +124,7 @@ def untouched(name, seed, share):
 def cases():
     for name, scheme in (SCHEMES | BY_CHAINS).items():
         for change in (units, column_order, dummied_outlier, proxy_scale):
-            if change is proxy_scale and "proxy" not in scheme.model_dump_json():
+            if change is proxy_scale and "proxy" not in scheme.model_dump_json(exclude_unset=True):
                 continue
             for seed in range(1 if name in BY_CHAINS else 3):
                 marks = [pytest.mark.slow] * (seed > 0 or name in BY_CHAINS)
