@@ -110,7 +110,7 @@ def robust_table(fit: Fit, spec: Multiplier, horizon: int) -> Iterator[Table]:
     """A multiplier's robust bounds, per unit of the actual and of the adjusted instrument."""
     horizons = np.unique(np.linspace(0, horizon, 6).round().astype(int))
     few, adjusted = fit.thin(4), {}
-    for name, each in {"actual": False, "cyclically adjusted": True}.items():
+    for name, each in {"actual": False, "adjusted": True}.items():
         with suppress(Undefined):
             few.multiplier(spec, horizon=horizon, adjusted=each)
             adjusted[name] = each
@@ -124,24 +124,25 @@ def robust_table(fit: Fit, spec: Multiplier, horizon: int) -> Iterator[Table]:
         return
     bounds = fit.scheme.bounds(fit, measure, _IN_REPORTS)
     rows = bounds.drop_dims(["chain", "draw"]).to_dataframe(["per", "horizon"]).reset_index()
-    usual = measure(fit.thin(1000)).quantile([0.16, 0.84], ["chain", "draw"]).values.reshape(2, -1)
+    usual = measure(fit).quantile([0.16, 0.84], ["chain", "draw"]).values.reshape(2, -1)
     frame = pd.DataFrame(
         {
             f"per unit of {spec.instrument}": rows.per,
             "horizon": rows.horizon,
-            "68% interval, uniform prior": map(_span, *usual),
-            "68% interval, any prior": map(_span, rows.lower, rows.upper),
+            "uniform prior": map(_span, *usual),
+            "any prior": map(_span, rows.lower, rows.upper),
             "median set": map(_span, rows.median_least, rows.median_greatest),
             "unbounded": rows.unbounded.map("{:.0%}".format),
             "settled": (1 - rows.unsettled).map("{:.0%}".format),
         }
     )
     yield Table(
-        f"The multiplier of {spec.name or spec.shock_name} on {spec.output} under any prior",
+        f"68% intervals of the {spec.shock_name} multiplier on {spec.output}, under any prior",
         frame,
         "The restrictions leave each draw of the VAR a set of multipliers, within which only the "
         "prior on the rotation chooses. The interval for any prior holds the whole set in 68% of "
-        f"{bounds.chain.size * bounds.draw.size} draws (Giacomini and Kitagawa 2021). A set is "
+        f"{bounds.chain.size * bounds.draw.size} draws (Giacomini and Kitagawa 2021). Adjusted "
+        "is before the automatic response to output and the other variables. A set is "
         "unbounded if the shock may leave the instrument unmoved. Sets are found by search: "
         "settled is the share of draws in which two searches agreed, and where it is low the true "
         "bounds are wider.",

@@ -337,7 +337,8 @@ class SignSVAR(ProxyOptions, VARScheme):
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         said = findings.restrictions_table(self.shocks, self.proxies, fit.sample)
         exhibits = [said, *findings.exhibits(fit, horizon)]
-        for spec in multipliers if self.method == "rejection" and not fit.edited else ():
+        distinct = {(s.shock_name, s.instrument, s.output): s for s in multipliers}.values()
+        for spec in distinct if self.method == "rejection" and not fit.edited else ():
             with suppress(Undefined):  # The shock is a proxy's, or zeros leave it no freedom.
                 exhibits += findings.robust_table(fit, spec, horizon)
         return exhibits
