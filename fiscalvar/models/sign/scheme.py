@@ -263,8 +263,9 @@ class SignSVAR(ProxyOptions, VARScheme):
     ) -> tuple[Arrays, dict[str, float | str]]:
         """The parameters (draws, ...) that the restrictions make of `source`, and facts on how."""
         restrictions = self.restrictions(sample, dates=dates)
+        facts: dict[str, float | str] = {}
         if self.method == "penalty":
-            arrays, facts = source(draws), {}
+            arrays = source(draws)
             arrays |= ordered.choose(restrictions, *self._penalty_terms(sample), arrays)
             rotation = arrays.pop("rotation")
         else:
