@@ -66,10 +66,10 @@ _MEMBERS = {
     "Prior": "variable",
     "Sample": "names regressors periods lags y x series",
     "Policy": "by_year",
-    "Fit": "posterior idata point flags facts explosive_share seed data variables shocks irf "
-    "scenario multiplier quantities shock_series variance_decomposition historical_decomposition "
-    "forecast score "
-    "counterfactual robust_bounds elasticity implied_path thin save open to_arviz from_posterior",
+    "Drawn": "posterior idata point flags facts explosive_share seed data thin save",
+    "Fit": "variables shocks irf scenario multiplier quantities shock_series forecast score "
+    "variance_decomposition historical_decomposition counterfactual robust_bounds elasticity "
+    "implied_path open to_arviz from_posterior",
     "NarrativeVAR": "baseline debt_tracking",
     "ProxySVAR": "diagnostics anderson_rubin without_each_event mistimed",
     "SmoothTransitionVAR": "linear",

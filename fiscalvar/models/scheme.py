@@ -20,7 +20,8 @@ from fiscalvar.data.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import dummies_within
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
-from fiscalvar.fit.fit import EDITED, Fit
+from fiscalvar.fit.drawn import EDITED
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, Run, Sampling, from_tree, unchained
 from fiscalvar.inference.stability import keep_stable, only_stable
 from fiscalvar.models.cautions import cautions
