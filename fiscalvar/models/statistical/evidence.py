@@ -52,9 +52,10 @@ def exhibits(
 ) -> Iterator[Exhibit]:
     posterior, names = fit.posterior, fit.sample.names
     verdicts = np.where(separation.p_value > LEVEL, "no", "yes")
+    tested = {"p-value": separation.p_value.map("{:.3f}".format), "told apart": verdicts}
     yield Table(
         "Whether the data tell the shocks apart",
-        separation.assign(p_value=separation.p_value.round(3), told_apart=verdicts),
+        separation[["shock", "other"]].assign(**tested),
         "The p-value is of the two shocks sharing one scale, under which any mixture of them fits "
         f"as well. A shock is identified if all of its values are below {LEVEL}.",
     )
