@@ -53,6 +53,8 @@ def _found(study: Measured, contest: Contest | None, words: Wording) -> Iterator
         for flag in flags:
             kind = [each for each in (*_GENERAL, *_SPECIAL) if isinstance(flag, each)][-1]
             kind = _Outliers if str(flag).startswith("Outliers") else kind
+            if contest and contest.spec.summed and "Read the cumulative" in str(flag):
+                continue  # Its advice is taken.
             schemes.setdefault(kind, []).append(name)
     if contest:  # Of these, only the headline's own count.
         for kind in (ImpactWarning, SlowStartWarning):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -45,7 +45,7 @@ def trace_and_ranks(draws: xr.DataArray, unit: str) -> Figure:
             color=list(PALETTE),
         )
         tree = xr.DataTree.from_dict({"posterior": shown})
-        unlabelled = visuals | {"title": False, "xlabel": False}
+        unlabelled: Any = visuals | {"title": False, "xlabel": False}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)  # between ArviZ and xarray
             plot(tree, plot_collection=collection, visuals=unlabelled)

@@ -87,7 +87,10 @@ class Panel:
 
     @property
     def yticks(self) -> dict[float, str]:
-        return {} if self.rows else ticks(self.ylim)
+        if self.rows:
+            return {}
+        found = ticks(self.ylim)
+        return found if len(found) > 2 else ticks(self.ylim, most=9)
 
     @property
     def cut(self) -> bool:

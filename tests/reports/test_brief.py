@@ -126,6 +126,7 @@ def test_a_slow_policy_is_flagged_unless_the_cumulative_multiplier_leads(news):
     results = fv.Results(news, spec.replace(kind="cumulative"), horizon=10)
     assert not any("barely moves" in str(f) for each in results.flags.values() for f in each)
     text = said(results)
+    assert any("only later" in str(f) for f in results.flags["lp_iv"]) and "fragile" not in text
     sizes = re.search(r"Over quarters 0 to 8, it changes GDP by (.*?) dollars", text)[1]
     assert all(abs(float(each) - 0.6) < 0.03 for each in re.findall(r"[\d.]+", sizes))
     assert "those 9 quarters" in text and "How far the schemes agree" in text
