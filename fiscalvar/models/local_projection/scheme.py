@@ -119,7 +119,7 @@ class LocalProjection(ProjectionOptions, Scheme):
                 name,
                 name if name in sample.names else None,
                 regressor_sd=sd,
-                column=self.shocks[name],
+                column=self.series[name],
             )
             for name, sd in self._sizes(sample).items()
         ]
