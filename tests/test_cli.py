@@ -55,8 +55,9 @@ def test_init_then_run_then_report(tmp_path):
     for arguments in ("init data.csv", "run study.toml --out out"):
         done = fiscalvar(*arguments.split(), cwd=tmp_path)
         assert done.returncode == 0, done.stderr
-    again = fiscalvar("report", "out", cwd=tmp_path)
+    again, imported = imports("report", "out", cwd=tmp_path)
     assert (again.returncode, again.stdout) == (0, done.stdout)
+    assert "pymc" not in imported
 
     fit = tmp_path / "out" / "proxy.nc"
     fit.write_bytes(fit.read_bytes()[:5000])

@@ -33,10 +33,15 @@ def _half_normal(x: np.ndarray, sigma: float) -> np.ndarray:
     return -((x / sigma) ** 2) / 2 - np.log(sigma * np.sqrt(np.pi / 2))
 
 
+def _inverse_gamma(values: np.ndarray, alpha: float, beta: float) -> np.ndarray:
+    return _gamma(1 / values, alpha, beta) - 2 * np.log(values)
+
+
 # Each one's parameters, and its log density inside its support.
 _ELEMENTARY: dict[str, tuple[set[str], Any]] = {
     "Beta": ({"alpha", "beta"}, _beta),
     "Gamma": ({"alpha", "beta"}, _gamma),
+    "InverseGamma": ({"alpha", "beta"}, _inverse_gamma),
     "HalfNormal": ({"sigma"}, _half_normal),
 }
 
@@ -129,7 +134,7 @@ class Prior:
 
     @property
     def is_elementary(self) -> bool:
-        """Whether it is a Beta, Gamma or HalfNormal by its usual numbers, which needs no PyMC."""
+        """Whether it is a common distribution, given by its usual numbers, which needs no PyMC."""
         names, _ = _ELEMENTARY.get(self.distribution, (None, None))
         numbers = all(isinstance(each, int | float) for each in self.parameters.values())
         return numbers and names == set(self.parameters)

@@ -175,7 +175,7 @@ def differences(fits: Sequence[Fit]) -> list[str]:
     """What sets the fits apart, besides their identification."""
     samples = [fit.sample for fit in fits]
     found: dict[str, set[object]] = {
-        "periods": {(s.periods[0], s.periods[-1]) for s in samples},
+        "sample years": {(s.periods[0], s.periods[-1]) for s in samples},
         "variables": {
             frozenset((k, v.replace(label=None)) for k, v in s.variables.items()) for s in samples
         },

@@ -23,6 +23,7 @@ from fiscalvar.reports.tables import number
 from fiscalvar.reports.wording import listed, sentence
 
 _CHANCES = "A 68% interval has about two chances in three of holding the truth."
+_ELASTICITY = "elasticity (see below)"
 _ROWS = 8  # that fit on the page
 _BUILDING, _FADED, _LASTING = 0.5, 0.5, 0.75  # of the largest size that the policy has reached
 
@@ -78,10 +79,17 @@ def _question(contest: Contest) -> str:
 def _answer(contest: Contest) -> str:
     bands = [side.band for side in _estimates(contest).values()]
     start = f"{sentence(contest.when())}, it changes {contest.output} by"
+    legislated = _legislated(contest)
+    dollars = contest.dollars + f" per {contest.dollar} of actual {contest.move}" * (
+        bool(legislated) and not contest.per_series
+    )
     if not bands:
         return f"{sentence(contest.when())} the change has not begun, so it has no multiplier yet."
     if len(bands) == 1:
-        return f"{start} an estimated {number(bands[0][2])} {contest.dollars} ({likely(bands[0])})."
+        return (
+            f"{start} an estimated {number(bands[0][2])} {dollars} ({likely(bands[0])})."
+            f"{legislated}"
+        )
     schemes = {side.scheme for side in contest.sides().values()}
     size = ends([band[2] for band in bands])
     where = "depending on" if " " in size else "whatever"
@@ -90,14 +98,29 @@ def _answer(contest: Contest) -> str:
     if pooled := contest.study.pooled.get((contest.spec, contest.quantity)):
         band = band_of(pooled.figures.isel(horizon=contest.clock.key, missing_dims="ignore"))
         return (
-            f"{start} {number(band[2])} {contest.dollars} ({likely(band)}), with the schemes "
-            f"pooled by this study's weights. One by one they give {size}."
+            f"{start} {number(band[2])} {dollars} ({likely(band)}), with the schemes "
+            f"pooled by this study's weights. One by one they give {size}.{legislated}"
         )
     low, high = min(band[1] for band in bands), max(band[3] for band in bands)
     return (
-        f"{start} {between} {contest.dollars}, {where}. The 68% intervals around these estimates "
-        f"reach from {number(low)} to {number(high)}."
+        f"{start} {between} {dollars}, {where}. The 68% intervals around these estimates "
+        f"reach from {number(low)} to {number(high)}.{legislated}"
     )
+
+
+def _legislated(contest: Contest) -> str:
+    """A sentence on the multiplier per legislated dollar, where that is not the headline."""
+    spec = contest.spec
+    if spec.kind != "horizon" or spec.adjusted:
+        return ""
+    if not (sides := _estimates(contest, "adjusted_multiplier")):
+        return ""
+    bands = [side.band for side in sides.values()]
+    size = ends([band[2] for band in bands])
+    size += f" ({likely(bands[0])})" if len(bands) == 1 else ""
+    some = len(sides) < len(contest.sides())
+    of = f" for {contest.words.some(side.scheme for side in sides.values())}" if some else ""
+    return f" Per {contest.dollar} legislated it is {size}{of}."
 
 
 def _meaning(contest: Contest) -> Iterator[str]:
@@ -115,16 +138,10 @@ def _meaning(contest: Contest) -> Iterator[str]:
     period = f"{contest.output} in {which} {clock.unit}"
     yield f"That is {period}, not a total, and is per {dollar} of {contest.per()}."
     before = f"as enacted, before any change in {contest.output} feeds back on {contest.instrument}"
-    legislated = _estimates(contest, "adjusted_multiplier") if spec.kind == "horizon" else {}
     if spec.adjusted:
         yield f"Legislated means {before}."
-    elif legislated:
-        bands = [side.band for side in legislated.values()]
-        size = ends([band[2] for band in bands])
-        size += f" ({likely(bands[0])})" if len(bands) == 1 else ""
-        some = len(legislated) < len(contest.sides())
-        of = f" for {contest.words.some(s.scheme for s in legislated.values())}" if some else ""
-        yield f"Per {dollar} legislated ({before}) it is {size}{of}."
+    elif _legislated(contest):
+        yield f"Legislated means {before}, and actual means after."
 
 
 def _lasting(contest: Contest) -> Iterator[str]:
@@ -149,14 +166,17 @@ def _lasting(contest: Contest) -> Iterator[str]:
     if 2 * sum(building) > len(building):
         verdict = "builds up gradually" + ("" if verdict == "lasts" else f", and then {verdict}")
     shares = dict.fromkeys(f"{max(each, 0):.0%}" for each in (min(left), max(left)))
-    text = f"it stands at {' to '.join(shares)} of its largest size so far"
+    text = f"it stands at {' to '.join(shares)} of its peak so far"
+    beyond = f"the level of {contest.instrument} is {'higher' if contest.spec.cut else 'lower'}"
+    beyond += " than without it"
     if turned == len(left):
-        text = f"it has turned into a {'rise' if contest.spec.cut else 'cut'}"
+        text = beyond
     elif turned:
         text = (
             f"at most {max(max(left), 0):.0%} of it is left, and in {turned} of the {len(left)} "
-            f"estimates it has turned into a {'rise' if contest.spec.cut else 'cut'}"
+            f"estimates {beyond}"
         )
+    text += ", whether by later policy or by feedback" * bool(turned)
     yield f"{subject} {verdict}: {clock.when(key)} {text}."
 
 
@@ -173,7 +193,8 @@ def _sureness(contest: Contest) -> Iterator[str]:
         every = "both" if count == 2 else f"all {count}"
         parts = [f"{words} for {every if n == count else n}" for words, n in found.items() if n]
         parts[0] += " estimates" if len(parts) == 1 else f" of the {count} estimates"
-        yield f"{_CHANCES} It {listed(parts)}."
+        actual = f"Per actual {contest.dollar} it" if _legislated(contest) else "It"
+        yield f"{_CHANCES} {actual} {listed(parts)}."
     elif count:
         (band,) = bands
         yield (
@@ -209,12 +230,12 @@ def _table(contest: Contest, rules: Rules, labels: list[str], curved: bool) -> L
         columns = dict(
             zip([f"per {contest.dollar}", *list(columns)[1:]], columns.values(), strict=True)
         )
-    columns["elasticity"] = "output_elasticity", rules.elasticities if curved else {}
+    columns[_ELASTICITY] = "output_elasticity", rules.elasticities if curved else {}
     rows, shown = [], pd.DataFrame({"scheme": labels})
     for heading, (quantity, each) in columns.items():
         if each:
             rows += [(each[k].name, quantity, *each[k].at(key)) for k in labels if k in each]
-            fixed = heading == "elasticity"
+            fixed = heading == _ELASTICITY
             shown[heading] = [
                 interval(each[k].at(key), fixed=fixed) if k in each else "" for k in labels
             ]

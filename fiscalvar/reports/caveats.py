@@ -43,7 +43,7 @@ def caveats(study: Measured, contest: Contest | None) -> list[Item]:
     items = list(islice(found, _COUNT))
     if count := len({str(flag) for each in study.flags.values() for flag in each}):
         every = "its warning" if count == 1 else f"all {count} warnings"
-        items[-1] = Item(items[-1].lead, f"{items[-1].text} The report gives {every} in full.")
+        items[-1] = Item(items[-1].lead, f"{items[-1].text} The full report gives {every}.")
     return items
 
 
@@ -102,9 +102,9 @@ def _found(study: Measured, contest: Contest | None, words: Wording) -> Iterator
     )
     yield from about(
         WeakProxyWarning,
-        "The evidence is weak.",
-        f"The outside record behind … explains little of {explained}, so rely on those estimates "
-        "less.",
+        "Some evidence is weak.",
+        f"The outside record behind … explains little of {explained}, so rely on it less, however "
+        "narrow its interval.",
     )
     yield from about(
         IdentificationWarning,
@@ -117,7 +117,7 @@ def _found(study: Measured, contest: Contest | None, words: Wording) -> Iterator
     yield from about(
         _Outliers,
         "A few extreme periods may drive the result.",
-        f"For … the worst of them fall in {listed(map(str, years or ['']))}.",
+        f"For … the most extreme fall in {listed(map(str, years or ['']))}.",
     )
     yield from about(
         DataWarning,
@@ -142,12 +142,12 @@ def _standing(study: Measured, contest: Contest | None) -> Iterator[Item]:
     first, last = min(each[0].year for each in periods), max(each[-1].year for each in periods)
     yield Item(
         f"This is the experience of {first} to {last}.",
-        "Another kind of measure, or other times, may give another answer.",
+        "Other policies, or other times, may give another answer.",
     )
     if contest and not contest.spec.summed:
         yield Item(
             "It is the effect of a typical change.",
-            f"A {contest.move} that is more or less lasting would have another effect.",
+            f"A {contest.move} that lasts for longer, or less long, would have another effect.",
         )
     else:
         yield Item(

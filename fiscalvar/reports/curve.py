@@ -199,7 +199,7 @@ class Rules:
     def heading(self, quantity: str) -> str:
         contest = self.contest
         if contest.spec.summed:
-            return f"Per {contest.dollar} of summed {contest.move}"
+            return f"Per {contest.dollar} of the whole {contest.move}"
         legislated = contest.spec.adjusted or quantity == "adjusted_multiplier"
         return f"Per {contest.dollar} of {'legislated' if legislated else 'actual'} {contest.move}"
 
@@ -217,9 +217,9 @@ class Rules:
             for k, (x, y, places) in self.curves.items()
         ]
         note = (
-            "The black curve is the multiplier that the data give at each elasticity. Large dots "
-            "are the schemes' estimates, thin lines their 68% intervals, and small dots some of "
-            "their draws. A thick bar is what the curve leaves unexplained."
+            "The black curve is the multiplier that the data give at each elasticity. A large dot "
+            "is an estimate, with its 68% intervals as lines and some likely values as specks. Its "
+            "distance from the curve is what the elasticity leaves unexplained."
         )
         return Chart(f"The {contest.name} by elasticity", panels, legend, note, len(panels), True)
 

@@ -33,8 +33,8 @@ def reasons(contest: Contest, rules: Rules) -> tuple[str, list[Block]]:
     if len(draws) == 1 or np.isnan(share):
         text = "This study has one scheme for it" if len(draws) == 1 else "No schemes are compared"
         intro = (
-            "A scheme is a set of assumptions that tells changes in policy from the economy's own "
-            f"ups and downs. {text}, so it cannot show how far others would differ."
+            "A scheme is a set of assumptions that separates changes in policy from the economy's "
+            f"own ups and downs. {text}, so it cannot show how far others would differ."
         )
         return "What the answer rests on", [" ".join([intro, *_states(contest), *_alone(rules)])]
 
@@ -42,9 +42,9 @@ def reasons(contest: Contest, rules: Rules) -> tuple[str, list[Block]]:
     greater = contest.compared(key).p_first_greater.values
     agree = np.ptp(medians) <= _CLOSE or (share < _LITTLE and np.nanmax(greater) < _APART)
     opening = [
-        "Each scheme makes its own assumptions to tell changes in policy from the economy's own "
-        f"ups and downs. The choice of scheme accounts for {share:.0%} of the spread in the "
-        "results; the rest is uncertainty within each."
+        "Each scheme makes its own assumptions to separate changes in policy from the economy's "
+        f"own ups and downs. Of all the uncertainty about the answer, {share:.0%} lies between the "
+        "schemes, and the rest within each."
     ]
     if np.ptp(medians) <= _CLOSE:
         opening.append(f"The estimates lie within {number(np.ptp(medians))} of each other.")
@@ -69,7 +69,7 @@ def _states(contest: Contest) -> Iterator[str]:
             high, low = map(contest.words.quoted, (high, low))
             yield f"The state of the economy matters: {high} is clearly above {low}."
         else:
-            yield "The data do not clearly tell the states of the economy apart."
+            yield "Economic conditions make no clear difference to the effect."
 
 
 def _alone(rules: Rules) -> Iterator[str]:
@@ -79,7 +79,7 @@ def _alone(rules: Rules) -> Iterator[str]:
     band = next(iter(rules.elasticities.values())).band
     fixed = number(band[1]) == number(band[3])
     yield (
-        f"This one {'takes' if fixed else 'implies'} an elasticity of {number(band[2])}: that is "
+        f"This one {'assumes' if fixed else 'implies'} an elasticity of {number(band[2])}: that is "
         f"{rules.meaning}."
     )
     if rules.curves:
@@ -132,9 +132,9 @@ def _rules(contest: Contest, rules: Rules) -> Iterator[str]:
         actual, legislated = (np.ptp([each[k].at(key)[2] for k in both]) for each in sides)
         if legislated < _NARROWER * actual:
             yield (
-                f"Counting actual {contest.dollars} widens the gap between the schemes from "
-                f"{number(legislated)} to {number(actual)}: where the response of {rules.cycle} "
-                f"undoes much of the {contest.move} at once, the multiplier divides by very little."
+                f"The estimates are {number(legislated)} apart per legislated {contest.dollar} but "
+                f"{number(actual)} apart per actual one: where {rules.cycle} responds enough to "
+                f"undo much of the {contest.move} at once, the actual {contest.move} is tiny."
             )
 
 
@@ -149,7 +149,7 @@ def _on_the_curve(contest: Contest, rules: Rules, low: str, high: str) -> Iterat
         yield "Between these the divisor passes through zero, so the ratio can be of any size."
         return
     yield (
-        f"That difference alone moves the multiplier {rules.heading(quantity).lower()} from "
+        f"Along the curve, that alone moves the multiplier {rules.heading(quantity).lower()} from "
         f"{number(first.curve)} to {number(last.curve)}."
     )
     farthest = max(places, key=lambda label: abs(places[label].remainder))
@@ -185,6 +185,6 @@ def _unplaced(contest: Contest, rules: Rules) -> Iterator[str]:
     yield f"The lowest is {words.quoted(low)}, and the highest is {words.quoted(high)}."
     first, second = source(low), source(high)
     if first and second and first != second:
-        yield f"The first learns from {first}, and the second from {second}."
+        yield f"The lowest learns from {first}, and the highest from {second}."
     else:
         yield "The report sets out what each assumes."

@@ -100,4 +100,4 @@ def interval(band: np.ndarray, decimals: int = 2, *, fixed: bool = False) -> str
     if np.isnan(band[2]):
         return ""
     low, estimate, high = (number(value, decimals) for value in band[1:4])
-    return f"{estimate} [fixed]" if fixed and low == high else f"{estimate} [{low}, {high}]"
+    return f"{estimate} [assumed]" if fixed and low == high else f"{estimate} [{low}, {high}]"

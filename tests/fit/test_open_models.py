@@ -69,6 +69,15 @@ def test_the_shortcuts_to_log_densities_are_the_statements(var):
         np.testing.assert_allclose(values(fit.idata.log_prior[name]), each, atol=1e-7)
 
 
+def test_the_proxys_shortcuts_to_its_prior_and_its_data_are_the_statements(fit):
+    model, periods = PROXY.model(DATA), list(map(str, fit.sample.periods))
+    np.testing.assert_allclose(fit.observed(), groups.observed(model, periods))
+    priors = groups.log_prior(model, PROXY.latent(fit.sample, fit.posterior), periods)
+    assert set(priors) == set(fit.idata.log_prior)
+    for name, each in priors.items():
+        np.testing.assert_allclose(values(fit.idata.log_prior[name]), each, atol=1e-7)
+
+
 def test_the_minnesota_prior_is_scipys_matrix_normal_and_inverse_wishart():
     fit = fv.Recursive(MINNESOTA).fit(DATA, draws=16)
     prior, draw = MINNESOTA.conjugate_prior(fit.sample), fit.posterior.isel(chain=0, draw=0)

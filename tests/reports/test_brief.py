@@ -92,7 +92,7 @@ def test_two_elasticities_are_told_apart_by_the_curve(two_rules):
     low, high = (each.median().item() for each in draws.values())
     assert f"After 8 quarters, it changes GDP by between {low:.2f} and {high:.2f} dollars" in text
     assert "per dollar of actual cut in taxes in its first quarter" in text
-    assert f"accounts for {fv.disagreement(draws):.0%} of the spread" in text
+    assert f"{fv.disagreement(draws):.0%} lies between the schemes" in text
     assert re.search("runs from 1.00 for .* to 3.00 for", text)
     assert "It accounts for every such estimate" in text and "_" not in text
     assert results.tables["the-tax-multiplier-and-the-curve"].remainder.abs().max() < 0.1
@@ -112,7 +112,11 @@ def test_one_scheme_says_how_long_its_cut_lasts_in_the_users_currency(two_rules)
     text = said(fv.Results({"only": fit}, CUT.replace(currency=["krona", "kronor"])))
     path = fit.irf(8).sel(shock="tax", variable="tax").median(["chain", "draw"])
     assert f"after 8 quarters it stands at {(path[8] / path.max()).item():.0%} of" in text
-    assert "kronor (68% interval" in text and "per krona of" in text and "dollar" not in text
+    assert (
+        "kronor per krona of actual cut (68% interval" in text
+        and "per krona of" in text
+        and "dollar" not in text
+    )
     assert "one scheme" in text and "schemes differ" not in text
 
 
@@ -152,7 +156,7 @@ def test_the_pool_is_in_the_summary_and_leads_the_brief(two_rules):
     row = results.summary.query("scheme == 'pooled' and quantity == 'multiplier'").iloc[8]
     below = [(f.multiplier(CUT).sel(horizon=8) < row.q84).mean() for f in two_rules.values()]
     assert 0.75 * below[0] + 0.25 * below[1] == pytest.approx(0.84, abs=0.02)
-    assert f"by {row.estimate:.2f} dollars (68% interval" in said(results)
+    assert f"by {row.estimate:.2f} dollars per dollar of actual cut (68%" in said(results)
     lost = fv.Results({"bp_1": two_rules["bp_1"]}, CUT, pool=results.pool, failures={"bp_3": "no"})
     assert "pooled" not in set(lost.summary.scheme) and "not pooled" in said(lost)
     with pytest.raises(fv.InputError, match="pool: unknown scheme 'bp_2'"):

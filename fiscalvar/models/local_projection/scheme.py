@@ -98,7 +98,7 @@ class LocalProjection(ProjectionOptions, Scheme):
             if (count := happened[name].sum()) < FEW_EVENTS:
                 flags.append(DataWarning(f"{name!r} has only {count} events in the sample."))
             if count and not self.instrumented:
-                flags += odd_units(name, np.abs(values[happened[name]]).max())
+                flags += odd_units(name, values[happened[name]])
             if holes := np.isnan(values).sum():
                 first = sample.periods[np.isnan(values)][0]
                 text = (

@@ -29,6 +29,7 @@ from fiscalvar.responses.structure import Structure
 
 ShockLags = Annotated[Whole, Field(ge=0, le=120)]
 _PERCENT_OF_OUTPUT = (0.05, 25.0)  # where the largest event of a series in these units lies
+_WAR, _USUAL = 100.0, 2.0  # News of a war may be larger, among events whose median is not.
 
 
 def lagged_name(name: str, lag: int) -> str:
@@ -40,9 +41,10 @@ def lag_columns(series: np.ndarray, lags: int) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(series, lags + 1, axis=-1)[..., ::-1]
 
 
-def odd_units(name: str, largest: float) -> Iterator[DataWarning]:
-    """A warning if a series with this largest absolute value is hardly in percent of output."""
-    if not _PERCENT_OF_OUTPUT[0] < largest < _PERCENT_OF_OUTPUT[1]:
+def odd_units(name: str, values: np.ndarray) -> Iterator[DataWarning]:
+    """A warning if a series with these values is hardly in percent of output."""
+    sizes, (least, most) = np.abs(values[values != 0]), _PERCENT_OF_OUTPUT
+    if not least < (largest := sizes.max()) < (_WAR if np.median(sizes) < _USUAL else most):
         yield DataWarning(
             f"The largest value of {name!r} is {largest:.3g}. Multipliers take one unit of it to "
             "be one percent of output: if it is a fraction or an amount of money, convert it."
@@ -99,7 +101,7 @@ class NarrativeScheme(Classical, ConjugateScheme):
         span = f"from {sample.periods[0]} to {sample.periods[-1]}"
         for shock, name in self.shocks.items():
             terms = sample.fixed[self.terms(shock)]
-            count, largest = int((terms != 0).sum().min()), terms.abs().to_numpy().max()
+            count = int((terms != 0).sum().min())
             if not count or np.ptp(terms.iloc[:, 0]) == 0:
                 raise InputError(
                     f"the narrative series {name!r} does not vary {span}"
@@ -108,7 +110,7 @@ class NarrativeScheme(Classical, ConjugateScheme):
                 )
             if count < FEW_EVENTS:
                 yield DataWarning(f"The narrative series {name!r} has only {count} events {span}.")
-            yield from odd_units(name, largest)
+            yield from odd_units(name, terms.to_numpy())
 
     def named_shocks(self, sample: Sample) -> list[Shock]:
         return [

@@ -36,12 +36,9 @@ def observe_proxies(
     else:
         pm.Deterministic("event_probability", pt.ones(()))
 
-    present = ~np.isnan(events.values)
-    patterns = sorted({tuple(row) for row in present[events.occurred]}, reverse=True)
-    for number, pattern in enumerate(patterns, 1):
+    for number, (rows, columns) in enumerate(events.patterns, 1):
         tail = f"_{number}" if number > 1 else ""
-        rows = np.flatnonzero(events.occurred & (present == pattern).all(axis=1))
-        columns, dims = np.flatnonzero(pattern), [f"event_period{tail}"]
+        every, dims = len(columns) == len(events.names), [f"event_period{tail}"]
         model.add_coord(dims[0], periods[rows])
         values = events.values[np.ix_(rows, columns)]
         center = mean[pm.Data(f"event_rows{tail}", rows, dims=dims[0])]
@@ -49,8 +46,8 @@ def observe_proxies(
             (j,), seen = columns, pm.Data(f"observed_proxy{tail}", values[:, 0], dims=dims)
             pm.Normal(f"proxy{tail}", center[:, j], pt.sqrt(noise[j, j]), observed=seen, dims=dims)
             continue
-        dims.append("proxy_name" if all(pattern) else f"present_proxy{tail}")
+        dims.append("proxy_name" if every else f"present_proxy{tail}")
         model.add_coord(dims[1], [events.names[j] for j in columns])
-        part = (center, noise) if all(pattern) else (center[:, columns], noise[columns][:, columns])
+        part = (center, noise) if every else (center[:, columns], noise[columns][:, columns])
         seen = pm.Data(f"observed_proxy{tail}", values, dims=dims)
         pm.MvNormal(f"proxy{tail}", *part, observed=seen, dims=dims)

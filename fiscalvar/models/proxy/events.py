@@ -39,6 +39,23 @@ class Events:
         return ~np.isnan(self.values).all(axis=1)
 
     @property
+    def patterns(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each set of proxies that some events have, the rows of those and its columns."""
+        present = ~np.isnan(self.values)
+        return [
+            (np.flatnonzero(self.occurred & (present == each).all(axis=1)), np.flatnonzero(each))
+            for each in np.unique(present[self.occurred], axis=0)[::-1]
+        ]
+
+    def observed(self, zeros: str) -> np.ndarray:
+        """What a model observes of these (T, columns), missing where it observes nothing."""
+        parts = [np.where(self.known, self.occurred, np.nan)[:, None]] * (zeros == "censored")
+        for rows, columns in self.patterns:
+            parts.append(np.full((len(self.values), len(columns)), np.nan))
+            parts[-1][rows] = self.values[np.ix_(rows, columns)]
+        return np.hstack(parts)
+
+    @property
     def sizes(self) -> np.ndarray:
         """Each proxy's root mean square over the events: (p,)."""
         return np.sqrt(np.nanmean(self.values[self.occurred] ** 2, axis=0))

@@ -19,9 +19,7 @@ def proxy_log_likelihood(
     chance = parameters["event_probability"][:, None]
     total = np.zeros(residuals.shape[:2])
     total[:, events.known] = np.log(np.where(events.occurred[events.known], chance, 1 - chance))
-    present = ~np.isnan(events.values)
-    for pattern in np.unique(present[events.occurred], axis=0):
-        rows = events.occurred & (present == pattern).all(axis=1)
+    for rows, pattern in events.patterns:
         errors = events.values[rows] - residuals[:, rows] @ parameters["loadings"]
         noise = parameters["noise_covariance"][:, pattern][..., pattern]
         total[:, rows] += normal_log_density(errors[..., pattern], np.linalg.cholesky(noise))

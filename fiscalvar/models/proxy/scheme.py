@@ -221,6 +221,18 @@ class ProxySVAR(EventVariance, Classical):
         residuals = sample.y - sample.x @ drawn["coefficients"]
         return series + proxy_log_likelihood(self.proxy_events(sample), residuals, drawn)
 
+    def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
+        return np.c_[sample.y, self.proxy_events(sample).observed(self.zeros)]
+
+    def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray] | None:
+        if len(self.proxy_columns) > 1 or not self.conjugate:
+            return None
+        priors, drawn = self.all_priors(), unchained(self.latent(sample, posterior))
+        found = self.var.log_prior(sample, priors, posterior)
+        found["direction"] = np.zeros(len(drawn["direction"]))
+        rest = (name for name in priors if name not in found)
+        return found | {name: priors[name].log_density(drawn[name]).ravel() for name in rest}
+
     def joint(self, sample: Sample) -> JointPosterior | None:
         """The posterior with the coefficients integrated out, under the priors that allow it."""
         prior = as_beta(self.reliability, self.all_priors())

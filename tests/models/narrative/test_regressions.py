@@ -6,6 +6,7 @@ from scipy import stats
 from statsmodels.tsa.api import VAR as PlainVAR
 
 import fiscalvar as fv
+from fiscalvar.models.narrative.base import odd_units
 from tests import fiscal_economy, plain_var
 
 DATA = fv.load("us_fiscal")
@@ -224,3 +225,10 @@ def test_an_odd_series_is_warned_of(series, message):
 def test_bad_input_is_refused(attempt, message):
     with pytest.raises(fv.InputError, match=message):
         attempt()
+
+
+def test_one_war_is_not_taken_for_other_units():
+    events = np.r_[0.2, -0.5, 1, 1.5, -3, 0, 60]
+    assert not list(odd_units("news", events))
+    assert list(odd_units("fraction", 1e-4 * events))
+    assert list(odd_units("billions", np.r_[2, -5, 10, 15, -30, 0, 60]))
