@@ -53,7 +53,8 @@ def read_policy(policy: Policy, scheme: Scheme, sample: Sample) -> Bill:
     """As `read_forecast`."""
     catalogue = scheme.catalogue(sample)
     with _naming():
-        for name in filter(None, [policy.instrument, policy.output, policy.base, policy.revenue]):
+        bases = policy.base, policy.revenue_base
+        for name in filter(None, [policy.instrument, policy.output, policy.revenue, *bases]):
             require("variable", name, catalogue.variables)
         for name in filter(None, [policy.instrument, policy.revenue]):
             require("shock", name, catalogue.shock_names)

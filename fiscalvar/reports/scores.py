@@ -195,6 +195,8 @@ class Scorecard:
         )
         if "net" in self.parts:
             text += " The revenue won back is the feedback of taxes, by their own θ and share."
+        if self.policy.base or self.policy.revenue_base:
+            text += " For a rate, θ is that of the rate, and the growth of its base is added."
         if self.policy.annual_output:
             text += " Money is at the baseline's prices."
         if any(

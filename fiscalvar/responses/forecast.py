@@ -94,6 +94,13 @@ class Future:
         """Refuse what is wrong whatever the draws. `shocks` are the ones that could be named."""
         for name in self.spec.given:
             require("variable", name, self.accepted)
+        for name, variable in self.sample.variables.items():
+            source = variable.sources(name)[0]
+            if source in self.spec.given and source not in [*self.sample.names, *self.exogenous]:
+                raise InputError(
+                    f"the VAR forecasts the column {source!r} itself, as {name!r}: give the path "
+                    "under that name, and multiply the forecasts that it divides by its own."
+                )
         _, periods, movers = self.fixed, self.conditions.periods, self.spec.shocks
         if movers is None:
             return

@@ -24,8 +24,11 @@ def _plain(path: Any) -> Any:
             if len(labels) > 1:
                 labels = list(parse_periods(list(map(_label, labels)), lambda i: f"entry {i + 1}"))
             path = dict(zip(labels, path, strict=True))
-        elif (np.diff(labels) != 1).any():
-            raise ValueError("the index of the path has a gap: number its entries one by one")
+        elif labels and (labels[0] not in (0, 1) or (np.diff(labels) != 1).any()):
+            raise ValueError(
+                "the index of the path has a gap: date its entries, or number them one by one "
+                "from the first period"
+            )
         else:
             path = list(path)
     if isinstance(path, Mapping):

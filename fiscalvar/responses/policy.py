@@ -67,6 +67,8 @@ class Policy(Spec):
     """The same for `revenue`."""
     base: str | None = None
     """For a tax rate: the variable that is the log of its base, as for a multiplier."""
+    revenue_base: str | None = None
+    """The same for `revenue`."""
     mean_rate: _Positive | None = None
     """With `base`: the mean tax rate. Default: the sample mean."""
     label: str | None = None
@@ -117,15 +119,15 @@ class Policy(Spec):
             static *= 100 / output[:given] / (per_year if yearly or self.annual_rate else 1)
         if yearly:  # The first year's cost falls in the periods in which the bill is law.
             static[: per_year - before] *= per_year / (per_year - before)
-        static = np.pad(static, (0, count - given), "edge")
+        lasting = static[-1] if self.unit == "money" else values[-1]
+        static = np.pad(static, (0, count - given), constant_values=lasting)
         self._check_size(np.abs(static).max())
 
         prefix = "FY" if self.fiscal_year_start > 1 else ""
         named = self.start or dated is not None
         names = [f"{prefix}{year + i}" if named else f"year {i + 1}" for i in range(years[-1] + 1)]
         if rest := (before + count) % per_year:
-            covered = min(rest, count)
-            names[-1] += f" ({covered} {UNITS[per_year]}{'s' * (covered > 1)})"
+            names[-1] += f" ({rest} {UNITS[per_year]}{'s' * (rest > 1)})"
         return Schedule(static, years, names, output, before)
 
     def by_year(self, score: xr.Dataset, *, money: bool = False) -> xr.Dataset:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -77,6 +78,8 @@ def normalised(weights: Weights, names: Sequence[str]) -> dict[str, float]:
     """The weights that are above zero, by name and summing to one."""
     if weights is None:
         weights = dict.fromkeys(names, 1.0)
+    if isinstance(weights, pd.Series) and not isinstance(weights.index, pd.RangeIndex):
+        weights = weights.to_dict()
     if not isinstance(weights, Mapping):
         if np.shape(weights) != (len(names),):
             raise InputError(f"give one weight for each of {', '.join(names)}.")
@@ -101,6 +104,11 @@ def _flattened(draws: Mapping[str, ArrayLike]) -> dict[str, xr.DataArray]:
     flat = {}
     for name, each in draws.items():
         if not (isinstance(each, xr.DataArray) and "draw" in each.dims):
+            if getattr(each, "ndim", 0) > (1 if isinstance(each, xr.DataArray) else 2):
+                raise InputError(
+                    f"{name}: the draws cannot be told from horizons or other axes. Give one "
+                    "horizon, or a DataArray with the dimension draw, as fit.multiplier does."
+                )
             try:
                 each = xr.DataArray(np.asarray(each, float).ravel(), dims="draw")
             except (TypeError, ValueError):

@@ -22,7 +22,7 @@ from fiscalvar.responses.conversion import Conversion, Multiplier, conversion, i
 from fiscalvar.responses.policy import Policy, Schedule
 from fiscalvar.responses.rules import has_rule, output_slope
 from fiscalvar.responses.steering import growing_share, steer, warn_if_growing
-from fiscalvar.responses.units import unit_flags
+from fiscalvar.responses.units import UnitsWarning, unit_flags
 
 NO_RULE = (
     "a score parts the bill's own cost from the feedback of output by the elasticity θ of the "
@@ -52,14 +52,14 @@ class Bill:
         if tax is None and policy.instrument == "spending" and identified:
             tax = "tax"
         if tax:
-            spec = Multiplier(tax, output=policy.output, share=policy.revenue_share)
+            keys = {"share": policy.revenue_share, "base": policy.revenue_base}
             try:
-                revenue = _units(spec, catalogue)
+                revenue = _units(Multiplier(tax, output=policy.output, **keys), catalogue)
             except InputError as error:
-                mend = f"For the revenue of {tax!r}, that key is revenue_share."
+                mend = f"For the revenue of {tax!r}, the keys are revenue_share and revenue_base."
                 raise type(error)(f"{error} {mend}" if "share" in str(error) else error) from None
-        elif policy.revenue_share:
-            raise InputError("revenue_share applies only together with revenue.")
+        elif policy.revenue_share or policy.revenue_base:
+            raise InputError("revenue_share and revenue_base apply only together with revenue.")
         schedule = policy.schedule(per_year(catalogue.sample.periods))
         return cls(policy, catalogue, schedule, units, revenue)
 
@@ -114,6 +114,16 @@ def _units(spec: Multiplier, catalogue: Catalogue) -> Conversion:
             f"{spec.instrument!r} is divided by {spec.output!r}, so it leaves out the revenue "
             f'that a larger base brings. Set base = "{spec.output}", and share: its mean, as a '
             "fraction."
+        )
+    variables = catalogue.variables
+    if variables[spec.output].is_log and not (variables[spec.instrument].is_log or spec.base):
+        warnings.warn(
+            f"{spec.instrument!r} is no log, so the score reads it against output without the "
+            f"bill. If it is a rate, or in percent of actual {spec.output!r}, the feedback leaves "
+            "out what a larger base brings: set base and share (revenue_base and revenue_share, "
+            "for the revenue of a spending bill).",
+            UnitsWarning,
+            stacklevel=5,
         )
     for flag in unit_flags(spec, catalogue):
         warnings.warn(flag, stacklevel=5)

@@ -37,6 +37,18 @@ def test_the_errors_are_those_of_least_squares_on_each_window():
         assert row.ratio == pytest.approx(sizes[model] / sizes["random walk"], rel=0.04)
 
 
+def test_a_divisor_that_is_also_exogenous_changes_no_error():
+    data = np.exp(DATA / 100).assign(people=np.linspace(2, 3, 84) ** 2)
+    data["per_head"] = data.gdp / data.people
+    divided, ready = (
+        fv.forecast_record(
+            fv.VAR({"gdp": gdp}, lags=1, exogenous="people"), data, "1720Q3", [1], draws=40
+        )
+        for gdp in (fv.log("gdp", divide_by="people"), fv.log("per_head"))
+    )
+    np.testing.assert_allclose(divided, ready, atol=1e-7)
+
+
 def test_no_window_sees_what_follows_it():
     # An outcome that is off by 1,000 adds just that to the error, and lies outside every band.
     var = VAR.replace(prior="minnesota", lags="bic", max_lags=2, dummies=[str(DATA.index[-1])])

@@ -152,6 +152,13 @@ def test_a_divisor_stays_unless_it_is_given_a_path():
     assert (per_head.unit.values[2], whole.unit.values[2]) == ("gdp / people", "gdp")
 
 
+def test_a_divisor_that_the_var_forecasts_takes_no_second_path():
+    data = US.assign(people=US.people * np.exp(np.random.default_rng(0).normal(0, 0.01, 244)))
+    fit = us_fit(data, gdp=fv.log("gdp", divide_by="people"), heads=fv.log("people"))
+    with pytest.raises(fv.InputError, match="column 'people' itself, as 'heads'"):
+        fit.forecast(2, {"people": [2, 2]})
+
+
 def test_exogenous_columns_take_their_paths_and_dummies_end():
     fit = us_fit(var={"exogenous": ["people"], "dummies": ["2007Q4"], "trend": "constant"})
     with pytest.raises(fv.InputError, match="'people' needs a path from 2008Q1 to 2008Q2"):
@@ -202,6 +209,7 @@ def test_paths_by_date_are_paths_in_order():
             "qua",
         ),
         ({"given": {"gdp": pd.Series(1.0, ["2008Q1", "2008Q2", "2008Q4"])}}, "gap: 2008Q3"),
+        ({"given": {"gdp": pd.Series({3: 17e3})}}, "from the first period"),
         ({"given": {"gdp": [-0.5]}}, "not positive in 2008Q1"),
         ({"given": {"gdp": ["high"]}}, "finite numbers"),
         ({"given": {"gdp": [17e3], "tax": [1800]}, "shocks": "tax"}, "more conditions than free"),

@@ -1,6 +1,7 @@
 from statistics import NormalDist
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -30,7 +31,9 @@ def test_disagreement_at_its_ends_and_by_horizon():
         fv.disagreement({"a": a, "b": a + shift})
 
 
-@pytest.mark.parametrize("weights", [{"a": 3, "b": 1}, [0.75, 0.25, 0]])
+@pytest.mark.parametrize(
+    "weights", [{"a": 3, "b": 1}, [0.75, 0.25, 0], pd.Series({"c": 0, "b": 1, "a": 3})]
+)
 def test_a_pool_has_the_mixtures_distribution(weights):
     mixture = fv.pool({"a": normal(0, size=1000), "b": normal(3, 2), "c": normal(99)}, weights)
     assert mixture.dims == ("chain", "draw")
@@ -49,3 +52,10 @@ def test_states_share_their_schemes_weight():
 def test_faulty_weights_are_refused(weights):
     with pytest.raises(fv.InputError, match=r"weight|unknown scheme"):
         fv.pool({"a": [0, 1], "b": [2, 3]}, weights)
+
+
+def test_horizons_are_never_taken_for_draws():
+    draws = xr.DataArray(np.arange(24.0).reshape(2, 4, 3), dims=["chain", "draw", "horizon"])
+    for each in (draws.values, draws.stack(sample=["chain", "draw"])):
+        with pytest.raises(fv.InputError, match="cannot be told from horizons"):
+            fv.disagreement({"a": each, "b": each})

@@ -99,6 +99,37 @@ def test_a_spending_bill_wins_back_revenue(fit):
     np.testing.assert_allclose(score.net, score.static - score.revenue, atol=1e-9)
 
 
+def test_a_spending_bill_wins_back_the_same_from_a_ratio(fit):
+    ratio = fitted(1.08, tax=fv.log("tax", divide_by="gdp")).point
+    with pytest.raises(fv.InputError, match="revenue_base"):
+        ratio.score(PATH, "spending", revenue_share=SHARE)
+    found = ratio.score(PATH, "spending", revenue_share=SHARE, revenue_base="gdp")
+    np.testing.assert_allclose(found.net, fit.point.score(PATH, "spending").net, atol=1e-7)
+
+
+def test_a_column_in_percent_of_output_warns_until_it_has_its_base():
+    point = fitted(0.2, US.assign(ratio=100 * US.tax / US.gdp), tax="ratio").point
+    with pytest.warns(fv.DataWarning, match="leaves out what a larger base brings"):
+        point.score(PATH, share=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", fv.FiscalvarWarning)
+        score = point.score(PATH, share=SHARE, base="gdp")
+    np.testing.assert_allclose(score.feedback, (0.2 + SHARE) * score.output)
+
+
+def test_a_late_start_does_not_enlarge_a_lasting_percent():
+    keys = {"by": "year", "start": "2026Q3", "years": 3}
+    np.testing.assert_allclose(fv.Policy([-1], **keys).schedule(4).static, [-2] * 2 + [-1] * 8)
+    money = fv.Policy([-1], unit="money", annual_output=100, growth=0, **keys)
+    np.testing.assert_allclose(money.schedule(4).static, -2)
+
+
+def test_a_year_cut_short_names_the_periods_of_its_mean():
+    schedule = fv.Policy({"2026Q2": -3, "2026Q3": -3}).schedule(4)
+    assert schedule.names == ["2026 (3 quarters)"]
+    np.testing.assert_allclose(schedule.static @ schedule.weights(money=False).values, -2)
+
+
 def test_a_bill_in_money_comes_back_by_fiscal_year(fit):
     # It starts in April 2026, halfway through a fiscal year that began in October.
     keys = {"unit": "money", "annual_output": 30_000, "growth": 10, "fiscal_year_start": 10}
