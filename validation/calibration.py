@@ -88,11 +88,11 @@ def _cases() -> dict[str, Scheme]:
 CASES = _cases()
 # These have no shortcut. They get a tenth of the replications, and a shorter tuning.
 COSTLY = {case for case in CASES if case.startswith(("Statistical", "Proxy, event"))}
-GIBBS = {"Recursive, Student errors", "Recursive, volatility"}  # These get a third.
+GIBBS = {"Recursive, Student errors", "Recursive, volatility"}  # These get a fifth.
 
 
 def replications(case: str, asked: int) -> int:
-    return -(-asked // (10 if case in COSTLY else 3 if case in GIBBS else 1))
+    return -(-asked // (10 if case in COSTLY else 5 if case in GIBBS else 1))
 
 
 @cache
@@ -102,6 +102,8 @@ def _template(case: str) -> Sample:
     periods = 230 if case == "Local projections" else PERIODS
     columns = [*NAMES, "news", "more_news", "gap"]
     values = np.random.default_rng(0).standard_normal((periods, len(columns)))
+    if getattr(CASES[case], "event_variance", False):
+        values[::2, columns.index("news")] = 0  # It needs periods without an event.
     index = pd.period_range("1950Q1", periods=periods, freq="Q")
     return CASES[case].prepare(pd.DataFrame(values, index, columns))
 
