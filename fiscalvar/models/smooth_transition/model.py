@@ -106,12 +106,13 @@ def _shared_prior(regression: Regression, priors: Priors) -> tuple[Any, Any]:
     covariance = covariance_prior(name, priors[name], minnesota, guess.scale_root, guess.dof)
     root = pt.linalg.cholesky(covariance)
 
-    prior, keys = priors["stacked_coefficients"], {"dims": ("term", "variable")}
+    prior = priors["stacked_coefficients"]
+    keys: dict[str, Any] = {"dims": ("term", "variable")}
     whitened = Whiten(guess.mean, guess.root_inverse, guess.scale_root)
     if prior.chosen or not len(dummies.x):
         return prior.variable(whitened, initval=guess.mean, **keys), root
-    rows = dummies.x, dummies.y, root, guess.mean
-    return row_normal(prior.name, *rows, default_transform=whitened, **keys), root
+    keys |= {"default_transform": whitened}
+    return row_normal(prior.name, dummies.x, dummies.y, root, guess.mean, **keys), root
 
 
 def _coefficients(regression: Regression, stacked: Any, stretch: Any) -> Any:

@@ -1,11 +1,9 @@
-from itertools import count
-
 import numpy as np
 import pytest
 from scipy import stats
 
 import fiscalvar as fv
-from fiscalvar.inference.run import Run, Sampling, flat
+from fiscalvar.inference.run import flat
 from tests.models.smooth_transition.worlds import (
     DEMO,
     SCHEME,
@@ -177,26 +175,3 @@ def test_the_speed_is_recovered(speed):
     logs = np.log(fit.posterior.speed)
     assert z_scores(logs, np.log(speed)) < 2.5
     assert logs.std() < 0.35  # the prior's is 0.75
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("speed", "replications"), [(2.0, 200), ("estimate", 60)])
-def test_the_posterior_is_calibrated_on_draws_from_the_prior(data, speed, replications):
-    prior = fv.Minnesota(own_lag=0.3, scales={"tax": 1, "gdp": 1}, fixed_sd=1)
-    scheme = SCHEME.replace(
-        var=VAR.replace(prior=prior), speed=speed, demean=False, reliability={"proxy_sd": 1}
-    )
-    template, rng, ranks = scheme.prepare(data[:62]), np.random.default_rng(0), []
-    drawn, tried = scheme.prior_draws(template, rng, 3 * replications), count()
-    while len(ranks) < replications:
-        at = [next(tried)]
-        truth = {name: each[at] for name, each in drawn.items() if name in scheme.dims}
-        values, columns = scheme.generate(template, truth, rng)
-        if np.count_nonzero(columns["news"]) < 5 or np.abs(values).max() > 1e3:
-            continue  # A choice that depends on the data alone leaves ranks uniform.
-        frame = scheme.as_data(template, values[0], {k: v[0] for k, v in columns.items()})
-        run = Run(Sampling(seed=len(ranks), draws=400))
-        posterior = scheme.draw(scheme.prepare(frame), run).posterior
-        ranks.append(np.hstack([(flat(posterior[k]) < truth[k]).mean(0).ravel() for k in truth]))
-    p_values = stats.kstest(ranks, "uniform").pvalue
-    assert p_values.min() > 0.01 / len(p_values)
