@@ -38,7 +38,8 @@ def test_the_linear_model_wins_only_where_it_is_true(data):
 
 @pytest.mark.slow
 def test_regimes_that_are_pulled_together_have_the_linear_posterior(data):
-    scheme = SCHEME.replace(shrinkage={"coefficient_sd": 1e-5, "covariance_sd": 1e-5})
+    shrinkage = {"coefficient_sd": 1e-5, "covariance_sd": 1e-5}  # It leaves a constant alone.
+    scheme = SCHEME.replace(shrinkage=shrinkage, switching_constant=False)
     ours, linear = (each.fit(data[:120], progress=False) for each in (scheme, scheme.linear()))
     for draws in (lambda fit: fit.irf(4), lambda fit: fit.posterior.reliability):
         a, b = draws(ours), draws(linear)
