@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fiscalvar as fv
+from fiscalvar.models.statistical.separation import LEVEL, separation
 from tests.models.statistical import worlds
 from tests.models.statistical.worlds import ENTANGLED, IDENTIFIED, ONE_SCALE, economy, scheme
 
@@ -14,12 +15,15 @@ def warned(by, shocks, names=("tax",), var=worlds.VAR):
 
 
 def rate(by, law, periods, samples):
-    rng = np.random.default_rng(0)
-    return np.mean([bool(warned(by, law(rng, periods))) for _ in range(samples)])
+    """The share of samples in which the tax shock is not told from some other."""
+    rng, regimes = np.random.default_rng(1), 1 * (np.arange(periods) >= periods // 2)
+    residuals = (law(rng, periods) @ worlds.IMPACT.T for _ in range(samples))
+    tables = (separation(by, each, regimes, worlds.NAMES) for each in residuals)
+    return np.mean([each.p_value[each.shock == "tax"].max() > LEVEL for each in tables])
 
 
 @pytest.mark.parametrize("by", IDENTIFIED)
-@pytest.mark.parametrize("samples", [10, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("samples", [20, pytest.param(150, marks=pytest.mark.slow)])
 def test_one_scale_is_flagged_and_identified_data_are_not(by, samples):
     assert rate(by, IDENTIFIED[by], 800, samples) <= 0.1
     for name, law in ONE_SCALE.items():
@@ -37,6 +41,11 @@ def test_only_the_named_shocks_need_to_stand_apart(by):
 @pytest.mark.parametrize("by", IDENTIFIED)
 def test_the_schemes_own_data_raise_no_warning(by):
     assert not scheme(by, 800).prepare(economy(IDENTIFIED[by](np.random.default_rng(0), 800))).flags
+
+
+@pytest.mark.parametrize("by", IDENTIFIED)
+def test_one_scale_raises_the_warning(by):
+    assert warned(by, worlds.student(np.random.default_rng(0), 800))
 
 
 def test_light_tails_are_flagged():
