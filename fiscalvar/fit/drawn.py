@@ -176,7 +176,7 @@ class Drawn[S: Stated]:
         from fiscalvar.fit import groups
 
         model, posterior = self._stated()
-        found = {}
+        found: dict[str, xr.Dataset] = {}
         if model.observed_RVs:
             found |= groups.posterior_predictive(model, posterior, self.seed)
         with suppress(Undefined):

@@ -1,6 +1,6 @@
 """Four Gibbs chains side by side. Given the scales, the VAR is conjugate on weighted rows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from fiscalvar.models.gibbs.volatility import VolatilityStep
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.reduced_form import ReducedForm, bartlett, log_determinant
 
-_STEPS = {"student": StudentStep, "volatility": VolatilityStep}
+_STEPS: dict[str, Callable[..., ScaleStep]] = {"student": StudentStep, "volatility": VolatilityStep}
 _TUNE = 200
 
 
@@ -40,7 +40,7 @@ class Gibbs:
         self._unscaled = self._prior + self._rows[~scaled].T @ self._rows[~scaled]
         self._power = y.shape[1] * (gaussian.dof + x.shape[1] - scaled.sum())
         self._gaussian, self._run = gaussian, run
-        self._step: ScaleStep = _STEPS[errors](priors, scaled, y.shape[1], run.rng)
+        self._step = _STEPS[errors](priors, scaled, y.shape[1], run.rng)
         for _ in range(run.settings.tune or _TUNE):
             self._sweep(tuning=True)
 

@@ -40,7 +40,8 @@ def _log_chi_squared(noise: np.ndarray, n: int) -> np.ndarray:
 @cache
 def _mixture(n: int) -> _Mixture:
     """The nearest mixture to the log of a χ², by expectation-maximisation on a grid."""
-    grid = np.linspace(*np.log(chdtri(n, [1 - 1e-8, 1e-10])), 200)
+    low, high = np.log(chdtri(n, [1 - 1e-8, 1e-10]))
+    grid = np.linspace(low, high, 200)
     exact = _log_chi_squared(grid, n)
     mass = np.exp(exact - exact.max())
     tails = expit(np.linspace(6, -3, _COMPONENTS))

@@ -268,6 +268,10 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
     def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
         return self._dynamics(sample, unchained(posterior))[0].log_likelihood(self._events(sample))
 
+    def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
+        events = self._events(sample)
+        return sample.y if events is None else np.c_[sample.y, events.observed(self.zeros)]
+
     def distances(self, sample: Sample, posterior: xr.Dataset) -> Distances:
         return self._dynamics(sample, unchained(posterior))[0].distances(self._events(sample))
 
