@@ -70,6 +70,9 @@ def _cases() -> dict[str, Scheme]:
         "Signs and a zero": fv.SignSVAR(VAR, shocks=zeros),
         "Smooth transition": slack,
         "Smooth transition, estimated speed": slack.replace(speed="estimate"),
+        "Smooth transition, events, Student": slack.replace(
+            var=slack.var.replace(errors="student"), event_variance=True
+        ),
         "Local projections": fv.LocalProjection(
             VAR.replace(prior="flat"), shocks=one, horizon=2, prior_sd=0.2
         ),
@@ -87,7 +90,7 @@ def _cases() -> dict[str, Scheme]:
 
 CASES = _cases()
 # These have no shortcut. They get a tenth of the replications, and a shorter tuning.
-COSTLY = {case for case in CASES if case.startswith(("Statistical", "Proxy, event"))}
+COSTLY = {case for case in CASES if case.startswith("Statistical") or ", event" in case}
 GIBBS = {"Recursive, Student errors", "Recursive, volatility"}  # These get a fifth.
 
 

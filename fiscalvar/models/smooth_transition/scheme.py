@@ -289,10 +289,8 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        for name, key in (
-            ("speed", 'speed = "estimate"'),
-            ("event_scale", "event_variance = true"),
-        ):
+        keys = {"speed": 'speed = "estimate"', "event_scale": "event_variance = true"}
+        for name, key in keys.items():
             if name in parameters and name not in self.default_priors():
                 raise InputError(f"the parameter {name} applies only to a scheme with {key}.")
         source = SimulatedState(self, self.state, sample, parameters)
