@@ -1,7 +1,7 @@
 """A fit as an ArviZ DataTree, and as a netCDF file. docs/saved-fits.md describes the format.
 
 Every later release must open every earlier format: change it only by raising `FORMAT` and
-adding a migration to `_from_tree`, with a saved fit of the new format among the tests.
+adding a migration to `read_tree`, with a saved fit of the new format among the tests.
 """
 
 import hashlib
@@ -147,12 +147,12 @@ def load(path: Path) -> Record:
         raise damaged
     try:
         with within(str(path)):
-            return _from_tree(tree)
+            return read_tree(tree)
     except (KeyError, TypeError, json.JSONDecodeError):
         raise damaged from None
 
 
-def _from_tree(tree: xr.DataTree) -> Record:
+def read_tree(tree: xr.DataTree) -> Record:
     note = {
         name: json.loads(text)
         for name, text in tree.attrs.items()

@@ -20,6 +20,7 @@ from fiscalvar.data.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import dummies_within
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
+from fiscalvar.fit import storage
 from fiscalvar.fit.drawn import EDITED
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, Run, Sampling, from_tree, unchained
@@ -162,13 +163,18 @@ class Scheme(Sampled):
             raise InputError('a posterior needs a scheme with estimator = "bayes".')
         sample, draws = self.prepare(as_frame(data)), from_tree(tree, "draws made elsewhere")
         own = self.pymc_model(sample)
-        if "observed_data" in tree.children:
+        saved = storage.read_tree(tree) if "format_version" in tree.attrs else None  # `fit.idata`
+        if saved:
+            check_observed({"series": saved.sample.y}, {"series": sample.y})
+            draws = replace(draws, posterior=saved.draws.posterior)
+        elif "observed_data" in tree.children:
             check_observed(tree["observed_data"].to_dataset(), observed(own))
         if model is not None:
             check_observed(observed(model), observed(own))
         free, drawn = {rv.name for rv in own.free_RVs}, set(draws.posterior)
-        foreign = {name for name in drawn if name not in own and not str(name).endswith("__")}
-        edited = model is not None or bool(foreign or free - drawn)
+        strange = {name for name in drawn if name not in own and not str(name).endswith("__")}
+        other = saved.draws.facts.get("model") == EDITED if saved else strange or free - drawn
+        edited = model is not None or bool(other)
         source = model if edited else own
         draws = replace(draws, posterior=self.complete(sample, draws.posterior, source))
         if self.var.drop_explosive:

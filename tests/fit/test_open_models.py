@@ -140,6 +140,14 @@ def test_draws_of_the_free_variables_are_enough_for_a_fit():
     xr.testing.assert_allclose(adopted.irf(3), own.irf(3))
 
 
+def test_a_fits_own_idata_gives_the_fit_again(fit):
+    again = fv.Fit.from_posterior(PROXY, DATA, fit.idata)
+    assert not again.edited
+    xr.testing.assert_allclose(again.irf(3), fit.irf(3))
+    with pytest.raises(fv.InputError, match="observes other 'series'"):
+        fv.Fit.from_posterior(PROXY, 2 * DATA, fit.idata)
+
+
 def test_draws_or_a_model_of_other_data_are_refused(fit):
     with pytest.raises(fv.InputError, match="observes other 'series'"):
         PROXY.fit(DATA, model=PROXY.model(DATA * 2))
