@@ -124,6 +124,8 @@ class Drawn[S: Stated]:
             from fiscalvar.fit import groups
 
             values = groups.log_likelihood(*self._stated(), periods)
+            if not self.edited:
+                values += self.scheme.without_own_scale(self.sample, self.posterior)
         return self._by_draw({"observations": values}, period=periods)
 
     def observed(self) -> pd.DataFrame:

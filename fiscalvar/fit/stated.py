@@ -86,6 +86,11 @@ class Stated(Responding):
         """A shortcut to each period's log likelihood (draws, T). None: ask the statement."""
         return None
 
+    def without_own_scale(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | float:
+        """What integrating out a period's own latent scale adds (draws, T) to the statement's
+        log likelihood. Given that scale, the period would be fitted before it is predicted."""
+        return 0.0
+
     def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
         """A shortcut to the data (T, columns) behind the likelihood. None: ask the statement."""
         return None

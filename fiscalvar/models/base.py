@@ -73,12 +73,26 @@ class VARScheme(Scheme):
         return super().coords(sample) | own | {"period": list(sample.periods.astype(str))}
 
     def facts(self, fit: Fit) -> dict[str, float | str]:
-        return self.var.facts(fit.sample)
+        return self.var.facts(fit.sample, evidence=self.as_var_states and not fit.edited)
+
+    @property
+    def as_var_states(self) -> bool:
+        """Whether the series have the prior and the errors that `var` gives them."""
+        changed = {"coefficients", "covariance", "stacked_coefficients", "mean_covariance"}
+        return not changed & set(self.priors) and "event_scale" not in self.default_priors()
 
     @property
     def conjugate(self) -> bool:
         """Whether the reduced form has the priors under which `var.posterior` draws it."""
         return self.var.can_draw(self.all_priors())
+
+    def without_own_scale(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | float:
+        if self.var.errors != "volatility":
+            return 0.0
+        drawn, (squares, _, n) = unchained(posterior), self.distances(sample, posterior)
+        logs = drawn["log_variance"]
+        given = -(squares * np.exp(-logs) + n * logs) / 2
+        return np.where(sample.dummied, 0.0, self.var.scales.log_kernel(drawn, squares, n) - given)
 
     def responses(
         self, sample: Sample, posterior: xr.Dataset, horizon: int, size: Size

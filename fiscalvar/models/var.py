@@ -137,10 +137,17 @@ class VAR(Design):
         scales = self.scales.prior_draws(priors, len(sample.periods), rng, size)
         return {"coefficients": coefficients, "factor": factor, **scales}
 
+    def check_parameters(self, parameters: Parameters) -> None:
+        """Refuse to simulate Gaussian errors from the parameters of another kind."""
+        for kind, scales in SCALES.items() if self.errors == "gaussian" else ():
+            for name in filter(parameters.__contains__, scales.numbers):
+                raise InputError(f'{name} applies only to a scheme with errors = "{kind}".')
+
     def draw_residuals(
         self, sample: Sample, parameters: Parameters, rng: np.random.Generator
     ) -> np.ndarray:
         """Residuals (draws, T, n) with the given `covariance`, and scales that are drawn anew."""
+        self.check_parameters(parameters)
         n, periods, covariance = len(sample.names), len(sample.periods), parameters["covariance"]
         if covariance.shape[1:] != (n, n) or (np.linalg.eigvalsh(covariance) <= 0).any():
             raise InputError(f"covariance must be a positive definite matrix of shape {(n, n)}.")
@@ -242,14 +249,14 @@ class VAR(Design):
         residuals = sample.y - sample.x @ flat(posterior.coefficients)
         return Distances.of(residuals, flat(posterior.covariance))
 
-    def facts(self, sample: Sample) -> dict[str, float | str]:
-        """What the data chose."""
+    def facts(self, sample: Sample, *, evidence: bool) -> dict[str, float | str]:
+        """What the data chose, and with `evidence` the marginal likelihood, where it is known."""
         facts: dict[str, float | str] = {}
         if isinstance(self.lags, str):
             facts[f"lags_by_{self.lags}"] = sample.lags
         if isinstance(self.prior, Minnesota):
             tightness = facts["minnesota_tightness"] = self.prior.chosen_tightness(sample)
-            if self.errors == "gaussian" and not self.foreign:
-                evidence = self.prior.log_marginal_likelihood(sample, tightness)
-                facts["log_marginal_likelihood"] = evidence
+            if evidence and self.errors == "gaussian" and not self.foreign:
+                found = self.prior.log_marginal_likelihood(sample, tightness)
+                facts["log_marginal_likelihood"] = found
         return facts

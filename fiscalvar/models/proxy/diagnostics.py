@@ -11,7 +11,6 @@ from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import least_squares
 from fiscalvar.models.instrumented import selector
 from fiscalvar.models.proxy.evidence import Evidence
-from fiscalvar.models.proxy.pointwise import is_scaled, reliability_in_events
 
 WEAK_F, WEAK_RELIABILITY = 10.0, 0.2
 
@@ -92,10 +91,8 @@ def weakness(evidence: Evidence, fit: Fit) -> Iterator[WeakProxyWarning]:
     errors = least_squares(_centred(proxies), y)[1]
     ratios = np.linalg.eigvals(np.linalg.solve(errors.T @ errors, y.T @ y)).real
     strength = (ratios.min() - 1) * (len(y) - count - 1) / count
-    posterior = (fit.point or fit).posterior
-    reliability = posterior.reliability
-    if is_scaled(posterior):
-        reliability = reliability_in_events(evidence.sample, evidence.events, posterior)
+    found = (fit.point or fit).quantities()
+    reliability = found.get("reliability_in_events", found["reliability"])
     least = float(np.median(reliability.values[..., 0]))
     failed = []
     if strength < WEAK_F:

@@ -28,6 +28,10 @@ class EventVariance(ProxyOptions):
                 'It needs proxies that are zero in those, and zeros = "censored".'
             )
 
+    def check_event_scale(self, parameters: Mapping[str, np.ndarray]) -> None:
+        if "event_scale" in parameters and not self.event_variance:
+            raise InputError("event_scale applies only to a scheme with event_variance = true.")
+
     def shock_sizes(self, parameters: Mapping[str, np.ndarray], occurred: np.ndarray) -> np.ndarray:
         """The proxied shocks' standard deviation (draws, T), for events (T,) or (draws, T)."""
         scale = parameters["event_scale"]

@@ -13,12 +13,13 @@ from fiscalvar.models.scales import SCALE_DIMS
 
 
 def proxy_log_likelihood(
-    events: Events, residuals: np.ndarray, parameters: Mapping[str, np.ndarray]
+    events: Events, residuals: np.ndarray, parameters: Mapping[str, np.ndarray], *, censored: bool
 ) -> np.ndarray:
     """Of each period's event and proxies (draws, T), given the residuals (draws, T, n)."""
-    chance = parameters["event_probability"][:, None]
     total = np.zeros(residuals.shape[:2])
-    total[:, events.known] = np.log(np.where(events.occurred[events.known], chance, 1 - chance))
+    if censored:
+        chance = parameters["event_probability"][:, None]
+        total[:, events.known] = np.log(np.where(events.occurred[events.known], chance, 1 - chance))
     for rows, pattern in events.patterns:
         errors = events.values[rows] - residuals[:, rows] @ parameters["loadings"]
         noise = parameters["noise_covariance"][:, pattern][..., pattern]

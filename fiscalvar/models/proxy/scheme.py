@@ -196,7 +196,12 @@ class ProxySVAR(EventVariance, Classical):
     def latent(self, sample: Sample, posterior: xr.Dataset) -> xr.Dataset:
         if "direction" in posterior:
             return posterior
-        free = free_variables(unchained(posterior), self.proxy_sizes(sample))
+        drawn = unchained(posterior)
+        if self.var.foreign:  # The direction lies among the domestic residuals, given the others.
+            home = ~self.var.abroad
+            given = domestic_covariance(np, drawn["covariance"], ~home)[:, home][..., home]
+            drawn |= {"covariance": given, "loadings": drawn["loadings"][:, home]}
+        free = free_variables(drawn, self.proxy_sizes(sample))
         dims = {
             k: ["chain", "draw", *(f"{k}_{i}" for i in range(1, v.ndim))] for k, v in free.items()
         }
@@ -219,7 +224,8 @@ class ProxySVAR(EventVariance, Classical):
         drawn, distances = unchained(posterior), self.distances(sample, posterior)
         series = self.var.scales.log_likelihood(drawn, distances, sample.dummied)
         residuals = sample.y - sample.x @ drawn["coefficients"]
-        return series + proxy_log_likelihood(self.proxy_events(sample), residuals, drawn)
+        events, censored = self.proxy_events(sample), self.zeros == "censored"
+        return series + proxy_log_likelihood(events, residuals, drawn, censored=censored)
 
     def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
         return np.c_[sample.y, self.proxy_events(sample).observed(self.zeros)]
@@ -310,6 +316,7 @@ class ProxySVAR(EventVariance, Classical):
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        self.check_event_scale(parameters)
         residuals = self.var.draw_residuals(sample, parameters, rng)
         n, p = len(sample.names), len(self.proxy_columns)
         loadings, noise = parameters["loadings"], parameters["noise_covariance"]
@@ -345,13 +352,15 @@ class ProxySVAR(EventVariance, Classical):
             self.spending,
             self.var.abroad,
         )
-        own = {
-            name: posterior[name] for name in ("reliability", "event_scale") if name in posterior
-        }
+        return self.measured(sample, posterior) | structural
+
+    def measured(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        """The quantities of the proxies' own equation."""
+        own = {k: posterior[k] for k in ("reliability", "event_scale") if k in posterior}
         if is_scaled(posterior):
             events = self.proxy_events(sample)
             own["reliability_in_events"] = reliability_in_events(sample, events, posterior)
-        return own | structural
+        return own
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
         yield from diagnostics.weakness(self.evidence(fit.sample), fit)

@@ -230,7 +230,7 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
         self._refuse_dates()
-        return None if self.proxies else self.var.log_likelihood(sample, posterior)
+        return self._unrestricted.log_likelihood(sample, posterior)
 
     def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
         return None if self.proxies else sample.y
@@ -323,7 +323,7 @@ class SignSVAR(ProxyOptions, VARScheme):
         return propagate_residuals(sample, parameters, residuals), {}
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
-        measured = {"reliability": posterior.reliability} if self.proxies else {}
+        measured = self.proxy_scheme.measured(sample, posterior) if self.proxy_scheme else {}
         return measured | findings.output_elasticity(self.named_shocks(sample), sample, posterior)
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:

@@ -1,6 +1,6 @@
 """What the regimes' parameters imply: impacts, responses, simulated data and densities."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar.data.sample import Sample, regressor_matrix
-from fiscalvar.errors import InputError
+from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.models.proxy.events import Events
 from fiscalvar.models.scales import SCALES, Distances, Scales
 from fiscalvar.models.state_paths import SimulatedState, state_rule
@@ -22,9 +22,10 @@ from fiscalvar.responses.generalised import (
     run_regimes,
 )
 from fiscalvar.responses.impulse import Size
-from fiscalvar.responses.recursion import lag_block, propagate
+from fiscalvar.responses.recursion import explosive, lag_block, propagate
 
 _NEAREST = 0.1  # the share of the sample's periods from which generalised responses start
+_MOSTLY = 0.5  # the share of explosive draws at a state above which a fit is flagged
 _BATCH = 400_000  # path values held at a time
 
 
@@ -84,6 +85,17 @@ class Dynamics:
         """The lag coefficients (draws, k, n p, n) at k values of the state."""
         low, high = np.moveaxis(lag_block(self.regimes.coefficients, self.sample.lags), 1, 0)
         return high[:, None] + self.weight(states)[..., None, None] * (low - high)[:, None]
+
+    def flags(self) -> Iterator[IdentificationWarning]:
+        """Of responses that hold the state where it is."""
+        states = self.transition.states
+        shares = explosive(self.lagged(list(states.values()))).mean(axis=0)
+        for name, share in zip(states, shares, strict=True):
+            if share > _MOSTLY:
+                yield IdentificationWarning(
+                    f"Held for ever in the state {name!r}, the VAR is explosive in {share:.0%} of "
+                    "the draws: read its responses at short horizons only."
+                )
 
     def fixed(self, states: list[float], horizon: int, size: Size) -> np.ndarray:
         """Responses (draws, horizon + 1, n, k) with the state held at each of k values."""
@@ -186,6 +198,12 @@ class Dynamics:
             return found
         sizes = np.where(events.occurred, self.parameters["event_scale"][:, None], 1.0)
         return found.with_larger(self._shocks(residuals, weight)[..., None], sizes)
+
+    def reliability_in(self, events: Events) -> np.ndarray:
+        """Reliability (draws,) with the shocks as large as they were in the events."""
+        shocks = self._shocks(*self._in_sample)[:, events.occurred]
+        signal = self.parameters["proxy_loading"] ** 2 * (shocks**2).mean(axis=1)
+        return signal / (signal + self.parameters["noise_sd"] ** 2)
 
     def log_likelihood(self, events: Events | None) -> np.ndarray:
         """Each period's term of equation 17 (draws, T), with its constant."""

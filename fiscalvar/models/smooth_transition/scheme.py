@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from fiscalvar._spec import Names, Whole, require
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError, Undefined
+from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, Run, in_chains, unchained
 from fiscalvar.models import state_results
@@ -43,10 +43,8 @@ from fiscalvar.models.transition import (
 from fiscalvar.responses.conversion import Conversion, Multiplier
 from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.impulse import Shock, Size
-from fiscalvar.responses.recursion import explosive
 from fiscalvar.responses.structure import Structure
 
-_MOSTLY = 0.5  # the share of explosive draws at a state above which a fit is flagged
 _OF_A_PROXY = (*EventVariance.model_fields, "reliability")
 
 
@@ -289,10 +287,10 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        keys = {"speed": 'speed = "estimate"', "event_scale": "event_variance = true"}
-        for name, key in keys.items():
-            if name in parameters and name not in self.default_priors():
-                raise InputError(f"the parameter {name} applies only to a scheme with {key}.")
+        self.check_event_scale(parameters)
+        self.var.check_parameters(parameters)
+        if "speed" in parameters and self.speed != "estimate":
+            raise InputError('speed applies only to a scheme with speed = "estimate".')
         source = SimulatedState(self, self.state, sample, parameters)
         dynamics = self._dynamics(sample, parameters, source.transition())[0]
         values, proxy, columns = dynamics.simulate(source, rng)
@@ -351,8 +349,11 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
         return Scheme.structure(self, sample, posterior)
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
-        names = "reliability", "event_scale", "speed"
-        found = {name: posterior[name] for name in names if name in posterior}
+        found = {k: posterior[k] for k in ("reliability", "event_scale", "speed") if k in posterior}
+        if self.var.errors != "gaussian" and {"proxy_loading", "noise_sd"} <= set(posterior):
+            dynamics, stated = self._dynamics(sample, unchained(posterior))[0], found["reliability"]
+            shares = dynamics.reliability_in(self.proxy_events(sample))
+            found["reliability_in_events"] = stated.copy(data=shares.reshape(stated.shape))
         if self.zeros == "censored" and "event_probability" in posterior:
             found["censoring_probability"] = 1 - posterior.event_probability
         return found
@@ -365,15 +366,8 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
         if isinstance(linear := self.linear(), ProxySVAR):
             yield from weakness(linear.evidence(fit.sample), fit)
-        dynamics = self._dynamics(fit.sample, unchained(fit.thin(200).posterior))[0]
-        states = dynamics.transition.states
-        shares = explosive(dynamics.lagged(list(states.values()))).mean(axis=0)
-        for name, share in zip(states, shares, strict=True):
-            if share > _MOSTLY and not self.generalised:
-                yield IdentificationWarning(
-                    f"Held for ever in the state {name!r}, the VAR is explosive in {share:.0%} of "
-                    "the draws: read its responses at short horizons only."
-                )
+        if not self.generalised:
+            yield from self._dynamics(fit.sample, unchained(fit.thin(200).posterior))[0].flags()
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         transition = self.transition(fit.sample)

@@ -262,15 +262,14 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
             return FutureErrors(impact * np.sqrt(parameters["regime_variance"][:, -1:]))
         return FutureErrors(impact, partial(laws.future_scales, self.by, parameters))
 
-    def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
-        """Given its own volatilities, a period would have been fitted before it is predicted."""
+    def without_own_scale(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | float:
         if self.by != "volatility":
-            return None
-        from fiscalvar.fit import groups
+            return 0.0
+        return laws.without_own_volatility(sample, unchained(posterior))
 
-        periods = list(sample.periods.astype(str))
-        stated = groups.log_likelihood(self.pymc_model(sample), posterior, periods)
-        return stated + laws.without_own_volatility(sample, unchained(posterior))
+    @property
+    def as_var_states(self) -> bool:
+        return False
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         found = {
