@@ -130,7 +130,7 @@ def _meaning(contest: Contest) -> Iterator[str]:
         count = f"those {clock.key + 1} {clock.unit}s" if clock.key else f"that {clock.unit}"
         yield (
             f"This is the cumulative multiplier: all the extra {contest.output} in {count}, per "
-            f"{dollar} of the whole {contest.policy} in the same time"
+            f"{dollar} of the whole {contest.policy} over the same time"
             f"{f', both discounted by {100 * rate:g}% a {clock.unit}' if rate else ''}."
         )
         return

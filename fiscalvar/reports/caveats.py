@@ -42,7 +42,7 @@ def caveats(study: Measured, contest: Contest | None) -> list[Item]:
     found = [*_found(study, contest, words), *_standing(study, contest)]
     items = list(islice(found, _COUNT))
     if count := len({str(flag) for each in study.flags.values() for flag in each}):
-        every = "its warning" if count == 1 else f"all {count} warnings"
+        every = "the one warning" if count == 1 else f"all {count} warnings"
         items[-1] = Item(items[-1].lead, f"{items[-1].text} The full report gives {every}.")
     return items
 
@@ -117,7 +117,7 @@ def _found(study: Measured, contest: Contest | None, words: Wording) -> Iterator
     yield from about(
         _Outliers,
         "A few extreme periods may drive the result.",
-        f"For … the most extreme fall in {listed(map(str, years or ['']))}.",
+        f"For … the most extreme are in {listed(map(str, years or ['']))}.",
     )
     yield from about(
         DataWarning,

@@ -31,7 +31,8 @@ def reasons(contest: Contest, rules: Rules) -> tuple[str, list[Block]]:
     draws = {k: m.draws.isel(horizon=key, missing_dims="ignore") for k, m in measures.items()}
     share = float(disagreement(draws))
     if len(draws) == 1 or np.isnan(share):
-        text = "This study has one scheme for it" if len(draws) == 1 else "No schemes are compared"
+        alone = "This study has one scheme for this multiplier"
+        text = alone if len(draws) == 1 else "No schemes are compared"
         intro = (
             "A scheme is a set of assumptions that separates changes in policy from the economy's "
             f"own ups and downs. {text}, so it cannot show how far others would differ."
