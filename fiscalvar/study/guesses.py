@@ -26,7 +26,11 @@ _ROLES = {
     ),
     "gdp": (r"gdpc1|gdp|gross domestic product", r"output|bip|pib|gnp|y"),
 }
-_NOMINAL_AT_FRED = ("w006rc1q027sbea", "fgrecpt", "gce")
+_PARTS_OF_SPENDING = (
+    r"(real )?((national |non ?)?defen[cs]e|military|federal|state and local)"
+    r"( spending| purchases| expenditures?)?|fdefx|fndefx"
+)
+_NOMINAL_AT_FRED = ("w006rc1q027sbea", "fgrecpt", "gce", "fdefx", "fndefx")
 _LOG = r"(l|ln|log) ?"
 _PRICES = (r"(real ?|r)", "", r"(nominal ?|nom ?|n)")
 # A bracket that holds only a unit of money or a base year, as in "GDP (2009 $bn)".
@@ -55,9 +59,43 @@ def is_blank_between_events(series: pd.Series) -> bool:
     return bool(signs == {-1, 1} and inside.isna().mean() > 0.5)
 
 
+def _own_words(tables: Tables) -> dict[str, str]:
+    return {name: _words(own) for table in tables for name, own in table.items()}
+
+
+def parts_of_spending(frame: pd.DataFrame, tables: Tables) -> list[str]:
+    """The columns that are named as a part of government spending; defence first."""
+    words = _own_words(tables)
+    found = [name for name in frame if re.fullmatch(_PARTS_OF_SPENDING, words.get(name, ""))]
+    return sorted(found, key=lambda name: not re.search(r"(?<!non )\bdefen|milit", words[name]))
+
+
+def price_indexes(frame: pd.DataFrame, tables: Tables, titles: Mapping[str, str]) -> list[str]:
+    """The columns of tables of prices, which are named after what they are the prices of."""
+    found = []
+    for table in tables:
+        names = [name for name in table if name in frame]
+        if (
+            all(re.search("deflators?|price ind(ex|ices)", _words(titles[k])) for k in names)
+            and not any(re.search("defl|price|pgdp|gdpdef|cpi", _words(table[k])) for k in names)
+            and 0 < frame[names].min().median() < 150
+        ):
+            found += names
+    return found
+
+
+def _stated_prices(title: str) -> Literal["real", "nominal"] | None:
+    """What a title says of its table. The BEA's are nominal unless they say otherwise."""
+    words = _words(title)
+    real = re.search(r"\b(real|chained|constant|volumes?|quantity)\b", words)
+    if re.search(r"\b(nominal|current (prices|dollars))\b", words):
+        return None if real else "nominal"
+    return "real" if real else "nominal" if re.match(r"Table \d\.\d+\.\d+\w?\. ", title) else None
+
+
 def roles(frame: pd.DataFrame, tables: Tables) -> dict[str, list[str]]:
     """For each of tax, spending and gdp that some name suggests, those columns, best first."""
-    words = {name: _words(own) for table in tables for name, own in table.items()}
+    words = _own_words(tables)
     found = {}
     for role, patterns in _ROLES.items():
         matches = [
@@ -70,6 +108,8 @@ def roles(frame: pd.DataFrame, tables: Tables) -> dict[str, list[str]]:
                 words.get(name) or _words(name),
             )
         ]
+        if role == "spending" and not matches:
+            matches = parts_of_spending(frame, tables)
         if matches:
             found[role] = list(dict.fromkeys(matches))
 
@@ -120,15 +160,19 @@ def is_share(ratio: pd.Series) -> bool:
     return bool(0.02 < ratio.mean() < 0.6 and ratio.max() < 4 * ratio.min())
 
 
-def nominal(frame: pd.DataFrame, found: dict[str, list[str]]) -> set[str]:
-    """The columns of `roles` that are named as nominal, are in the units of one that is, or
-    rise against output as prices do."""
+def nominal(
+    frame: pd.DataFrame, found: dict[str, list[str]], titles: Mapping[str, str], prices: str | None
+) -> set[str]:
+    """The columns of `roles` that are named or titled as nominal, are in the units of one that
+    is, or rise against output as the column `prices` does."""
+    stated = {name: _stated_prices(title) for name, title in titles.items()}
     named = {
         name
         for names in found.values()
         for name in names
         if re.match(r"nominal |nom|n(gdp|gov|tax|fed)", _words(name))
         or _words(name) in _NOMINAL_AT_FRED
+        or (stated.get(name) == "nominal" and "real" not in _words(name))
     }
     if "gdp" not in found:
         return named
@@ -137,8 +181,7 @@ def nominal(frame: pd.DataFrame, found: dict[str, list[str]]) -> set[str]:
         names[0] for role, names in found.items() if _in_units_of(frame[gdp], role, frame[names[0]])
     }
     if named & alike:
-        return named | alike
-    prices = deflator(frame)
+        return named | {name for name in alike if stated.get(name) != "real"}
     fiscal = [names[0] for role, names in found.items() if role != "gdp"]
     return named | {
         name for name in fiscal if prices and _follows(frame[name] / frame[gdp], frame[prices])
@@ -151,9 +194,11 @@ def _follows(ratio: pd.Series, prices: pd.Series) -> bool:
     return bool((before - np.log(prices)).std() < 0.5 * before.std())
 
 
-def deflator(frame: pd.DataFrame) -> str | None:
-    """The first column that is named like the GDP deflator."""
-    names = (c for c in frame if re.fullmatch(r"(gdp )?deflator|gdpdef|pgdp|gdpctpi", _words(c)))
+def deflator(frame: pd.DataFrame, tables: Tables, indexes: list[str]) -> str | None:
+    """The first column that is named like the GDP deflator, or like GDP among price `indexes`."""
+    words = _own_words(tables)
+    names = [c for c in frame if re.fullmatch(r"(gdp )?deflator|gdpdef|pgdp|gdpctpi", _words(c))]
+    names += [name for name in indexes if re.fullmatch(_ROLES["gdp"][0], words[name])]
     return next((name for name in names if transform("gdp", frame[name]) == "log"), None)
 
 

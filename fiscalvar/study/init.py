@@ -5,7 +5,7 @@ import os
 import re
 import textwrap
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -46,8 +46,8 @@ def starter_study(paths: Paths, folder: str | os.PathLike[str], **dating: Any) -
     What it switches on has passed the checks that `run` makes; the rest is commented out.
     """
     with warnings.catch_warnings(action="ignore"):  # `describe` and `run` raise them.
-        files, frame, choices, tables = survey(paths, **dating)
-    variables, reasons = _variables(frame, tables)
+        files, frame, choices, tables, titles = survey(paths, **dating)
+    variables, reasons = _variables(frame, tables, titles)
     var, sample = _var(variables, frame)
     sources = [_source(file, Path(folder)) for file in files]
     unit = UNITS[per_year(frame.index)]
@@ -72,7 +72,8 @@ def starter_study(paths: Paths, folder: str | os.PathLike[str], **dating: Any) -
         "[variables]",
         *_comment(
             "Series in money should be real. To deflate one, or to put it per head, name those "
-            'columns in its divide_by = ["deflator", "population"].'
+            'columns in its divide_by = ["deflator", "population"].',
+            'To give one a name in the brief, add a label, such as label = "defence spending".',
         ),
     ]
     for name, reason in reasons.items():
@@ -115,7 +116,7 @@ def _source(file: File, folder: Path) -> str | Table:
 
 
 def _variables(
-    frame: pd.DataFrame, tables: guesses.Tables
+    frame: pd.DataFrame, tables: guesses.Tables, titles: Mapping[str, str]
 ) -> tuple[dict[str, Table], dict[str, str]]:
     """The variables, and why each was chosen. A column is taken only if the VAR still fits."""
     usable = frame.loc[
@@ -140,8 +141,11 @@ def _variables(
         chosen[name] = keys
         return True
 
-    roles, deflator = guesses.roles(usable, tables), guesses.deflator(usable)
-    in_current_prices = guesses.nominal(usable, roles)
+    indexes = guesses.price_indexes(usable, tables, titles)
+    money = usable.drop(columns=indexes)
+    roles, deflator = guesses.roles(money, tables), guesses.deflator(usable, tables, indexes)
+    in_current_prices = guesses.nominal(usable, roles, titles, deflator)
+    parts = guesses.parts_of_spending(money, tables)
     for role, columns in roles.items():
         for column in columns:
             transform = guesses.transform(role, frame[column])
@@ -156,13 +160,17 @@ def _variables(
                     f"prices or units than {roles['gdp'][0]!r}."
                 )
             elif add(role, {"column": column, "transform": transform, **deflated}):
-                others = [each for each in columns if each != column]
-                reasons[role] = f"by its name, {column!r} is {_MEANINGS[role]}. "
+                others = _distinct(frame, [column, *columns])[1:]
+                part = "a part of " if column in parts else ""
+                reasons[role] = f"by its name, {column!r} is {part}{_MEANINGS[role]}. "
                 reasons[role] += _READINGS[transform]
                 if nominal:
                     mend = f"is divided by {deflator!r}" if deflated else "needs a deflator"
                     reasons[role] += f" It seems to be nominal, and {mend}."
                 reasons[role] += f" It could also be {listed(others)}." if others else ""
+                if role == "spending" and parts and not part:
+                    narrower = listed(_distinct(frame, parts))
+                    reasons[role] += f" For a part of it, change the column to one of {narrower}."
                 break
     wanted = 3 if len(chosen) < 2 else 0
     for column in usable.columns:
@@ -182,6 +190,11 @@ def _variables(
         cause = [*unreadable(frame), *faults, "every series is constant or mostly zero."][0]
         raise InputError(f"these data give no variable for a VAR: {cause}")
     return chosen, reasons
+
+
+def _distinct(frame: pd.DataFrame, columns: list[str]) -> list[str]:
+    """Without those that repeat the values of an earlier one."""
+    return list(frame[columns].T.drop_duplicates().index)
 
 
 def _var(variables: Mapping[str, Table], frame: pd.DataFrame) -> tuple[VAR, Sample]:
@@ -206,8 +219,12 @@ def _dummies(sample: Sample) -> list[str]:
     return [f"# To give a period a dummy of its own: {_line('dummies', [str(sample.periods[-1])])}"]
 
 
+def _instrument(names: Container[str]) -> str:
+    return "spending" if "spending" in names and "tax" not in names else "tax"
+
+
 def _multiplier(sample: Sample) -> Iterator[str]:
-    instrument = "spending" if "spending" in sample.names and "tax" not in sample.names else "tax"
+    instrument = _instrument(sample.names)
     keys: Table = {"instrument": instrument, "output": "gdp", "cut": instrument == "tax"}
     keys |= {"kind": "cumulative"} if instrument == "spending" else {}
     pair = (instrument, "gdp")
@@ -219,7 +236,8 @@ def _multiplier(sample: Sample) -> Iterator[str]:
                 keys,
                 f"GUESS: {instrument} and gdp are in the same units and prices, so that "
                 f"{instrument} averages {ratio.mean():.3f} of gdp. The multiplier is divided by "
-                "that share: if it is wrong, add share = the right fraction.",
+                "that share, which each run takes from the columns above. To fix it instead, add "
+                "share = the right fraction.",
             )
             if instrument == "tax" and "spending" in sample.names:
                 yield from _comment(
@@ -266,6 +284,7 @@ def _schemes(var: VAR, frame: pd.DataFrame) -> Iterator[str]:
             why = str(error).partition(" Known: ")[0].partition(" Did you mean")[0]
             if _NO_PROXY in why:
                 why = f"no column looks like a narrative tax series. Put yours for {_NO_PROXY}."
+            why = re.sub(r"^unknown variable ('\w+')\.", r"it needs \1 under [variables].", why)
             note = f"Switched off: {why}"
             yield from _section(f"schemes.{name}", {"type": name, **keys}, note, on=False)
         else:
@@ -279,13 +298,15 @@ def _schemes(var: VAR, frame: pd.DataFrame) -> Iterator[str]:
         f"Another scheme to compare: {note}" if used else f"GUESS: {note}",
         on=not used,
     )
+    instrument = _instrument(var.variables)
+    cycle = ["gdp", "tax"] if instrument == "tax" else ["gdp"]
     yield from _section(
         "schemes.signs",
         {
             "type": "sign",
             "method": "rejection",
-            "shocks.business_cycle": {"positive": ["gdp", "tax"], "periods": 4},
-            "shocks.tax": {"positive": ["tax"], "periods": 4},
+            "shocks.business_cycle": {"positive": cycle, "periods": 4},
+            f"shocks.{instrument}": {"positive": [instrument], "periods": 4},
         },
         "Another scheme to compare: sign restrictions, after Mountford and Uhlig.",
         on=False,

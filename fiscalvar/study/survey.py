@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -12,7 +14,8 @@ import pandas as pd
 
 from fiscalvar.data import datasets
 from fiscalvar.data.events import ListOfMeasures
-from fiscalvar.data.files.formats import data_sheets, holds_numbers
+from fiscalvar.data.files.cells import clean, is_blank
+from fiscalvar.data.files.formats import choose_sheets, data_sheets, holds_numbers
 from fiscalvar.data.files.joining import listed
 from fiscalvar.data.files.layout import holds_dates
 from fiscalvar.data.files.options import File
@@ -32,11 +35,12 @@ class Survey(NamedTuple):
     frame: pd.DataFrame
     choices: list[str]  # which sheets and files were taken, where that was a choice
     tables: list[dict[str, str]]  # of each sheet or file: the frame's name for a column -> its own
+    titles: dict[str, str]  # of the table that each column came from; empty if it has none
 
 
 def describe(paths: Paths, **dating: Any) -> str:
     """What was read from these files or data sets: each series, its span and its range."""
-    _, frame, choices, _ = survey(paths, **dating)
+    _, frame, choices, *_ = survey(paths, **dating)
     index = frame.index
     rows = [["series", "from", "to", "holes", "lowest", "highest", ""]]
     for name in frame.columns:
@@ -58,11 +62,10 @@ def describe(paths: Paths, **dating: Any) -> str:
         for row in rows
     ]
     # Namesakes stand in the table already, under their longer names.
-    shared = {name.rpartition(" (")[0] for name in (*frame, *frame.attrs.get("aliases", {}))}
     refused = [
         f"Not usable: {reason}"
-        for name, reason in frame.attrs.get("refused", {}).items()
-        if name not in shared
+        for reason in frame.attrs.get("refused", {}).values()
+        if not re.search("several (series are named|sources have a different)", reason)
     ]
     remarks = [*choices, *frame.attrs.get("notes", ()), *unreadable(frame), *refused]
     remarks += blank_events(frame)
@@ -99,7 +102,11 @@ def survey(paths: Paths, **dating: Any) -> Survey:
                 book = Path(file.path).name
                 choices.append(f"Of the sheets of {book}, these are read: {listed(sheets)}.")
         frame = Data(tuple(files)).load(results=Path(kept))
-    return Survey(files, frame, choices, [_names_in(frame, part.frame) for part in parts])
+    tables = [_names_in(frame, part.frame) for part in parts]
+    titles: dict[str, str] = {}
+    for part, table in zip(parts, tables, strict=True):
+        titles = dict.fromkeys(table, _title(part)) | titles
+    return Survey(files, frame, choices, tables, titles)
 
 
 class _Part(NamedTuple):
@@ -121,6 +128,16 @@ def _read(file: File, sheet: str, kept: Path, dating: Mapping[str, Any]) -> _Par
                     raise InputError(f"{error} For init, that is {flag}.") from None
                 return _read(file.replace(**{key: dating[key]}), sheet, kept, dating)
         raise
+
+
+def _title(part: _Part) -> str:
+    """The lines of one cell with which a file or sheet begins."""
+    path = Path(part.file.path).expanduser()
+    if part.file.path in datasets.NAMES or not path.is_file():
+        return ""
+    grid, *_ = choose_sheets(path, (part.sheet,) if part.sheet else (), None, holds_dates)
+    rows = ([clean(cell) for cell in row if not is_blank(cell)] for row in grid.rows)
+    return " ".join(cell for row in takewhile(lambda row: len(row) < 2, rows) for cell in row)
 
 
 def _parts(
@@ -162,11 +179,11 @@ def _sheets(path: Path, *, undated: bool) -> list[str]:
 
 def _names_in(joined: pd.DataFrame, part: pd.DataFrame) -> dict[str, str]:
     """The joined frame's name for each column of a part. Namesakes there are "name (source)"."""
-    found = {}
-    for name, series in part.items():
+    found: dict[str, str] = {}
+    for name, series in part.dropna(axis=1, how="all").items():
         longer = [each for each in joined if each.startswith(f"{name} (")]
         same = [each for each in longer if joined[each].dropna().equals(series.dropna())]
-        found[name if name in joined or not same else same[0]] = name
+        found |= dict.fromkeys([name] if name in joined or not same else same, name)
     return found
 
 

@@ -302,3 +302,79 @@ def test_fiscal_quarters_are_dated_by_their_first_month(us, tmp_path, prefix):
             describe([path])
     found = loaded(starter_study([path], tmp_path, fiscal_year_start=10), tmp_path)
     pd.testing.assert_frame_equal(found, money, check_names=False)
+
+
+@pytest.fixture
+def accounts(tmp_path, us):
+    """Tables in the BEA's layout, whose titles alone tell money from prices, by a short name."""
+    us = us.loc["1985Q1":]
+    real = {
+        "Gross domestic product": us.gdp,
+        "Government consumption expenditures and gross investment": us.spending,
+        "National defense": us.spending * np.linspace(0.7, 0.5, len(us)),
+    }
+    real, prices = pd.DataFrame(real), us.gdp_deflator
+    tables = {
+        "current": ("1.1.5. Gross Domestic Product", real.mul(prices / 100, axis=0)),
+        "chained": ("1.1.6. Real Gross Domestic Product, Chained Dollars", real),
+        "prices": ("1.1.4. Price Indexes for GDP", real.apply(lambda _: prices) * [1, 1.1, 1.2]),
+        "volumes": ("1.1.3. Real GDP, Quantity Indexes", 100 * real / real.iloc[-9]),
+    }
+    for name, (title, frame) in tables.items():
+        rows = [["Line", "", *us.index.year], ["Line", "", *(f"Q{q}" for q in us.index.quarter)]]
+        rows += [[k, column, *frame[column]] for k, column in enumerate(frame, 1)]
+        rows += [[k, "Goods", *(frame.iloc[:, 0] / k)] for k in (4, 5)]
+        # A balance has no price index.
+        rows += [[6, "Net exports", *(-us.tax if name == "current" else ["---"] * len(us))]]
+        text = pd.DataFrame(rows).to_csv(index=False, header=False)
+        (tmp_path / f"{name}.csv").write_text(f'"Table {title}"\n\n{text}')
+    return lambda *names: [tmp_path / f"{name}.csv" for name in names]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("current", "prices"), ("prices", "current"), ("chained", "prices"), ("prices", "chained")],
+    ids="-".join,
+)
+def test_a_table_of_prices_deflates_what_is_nominal_and_nothing_else(accounts, tmp_path, us, names):
+    text = starter_study(accounts(*names), tmp_path)
+    for job in fv.Study(tomllib.loads(text), tmp_path).plan().jobs.values():
+        for name in ("spending", "gdp"):
+            growth = job.sample.level(name).diff().dropna()
+            np.testing.assert_allclose(growth, 100 * np.log(us[name]).diff()[growth.index])
+    assert "could also be" not in text and "National defense (prices.csv)" not in text
+
+
+def test_an_index_of_quantities_is_no_deflator(accounts, tmp_path):
+    text = starter_study(accounts("current", "volumes"), tmp_path)
+    assert "needs a deflator" in text.replace("\n# ", " ")
+    assert not any("divide_by" in each for each in tomllib.loads(text)["variables"].values())
+
+
+def test_a_title_that_mentions_a_deflator_does_not_make_prices_of_its_table(tmp_path, us):
+    frame = us[["spending", "gdp", "gdp_deflator"]] / [100, 100, 1]
+    (tmp_path / "a.csv").write_text(f"GDP and its deflator\n{frame.to_csv()}")
+    assert "multiplier" in tomllib.loads(starter_study([tmp_path / "a.csv"], tmp_path))
+
+
+def test_namesakes_that_are_listed_are_not_called_unusable(accounts):
+    text = describe(accounts("current", "prices"))
+    assert "Goods (line 4) (prices.csv)" in text and "Not usable" not in text
+
+
+def test_a_part_of_spending_is_offered_and_is_taken_if_there_is_no_total(start, us):
+    frame = us[["spending", "gdp"]].assign(Federal=us.spending / 2, Defence=us.spending / 3)
+    text, study = start(frame)
+    assert study["variables"]["spending"]["column"] == "spending"
+    assert "change the column to one of 'Defence', 'Federal'" in text
+    text, study = start(frame.drop(columns="spending"))
+    assert "'Defence' is a part of government spending" in text and "multiplier" in study
+
+
+def test_a_spending_study_offers_sign_restrictions_on_its_own_variables(tmp_path, us):
+    us[["spending", "gdp"]].to_csv(tmp_path / "a.csv")
+    text = starter_study([tmp_path / "a.csv"], tmp_path)
+    assert "it needs 'tax' under [variables]" in text
+    rest, head, signs = text.partition("# [schemes.signs]")
+    study = fv.Study(tomllib.loads(rest + (head + signs).replace("# ", "")), tmp_path)
+    assert list(study.plan().jobs) == ["recursive", "signs"]
