@@ -130,8 +130,12 @@ class Drawn[S: Stated]:
 
     def observed(self) -> pd.DataFrame:
         """The data behind `log_likelihood`, by period: what tells whether two fits compare."""
-        sample = self.sample
-        values = self._by_shortcut("observed")
+        if self.edited and "log_variance" in self.posterior:
+            raise Undefined(
+                "an edited model's density is given each period's own volatility, which has seen "
+                "that period, so its score would be too high."
+            )
+        sample, values = self.sample, self._by_shortcut("observed")
         if values is None and sample.alone and not self.edited:
             values = sample.y  # There is nothing else to observe.
         elif values is None:

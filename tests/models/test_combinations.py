@@ -14,7 +14,7 @@ from fiscalvar.fit.drawn import EDITED
 from fiscalvar.inference import graphs
 from fiscalvar.inference.run import Draws, Sampling, flat
 from tests.models.test_foreign import open_economy
-from tests.plain_var import NAMES
+from tests.plain_var import NAMES, known_data
 
 DATA = open_economy(50).assign(state=np.random.default_rng(1).standard_normal(50))
 DATA["event"] = DATA.m * (np.arange(50) % 2)
@@ -118,3 +118,12 @@ def test_simulating_refuses_a_parameter_that_it_would_ignore(name):
     for kind, keys in {fv.ProxySVAR: {}, fv.SmoothTransitionVAR: {"state": "state"}}.items():
         with pytest.raises(fv.InputError, match=f"{name} applies only to a scheme"):
             kind(var, proxies=PROXIES, **keys).simulate(given)
+
+
+def test_an_edited_model_with_volatility_is_not_scored_against_others():
+    scheme = fv.Recursive(fv.VAR(["tax", "gdp"], lags=1, errors="volatility"))
+    data = known_data(40)[0]
+    own = scheme.fit(data, draws=400, tune=50)
+    edited = fv.Fit.from_posterior(scheme, data, own.idata, model=scheme.model(data))
+    with pytest.raises(fv.InputError, match="own volatility"):
+        fv.compare_predictions({"edited": edited, "own": own})
