@@ -48,6 +48,20 @@ def test_no_circle_of_imports():
     assert len(list(TopologicalSorter(graph).static_order())) == len(TREES)
 
 
+def test_no_circle_between_folders():
+    """The files of `models` hold the bases of its folders and the list of them, and are apart."""
+
+    def folder(name):
+        path = ROOT.parent.joinpath(*name.split("."))
+        return path if path.is_dir() else path.parent
+
+    graph = {}
+    for name, tree in TREES.items():
+        used = {folder(each) for each in imported(tree) if each in TREES}
+        graph.setdefault(folder(name), set()).update(used - {folder(name), ROOT, ROOT / "models"})
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+
+
 def test_no_module_reads_another_s_private_names():
     found = {name: set(filter(is_private, foreign_names(tree))) for name, tree in TREES.items()}
     assert not {name: each for name, each in found.items() if each}

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fiscalvar.data.frames import column
+from fiscalvar.data.files.frames import column
 from fiscalvar.data.outliers import outlier_flags
 from fiscalvar.data.patterns import interpolation, is_events, seasonal_share, spans_a_year
 from fiscalvar.data.sample import Sample

@@ -15,12 +15,12 @@ from pydantic import Field, field_validator, model_validator
 from fiscalvar._spec import Number, Span, Spec, Whole, unknown, within
 from fiscalvar.data.files.cells import clean, fold, is_blank, is_number, to_numbers
 from fiscalvar.data.files.formats import choose_sheets
+from fiscalvar.data.files.frames import column, noted
 from fiscalvar.data.files.grids import Grid, frame_grid
 from fiscalvar.data.files.labels import ANY, DAY, MONTH, Point, meanings
 from fiscalvar.data.files.options import PathText, Texts
+from fiscalvar.data.files.periods import FORMS, UNITS, conventions, parse_period, per_year, shown
 from fiscalvar.data.files.tables import find_row, keep_rows
-from fiscalvar.data.frames import column, noted
-from fiscalvar.data.periods import FORMS, UNITS, conventions, parse_period, per_year, shown
 from fiscalvar.errors import DataWarning, InputError
 
 Count = Annotated[Whole, Field(ge=0)]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar._spec import require
-from fiscalvar.data.frames import column
+from fiscalvar.data.files.frames import column
 from fiscalvar.errors import DataWarning, InputError
 
 _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {

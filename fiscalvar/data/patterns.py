@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fiscalvar.data.periods import per_year
+from fiscalvar.data.files.periods import per_year
 from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.data.terms import calendar_terms
 

@@ -12,6 +12,7 @@ from fiscalvar._spec import within
 from fiscalvar.data.events import Events, event_series, lists_pointed_out
 from fiscalvar.data.files.calendars import Calendar
 from fiscalvar.data.files.formats import choose_sheets
+from fiscalvar.data.files.frames import as_frame, convert, noted
 from fiscalvar.data.files.grids import frame_grid
 from fiscalvar.data.files.joining import Part, join, one_of_each
 from fiscalvar.data.files.layout import holds_dates
@@ -19,7 +20,6 @@ from fiscalvar.data.files.options import File, Frequency, Options, Rule
 from fiscalvar.data.files.providers import recognise
 from fiscalvar.data.files.tables import read_grid
 from fiscalvar.data.formulas import evaluate
-from fiscalvar.data.frames import as_frame, convert, noted
 from fiscalvar.data.online import downloads, is_online
 from fiscalvar.errors import InputError
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from fiscalvar._spec import Span, within
 from fiscalvar.data.design import Design
-from fiscalvar.data.frames import column, named_columns
-from fiscalvar.data.periods import parse_period, per_year
+from fiscalvar.data.files.frames import column, named_columns
+from fiscalvar.data.files.periods import parse_period, per_year
 from fiscalvar.data.terms import as_ranges, calendar_terms, dummy_periods
 from fiscalvar.data.variables import (
     Variable,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar._spec import within
-from fiscalvar.data.periods import UNITS, parse_period, per_year
+from fiscalvar.data.files.periods import UNITS, parse_period, per_year
 from fiscalvar.errors import InputError
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from fiscalvar._spec import Names, Number, Spec
-from fiscalvar.data.frames import column
+from fiscalvar.data.files.frames import column
 from fiscalvar.errors import InputError
 
 

@@ -21,7 +21,7 @@ from fiscalvar import errors
 from fiscalvar._files import write
 from fiscalvar._spec import within
 from fiscalvar._version import __version__
-from fiscalvar.data.periods import per_year, to_index
+from fiscalvar.data.files.periods import per_year, to_index
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import InputError

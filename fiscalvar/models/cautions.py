@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 
 from fiscalvar.data.design import Design
-from fiscalvar.data.periods import per_year
+from fiscalvar.data.files.periods import per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning, FiscalvarWarning, IdentificationWarning, InputError
 from fiscalvar.fit.fit import Fit

@@ -15,8 +15,8 @@ from pydantic import Field, model_validator
 from threadpoolctl import threadpool_limits
 
 from fiscalvar._spec import within
-from fiscalvar.data.frames import as_frame
-from fiscalvar.data.periods import parse_period
+from fiscalvar.data.files.frames import as_frame
+from fiscalvar.data.files.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import dummies_within
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fiscalvar._spec import unknown
 from fiscalvar.data.design import Design
-from fiscalvar.data.periods import parse_periods
+from fiscalvar.data.files.periods import parse_periods
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import calendar_terms
 from fiscalvar.data.variables import undivide, untransform

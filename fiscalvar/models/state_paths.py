@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fiscalvar.data.frames import column
+from fiscalvar.data.files.frames import column
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import level, untransform
 from fiscalvar.errors import InputError, Undefined

@@ -9,8 +9,8 @@ import pandas as pd
 from pydantic import Field
 
 from fiscalvar._spec import Date, Spec, Whole, within
-from fiscalvar.data.frames import as_frame
-from fiscalvar.data.periods import parse_period, per_year
+from fiscalvar.data.files.frames import as_frame
+from fiscalvar.data.files.periods import parse_period, per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import dummies_within
 from fiscalvar.data.variables import Variable

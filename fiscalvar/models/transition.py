@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from fiscalvar._spec import Names, Number, Spec, Whole, within
 from fiscalvar.data.design import Design
-from fiscalvar.data.frames import resolve
+from fiscalvar.data.files.frames import resolve
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable, check_transformable, level
 from fiscalvar.errors import DataWarning, InputError

@@ -13,7 +13,7 @@ from fiscalvar._limits import check_size
 from fiscalvar._spec import Names, require, within
 from fiscalvar.data.checks import check_sample
 from fiscalvar.data.design import Design
-from fiscalvar.data.frames import as_frame
+from fiscalvar.data.files.frames import as_frame
 from fiscalvar.data.sample import Sample, build_sample
 from fiscalvar.data.terms import calendar_terms
 from fiscalvar.errors import InputError, Undefined

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fiscalvar.data.periods import per_year
+from fiscalvar.data.files.periods import per_year
 from fiscalvar.inference.diagnostics import QUANTILES
 from fiscalvar.reports import plots
 from fiscalvar.reports.blocks import Block, Item, Items, Listing, Section

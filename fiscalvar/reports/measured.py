@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fiscalvar.data.periods import per_year
+from fiscalvar.data.files.periods import per_year
 from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.diagnostics import describe

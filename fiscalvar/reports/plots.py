@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fiscalvar.data.periods import per_year
+from fiscalvar.data.files.periods import per_year
 from fiscalvar.inference.diagnostics import describe
 from fiscalvar.reports.charts import Limits, Mark, Panel, Pen, robust_span, span
 from fiscalvar.reports.sides import band_of

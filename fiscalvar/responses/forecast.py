@@ -12,7 +12,7 @@ import xarray as xr
 from pydantic import Field, field_validator, model_validator
 
 from fiscalvar._spec import Names, Spec, Whole, require, within
-from fiscalvar.data.frames import column
+from fiscalvar.data.files.frames import column
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import calendar_terms
 from fiscalvar.errors import FiscalvarWarning, InputError

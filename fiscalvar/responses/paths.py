@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import BeforeValidator
 
-from fiscalvar.data.periods import parse_period, parse_periods, require_consecutive
+from fiscalvar.data.files.periods import parse_period, parse_periods, require_consecutive
 from fiscalvar.errors import InputError
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 from pydantic import BeforeValidator, Field, model_validator
 
 from fiscalvar._spec import Date, Number, Spec, Whole, within
-from fiscalvar.data.periods import FREQUENCIES, UNITS, parse_period, to_index
+from fiscalvar.data.files.periods import FREQUENCIES, UNITS, parse_period, to_index
 from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.responses.paths import Path, by_date
 

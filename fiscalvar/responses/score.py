@@ -15,7 +15,7 @@ from typing import Self
 import xarray as xr
 
 from fiscalvar._spec import require
-from fiscalvar.data.periods import per_year
+from fiscalvar.data.files.periods import per_year
 from fiscalvar.errors import InputError, Undefined
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Conversion, Multiplier, conversion, is_ratio

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from fiscalvar.data.periods import per_year
+from fiscalvar.data.files.periods import per_year
 
 # For each sheet or file: the joined data's name for each of its columns -> its own name.
 type Tables = Sequence[Mapping[str, str]]

@@ -15,9 +15,9 @@ import pandas as pd
 from fiscalvar.data import datasets
 from fiscalvar.data.files.joining import listed
 from fiscalvar.data.files.options import File
+from fiscalvar.data.files.periods import UNITS, per_year
 from fiscalvar.data.online import is_online
 from fiscalvar.data.outliers import suggested_dummies
-from fiscalvar.data.periods import UNITS, per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import InputError

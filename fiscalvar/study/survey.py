@@ -19,7 +19,7 @@ from fiscalvar.data.files.formats import choose_sheets, data_sheets, holds_numbe
 from fiscalvar.data.files.joining import listed
 from fiscalvar.data.files.layout import holds_dates
 from fiscalvar.data.files.options import File
-from fiscalvar.data.periods import FREQUENCIES, per_year
+from fiscalvar.data.files.periods import FREQUENCIES, per_year
 from fiscalvar.data.source import Data
 from fiscalvar.errors import InputError
 from fiscalvar.study import guesses

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from fiscalvar.data.datasets import NAMES, load
-from fiscalvar.data.frames import column
+from fiscalvar.data.files.frames import column
 from fiscalvar.data.reader import read
 from fiscalvar.errors import InputError
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import fiscalvar as fv
-from fiscalvar.data.frames import column
+from fiscalvar.data.files.frames import column
 from fiscalvar.inference.diagnostics import describe
 from fiscalvar.inference.run import Run, Sampling
 from tests.draws import largest_gap, values

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fiscalvar.data.files.cells import fold, is_number
 from fiscalvar.data.files.labels import ANY, DAY, MONTHS, YEAR, candidates, meanings, unmarked
-from fiscalvar.data.periods import (
+from fiscalvar.data.files.periods import (
     FREQUENCIES,
     UNITS,
     parse_period,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fiscalvar.data.periods import shown
+from fiscalvar.data.files.periods import shown
 from fiscalvar.errors import InputError
 
 # A lone dash is not here: accountants write it for zero, and statisticians for "not known".

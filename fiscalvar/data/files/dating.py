@@ -15,7 +15,7 @@ from fiscalvar.data.files.labels import (
     candidates,
     unmarked,
 )
-from fiscalvar.data.periods import readings
+from fiscalvar.data.files.periods import readings
 
 _YEAR_WORDS = {"year", "yr", "yyyy", "fiscal year", "jahr", "année", "annee", "año", "ano", "anno"}
 _QUARTER_WORDS = {"quarter", "qtr", "q", "qq", "quartal", "trimestre"}

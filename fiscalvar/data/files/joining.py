@@ -8,8 +8,8 @@ import pandas as pd
 
 from fiscalvar._spec import unknown
 from fiscalvar.data.files.cells import fold
-from fiscalvar.data.frames import noted
-from fiscalvar.data.periods import FREQUENCIES, UNITS, per_year, to_index
+from fiscalvar.data.files.frames import noted
+from fiscalvar.data.files.periods import FREQUENCIES, UNITS, per_year, to_index
 from fiscalvar.errors import DataWarning, InputError
 
 Part = tuple[str, pd.DataFrame]  # a source's name, and its frame

@@ -18,13 +18,13 @@ from fiscalvar.data.files.cells import (
     to_numbers,
 )
 from fiscalvar.data.files.dating import Dates, is_date_word
+from fiscalvar.data.files.frames import assemble, noted
 from fiscalvar.data.files.grids import Grid
 from fiscalvar.data.files.layout import Layout
 from fiscalvar.data.files.names import add_aliases, better_names, line_numbers, without_footnotes
 from fiscalvar.data.files.options import Options
+from fiscalvar.data.files.periods import FORMS, per_year, shown, to_index
 from fiscalvar.data.files.stacked import Stack, data_columns, stacks, value_column
-from fiscalvar.data.frames import assemble, noted
-from fiscalvar.data.periods import FORMS, per_year, shown, to_index
 from fiscalvar.errors import DataWarning, InputError
 
 

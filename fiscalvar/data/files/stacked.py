@@ -9,7 +9,7 @@ from typing import NamedTuple
 from fiscalvar.data.files.cells import clean, fold, is_number, is_text
 from fiscalvar.data.files.dating import is_date_word
 from fiscalvar.data.files.grids import Grid
-from fiscalvar.data.periods import shown
+from fiscalvar.data.files.periods import shown
 from fiscalvar.errors import InputError
 
 # Headings of the column of values, from the surest to the least sure.

@@ -10,7 +10,7 @@ import pandas as pd
 from fiscalvar.data.files.calendars import Calendar
 from fiscalvar.data.files.cells import fold, is_number, values_of
 from fiscalvar.data.files.dating import is_date_word
-from fiscalvar.data.periods import parse_periods, to_index
+from fiscalvar.data.files.periods import parse_periods, to_index
 from fiscalvar.errors import InputError
 
 # The count of 1 January 1970. SAS counts as Stata does.

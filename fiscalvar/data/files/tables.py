@@ -9,15 +9,15 @@ from fiscalvar._spec import unknown, within
 from fiscalvar.data.files.calendars import Calendar
 from fiscalvar.data.files.cells import clean, fold, is_blank, is_number, is_text
 from fiscalvar.data.files.dating import Dates, regularity, same_time
+from fiscalvar.data.files.frames import named_dates
 from fiscalvar.data.files.grids import Grid
 from fiscalvar.data.files.labels import candidates
 from fiscalvar.data.files.layout import find_layout, orient
 from fiscalvar.data.files.options import Options
+from fiscalvar.data.files.periods import FORMS
 from fiscalvar.data.files.series import Table, read_table
 from fiscalvar.data.files.stamps import restamp
 from fiscalvar.data.files.undated import count_rows
-from fiscalvar.data.frames import named_dates
-from fiscalvar.data.periods import FORMS
 from fiscalvar.errors import InputError
 
 

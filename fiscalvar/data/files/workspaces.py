@@ -25,7 +25,7 @@ from fiscalvar.data.files.grids import (
     require_unpacked,
 )
 from fiscalvar.data.files.labels import meanings
-from fiscalvar.data.periods import FREQUENCIES, to_index
+from fiscalvar.data.files.periods import FREQUENCIES, to_index
 from fiscalvar.errors import InputError
 
 R_MARKS = rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}"

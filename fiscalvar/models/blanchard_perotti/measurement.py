@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 
 from fiscalvar.models.blanchard_perotti.instrument import Instrument
 from fiscalvar.models.pieces.geometry import Whiten
-from fiscalvar.models.pieces.proxies import observe_proxies
 from fiscalvar.models.priors import Prior
+from fiscalvar.models.proxy.observation import observe_proxies
 
 
 def observe_instrument(instrument: Instrument, priors: Mapping[str, Prior], residuals: Any) -> Any:

@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fiscalvar._spec import Names
-from fiscalvar.data.periods import per_year
+from fiscalvar.data.files.periods import per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, IdentificationWarning
 from fiscalvar.fit.fit import Fit

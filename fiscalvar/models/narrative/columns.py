@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from fiscalvar.data.periods import parse_period
+from fiscalvar.data.files.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable, level, undivide, untransform
 from fiscalvar.models.var import VAR

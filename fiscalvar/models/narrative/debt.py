@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from fiscalvar._spec import Date, Number, Spec, Whole, require, within
-from fiscalvar.data.periods import parse_period, per_year
+from fiscalvar.data.files.periods import parse_period, per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable, check_transformable, level, transform
 from fiscalvar.errors import DataWarning, InputError

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fiscalvar.data.periods import per_year
+from fiscalvar.data.files.periods import per_year
 from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.inference.bootstrap import least_squares

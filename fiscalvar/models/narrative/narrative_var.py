@@ -10,7 +10,7 @@ from pydantic import field_validator, model_validator
 
 from fiscalvar._limits import check_horizon
 from fiscalvar._spec import within
-from fiscalvar.data.frames import as_frame
+from fiscalvar.data.files.frames import as_frame
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable, level
 from fiscalvar.errors import InputError, Undefined

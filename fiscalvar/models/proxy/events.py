@@ -9,7 +9,7 @@ from pydantic import Field
 
 from fiscalvar._spec import Names, Span, Spec, Whole
 from fiscalvar.data.checks import check_rank
-from fiscalvar.data.frames import column
+from fiscalvar.data.files.frames import column
 from fiscalvar.data.sample import Sample, parse_span
 from fiscalvar.data.variables import transform
 from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError, WeakProxyWarning

@@ -27,10 +27,10 @@ from fiscalvar.models.pieces.distributions import (
     whiten,
 )
 from fiscalvar.models.pieces.errors import observe
-from fiscalvar.models.pieces.proxies import larger_in_events, observe_proxies
 from fiscalvar.models.pieces.var_prior import var_prior
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.events import Events
+from fiscalvar.models.proxy.observation import larger_in_events, observe_proxies
 from fiscalvar.models.var import VAR
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from fiscalvar._spec import Names, require
-from fiscalvar.data.frames import as_frame
+from fiscalvar.data.files.frames import as_frame
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
 from fiscalvar.fit.fit import Fit

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fiscalvar._spec import within
-from fiscalvar.data.periods import parse_period
+from fiscalvar.data.files.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
 from fiscalvar.models.long_run.model import lasting_effects

@@ -25,10 +25,10 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.models.pieces.distributions import unit_vectors
 from fiscalvar.models.pieces.errors import observe_series
 from fiscalvar.models.pieces.geometry import Whiten
-from fiscalvar.models.pieces.proxies import larger_in_events, observe_proxies
 from fiscalvar.models.pieces.var_prior import covariance_prior
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.events import Events
+from fiscalvar.models.proxy.observation import larger_in_events, observe_proxies
 from fiscalvar.models.reduced_form import ReducedForm
 from fiscalvar.models.smooth_transition.distributions import row_normal
 from fiscalvar.models.smooth_transition.regression import SPEED_SD, Regression, symmetric_basis

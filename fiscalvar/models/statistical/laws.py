@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar._spec import within
-from fiscalvar.data.periods import parse_period
+from fiscalvar.data.files.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
 from fiscalvar.models.priors import POSITIVE, Prior

@@ -12,8 +12,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from fiscalvar._spec import Date, Names, require, within
 from fiscalvar.data.checks import check_sample
-from fiscalvar.data.frames import as_frame
-from fiscalvar.data.periods import parse_period
+from fiscalvar.data.files.frames import as_frame
+from fiscalvar.data.files.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit

@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from fiscalvar.data.frames import column
+from fiscalvar.data.files.frames import column
 from fiscalvar.data.reader import read
 from fiscalvar.errors import DataWarning, InputError
 

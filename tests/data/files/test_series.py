@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fiscalvar.data.frames import column
+from fiscalvar.data.files.frames import column
 from fiscalvar.data.reader import read
 from fiscalvar.errors import InputError
 

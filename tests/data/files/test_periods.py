@@ -5,7 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from fiscalvar.data.periods import parse_period, parse_periods
+from fiscalvar.data.files.periods import parse_period, parse_periods
 from fiscalvar.errors import InputError
 
 seeded = settings(derandomize=True, deadline=None, max_examples=12, database=None)

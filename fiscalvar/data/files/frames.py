@@ -23,12 +23,12 @@ from fiscalvar._spec import unknown
 from fiscalvar.data.files.calendars import Calendar, date_rows, is_fiscal_heading
 from fiscalvar.data.files.cells import Numbers, clean, fold, to_numbers
 from fiscalvar.data.files.dating import Dates, find_dates, paired, regularity, same_time, with_years
-from fiscalvar.data.files.stamps import restamp
-from fiscalvar.data.periods import (
+from fiscalvar.data.files.periods import (
     FORMS,
     is_calendar,
     require_consecutive,
 )
+from fiscalvar.data.files.stamps import restamp
 from fiscalvar.errors import DataWarning, InputError
 
 
