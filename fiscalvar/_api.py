@@ -57,7 +57,7 @@ from fiscalvar.study.study import Study as Study
 # a specification. What is not listed serves the package itself, and may change.
 _MEMBERS = {
     "Spec": "replace",
-    "Scheme": "model fit simulate split sources assumptions flags exhibits",
+    "Scheme": "model fit simulate split period_scales sources assumptions flags exhibits",
     "Sampled": "default_priors all_priors",
     "Stated": "statement coords model_coords",
     "Responding": "named_shocks responses quantities",

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import fiscalvar as fv
+from fiscalvar._api import _MEMBERS
 from fiscalvar.cli import app
 from fiscalvar.study.grid import expand
 from scripts.site.build import sections, tutorials
@@ -94,3 +95,21 @@ def test_links_lead_somewhere(page):
 def test_the_contents_list_every_page_once():
     listed = [ROOT / page for pages in sections(ROOT).values() for page in pages]
     assert sorted(listed) == sorted(page for page in PAGES if page.name != "README.md")
+
+
+def test_the_manual_names_only_what_is_public():
+    members = " ".join(_MEMBERS.values()).split()
+    for page in PAGES:
+        text = page.read_text("utf-8")
+        assert set(re.findall(r"\bfv\.(\w+)", text)) <= set(fv.__all__), page
+        assert set(re.findall(r"`(?:fit|scheme|var)\.(\w+)\(", text)) <= set(members), page
+
+
+def test_every_citation_is_in_the_references_and_every_reference_is_cited():
+    references = ROOT / "docs" / "references.md"
+    listed = re.findall(r"(?m)^- (.+?) \((\d{4})\)\.", references.read_text("utf-8"))
+    text = " ".join(" ".join(p.read_text("utf-8").split()) for p in PAGES if p != references)
+    for authors, year in sorted(listed, key=lambda paper: -len(paper[0])):
+        text, count = re.subn(rf"{authors}(?:'s)?,? \(?{year}", "", text)
+        assert count, f"{authors} ({year}) is not cited"
+    assert re.findall(r"[A-Z][a-zà-ü]+(?:'s)? \((?:19|20)\d\d[),;]", text) == []
