@@ -96,7 +96,12 @@ def test_the_demo_converges_and_repeats_itself(tmp_path):
     assert fiscalvar("demo", cwd=tmp_path).returncode == 0
     assert (out / "summary.csv").read_bytes() == first
 
-    study = out / "study.toml"
+
+@pytest.mark.slow
+def test_the_demos_study_can_be_edited_and_run_again(tmp_path):
+    assert fiscalvar("demo", cwd=tmp_path).returncode == 0
+    out = tmp_path / "fiscalvar-demo"
+    study, first = out / "study.toml", (out / "summary.csv").read_bytes()
     edited = study.read_text("utf-8").replace("elasticity = 2.08", "elasticity = 3.13")
     study.write_text(edited, "utf-8")
     again = fiscalvar("run", "study.toml", "--out", ".", cwd=out)
@@ -124,6 +129,7 @@ def started(folder):
     return subprocess.Popen(command, cwd=folder, preexec_fn=heed, **streams)
 
 
+@pytest.mark.slow
 def test_ten_kills_at_random_moments_change_nothing(tmp_path):
     more = "".join(f'[schemes.s{i}]\ntype = "recursive"\nvar.lags = {i}\n' for i in range(1, 13))
     write_study(tmp_path, more=more)

@@ -102,7 +102,8 @@ def test_only_the_task_that_kills_its_process_fails():
     assert found == {i: -i for i in (0, 1, 3, 4, 5)}
 
 
-@pytest.mark.parametrize("count", [12, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [12, 200])
 def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(study, tmp_path, count):
     from distributed import Client, LocalCluster
 

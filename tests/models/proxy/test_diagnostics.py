@@ -54,6 +54,7 @@ def test_mistimed_events_cost_precision_but_do_not_bias():
     assert most.sel(variable="gdp").std() > 2 * some.sel(variable="gdp").std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.5, 8.0], ids=["strong", "weak"])
 def test_anderson_rubin_sets_cover_at_their_level(noise):
     truth = responses(LAGS, IMPACT[:, :1] / 2, 2)[[0, 2], 2, 0]
