@@ -139,8 +139,9 @@ def _check_order(
     stuck = [name for name in drawn if _zeros(drawn[name]) + others[name] >= n]
     if stuck and all(_zeros(drawn[name]) + i < n for i, name in enumerate(order, proxied)):
         raise InputError(
-            f"shock {stuck[0]!r}: the penalty chooses the shocks in the order listed, and those "
-            f"before this one leave no room for its {_zeros(drawn[stuck[0]])} zero responses. List "
+            f"shock {stuck[0]!r}: the penalty chooses the shocks in the order listed. This one is "
+            f"uncorrelated with {others[stuck[0]]} other shocks before it, which leaves no room "
+            f"for its {_zeros(drawn[stuck[0]])} zero responses. List "
             f"the shock with the most zeros first ({', '.join(order)}), or use "
             'method = "rejection".'
         )

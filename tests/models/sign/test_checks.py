@@ -21,7 +21,7 @@ PROXY = {"proxies": {"tax": "news"}}
         ({"a": UP | {"negative": "tax"}}, {}, "both positive and negative at horizon 0"),
         ({"a": UP | {"periods": 3, "zero": {"tax": [2, 2]}}}, {}, "positive and zero at horizon 2"),
         ({"a": UP | {"delay": 3}}, {}, "3 zero responses.*room for 2"),
-        ({"a": UP, "b": UP | {"delay": 2}}, PENALTY, "most zeros first .b, a."),
+        ({"a": UP, "b": UP | {"delay": 2}}, PENALTY, "with 1 other.*most zeros first .b, a."),
         (dict.fromkeys("abcd", UP), {}, "at most 3 uncorrelated shocks"),
         ({"a": UP, "b": UP | {"orthogonal_to": []}}, {}, "cannot leave any out"),
         ({"a": UP | {"orthogonal_to": "b"}, "b": UP}, PENALTY, "earlier shocks only"),
