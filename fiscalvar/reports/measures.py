@@ -203,6 +203,8 @@ class Measures:
         """A row for the elasticity of each multiplier's shock, unless the scheme has its own."""
         name = "output_elasticity"
         stated = as_rows(self.own[name].figures)["shock"] if name in self.own else ()
+        if len(stated):  # Whoever selects the scheme's own rows by quantity must find no others.
+            name = f"implied_{name}"
         shocks = {spec.shock_name: each for spec, each in reversed(self.elasticities.items())}
         return [
             as_rows(each.figures, quantity=name, shock=shock)

@@ -188,3 +188,11 @@ def test_labels_reach_the_pages_with_no_new_fit_and_leave_the_files_alone(tmp_pa
     assert after == before
     assert "<Taxes first>" in text and "do to real output?" in text and "Old" not in text
     assert said(report_again(tmp_path, export=False).results) == text
+
+
+def test_a_spending_multiplier_adds_no_row_to_the_taxs_output_elasticity(two_rules):
+    summary = fv.Results(two_rules, [CUT, fv.Multiplier("spending")]).summary
+    rows = summary[summary.quantity.str.endswith("output_elasticity") & (summary.scheme == "bp_3")]
+    assert list(rows.quantity) == ["output_elasticity", "implied_output_elasticity"]
+    assert list(rows.shock) == ["tax", "spending"]
+    assert rows.estimate.iloc[0] == pytest.approx(3)
