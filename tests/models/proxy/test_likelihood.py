@@ -117,6 +117,7 @@ def test_posterior_agrees_with_a_plain_model_on_raw_coefficients():
     assert largest_gap(values(two_step), values(plain.coefficients)) > 0.06
 
 
+@pytest.mark.slow
 def test_default_sampler_agrees_with_pymc_on_the_model():
     scheme, data = fv.ProxySVAR(VAR, proxies={"tax": "m"}), with_proxies(100)
     fits = [scheme.fit(data, sampler=each, progress=False) for each in ("auto", "pymc")]
