@@ -5,6 +5,7 @@ Each side first runs a short fit, which is not timed, so that its caches are war
 
 import sys
 import time
+from collections.abc import Callable
 from functools import partial
 
 import arviz as az
@@ -14,19 +15,20 @@ import pymc  # noqa: F401 - No side is timed for its import.
 import xarray as xr
 
 LAGS, HORIZON, DRAWS = 4, 20, 4000
+Result = tuple[np.ndarray, Callable[[], int]]  # The divergences are counted outside the timing.
 
 
-def ours(data: pd.DataFrame, draws: int, sampler: str) -> tuple[np.ndarray, int]:
+def ours(data: pd.DataFrame, draws: int, sampler: str) -> Result:
     import fiscalvar as fv
 
     var = fv.VAR(list(data)[:7], lags=LAGS)
     scheme = fv.ProxySVAR(var, proxies={"APITR": "m_PI", "ACITR": "m_CI"})
     fit = scheme.fit(data, draws=draws, sampler=sampler, progress=False)
     response = fit.irf(HORIZON).sel(variable="RGDP", shock="APITR").values
-    return response, int(fit.draws.sample_stats["diverging"].sum())
+    return response, lambda: int(fit.idata["sample_stats"]["diverging"].sum())
 
 
-def impulso(data: pd.DataFrame, draws: int) -> tuple[np.ndarray, int]:
+def impulso(data: pd.DataFrame, draws: int) -> Result:
     """Independent draws of a Minnesota VAR, to which one proxy is applied after fitting."""
     import impulso
 
@@ -35,7 +37,7 @@ def impulso(data: pd.DataFrame, draws: int) -> tuple[np.ndarray, int]:
     proxy = impulso.ProxySVAR(instrument=data.m_PI, policy_variable="APITR", shock_name="tax")
     found = fit.set_identification_strategy(proxy).impulse_response(horizon=HORIZON)
     responses = found.idata.posterior_predictive["irf"].sel(response="RGDP", shock="tax")
-    return responses.transpose("chain", "draw", "horizon").values.reshape(4, draws // 4, -1), 0
+    return responses.transpose("chain", "draw", "horizon").values.reshape(4, draws // 4, -1), int
 
 
 SIDES = {
@@ -51,4 +53,4 @@ response, divergences = side(frame, DRAWS)
 seconds = time.perf_counter() - start
 found = xr.Dataset({"gdp": (("chain", "draw", "horizon"), response)})
 effective, r_hat = float(az.ess(found)["gdp"].min()), float(az.rhat(found)["gdp"].max())
-print("\nRESULT", seconds, effective, r_hat, divergences)
+print("\nRESULT", seconds, effective, r_hat, divergences())
