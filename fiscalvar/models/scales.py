@@ -14,6 +14,7 @@ import numpy as np
 
 from fiscalvar.errors import InputError
 from fiscalvar.models.priors import POSITIVE, SHARE, Prior
+from fiscalvar.models.reduced_form import log_determinant
 
 Errors = Literal["gaussian", "student", "volatility"]
 Parameters = Mapping[str, np.ndarray]
@@ -38,7 +39,7 @@ class Distances(NamedTuple):
     def of(cls, residuals: np.ndarray, covariance: np.ndarray) -> "Distances":
         """Of residuals (draws, T, n), for Σ (draws, n, n) or, by period, (draws, T, n, n)."""
         factor = np.linalg.cholesky(covariance)
-        log_root = np.log(np.diagonal(factor, axis1=-2, axis2=-1)).sum(axis=-1)
+        log_root = log_determinant(factor)
         if covariance.ndim == residuals.ndim:
             whitened, log_root = residuals @ np.linalg.inv(factor).mT, log_root[..., None]
         else:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fiscalvar.data.sample import Sample
+from fiscalvar.errors import InputError
 from fiscalvar.inference.run import unchained
 from fiscalvar.models.proxy.events import Events
 from fiscalvar.models.reduced_form import normal_log_density
@@ -25,6 +26,16 @@ def proxy_log_likelihood(
         noise = parameters["noise_covariance"][:, pattern][..., pattern]
         total[:, rows] += normal_log_density(errors[..., pattern], np.linalg.cholesky(noise))
     return total
+
+
+def draw_noise(
+    residuals: np.ndarray, p: int, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
+) -> np.ndarray:
+    """The measurement errors (draws, T, p) of p proxies for the residuals (draws, T, n)."""
+    loadings, noise, n = parameters["loadings"], parameters["noise_covariance"], residuals.shape[-1]
+    if loadings.shape[1:] != (n, p) or noise.shape[1:] != (p, p):
+        raise InputError(f"loadings must have shape {(n, p)}, and noise_covariance {(p, p)}.")
+    return rng.standard_normal((*residuals.shape[:2], p)) @ np.linalg.cholesky(noise).mT
 
 
 def shock_weights(parameters: Mapping[str, np.ndarray], shocks: int) -> np.ndarray:

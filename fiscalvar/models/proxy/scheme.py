@@ -28,6 +28,7 @@ from fiscalvar.models.proxy.event_variance import EventVariance
 from fiscalvar.models.proxy.events import Events
 from fiscalvar.models.proxy.evidence import Evidence
 from fiscalvar.models.proxy.pointwise import (
+    draw_noise,
     is_scaled,
     proxy_log_likelihood,
     reliability_in_events,
@@ -318,11 +319,7 @@ class ProxySVAR(EventVariance, Classical):
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         self.check_event_scale(parameters)
         residuals = self.var.draw_residuals(sample, parameters, rng)
-        n, p = len(sample.names), len(self.proxy_columns)
-        loadings, noise = parameters["loadings"], parameters["noise_covariance"]
-        if loadings.shape[1:] != (n, p) or noise.shape[1:] != (p, p):
-            raise InputError(f"loadings must have shape {(n, p)}, and noise_covariance {(p, p)}.")
-        errors = rng.standard_normal((*residuals.shape[:2], p)) @ np.linalg.cholesky(noise).mT
+        errors = draw_noise(residuals, len(self.proxy_columns), parameters, rng)
         occurred = np.ones(residuals.shape[:2], bool)
         if self.zeros == "censored":
             occurred = rng.random(occurred.shape) < parameters["event_probability"][:, None]
@@ -330,7 +327,7 @@ class ProxySVAR(EventVariance, Classical):
             weights = shock_weights(parameters, len(self.proxies))
             own = residuals @ weights @ (parameters["covariance"] @ weights).mT
             residuals += (self.shock_sizes(parameters, occurred) - 1)[..., None] * own
-        proxies = (residuals @ loadings + errors) * occurred[..., None]
+        proxies = (residuals @ parameters["loadings"] + errors) * occurred[..., None]
         columns = dict(zip(self.proxy_columns, np.moveaxis(proxies, -1, 0), strict=True))
         return propagate_residuals(sample, parameters, residuals), columns
 

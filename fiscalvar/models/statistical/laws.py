@@ -11,6 +11,7 @@ from fiscalvar.data.files.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
 from fiscalvar.models.priors import POSITIVE, Prior
+from fiscalvar.models.proxy.pointwise import draw_noise
 from fiscalvar.models.scales import SCALES, autoregression
 
 _VOLATILITY = SCALES["volatility"]
@@ -153,11 +154,8 @@ def draw_proxies(
     residuals: np.ndarray, p: int, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
 ) -> np.ndarray:
     """p proxies (p, draws, T), before any censoring."""
-    loadings, noise, n = parameters["loadings"], parameters["noise_covariance"], residuals.shape[-1]
-    if loadings.shape[1:] != (n, p) or noise.shape[1:] != (p, p):
-        raise InputError(f"loadings must have shape {(n, p)}, and noise_covariance {(p, p)}.")
-    errors = rng.standard_normal((*residuals.shape[:2], p)) @ np.linalg.cholesky(noise).mT
-    return np.moveaxis(residuals @ loadings + errors, -1, 0)
+    errors = draw_noise(residuals, p, parameters, rng)
+    return np.moveaxis(residuals @ parameters["loadings"] + errors, -1, 0)
 
 
 def without_own_volatility(sample: Sample, parameters: Mapping[str, np.ndarray]) -> np.ndarray:
