@@ -20,7 +20,7 @@ from fiscalvar.reports.predictive import posterior_check, prior_check
 from fiscalvar.reports.responses import own_responses
 from fiscalvar.reports.sides import Clock
 from fiscalvar.reports.tables import decimals, number
-from fiscalvar.reports.wording import sentence
+from fiscalvar.reports.wording import Wording, sentence
 
 
 def scheme_section(study: Measured, name: str) -> Section:
@@ -46,7 +46,8 @@ def scheme_section(study: Measured, name: str) -> Section:
     ]
     label = study.words.schemes[name]
     kind = fit.scheme.title if label == name else f"{fit.scheme.title}, named {name} in files"
-    return Section(f"{label}: {kind}", blocks, name, pen, label)
+    plain = Wording.of(study.fits, plain=True).schemes[name]  # The contents head the opening.
+    return Section(f"{label}: {kind}", blocks, name, pen, plain)
 
 
 def _optional(make: Callable[[], Iterable[Block]]) -> list[Block]:

@@ -196,3 +196,10 @@ def test_a_spending_multiplier_adds_no_row_to_the_taxs_output_elasticity(two_rul
     assert list(rows.quantity) == ["output_elasticity", "implied_output_elasticity"]
     assert list(rows.shock) == ["tax", "spending"]
     assert rows.estimate.iloc[0] == pytest.approx(3)
+
+
+def test_the_reports_contents_name_unlabelled_schemes_in_words(two_rules):
+    sections = fv.Results(two_rules, CUT).document.sections
+    listed = [each.short for each in sections if each.name in two_rules]
+    assert len(set(listed)) == 2
+    assert all("Blanchard-Perotti" in each and "bp_" not in each for each in listed)
