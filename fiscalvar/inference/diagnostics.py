@@ -18,7 +18,7 @@ from fiscalvar.inference.run import Draws
 
 QUANTILES = {"q2.5": 0.025, "q16": 0.16, "estimate": 0.5, "q84": 0.84, "q97.5": 0.975}
 MAX_R_HAT, MIN_ESS = 1.01, 400
-_BATCH = 2**18  # numbers handled at a time, to stay within the processor's cache
+_BATCH = 2**16  # numbers handled at a time, to stay within the processor's cache
 _THREADS = min(4, os.cpu_count() or 1)
 
 
@@ -68,19 +68,20 @@ def _scores(size: int) -> np.ndarray:
     return np.array([NormalDist().inv_cdf(p) for p in (ranks - 3 / 8) / (size + 1 / 4)])
 
 
-def _normalise(chains: np.ndarray) -> np.ndarray:
-    """Normal scores of pooled ranks; ties share their mean rank."""
-    values = chains.reshape(len(chains), -1)
-    size = values.shape[1]
-    order = np.argsort(values, axis=1) + size * np.arange(len(values))[:, None]
-    ranked = values.ravel()[order]
-    scores = np.tile(_scores(size)[::2], (len(values), 1))
-    for row in np.flatnonzero((ranked[:, 1:] == ranked[:, :-1]).any(axis=1)):
-        edges = np.flatnonzero(np.concatenate([[True], np.diff(ranked[row]) != 0, [True]]))
-        scores[row] = np.repeat(_scores(size)[edges[:-1] + edges[1:] - 1], np.diff(edges))
-    result = np.empty(values.size)
-    result[order] = scores
-    return result.reshape(chains.shape)
+def _normalise(order: np.ndarray, ranked: np.ndarray) -> np.ndarray:
+    """Normal scores of the ranks in each row, given its sorted values and their places in the
+    flattened array. Ties share their mean rank."""
+    size = ranked.shape[1]
+    scores = np.empty(ranked.size)
+    scores[order] = _scores(size)[::2]
+    ties = np.zeros(ranked.shape, bool)  # with the value before
+    np.equal(ranked[:, 1:], ranked[:, :-1], out=ties[:, 1:])
+    edges = np.flatnonzero(np.diff(ties.ravel(), append=False))
+    first, last = edges[::2], edges[1::2]
+    shared = _scores(size)[first % size + last % size]
+    scores[order.ravel()[first]] = shared
+    scores[order[ties]] = np.repeat(shared, last - first)
+    return scores
 
 
 def _r_hat(chains: np.ndarray) -> np.ndarray:
@@ -94,8 +95,15 @@ def _r_hat(chains: np.ndarray) -> np.ndarray:
 def _ess_and_r_hat(chains: np.ndarray) -> np.ndarray:
     half = chains.shape[-1] // 2
     split = np.concatenate([chains[..., :half], chains[..., -half:]], axis=1)
-    bulk = _normalise(split)
-    tails = _normalise(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
+    values = split.reshape(len(split), -1)
+    size = values.shape[1]
+    rows = size * np.arange(len(values))[:, None]
+    order = np.argsort(values, axis=1) + rows
+    ranked = values.take(order)
+    bulk = _normalise(order, ranked).reshape(split.shape)
+    distances = np.abs(ranked - ranked[:, size // 2 - 1 : size // 2 + 1].mean(1, keepdims=True))
+    merged = np.argsort(distances, axis=1, kind="stable") + rows  # Two sorted runs: it is quick.
+    tails = _normalise(order.take(merged), distances.take(merged)).reshape(split.shape)
     return np.array([_ess(bulk), np.fmax(_r_hat(bulk), _r_hat(tails))])
 
 

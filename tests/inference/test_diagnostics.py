@@ -27,6 +27,7 @@ CASES = {
     "of unequal spread": chains((4, 200, 12)) * (1 + OFFSETS),
     "heavy tails": 1 / chains((4, 200, 12), 0.5),
     "ties": chains((4, 200, 12), 0.5).round(),
+    "repeated draws": chains((4, 100, 12), 0.5).repeat([1, 3, 1, 2] * 25, axis=1),
     "odd length": chains((3, 101, 12), 0.5),
     "short": chains((4, 9, 40), 0.5),
     "shortest": chains((4, 4, 40)),
