@@ -44,7 +44,7 @@ def impulse_responses(
     if "horizon" not in impulses.dims:
         impulses = impulses.expand_dims("horizon")
     responses = xr.apply_ufunc(
-        lambda b, inputs: propagate(lag_block(b, lags), inputs, horizon + 1),
+        lambda b, inputs: _paths(lag_block(b, lags), inputs, horizon + 1),
         coefficients,
         impulses,
         input_core_dims=[["regressor", "variable"], ["horizon", "variable", "shock"]],
@@ -52,6 +52,16 @@ def impulse_responses(
         exclude_dims={"horizon"},
     )
     return in_order(responses.assign_coords(horizon=np.arange(horizon + 1)))
+
+
+def _paths(lagged: np.ndarray, inputs: np.ndarray, steps: int) -> np.ndarray:
+    """`propagate`. Where many draws share one VAR, as rotations do, they run as further columns."""
+    shared = lagged.ndim > 2 and lagged.strides[-3] == 0  # broadcast along the last leading axis
+    if not (shared and inputs.ndim > 3 and inputs.shape[-4] > 1):
+        return propagate(lagged, inputs, steps)
+    columns = np.moveaxis(inputs, -4, -2)
+    paths = propagate(lagged[..., 0, :, :], columns.reshape(*columns.shape[:-2], -1), steps)
+    return np.moveaxis(paths.reshape(*paths.shape[:-1], *columns.shape[-2:]), -2, -4)
 
 
 def in_order(responses: xr.DataArray) -> xr.DataArray:

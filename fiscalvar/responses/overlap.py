@@ -24,7 +24,8 @@ def overlap(first: ArrayLike, second: ArrayLike) -> float:
     draw is left out of its own verdict, and a verdict that is within noise counts only in
     part, so equal distributions give 1 and not less.
     """
-    return _compare(_sorted(first), _sorted(second))[0]
+    a, b = _sorted(first), _sorted(second)
+    return _compare(a, b, _own_share(a), _own_share(b))[0]
 
 
 def _sorted(draws: ArrayLike) -> np.ndarray:
@@ -54,17 +55,19 @@ def _kernel(power: int = 1) -> np.ndarray:
     return np.exp(-0.5 * power * ((centres[:, None] - centres) / _BANDWIDTH) ** 2)
 
 
-def _compare(a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
-    """The overlap of two sets of sorted draws, and P(a > b) over all pairs of them."""
+def _compare(
+    a: np.ndarray, b: np.ndarray, a_in_a: np.ndarray, b_in_b: np.ndarray
+) -> tuple[float, float]:
+    """The overlap of two sets of sorted draws, given each one's `_own_share`, and P(a > b) over
+    all pairs of them."""
     counts = _counts(b, a)
     a_in_b = np.add(*counts) / (2 * len(b))
     # Where the draws of a fall among those of b also says where those of b fall among a's.
     passed = np.bincount(np.concatenate(counts), minlength=len(b) + 1)
     b_in_a = passed.cumsum()[:-1] / (2 * len(a))
     p, q = (
-        np.bincount(((_own_share(side) + other) / 2 * _BINS).astype(int), minlength=_BINS)
-        / len(side)
-        for side, other in ((a, a_in_b), (b, b_in_a))
+        np.bincount(((own + other) / 2 * _BINS).astype(int), minlength=_BINS) / len(own)
+        for own, other in ((a_in_a, a_in_b), (b_in_b, b_in_a))
     )
     lead = _kernel() @ (p - q)
     noise = np.sqrt(_kernel(2) @ (p / len(a) + q / len(b))) + 1e-300
@@ -101,16 +104,17 @@ def compare_draws(draws: Mapping[str, xr.DataArray]) -> xr.Dataset:
         .values.reshape(array.sizes.get("horizon", 1), -1)
         for _, _, array in sides
     ]
-    ordered = [np.sort(each, axis=1) for each in values]
     shape = (len(values[0]), len(sides), len(sides))
     shared, greater = np.full(shape, np.nan), np.full(shape, np.nan)
     diagonal = np.arange(len(sides))
     shared[:, diagonal, diagonal], greater[:, diagonal, diagonal] = 1, 0.5
-    for i, j in combinations(range(len(sides)), 2):
-        for h, (a, b) in enumerate(zip(ordered[i], ordered[j], strict=True)):
+    for h in range(len(shared)):
+        ordered = [np.sort(each[h]) for each in values]
+        own = [_own_share(each) for each in ordered]
+        for (i, a), (j, b) in combinations(enumerate(ordered), 2):
             if np.isnan(a[-1]) or np.isnan(b[-1]):
                 continue
-            shared[h, i, j], greater[h, i, j] = _compare(a, b)
+            shared[h, i, j], greater[h, i, j] = _compare(a, b, own[i], own[j])
             shared[h, j, i] = shared[h, i, j]
             if sides[i][1] == sides[j][1]:
                 greater[h, i, j] = (1 + np.sign(values[i][h] - values[j][h]).mean()) / 2

@@ -26,6 +26,16 @@ def test_states_and_draws_broadcast_by_name():
     np.testing.assert_allclose(result.isel(draw=1, state=1), expected, atol=1e-13)
 
 
+def test_draws_that_share_a_var_each_have_their_own_responses():
+    factors = np.random.default_rng(0).standard_normal((2, 4, 3))
+    impacts = A * xr.DataArray(factors, dims=("chain", "draw", "shock"))
+    shared = xr.concat([B, B / 2], "chain").expand_dims(draw=4, axis=1)
+    result = impulse_responses(shared, impacts, 2, 8)
+    for chain, draw in np.ndindex(2, 4):
+        expected = responses(LAGS / (1 + chain), IMPACT * factors[chain, draw], 8)
+        np.testing.assert_allclose(result[chain, draw], expected, atol=1e-13)
+
+
 @pytest.mark.parametrize("horizon", [0, 8])
 def test_an_impulse_over_several_periods_is_a_sum_of_shifted_responses(horizon):
     expected = TRUE.copy()
