@@ -1,6 +1,7 @@
 """One side of proxy.py, from data to the GDP response (chain, draw, horizon) and the divergences.
 
-Each side first runs a short fit, which is not timed, so that its caches are warm.
+Each side first runs a short fit, which is not timed, so that its caches are warm. A quick side is
+then timed for some seconds, and the median counts.
 """
 
 import sys
@@ -48,9 +49,11 @@ SIDES = {
 side, frame = SIDES[sys.argv[1]], pd.read_csv(sys.argv[2], index_col=0, parse_dates=True)
 if "cold" not in sys.argv:
     side(frame, 40)
-start = time.perf_counter()
-response, divergences = side(frame, DRAWS)
-seconds = time.perf_counter() - start
+times: list[float] = []
+while not times or (sum(times) < 4 and "cold" not in sys.argv):
+    start = time.perf_counter()
+    response, divergences = side(frame, DRAWS)
+    times.append(time.perf_counter() - start)
 found = xr.Dataset({"gdp": (("chain", "draw", "horizon"), response)})
 effective, r_hat = float(az.ess(found)["gdp"].min()), float(az.rhat(found)["gdp"].max())
-print("\nRESULT", seconds, effective, r_hat, divergences())
+print("\nRESULT", np.median(times), effective, r_hat, divergences())
