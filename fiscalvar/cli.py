@@ -123,13 +123,13 @@ def init(
 @app.command()
 def run(study: StudyFile, out: Out = None, export: Export = False, plugin: Plugins = None) -> None:
     """Fit a study's schemes, compare them and write the report."""
-    from fiscalvar.study.run import execute
+    from fiscalvar.study.run import execute, helped
     from fiscalvar.study.study import Study
 
     _load(plugin)
     out = out or Path(f"{study.stem}-results")
     plan = Study.open(study).plan(out)
-    with _saving_in(out):
+    with _saving_in(out), helped(plan):
         _conclude(execute(plan, out, export=export, progress=True), out)
 
 

@@ -1,6 +1,6 @@
 """Checks of the models themselves: how well each predicts, and how much its prior matters."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,9 +19,11 @@ from fiscalvar.fit.prediction import (
     sensitivity,
     unreliable,
 )
+from fiscalvar.inference.helper import later
 from fiscalvar.reports.blocks import Block, Item, Items, Listing, Section
 from fiscalvar.reports.contest import Contest
 from fiscalvar.reports.measured import Measured
+from fiscalvar.reports.sides import Side
 from fiscalvar.reports.tables import number
 from fiscalvar.reports.wording import Wording, listed
 
@@ -46,10 +48,24 @@ class Densities:
         return self.fit.log_prior().drop_vars(latent, errors="ignore")
 
 
-def checks(study: Measured, contests: Sequence[Contest]) -> Iterator[Section]:
+Headline = tuple[str, Mapping[str, Side]]  # a multiplier in words, and its draws under each label
+
+
+def begin_checks(study: Measured, contests: Sequence[Contest]) -> Callable[[], list[Section]]:
+    """A way to get the checks' sections, which a second process may make meanwhile."""
+    fits = {name: fit.thin(4 * _DRAWS) for name, fit in study.fits.items()}
+    headlines = [
+        (f"{c.full_name} {c.when()}", {k: side.when(c.clock.key) for k, side in c.sides().items()})
+        for c in contests
+    ]
+    return later(_checks, fits, headlines, study.words)
+
+
+def _checks(
+    fits: Mapping[str, Fit], headlines: Sequence[Headline], words: Wording
+) -> list[Section]:
     found, lacking = {}, dict[str, list[str]]()
-    for name, whole in study.fits.items():
-        fit = whole.thin(4 * _DRAWS)
+    for name, fit in fits.items():
         try:
             if fit.point is not None:
                 raise InputError("a classical estimate has no posterior.")
@@ -58,11 +74,12 @@ def checks(study: Measured, contests: Sequence[Contest]) -> Iterator[Section]:
             found[name] = Densities(fit, fit.thin(_DRAWS).log_likelihood(), fit.observed())
         except (InputError, NotImplementedError) as error:
             lacking.setdefault(str(error) or "it has no PyMC model.", []).append(name)
-    absent = [f"Not shown for {study.words.all(names)}: {why}" for why, names in lacking.items()]
-    yield Section("Leave-one-out prediction", [*_predictions(found, study.words), *absent])
-    if contests:
-        tables = [block for each in contests for block in _sensitivities(found, each)]
-        yield Section("Prior sensitivity", [*tables, *absent])
+    absent = [f"Not shown for {words.all(names)}: {why}" for why, names in lacking.items()]
+    sections = [Section("Leave-one-out prediction", [*_predictions(found, words), *absent])]
+    if headlines:
+        tables = [block for each in headlines for block in _sensitivities(found, *each)]
+        sections.append(Section("Prior sensitivity", [*tables, *absent]))
+    return sections
 
 
 def _same_likelihood(first: Fit, second: Fit) -> bool:
@@ -160,12 +177,14 @@ def _doubt(periods: Sequence[str]) -> str:
     )
 
 
-def _sensitivities(found: Mapping[str, Densities], contest: Contest) -> Iterator[Block]:
-    rows, labels, sides, key = [], [], contest.sides(), contest.clock.key
+def _sensitivities(
+    found: Mapping[str, Densities], multiplier: str, sides: Mapping[str, Side]
+) -> Iterator[Block]:
+    rows, labels = [], []
     for name, each in found.items():
         for label, side in sides.items():
-            draws = side.when(key).draws.reset_coords(drop=True)
-            if side.scheme != name or not np.isfinite(draws).all() or np.ptp(side.at(key)) < 1e-9:
+            draws = side.draws.reset_coords(drop=True)
+            if side.scheme != name or not np.isfinite(draws).all() or np.ptp(side.band) < 1e-9:
                 continue
             try:
                 rows.append((side.name, *_judged(draws, each)))
@@ -184,7 +203,7 @@ def _sensitivities(found: Mapping[str, Densities], contest: Contest) -> Iterator
         "prior, a fixed elasticity and a sign restriction are the same at any power, so this check "
         "cannot show how much they matter."
     )
-    yield Listing(f"Sensitivity of the {contest.full_name} {contest.when()}", frame, note, shown)
+    yield Listing(f"Sensitivity of the {multiplier}", frame, note, shown)
 
 
 def _judged(draws: xr.DataArray, densities: Densities) -> tuple[float, float, str]:

@@ -8,7 +8,6 @@ from fiscalvar.reports import plots
 from fiscalvar.reports.answer import estimates
 from fiscalvar.reports.blocks import Block, Listing, Section
 from fiscalvar.reports.charts import Chart, Mark, Panel, Pen, robust_span, span
-from fiscalvar.reports.checks import checks
 from fiscalvar.reports.contest import Contest
 from fiscalvar.reports.curve import Rules
 from fiscalvar.reports.measured import Measured
@@ -17,7 +16,7 @@ from fiscalvar.reports.responses import compared_responses
 from fiscalvar.reports.wording import sentence
 
 
-def comparison(study: Measured, contests: Sequence[Contest]) -> Section:
+def comparison(study: Measured, contests: Sequence[Contest]) -> list[Block]:
     blocks: list[Block]
     if not contests:
         blocks = list(compared_responses(study))
@@ -25,9 +24,7 @@ def comparison(study: Measured, contests: Sequence[Contest]) -> Section:
         blocks = [Section("In detail", list(_blocks(contests[0])))]
     else:
         blocks = [Section(f"The {each.name} in detail", list(_blocks(each))) for each in contests]
-    return Section(
-        "The comparison", [*estimates(study, contests), *blocks, *checks(study, contests)]
-    )
+    return [*estimates(study, contests), *blocks]
 
 
 def _blocks(contest: Contest) -> Iterator[Block]:

@@ -9,6 +9,7 @@ from typing import Self
 from fiscalvar.reports.blocks import Listing, Picture, Section, walk
 from fiscalvar.reports.brief import brief
 from fiscalvar.reports.charts import Chart
+from fiscalvar.reports.checks import begin_checks
 from fiscalvar.reports.comparison import comparison
 from fiscalvar.reports.contest import contests
 from fiscalvar.reports.forecasts import forecast_section
@@ -30,14 +31,15 @@ class Document:
         samples = [fit.sample.periods for fit in study.fits.values()]
         count, first, last = len(samples), min(p[0] for p in samples), max(p[-1] for p in samples)
         subtitle = f"{count} identification scheme{'s' * (count > 1)}, {first} to {last}"
-        sections = [
+        checked = begin_checks(study, contested)
+        opening = [
             Section("The answer", brief(study)),
             *(card.section() for card in scorecards(study)),
             forecast_section(study),
-            comparison(study, contested),
-            *(scheme_section(study, name) for name in study.fits),
-            record(study),
         ]
+        compared = comparison(study, contested)
+        closing = [*(scheme_section(study, name) for name in study.fits), record(study)]
+        sections = [*opening, Section("The comparison", [*compared, *checked()]), *closing]
         return cls(study.title, subtitle, [section for section in sections if section.blocks])
 
     @cached_property

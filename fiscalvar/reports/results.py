@@ -53,6 +53,7 @@ class Results:
     forecast: Forecast | None = field(default=None, kw_only=True)
     record_from: str | None = field(default=None, kw_only=True)  # of forecasts out of sample
     policies: Mapping[str, Policy] = field(default_factory=dict, kw_only=True)
+    measures: dict[str, Measures] = field(default_factory=dict, init=False)  # those known so far
 
     def __post_init__(self) -> None:
         if not self.fits:
@@ -107,7 +108,8 @@ class Results:
         return write_report(self.files(export=export), Path(folder))
 
     def files(self, *, export: bool = False) -> Iterator[tuple[str, bytes]]:
-        return files(self.summary, self.overlap, self.document, export=export)
+        document = self.document  # First, since part of it may be made beside the tables.
+        return files(self.summary, self.overlap, document, export=export)
 
     @cached_property
     def document(self) -> Document:
@@ -118,7 +120,7 @@ class Results:
         measures, requests = {}, (self.multipliers, self.scenarios, self.derived)
         for name, fit in self.fits.items():
             with within(f"scheme {name!r}"):
-                measures[name] = Measures(fit, self.horizon, *requests)
+                measures[name] = self.measures.get(name) or Measures(fit, self.horizon, *requests)
         names = list({**self.fits, **self.failures, **(self.pool or {})})
         weights = {} if self.pool is None else normalised(self.pool, names)
         budget = Budget(measures, weights, self.forecast, self.policies, self.record_from)

@@ -18,6 +18,7 @@ from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Run, Sampling
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.reports.budget import check_budget
+from fiscalvar.reports.measures import Measures
 from fiscalvar.reports.results import Results, check_pool, check_requests
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
@@ -114,10 +115,17 @@ class Request(Spec):
         check_budget(prepared, self.forecast, self.policies, self.record_from)
 
     def results(self, fits: Mapping[str, Fit], failures: Mapping[str, str]) -> Results:
-        keys: dict[str, Any] = dict(self)
-        labels = keys.pop("labels")
-        fits = {k: labels[k].put_on(fit) if k in labels else fit for k, fit in fits.items()}
+        keys: dict[str, Any] = {key: value for key, value in self if key != "labels"}
+        fits = {name: self._labelled(name, fit) for name, fit in fits.items()}
         return Results(fits, keys.pop("multipliers"), failures=failures, **keys)
+
+    def measures(self, name: str, fit: Fit) -> Measures:
+        """One fit's part of the results."""
+        requests = self.multipliers, self.scenarios, self.derived
+        return Measures(self._labelled(name, fit), self.horizon, *requests)
+
+    def _labelled(self, name: str, fit: Fit) -> Fit:
+        return self.labels[name].put_on(fit) if name in self.labels else fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,27 +1,48 @@
 """Carrying out a plan so that it survives: each finished fit is saved, and is not made twice."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
+from fiscalvar._limits import memory_needed
 from fiscalvar._version import __version__
 from fiscalvar.errors import InputError
 from fiscalvar.fit import storage
 from fiscalvar.fit.fit import Fit
+from fiscalvar.inference.helper import later, second_process
+from fiscalvar.reports.measures import Measures
 from fiscalvar.reports.results import Results
 from fiscalvar.study.document import check_scheme_names
 from fiscalvar.study.folder import LEDGER, Folder, claim, digest, read_ledger
 from fiscalvar.study.plan import Job, Plan, Request
 
 OUTPUTS = ("summary.csv", "overlap.csv", "report.html", "brief.html")
+# Fewer draws in all do not repay a second process. Above so many bytes, its copies could matter.
+_LEAST_DRAWS, _MOST_MEMORY = 8000, 1e9
 
 
 class Outcome(NamedTuple):
     results: Results
     errors: Mapping[str, Exception]  # of the schemes that failed
+
+
+def helped(plan: Plan) -> AbstractContextManager[None]:
+    """A second process for `execute`, if that saves time. Users' own code stays in this one."""
+    import loky
+
+    jobs, horizon = plan.jobs.values(), plan.request.horizon
+    memory = sum(
+        memory_needed(n := len(job.sample.names), job.sample.lags, horizon, job.settings.draws, n)
+        for job in jobs
+    )
+    repays = sum(job.settings.draws for job in jobs) >= _LEAST_DRAWS and memory <= _MOST_MEMORY
+    if not (repays and all(job.repeatable for job in jobs) and loky.cpu_count() > 1):
+        return nullcontext()
+    stated = not all(job.scheme.knows("log_prior") for job in jobs)
+    return second_process([__name__, "arviz_stats", *["pymc"] * stated])
 
 
 def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Outcome:
@@ -41,14 +62,17 @@ def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Ou
             if fit := _finished(folder, name, job, progress):
                 fits[name], saved[name] = fit, digest((out / f"{name}.nc").read_bytes())
         _record(folder, plan, saved, errors)
+        begun = {name: later(plan.request.measures, name, fit) for name, fit in fits.items()}
         left = {name: job for name, job in plan.jobs.items() if name not in fits}
         for name, fit in _fit_each(left, errors, progress):
+            begun[name] = later(plan.request.measures, name, fit)
             content = storage.to_bytes(fit.record)
             fits[name], saved[name] = fit, digest(content)
             folder.write(f"{name}.nc", content)
             _record(folder, plan, saved, errors)
         _record(folder, plan, saved, errors)
-        outcome = _measure(plan.request, {k: fits[k] for k in plan.jobs if k in fits}, errors)
+        fits = {name: fits[name] for name in plan.jobs if name in fits}
+        outcome = _measure(plan.request, fits, errors, begun)
         _write(folder, outcome.results, export)
         return outcome
 
@@ -140,11 +164,18 @@ def _finished(folder: Folder, name: str, job: Job, progress: bool) -> Fit | None
     return None
 
 
-def _measure(request: Request, fits: dict[str, Fit], errors: dict[str, Exception]) -> Outcome:
+def _measure(
+    request: Request,
+    fits: dict[str, Fit],
+    errors: dict[str, Exception],
+    begun: Mapping[str, Callable[[], Measures]] | None = None,
+) -> Outcome:
     """The results of every fit that can be summarised. `errors` gains the others."""
 
     def measured(chosen: dict[str, Fit], failures: Mapping[str, str]) -> Results:
         results = request.results(chosen, failures)
+        waiting = reversed([*(begun or {}).items()])  # A second process starts from the other end.
+        results.measures.update({name: get() for name, get in waiting if name in chosen})
         _ = results.summary
         return results
 

@@ -1,5 +1,6 @@
 import errno
 import json
+import time
 from pathlib import Path
 
 import h5py
@@ -9,9 +10,10 @@ import pytest
 
 import fiscalvar as fv
 from fiscalvar import cli
+from fiscalvar.inference import helper
 from fiscalvar.study.folder import Folder, claim
 from fiscalvar.study.plan import Job
-from fiscalvar.study.run import report_again
+from fiscalvar.study.run import OUTPUTS, execute, helped, report_again
 from tests.command import write_study
 
 
@@ -236,3 +238,44 @@ def test_a_warning_about_the_data_is_given_once_for_all_schemes(tmp_path):
         run(tmp_path, more='[data.events.m]\nsource = "acts.csv"\n')
     (said,) = (str(each.message) for each in caught if "acts.csv" in str(each.message))
     assert said.startswith("ordered, bp: acts.csv: 1 of 2 measures is left out")
+
+
+def test_a_second_process_changes_no_output(tmp_path, monkeypatch):
+    plan = fv.Study.open(write_study(tmp_path)).plan()
+    execute(plan, tmp_path / "alone", export=False, progress=False)
+    answer, answered = helper._Helper.answer, []
+
+    def patiently(self, number):
+        while (self.folder / f"{number}.call").exists():
+            time.sleep(0.01)
+        answered.append(answer(self, number))
+        return answered[-1]
+
+    monkeypatch.setattr(helper._Helper, "answer", patiently)
+    with helper.second_process():
+        execute(plan, tmp_path / "helped", export=False, progress=False)
+    assert len(answered) == 3 and all(answered)  # each fit's measures, and the checks
+    for name in OUTPUTS:
+        first, second = (tmp_path / each / name for each in ("alone", "helped"))
+        assert first.read_bytes() == second.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("draws", "cores", "own_code", "started"),
+    [
+        (4000, 2, False, True),
+        (400, 2, False, False),
+        (1_000_000, 2, False, False),
+        (4000, 1, False, False),
+        (4000, 2, True, False),
+    ],
+)
+def test_a_second_process_starts_only_where_it_is_safe_and_saves_time(
+    tmp_path, monkeypatch, draws, cores, own_code, started
+):
+    plan = fv.Study.open(write_study(tmp_path, "draws = 400", f"draws = {draws}")).plan()
+    monkeypatch.setattr("loky.cpu_count", lambda: cores)
+    if own_code:
+        monkeypatch.setattr(Job, "repeatable", False)
+    with helped(plan):
+        assert (helper._CURRENT.get() is not None) == started
