@@ -90,5 +90,5 @@ def outlier_flags(sample: Sample, *, discounted: bool = False) -> Iterator[DataW
         yield DataWarning(
             f"Outliers, with their size in robust standard deviations: {found}. They can drive "
             f"the estimates: consider dummies = {json.dumps(suggested_dummies(sample))}, "
-            'another sample or, for a Bayesian VAR, errors = "student".'
+            'another sample or, if the scheme takes it, errors = "student".'
         )
