@@ -1,8 +1,13 @@
+import subprocess
+import sys
+from types import ModuleType
+
 import pymc as pm
 import pytest
 
 import fiscalvar as fv
 from benchmarks.measure import empty_caches
+from fiscalvar.inference.compiler import code_digest
 from fiscalvar.inference.nuts import sample_model
 from fiscalvar.inference.run import Run, Sampling
 from tests.command import fiscalvar
@@ -16,6 +21,48 @@ def test_the_first_run_on_a_machine_gives_the_numbers_of_later_ones(tmp_path, mo
     assert "compiling" in cold.stderr and "compiling" not in warm.stderr
     first, second = ((tmp_path / name / "summary.csv").read_bytes() for name in ("cold", "warm"))
     assert first == second
+
+
+COMPILE = """
+import numpy as np, pymc as pm
+from fiscalvar.inference.compiler import compile_density
+
+with pm.Model() as model:
+    pm.Normal("x")
+assert compile_density(model, np.random.default_rng(0), print).is_finite(np.ones(1))
+"""
+
+
+@pytest.mark.slow
+def test_a_damaged_compiled_model_is_mended_in_numbas_own_folder(tmp_path, monkeypatch):
+    for name, value in empty_caches(str(tmp_path)).items():
+        monkeypatch.setenv(name, value)
+
+    def compiles():
+        return b"compiling" in subprocess.check_output([sys.executable, "-c", COMPILE])
+
+    assert compiles()
+    for file in tmp_path.glob("numba/**/fiscalvar_density_*.nb?"):
+        file.write_bytes(file.read_bytes()[:20])
+    assert compiles()
+    assert not compiles()
+
+
+def test_a_kernel_is_known_by_the_code_in_memory_and_not_by_its_file(tmp_path):
+    file = tmp_path / "kernel.py"
+
+    def imported(source):
+        module = ModuleType("kernel")
+        module.__file__ = str(file)
+        file.write_text(source)
+        exec(compile(source, file, "exec"), vars(module))
+        return module
+
+    source = "SCALE = 1\ndef density(x):\n    return SCALE * x**2\n"
+    before = code_digest(first := imported(source))
+    changed = [imported(source.replace(*edit)) for edit in (("**2", "**3"), ("= 1", "= 2"))]
+    assert code_digest(first) == before
+    assert len({before, *map(code_digest, changed)}) == 3
 
 
 def normal(mean):

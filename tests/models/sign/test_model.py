@@ -135,6 +135,16 @@ def test_nuts_agrees_with_the_shortcut_under_a_proxy_and_a_zero():
 
 
 @pytest.mark.slow
+def test_nuts_agrees_with_the_shortcut_under_a_dominance():
+    """The sign on that date leaves the identified set in one piece."""
+    shock, data = {"positive": "tax", "positive_on": TOLD["date"]}, plain.short_data(2)
+    scheme = plain.scheme({"tax": shock | {"dominates": TOLD}}, 2)
+    theirs = scheme.fit(data, sampler="pymc", draws=4000)
+    untold = plain.scheme({"tax": shock}, 2).fit(data, draws=12_000)
+    assert agree(theirs, scheme.fit(data, draws=12_000)) < 0.06 < agree(theirs, untold)
+
+
+@pytest.mark.slow
 def test_under_the_penalty_nuts_agrees_and_priors_and_edits_are_honoured():
     scheme, data = plain.scheme(SIGNS, 2, method="penalty"), plain.short_data(2)
     theirs = scheme.fit(data, model=scheme.model(data), draws=1600)
