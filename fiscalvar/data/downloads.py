@@ -3,6 +3,7 @@
 import hashlib
 import os
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -129,6 +130,8 @@ def fetch(names: list[str]) -> dict[str, Path]:
         try:
             paths[name] = _download(name, cache)
         except web.DownloadError as error:
+            with suppress(OSError):  # The message sends the user to this folder.
+                cache.mkdir(parents=True, exist_ok=True)
             wanted = "".join(f"\n  {each}: {address(each)}" for each in names if each not in paths)
             raise InputError(
                 f"could not download {name}: {error}. Get these files, and put them in "

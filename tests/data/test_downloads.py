@@ -40,7 +40,7 @@ def test_a_download_with_the_wrong_checksum_is_not_kept(server, tmp_path):
     server.replies["/mirror/a.csv"] = [b"something else"]
     with pytest.raises(InputError, match="wrong checksum"):
         fetch(["a.csv"])
-    assert not list(tmp_path.glob("cache/data/*"))
+    assert not list((tmp_path / "cache" / "data").iterdir())
 
 
 def test_a_file_that_has_left_the_mirror(server):
@@ -54,6 +54,7 @@ def test_offline_the_message_says_what_to_get_from_where_and_where_to_put_it(ser
         fetch(["a.csv", "b.csv"])
     for part in (f"{downloads.HOST}/mirror/b.csv", str(tmp_path / "cache"), "FISCALVAR_DATA"):
         assert part in str(caught.value)
+    assert (tmp_path / "cache" / "data").is_dir()
 
 
 def test_a_web_page_never_passes_for_a_file_with_no_checksum(server, tmp_path):
