@@ -36,7 +36,7 @@ from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors, io_toposort
 
 from fiscalvar._files import cache_folder, write
-from fiscalvar.inference.graphs import INTERPRETED, Held
+from fiscalvar.inference.graphs import INTERPRETED, Held, double_precision
 
 _DOUBLES = numba.types.CPointer(numba.float64)
 _SIGNATURES = {
@@ -107,6 +107,7 @@ class Uncompilable(Exception):
     """A model that this compiler does not take. PyMC's own samplers may."""
 
 
+@double_precision()
 def compile_density(model: Any, rng: np.random.Generator, say: Callable[[str], None]) -> Density:
     """The compiled density of `model`: from memory, from disk, or, with a word, anew."""
     if model.discrete_value_vars:
@@ -133,7 +134,8 @@ def compile_density(model: Any, rng: np.random.Generator, say: Callable[[str], N
     source = _SOURCE.format(length=len(table), arguments=", ".join(arguments))
     source = source.replace("np.bool)", "np.bool_)")
 
-    key = _digest([source, _stack(), *_structure(values + shared, [logp])])
+    rounding = f"fastmath {pytensor.config.numba__fastmath}"
+    key = _digest([source, _stack(), rounding, *_structure(values + shared, [logp])])
     if key not in _loaded:
         _loaded[key] = _load(key, source, lambda: _jit(logp, values, shared), say)
     return Density(*_loaded[key], np.array(table, np.int64), data, start)

@@ -29,8 +29,12 @@ _BATCH = 500  # draws evaluated at a time
 
 @contextmanager
 def double_precision() -> Iterator[None]:
-    """Levels data need every digit, whatever the user's PyTensor settings say."""
-    with pytensor.config.change_flags(floatX="float64"):
+    """Levels data need every digit, whatever the user's PyTensor settings say.
+
+    With fastmath, code just compiled and code from the cache round differently, so a seed would
+    not repeat the first fit on a machine.
+    """
+    with pytensor.config.change_flags(floatX="float64", numba__fastmath=False):
         yield
 
 

@@ -22,8 +22,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache
 
 from fiscalvar.inference.compiler import code_digest
 
-# With fastmath, which a function would inherit from PyTensor's, code just compiled and code from
-# the cache round differently, and the first fit on a machine cannot be repeated to the last digit.
+# Otherwise a function inherits its caller's fastmath. `graphs.double_precision` says why it is off.
 OPTIONS: dict[str, Any] = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 

@@ -23,6 +23,26 @@ def test_the_first_run_on_a_machine_gives_the_numbers_of_later_ones(tmp_path, mo
     assert first == second
 
 
+STATEMENT = """
+import numpy as np
+from tests.models.statistical.worlds import IDENTIFIED, economy, scheme
+
+data = economy(IDENTIFIED[{by!r}](np.random.default_rng(0), 200))
+print(scheme({by!r}, 200).fit(data, draws=40, tune=50, progress=True).irf(0).values.tolist())
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("by", ["tails", "volatility"])
+def test_a_statement_gives_the_same_draws_just_compiled_or_cached(by, tmp_path, monkeypatch):
+    for name, value in empty_caches(str(tmp_path)).items():
+        monkeypatch.setenv(name, value)
+    command = [sys.executable, "-c", STATEMENT.format(by=by)]
+    cold, warm = (subprocess.run(command, capture_output=True, check=True) for _ in range(2))
+    assert b"compiling" in cold.stderr and b"compiling" not in warm.stderr
+    assert cold.stdout == warm.stdout
+
+
 COMPILE = """
 import numpy as np, pymc as pm
 from fiscalvar.inference.compiler import compile_density
