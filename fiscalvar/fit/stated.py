@@ -125,7 +125,7 @@ class Stated(Responding):
 
 def in_label_order(drawn: xr.Dataset, coords: dict[str, Any]) -> xr.Dataset:
     """Draws with their labels in the scheme's order."""
-    for dim in set(coords) & set(drawn.indexes):
+    for dim in sorted(set(coords) & set(drawn.indexes)):  # The order sets the layout in memory.
         if set(drawn.indexes[dim]) != set(coords[dim]):
             raise InputError(
                 f"the draws are of another model: their {dim} runs over "

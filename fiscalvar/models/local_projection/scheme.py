@@ -74,7 +74,7 @@ class LocalProjection(ProjectionOptions, Scheme):
         if span := self.narrowed(var, sample):
             sample = var.replace(sample=span).align(frame, columns)
         sample = check_sample(sample, shrunk=True)
-        for name in set(self.shares) - {self.output}:
+        for name in sorted(set(self.shares) - {self.output}):
             try:
                 output_share(sample, name, self.output)
             except InputError:

@@ -96,7 +96,7 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
         for key, field in ProxyOptions.model_fields.items():
             if not columns and getattr(self, key) != field.default:
                 raise ValueError(f"{key} applies to proxies, and there are none")
-        for name in set(self.priors) & set(laws.LAWS[self.by].priors):
+        for name in sorted(set(self.priors) & set(laws.LAWS[self.by].priors)):
             if self.all_priors()[name].dist().ndim:
                 raise ValueError(
                     f"priors.{name} must be one distribution for all shocks, since they have no "
