@@ -18,13 +18,13 @@ from fiscalvar.models.base import VARScheme as VARScheme
 from fiscalvar.models.blanchard_perotti.scheme import BlanchardPerotti as BlanchardPerotti
 from fiscalvar.models.builtin import DistributedLag as DistributedLag
 from fiscalvar.models.conjugate import ConjugateScheme as ConjugateScheme
-from fiscalvar.models.local_projection.scheme import LocalProjection as LocalProjection
 from fiscalvar.models.long_run.model import LongRun as LongRun
 from fiscalvar.models.minnesota import Minnesota as Minnesota
 from fiscalvar.models.narrative.debt import Debt as Debt
 from fiscalvar.models.narrative.experiment import measurement_error as measurement_error
 from fiscalvar.models.narrative.narrative_var import NarrativeVAR as NarrativeVAR
 from fiscalvar.models.priors import Prior as Prior
+from fiscalvar.models.projections.scheme import LocalProjection as LocalProjection
 from fiscalvar.models.proxy.scheme import ProxySVAR as ProxySVAR
 from fiscalvar.models.recursive.model import Recursive as Recursive
 from fiscalvar.models.scheme import Scheme as Scheme

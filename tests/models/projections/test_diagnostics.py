@@ -8,7 +8,7 @@ import pytest
 import statsmodels.api as sm
 
 import fiscalvar as fv
-from tests.models.local_projection.economies import IMPACTS, LINEAR, SMOOTH, VAR, economy
+from tests.models.projections.economies import IMPACTS, LINEAR, SMOOTH, VAR, economy
 
 LOGS = VAR.replace(variables={k: fv.log(k) for k in ("tax", "gdp")})
 

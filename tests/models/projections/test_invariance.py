@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import fiscalvar as fv
-from tests.models.local_projection.economies import LINEAR, SMOOTH, VAR, economy
+from tests.models.projections.economies import LINEAR, SMOOTH, VAR, economy
 
 pytestmark = pytest.mark.filterwarnings("ignore:Outliers", "ignore:Too few draws")
 DUMMIED = VAR.replace(lags=2, dummies=["1970Q1:1970Q2", "1990Q3"])

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.models.local_projection.options import ProjectionOptions
-from fiscalvar.models.local_projection.regressions import Regressions
+from fiscalvar.models.projections.options import ProjectionOptions
+from fiscalvar.models.projections.regressions import Regressions
 
 
 def build(options: ProjectionOptions, sample: Sample) -> Regressions:

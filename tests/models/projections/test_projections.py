@@ -10,7 +10,7 @@ from scipy import stats
 
 import fiscalvar as fv
 from fiscalvar.inference.run import Run, Sampling, flat
-from tests.models.local_projection.economies import IMPACTS, LAG, LINEAR, SMOOTH, economy, truth
+from tests.models.projections.economies import IMPACTS, LAG, LINEAR, SMOOTH, economy, truth
 from tests.models.smooth_transition.worlds import VAR, low_weight, z_scores
 
 

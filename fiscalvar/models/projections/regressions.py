@@ -8,7 +8,7 @@ import numpy as np
 
 from fiscalvar.data.checks import check_rank
 from fiscalvar.errors import InputError
-from fiscalvar.models.local_projection.sandwich import Sandwich, choose_bandwidth
+from fiscalvar.models.projections.sandwich import Sandwich, choose_bandwidth
 
 _SPARE = 10  # the fewest periods beyond the number of regressors
 

@@ -7,7 +7,7 @@ from scipy import stats
 import fiscalvar as fv
 from fiscalvar.inference import graphs
 from fiscalvar.inference.run import flat
-from tests.models.local_projection.economies import SMOOTH, economy
+from tests.models.projections.economies import SMOOTH, economy
 
 SHORT = SMOOTH.replace(horizon=2)
 SLOPED = {"distribution": "Normal", "mu": [[[0.5]], [[-0.2]]], "sigma": [0.2, 0.1]}

@@ -16,12 +16,12 @@ from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import CHAINS, Draws, Run, flat
 from fiscalvar.models import state_results
 from fiscalvar.models.exhibits import Exhibit, Table
-from fiscalvar.models.local_projection import design, evidence, simulation
-from fiscalvar.models.local_projection.options import ProjectionOptions
-from fiscalvar.models.local_projection.regressions import Regressions
-from fiscalvar.models.local_projection.sandwich import Sandwich
 from fiscalvar.models.narrative.base import odd_units
 from fiscalvar.models.priors import Prior
+from fiscalvar.models.projections import design, diagnostics, simulation
+from fiscalvar.models.projections.options import ProjectionOptions
+from fiscalvar.models.projections.regressions import Regressions
+from fiscalvar.models.projections.sandwich import Sandwich
 from fiscalvar.models.proxy.diagnostics import WEAK_F
 from fiscalvar.models.proxy.events import FEW_EVENTS, ProxyOptions
 from fiscalvar.models.scheme import Scheme
@@ -159,7 +159,7 @@ class LocalProjection(ProjectionOptions, Scheme):
             lows = {name: float(transition.weight(at)) for name, at in transition.states.items()}
             states = {name: [low, 1 - low] for name, low in lows.items()}
         own = sample.names.index(next(iter(self.shocks)))
-        return evidence.first_stage(sandwich or self.sandwich(sample), own, states)
+        return diagnostics.first_stage(sandwich or self.sandwich(sample), own, states)
 
     def facts(self, fit: Fit) -> dict[str, float | str]:
         sample, regressions = fit.sample, design.build(self, fit.sample)
@@ -174,7 +174,7 @@ class LocalProjection(ProjectionOptions, Scheme):
         return facts | (self.transition(sample).facts if self.state else {})
 
     def statement(self, sample: Sample) -> Any:
-        from fiscalvar.models.local_projection import model
+        from fiscalvar.models.projections import model
 
         return model.statement(self.sandwich(sample), self._prior, self.coords(sample))
 
@@ -253,7 +253,7 @@ class LocalProjection(ProjectionOptions, Scheme):
         per_unit = self._per_unit(sample, posterior.isel(horizon=slice(horizon + 1)), states)
         sizes = xr.DataArray([*self._sizes(sample).values()], {"shock": list(self.shocks)})
         if self.instrumented:  # The shock raises its variable, whatever the proxy's sign.
-            sizes = sizes * evidence.direction(self._first_stage(sample))
+            sizes = sizes * diagnostics.direction(self._first_stage(sample))
         return in_order(rescale(per_unit * sizes, self.named_shocks(sample), size))
 
     def summaries(
@@ -264,14 +264,14 @@ class LocalProjection(ProjectionOptions, Scheme):
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
         sample, regressions = fit.sample, design.build(self, fit.sample)
         sandwich = self._estimate(regressions)
-        yield from evidence.leverage_flags(sandwich, sample.periods)
+        yield from diagnostics.leverage_flags(sandwich, sample.periods)
         for name, column in self.series.items():
-            yield from evidence.persistence_flags(regressions, sample, column, self.shock_lags)
+            yield from diagnostics.persistence_flags(regressions, sample, column, self.shock_lags)
             if self.instrumented:
                 strength = self._first_stage(sample, sandwich) ** 2
-                yield from evidence.strength_flags(strength, name, column)
+                yield from diagnostics.strength_flags(strength, name, column)
             elif name in sample.names:
-                yield from evidence.unit_flags(self, sample, regressions, name)
+                yield from diagnostics.unit_flags(self, sample, regressions, name)
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         found: list[Exhibit] = []

@@ -13,9 +13,9 @@ from typing import Any
 
 import pymc as pm
 
-from fiscalvar.models.local_projection.geometry import whitened
-from fiscalvar.models.local_projection.sandwich import Sandwich
 from fiscalvar.models.priors import Prior
+from fiscalvar.models.projections.geometry import whitened
+from fiscalvar.models.projections.sandwich import Sandwich
 
 
 def statement(sandwich: Sandwich, prior: Prior, coords: Mapping[str, Any]) -> pm.Model:

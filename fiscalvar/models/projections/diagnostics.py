@@ -13,10 +13,10 @@ from fiscalvar.errors import (
     InputError,
     WeakProxyWarning,
 )
-from fiscalvar.models.local_projection.design import narrative
-from fiscalvar.models.local_projection.options import ProjectionOptions
-from fiscalvar.models.local_projection.regressions import Regressions
-from fiscalvar.models.local_projection.sandwich import Sandwich
+from fiscalvar.models.projections.design import narrative
+from fiscalvar.models.projections.options import ProjectionOptions
+from fiscalvar.models.projections.regressions import Regressions
+from fiscalvar.models.projections.sandwich import Sandwich
 from fiscalvar.models.proxy.diagnostics import WEAK_F
 from fiscalvar.responses.conversion import output_share
 

@@ -7,7 +7,7 @@ import numpy as np
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import transform
 from fiscalvar.errors import InputError, Undefined
-from fiscalvar.models.local_projection.options import ProjectionOptions
+from fiscalvar.models.projections.options import ProjectionOptions
 from fiscalvar.models.state_paths import SimulatedState, state_rule
 
 
