@@ -35,11 +35,11 @@ from fiscalvar.models.statistical.scheme import StatisticalSVAR as StatisticalSV
 from fiscalvar.models.track_record import forecast_record as forecast_record
 from fiscalvar.models.transition import State as State
 from fiscalvar.models.var import VAR as VAR
-from fiscalvar.reports.plotting import plot_elasticity as plot_elasticity
-from fiscalvar.reports.plotting import plot_forecast as plot_forecast
-from fiscalvar.reports.plotting import plot_multipliers as plot_multipliers
-from fiscalvar.reports.plotting import plot_overlap as plot_overlap
-from fiscalvar.reports.plotting import plot_responses as plot_responses
+from fiscalvar.reports.charts.plot import plot_elasticity as plot_elasticity
+from fiscalvar.reports.charts.plot import plot_forecast as plot_forecast
+from fiscalvar.reports.charts.plot import plot_multipliers as plot_multipliers
+from fiscalvar.reports.charts.plot import plot_overlap as plot_overlap
+from fiscalvar.reports.charts.plot import plot_responses as plot_responses
 from fiscalvar.reports.results import Results as Results
 from fiscalvar.responses.conversion import Multiplier as Multiplier
 from fiscalvar.responses.derived import Derived as Derived

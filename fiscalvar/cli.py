@@ -152,7 +152,7 @@ def replicate(
     out: Out = None,
 ) -> None:
     """Put a paper's published figures beside ours."""
-    from fiscalvar.reports.terminal import plain_table
+    from fiscalvar.reports.render.terminal import plain_table
     from fiscalvar.study.replication import run_replication
 
     out = out or Path(f"{name}-results")
@@ -177,7 +177,7 @@ def sweep(
     plugin: Plugins = None,
 ) -> None:
     """Fit a grid of specifications, and draw their curve."""
-    from fiscalvar.reports.terminal import plain_table
+    from fiscalvar.reports.render.terminal import plain_table
     from fiscalvar.study.study import Study
     from fiscalvar.study.sweep import run_sweep
 
@@ -208,7 +208,7 @@ def _warn(text: str) -> None:
 
 
 def _conclude(outcome: Outcome, out: Path) -> None:
-    from fiscalvar.reports.terminal import headline
+    from fiscalvar.reports.render.terminal import headline
     from fiscalvar.study.run import each_once
 
     _show(headline(outcome.results.measured))

@@ -6,7 +6,7 @@ Run as `python -m scripts.draw_figures`.
 from pathlib import Path
 
 import fiscalvar as fv
-from fiscalvar.reports.figures import saved
+from fiscalvar.reports.charts.figures import saved
 from fiscalvar.study.study import BUNDLED
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"

@@ -17,9 +17,10 @@ from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Run, Sampling
 from fiscalvar.models.scheme import Scheme
-from fiscalvar.reports.budget import check_budget
-from fiscalvar.reports.measures import Measures
-from fiscalvar.reports.results import Results, check_pool, check_requests
+from fiscalvar.reports.results import Results
+from fiscalvar.reports.summaries.budget import check_budget
+from fiscalvar.reports.summaries.fit import Measures
+from fiscalvar.reports.summaries.questions import check_pool, check_requests
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
 from fiscalvar.responses.forecast import Forecast

@@ -7,8 +7,8 @@ import pandas as pd
 from pydantic import BeforeValidator, model_validator
 
 from fiscalvar._spec import Spec, require
+from fiscalvar.reports.render.tables import to_csv
 from fiscalvar.reports.results import Results
-from fiscalvar.reports.tables import to_csv
 from fiscalvar.study.document import read_toml
 from fiscalvar.study.folder import claim
 from fiscalvar.study.run import each_once, execute, say
@@ -97,7 +97,7 @@ def papers() -> list[str]:
 
 def run_replication(name: str, out: Path, *, progress: bool) -> Replication:
     """Run each of a paper's studies in a folder of its own, beside a copy of its study file."""
-    from fiscalvar.reports.page import simple_page
+    from fiscalvar.reports.render.page import simple_page
 
     require("paper", name, papers())
     paper = Paper(**read_toml(BUNDLED / name / _INDEX))

@@ -13,8 +13,8 @@ from fiscalvar.errors import InputError
 from fiscalvar.fit import storage
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.helper import later, second_process
-from fiscalvar.reports.measures import Measures
 from fiscalvar.reports.results import Results
+from fiscalvar.reports.summaries.fit import Measures
 from fiscalvar.study.document import check_scheme_names
 from fiscalvar.study.folder import LEDGER, Folder, claim, digest, read_ledger
 from fiscalvar.study.plan import Job, Plan, Request

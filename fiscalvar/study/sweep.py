@@ -13,8 +13,9 @@ from fiscalvar._version import __version__
 from fiscalvar.errors import InputError
 from fiscalvar.inference.parallel import each_result
 from fiscalvar.inference.run import Run, Sampling
-from fiscalvar.reports import sweep_page
-from fiscalvar.reports.measures import FIGURES, applies, quantity_name
+from fiscalvar.reports.render import sweep_page
+from fiscalvar.reports.summaries.fit import applies, quantity_name
+from fiscalvar.reports.summaries.quantity import FIGURES
 from fiscalvar.study.document import Document
 from fiscalvar.study.folder import Folder, claim
 from fiscalvar.study.grid import Specification, SweepKeys, expand

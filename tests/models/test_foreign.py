@@ -5,7 +5,7 @@ from scipy import stats
 
 import fiscalvar as fv
 from fiscalvar.fit import groups
-from fiscalvar.reports.curve import multiplier_curve
+from fiscalvar.reports.summaries.elasticities import multiplier_curve
 from tests.draws import largest_gap, values
 from tests.models.sign.plain import at_start, rotations
 from tests.plain_var import CONSTANT, IMPACT, LAGS, NAMES, regression, run

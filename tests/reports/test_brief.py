@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import fiscalvar as fv
-from fiscalvar.reports.brief import brief
-from fiscalvar.reports.curve import multiplier_curve
-from fiscalvar.reports.page import render
+from fiscalvar.reports.render.page import render
+from fiscalvar.reports.sections.brief import brief
+from fiscalvar.reports.summaries.elasticities import multiplier_curve
 from fiscalvar.study.run import report_again
 from tests.models.proxy.cases import VAR_2014
 

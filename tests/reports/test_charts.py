@@ -6,11 +6,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from fiscalvar.reports import plots, svg
-from fiscalvar.reports.charts import Chart, Mark, Panel, Pen, nth_pen, robust_span, ticks
-from fiscalvar.reports.figures import draw
-from fiscalvar.reports.page import simple_page
-from fiscalvar.reports.specification_curve import specification_curve
+from fiscalvar.reports.charts import svg
+from fiscalvar.reports.charts.chart import Chart, Mark, Panel
+from fiscalvar.reports.charts.figures import draw
+from fiscalvar.reports.charts.panels import density_panel, positions
+from fiscalvar.reports.charts.specification_curve import specification_curve
+from fiscalvar.reports.render.page import simple_page
+from fiscalvar.reports.style.axes import robust_span, ticks
+from fiscalvar.reports.style.pens import Pen, nth_pen
 
 LEVELS = np.array([0.025, 0.16, 0.5, 0.84, 0.975])
 
@@ -41,7 +44,7 @@ def test_tick_labels_say_where_they_stand(limits):
 
 @pytest.mark.parametrize("law", [stats.norm(3, 2), stats.uniform(), stats.cauchy()])
 def test_densities_match_the_law_at_bounds_and_under_heavy_tails(law):
-    panel = plots.densities("", {"a": (law.rvs(200_000, random_state=0), Pen())}, "")
+    panel = density_panel("", {"a": (law.rvs(200_000, random_state=0), Pen())}, "")
     x, y = panel.marks[-1].arrays
     assert np.abs(y - law.pdf(x)).max() < 0.05 * law.pdf(x).max()
 
@@ -60,8 +63,8 @@ def test_both_renderers_put_a_line_where_its_labels_say_and_break_it_at_a_gap():
 
 
 def test_periods_become_years():
-    assert plots.places(pd.period_range("1969Q4", "1970Q1", freq="Q")).tolist() == [1969.75, 1970]
-    assert plots.places(pd.period_range("2001-07", periods=1, freq="M")).tolist() == [2001.5]
+    assert positions(pd.period_range("1969Q4", "1970Q1", freq="Q")).tolist() == [1969.75, 1970]
+    assert positions(pd.period_range("2001-07", periods=1, freq="M")).tolist() == [2001.5]
 
 
 def test_a_specification_curve_puts_each_choice_under_its_estimate():

@@ -4,8 +4,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from fiscalvar.errors import FiscalvarWarning
-from fiscalvar.reports import fonts
-from fiscalvar.reports.figures import saved
+from fiscalvar.reports.charts import fonts
+from fiscalvar.reports.charts.figures import saved
 
 
 def titled(text):

@@ -16,9 +16,10 @@ from rich.console import Console
 
 import fiscalvar as fv
 from fiscalvar.models.exhibits import Bands, Densities, Table
-from fiscalvar.reports import terminal
-from fiscalvar.reports.charts import Chart
-from fiscalvar.reports.contest import contests
+from fiscalvar.reports.charts.chart import Chart
+from fiscalvar.reports.render import terminal
+from fiscalvar.reports.sections.comparison import estimates_table
+from fiscalvar.reports.summaries.comparison import contests
 
 CUT = fv.Multiplier("tax", cut=True)
 
@@ -99,7 +100,7 @@ def test_a_cumulative_multiplier_whose_cost_changes_sign_is_marked(fits):
         cost = fits[name].irf(8).sel(variable="tax", shock="tax")
         turned = (cost.sum("horizon") * cost.sel(horizon=0) < 0).mean() > 0.05
         assert turned == (name == "classical")
-    note = contests(two(fits, "classical", "recursive").measured)[0].table((0,)).note
+    note = estimates_table(contests(two(fits, "classical", "recursive").measured)[0], (0,)).note
     assert "Do not rely on the cumulative multiplier of classical:" in note
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fiscalvar.reports.blocks import Listing
-from fiscalvar.reports.tables import cells, to_csv, to_latex
+from fiscalvar.reports.render.tables import cells, to_csv, to_latex
+from fiscalvar.reports.sections.blocks import Listing
 
 TEXTS = ["<script>", "=1+1", "a_b%", "../x", r"\input{x}", "[1]", "*", "a&b#$", "é Σ 中 þ", "x\ny"]
 

@@ -8,7 +8,7 @@ import pytest
 
 import fiscalvar as fv
 from fiscalvar.inference.parallel import WorkerDied, each_result
-from fiscalvar.reports.sweep_page import influence
+from fiscalvar.reports.render.sweep_page import influence
 from fiscalvar.study.plan import Job
 from tests.command import fiscalvar, write_study
 

@@ -1,0 +1,1 @@
+"""Blocks as HTML, CSV and LaTeX, and in a terminal."""

@@ -1,0 +1,177 @@
+"""The estimates in sentences, and what to distrust."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from fiscalvar.errors import (
+    ConvergenceWarning,
+    DataWarning,
+)
+from fiscalvar.fit.fit import Fit
+from fiscalvar.reports.charts.multipliers import by_scheme
+from fiscalvar.reports.sections.blocks import Block, Item, Items, Section
+from fiscalvar.reports.sections.responses import impact_table
+from fiscalvar.reports.style.numbers import likely, number
+from fiscalvar.reports.style.wording import listed, sentence
+from fiscalvar.reports.summaries.comparison import Contest
+from fiscalvar.reports.summaries.diagnostics import WARNING_KINDS, warning_kind
+from fiscalvar.reports.summaries.estimates import Side
+from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.responses.units import shares_from_data
+
+_AGREE, _PART = 0.6, 0.25  # overlaps; for two normals, means 1.0 and 2.3 deviations apart
+_APART, _CLEAR = 0.84, 0.95  # probabilities that one multiplier exceeds another
+
+
+def overview(study: Measured, contests: Sequence[Contest]) -> Iterator[Block]:
+    if grave := _grave(study):
+        yield Items(grave, alert=True)
+    for contest in contests:
+        details: list[Block] = [_estimates(contest), by_scheme(contest), *_agreement(contest)]
+        details += _share(contest)
+        yield from details if len(contests) == 1 else [Section(f"The {contest.name}", details)]
+    if not contests:
+        yield impact_table(study)
+    yield Section("What to distrust", list(_distrust(study)))
+
+
+def _estimates(contest: Contest) -> Items:
+    def told(side: Side) -> str:
+        parts = [
+            f"{number(band[2])} {contest.when(h)} "
+            f"({f'{number(band[1])} to {number(band[3])}' if position else likely(band)})"
+            for position, h in enumerate(contest.horizons)
+            if np.isfinite((band := side.at(h))[2])
+        ]
+        return f"gives {listed(parts or ['no estimate'])}."
+
+    return Items([Item(name, told(side), side.pen) for name, side in contest.sides().items()])
+
+
+def _agreement(contest: Contest) -> Iterator[str]:
+    """Where the sides agree and part, and whether the state matters."""
+    clock, sides = contest.clock, contest.sides()
+    if len(sides) < 2:
+        return
+    compared, when = contest.compared(clock.key), contest.when()
+    shared, greater = (compared[name].to_pandas() for name in ("overlap", "p_first_greater"))
+    pairs = sorted(combinations(sides, 2), key=lambda pair: shared.loc[pair])
+    across = [(a, b) for a, b in pairs if sides[a].scheme != sides[b].scheme]
+
+    def larger(a: str, b: str) -> str:
+        a, b = (a, b) if greater.loc[a, b] >= 0.5 else (b, a)
+        chance = greater.loc[a, b]
+        odds = "above 99%" if chance > 0.99 else f"{chance:.0%}"
+        return f"the multiplier of {a} exceeds that of {b} with probability {odds}"
+
+    def sureness(pair: tuple[str, str]) -> float:
+        return max(greater.loc[pair], 1 - greater.loc[pair])
+
+    def verdict(pair: tuple[str, str]) -> str:
+        value = shared.loc[pair]
+        words = "largely agree" if value >= _AGREE else "partly agree"
+        if value < _PART:
+            words = "disagree" if sureness(pair) > _APART else "differ mainly in precision"
+        return f"{words} (overlap {number(value)})"
+
+    if len(across) == 1:
+        (pair,) = across
+        text = f"{sentence(when)}, {listed(pair)} {verdict(pair)}: {larger(*pair)}."
+    elif across:
+        least, most, clearest = across[0], across[-1], max(across, key=sureness)
+        text = (
+            f"{sentence(when)}, the most alike are {listed(most)}, which {verdict(most)}. "
+            f"The least alike are {listed(least)}, which {verdict(least)}. "
+            f"The clearest ranking is that {larger(*clearest)}."
+        )
+    if across and contest.spec.kind == "horizon":
+        by_horizon = contest.pairwise.overlap.values
+        where = [[list(sides).index(name) for name in pair] for pair in across]
+        mean = np.mean([by_horizon[:, i, j] for i, j in where], axis=0)
+        if np.ptp(mean) >= 0.1:
+            text += (
+                f" The schemes part most {clock.when(int(mean.argmin()))} (mean overlap "
+                f"{number(mean.min())}) and agree best {clock.when(int(mean.argmax()))} "
+                f"({number(mean.max())})."
+            )
+    if across:
+        yield f"{text} Overlap is the area that two distributions share, from 0 to 1."
+    within = {sides[a].scheme: (a, b) for a, b in pairs[::-1] if (a, b) not in across}
+    for pair in within.values():
+        clear = sureness(pair) > _CLEAR
+        lead = "The state matters" if clear else "The data do not clearly tell the states apart"
+        yield f"{lead}: {when}, {larger(*pair)}."
+
+
+def _share(contest: Contest) -> Iterator[str]:
+    """The share that the data gave, for a reader who knows what it should be."""
+    spec, fits = contest.spec, contest.study.fits
+    used = (fits[side.scheme] for side in contest.sides().values())
+    found = (shares_from_data(spec, fit.catalogue) for fit in used)
+    if means := sorted(each.mean() for each in found if each is not None):
+        span = " to ".join(dict.fromkeys(f"{mean:.1%}" for mean in (means[0], means[-1])))
+        yield (
+            f"In these data {contest.instrument} averages {span} of {contest.output}. That share "
+            f"turns percent into {contest.dollars}: if it is not what you know it to be, check "
+            "the units."
+        )
+
+
+def _grave(study: Measured) -> list[Item]:
+    """Failures, and a pointer to each kind of warning about the estimates themselves."""
+    items = [
+        Item(f"{name} failed", f"and is left out: {why}") for name, why in study.failures.items()
+    ]
+    kinds: dict[str, dict[str, None]] = {}
+    for name, flags in study.flags.items():
+        for flag in flags:
+            kinds.setdefault(warning_kind(flag), {})[name] = None
+    return items + [
+        Item(f"{kind}:", f"{study.words.all(kinds[kind])}. See “What to distrust” below.")
+        for kind in WARNING_KINDS.values()
+        if kind in kinds
+    ]
+
+
+def differences(fits: Sequence[Fit]) -> list[str]:
+    """What sets the fits apart, besides their identification."""
+    samples = [fit.sample for fit in fits]
+    found: dict[str, set[object]] = {
+        "sample years": {(s.periods[0], s.periods[-1]) for s in samples},
+        "variables": {
+            frozenset((k, v.replace(label=None)) for k, v in s.variables.items()) for s in samples
+        },
+        "lags": {s.lags for s in samples},
+        "priors": {fit.scheme.var.prior for fit in fits},
+        "treatment of extreme periods": {fit.scheme.var.errors for fit in fits},
+    }
+    return [name for name, kinds in found.items() if len(kinds) > 1]
+
+
+def _distrust(study: Measured) -> Iterator[Block]:
+    flags = [(name, flag) for name, each in study.flags.items() for flag in each]
+    flags.sort(key=lambda f: isinstance(f[1], DataWarning) - isinstance(f[1], ConvergenceWarning))
+    schemes: dict[str, list[str]] = {}
+    for name, flag in flags:
+        schemes.setdefault(str(flag), []).append(study.words.schemes[name])
+    if schemes:
+        yield Items([Item(f"{', '.join(names)}:", text) for text, names in schemes.items()], True)
+    else:
+        yield "No check raised a warning."
+    text = (
+        "An interval holds only if its scheme's assumptions do. Each scheme's section states "
+        "them, and the data alone cannot choose among them."
+    )
+    if differing := differences(list(study.fits.values())):
+        text += (
+            f" The schemes also differ in their {listed(differing)}, so not every difference "
+            "between them comes from identification."
+        )
+    if classical := [name for name, fit in study.fits.items() if fit.point is not None]:
+        text += (
+            f" For {study.words.all(classical)}, estimates are classical: intervals, overlaps and "
+            "probabilities describe their simulated sampling error, not a posterior."
+        )
+    yield text

@@ -1,0 +1,1 @@
+"""How every page names, colours and rounds what it shows."""

@@ -1,0 +1,1 @@
+"""The numbers of a report: summaries of a quantity, of a fit and of a study."""

@@ -1,0 +1,262 @@
+"""The numbers of a study's forecast and policies: by scheme, pooled, and as rows of the summary."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fiscalvar._spec import require, within
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
+from fiscalvar.fit.fit import Fit
+from fiscalvar.inference.diagnostics import describe
+from fiscalvar.models.scheme import Scheme
+from fiscalvar.models.track_record import Windows, forecast_record
+from fiscalvar.reports.summaries.fit import Measures
+from fiscalvar.reports.summaries.quantity import Measure, as_rows, table
+from fiscalvar.responses.forecast import Forecast, Future
+from fiscalvar.responses.policy import Policy
+from fiscalvar.responses.pooling import pool
+from fiscalvar.responses.score import Bill
+
+POOLED = "pooled"
+WHOLE = "all years"  # the label of a total in money, or of an average in percent
+Key = tuple[str, str]  # a view of a score, and its part, such as ("annual_score", "feedback")
+
+
+@contextmanager
+def _naming() -> Iterator[None]:
+    """A request does not apply to a scheme that lacks a variable or a shock that it names."""
+    try:
+        yield
+    except InputError as error:
+        raise Undefined(str(error)) from None
+
+
+def read_forecast(spec: Forecast, scheme: Scheme, sample: Sample) -> Future:
+    """The request on one scheme, checked. `Undefined` means that it does not apply to it."""
+    future, shocks = scheme.future(sample, spec), scheme.catalogue(sample).shock_names
+    with _naming():
+        for name in spec.given:
+            require("variable", name, future.accepted)
+        for name in spec.shocks or ():
+            require("shock", name, shocks)
+    future.check(shocks)
+    return future
+
+
+def read_policy(policy: Policy, scheme: Scheme, sample: Sample) -> Bill:
+    """As `read_forecast`."""
+    catalogue = scheme.catalogue(sample)
+    with _naming():
+        bases = policy.base, policy.revenue_base
+        for name in filter(None, [policy.instrument, policy.output, policy.revenue, *bases]):
+            require("variable", name, catalogue.variables)
+        for name in filter(None, [policy.instrument, policy.revenue]):
+            require("shock", name, catalogue.shock_names)
+    return scheme.bill(sample, policy)
+
+
+def check_budget(
+    prepared: Mapping[str, tuple[Scheme, Sample]],
+    forecast: Forecast | None,
+    policies: Mapping[str, Policy],
+    record_from: str | None,
+) -> None:
+    """Refuse what is faulty, or applies to no scheme. This needs no draws."""
+    requests: dict[str, Callable[[Scheme, Sample], object]] = {
+        f"policy {name!r}": partial(read_policy, each) for name, each in policies.items()
+    }
+    if forecast:
+        requests["forecast"] = partial(read_forecast, forecast)
+    if record_from and not forecast:
+        raise InputError("record_from applies only together with a forecast.")
+    if record_from:
+        requests["record_from"] = partial(_first_window, record_from)
+    for label, read in requests.items():
+        reasons = []
+        for name, pair in prepared.items():
+            with within(f"{label}, in scheme {name!r}"), warnings.catch_warnings():
+                warnings.simplefilter("ignore", FiscalvarWarning)  # The results raise them.
+                try:
+                    read(*pair)
+                except Undefined as reason:
+                    reasons.append(f"{label}, in scheme {name!r}: {reason}")
+        if len(reasons) == len(prepared):
+            raise InputError(reasons[0])
+
+
+def _first_window(start: str, scheme: Scheme, sample: Sample) -> None:
+    scheme.future(sample, Forecast())
+    end = Windows(start=start).ends(sample)[0]
+    scheme.split(sample.frame, str(end + 1))[0].prepare(sample.frame)
+
+
+@dataclass(eq=False)
+class Answers:
+    """One request's measures by scheme, the pool among them, and the schemes that are left out."""
+
+    measures: dict[str, dict[Key, Measure]] = field(default_factory=dict)
+    facts: dict[str, dict[str, float]] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)  # scheme: reason
+    flags: dict[str, list[FiscalvarWarning]] = field(default_factory=dict)
+    pooled: dict[Key, Measure] = field(default_factory=dict)
+    weights: dict[str, float] = field(default_factory=dict)  # of the pool, summing to one
+
+    def across(self, key: Key) -> dict[str, Measure]:
+        return {name: each[key] for name, each in self.measures.items() if key in each}
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """What a study asks of the future."""
+
+    measures: Mapping[str, Measures]
+    weights: Mapping[str, float]  # of the study's pool; empty if there is none
+    forecast: Forecast | None
+    policies: Mapping[str, Policy]
+    record_from: str | None
+
+    @cached_property
+    def forecasts(self) -> Answers:
+        """Under the key ("forecast", ""). A classical estimate is its path without shocks."""
+        spec = self.forecast
+        if spec is None:
+            return Answers()
+
+        def compute(fit: Fit, is_point: bool) -> tuple[dict[Key, xr.DataArray], dict[str, float]]:
+            read_forecast(spec, fit.scheme, fit.sample)
+            draws = fit.forecast(spec.replace(noise=False) if is_point else spec)
+            return {("forecast", ""): draws}, draws.attrs
+
+        return self._answers("The forecast", compute)
+
+    @cached_property
+    def scores(self) -> dict[str, Answers]:
+        return {
+            name: self._answers(
+                f"The policy {name!r}", partial(_views, each.replace(label=each.label or name))
+            )
+            for name, each in self.policies.items()
+        }
+
+    @cached_property
+    def records(self) -> dict[tuple[str, ...], pd.DataFrame]:
+        """The record of each reduced form, under the schemes that share it."""
+        sharing: dict[tuple[object, bytes], list[str]] = {}
+        for name in self.forecasts.measures if self.record_from else ():
+            fit = self.measures[name].fit
+            sharing.setdefault((fit.scheme.var, fit.sample.y.tobytes()), []).append(name)
+        found = {}
+        for names in sharing.values():
+            fit, start = self.measures[names[0]].fit, str(self.record_from)
+            found[tuple(names)] = forecast_record(fit.scheme.var, fit.data, start, seed=fit.seed)
+        return found
+
+    def flags(self, scheme: str) -> list[FiscalvarWarning]:
+        every = (self.forecasts, *self.scores.values())
+        return [flag for each in every for flag in each.flags.get(scheme, ())]
+
+    def rows(self) -> list[pd.DataFrame]:
+        """Parts of the summary. A year stands at its last horizon, and a forecast at its number
+        of periods after the sample."""
+        parts = []
+        for name, answers in [(None, self.forecasts), *self.scores.items()]:
+            for scheme, measures in [*answers.measures.items(), (POOLED, answers.pooled)]:
+                rows = [self._rows(name, key, each.figures) for key, each in measures.items()]
+                if rows := [each for each in rows if each]:
+                    parts.append(table(rows).assign(scheme=scheme))
+        return parts
+
+    def _rows(self, name: str | None, key: Key, figures: xr.Dataset) -> dict[str, np.ndarray]:
+        view, part = key
+        if name is None:
+            ahead = np.arange(figures.sizes["period"]) + 1
+            figures = figures.drop_vars("period").rename_dims(period="horizon")
+            return as_rows(figures.assign_coords(horizon=ahead), quantity=view)
+        policy = self.policies[name]
+        if view == "elasticity":
+            return {}
+        if "year" in figures.dims:
+            fit = self.measures[next(iter(self.scores[name].measures))].fit
+            years = fit.scheme.bill(fit.sample, policy).schedule.years
+            ends = np.flatnonzero(np.diff(years, append=np.inf))
+            figures = figures.isel(year=slice(-1)).drop_vars("year").rename_dims(year="horizon")
+            figures = figures.assign_coords(horizon=ends)
+        variable = {"output": policy.output, "revenue": policy.revenue or "tax"}
+        labels = {"shock": name, "variable": variable.get(part, policy.instrument)}
+        return as_rows(figures, quantity=f"{view}_{part}", **labels)
+
+    def _answers(
+        self,
+        title: str,
+        compute: Callable[[Fit, bool], tuple[dict[Key, xr.DataArray], dict[str, float]]],
+    ) -> Answers:
+        found = Answers()
+        for name, measures in self.measures.items():
+            fit = measures.fit
+            try:
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always", FiscalvarWarning)
+                    draws, facts = compute(fit, False)
+                    warnings.simplefilter("ignore", FiscalvarWarning)
+                    points = compute(fit.point, True)[0] if fit.point else {}
+            except InputError as reason:
+                found.left_out[name] = str(reason)
+                if not isinstance(reason, Undefined):  # Only the draws could show it.
+                    found.flags[name] = [FiscalvarWarning(f"{title} is left out: {reason}")]
+                continue
+            raised = (each.message for each in caught)
+            found.flags[name] = [each for each in raised if isinstance(each, FiscalvarWarning)]
+            found.measures[name] = {
+                k: measures.described(v, points.get(k)) for k, v in draws.items()
+            }
+            found.facts[name] = facts
+        self._pool(found)
+        return found
+
+    def _pool(self, found: Answers) -> None:
+        """The mixture of the schemes that answer, by the study's weights or else equally."""
+        weights = self.weights or dict.fromkeys(self.measures, 1.0)
+        if POOLED in self.measures or not set(weights) <= set(self.measures):  # One has failed.
+            return
+        weights = {name: each for name, each in weights.items() if name in found.measures}
+        if len(found.measures) < 2 or not weights:
+            return
+        for key in found.measures[next(iter(weights))]:
+            draws = {k: each.draws for k, each in found.across(key).items() if k in weights}
+            if len(draws) == len(weights) and len(set(map(outline, draws.values()))) == 1:
+                mixture = pool(draws, weights)
+                found.pooled[key] = Measure(mixture, describe(mixture, diagnose=False))
+        found.weights = {name: each / sum(weights.values()) for name, each in weights.items()}
+
+
+def outline(draws: xr.DataArray) -> tuple[tuple[object, ...], ...]:
+    """Equal for two forecasts exactly when they are of the same things in the same periods."""
+    return tuple(
+        tuple(draws[k].values) for k in ("period", "variable", "unit") if k in draws.coords
+    )
+
+
+def _views(policy: Policy, fit: Fit, _: bool) -> tuple[dict[Key, xr.DataArray], dict[str, float]]:
+    """A score by period, by year and in money, and the elasticity behind each feedback."""
+    bill, score = read_policy(policy, fit.scheme, fit.sample), fit.score(policy)
+    periods = bill.schedule.before + score.sizes["horizon"]
+    views = {"score": score}
+    for view in ("annual_score", "money_score")[: 1 + bool(policy.annual_output)]:
+        years = policy.by_year(score, money=view == "money_score")
+        whole = years.sum("year") if view == "money_score" else score.sum("horizon") / periods
+        views[view] = xr.concat([years, whole.expand_dims(year=[WHOLE])], "year")
+    found = {(view, str(part)): each[part] for view, each in views.items() for part in each}
+    for part, units in {"feedback": bill.units, "revenue": bill.revenue}.items():
+        if units:
+            found["elasticity", part] = fit.elasticity(units.spec.instrument, policy.output)
+    return found, {"share_growing": score.share_growing, "share": bill.share}
+
+
+FORECAST = ("forecast", "")

@@ -1,0 +1,181 @@
+"""One multiplier across the schemes that have it: its words, its sides and its tables."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import xarray as xr
+
+from fiscalvar.reports.style.clock import Clock
+from fiscalvar.reports.style.wording import Wording, listed, plural
+from fiscalvar.reports.summaries.estimates import Side, split
+from fiscalvar.reports.summaries.fit import headline
+from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.responses.conversion import Multiplier
+from fiscalvar.responses.overlap import compare_draws
+
+_REVERSED = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """One multiplier. Unless told otherwise, its methods speak of the kind that leads."""
+
+    study: Measured
+    spec: Multiplier
+    words: Wording
+    at: tuple[int, ...] = ()  # horizons in place of `horizons`, with the headline's last
+
+    @property
+    def clock(self) -> Clock:
+        return replace(self.study.clock, at=self.at[-1]) if self.at else self.study.clock
+
+    @property
+    def quantity(self) -> str:
+        return headline(self.spec)
+
+    @property
+    def name(self) -> str:
+        """Such as "tax multiplier", with whatever tells it from the study's others."""
+        spec = self.spec
+        name = " ".join(filter(None, [spec.name, spec.shock_name, "multiplier"]))
+        outputs = {each.output for each in self.study.multipliers}
+        return f"{name} of {spec.output}" if len(outputs) > 1 else name
+
+    @property
+    def full_name(self) -> str:
+        """Such as "cumulative tax multiplier"."""
+        kind = self.spec.kind
+        return self.name if kind == "horizon" else f"{kind.replace('_', '-')} {self.name}"
+
+    @property
+    def dollar(self) -> str:
+        return self.spec.currency[0]
+
+    @property
+    def dollars(self) -> str:
+        return self.spec.currency[1] if self.spec.currency[1:] else plural(self.dollar)
+
+    @property
+    def output(self) -> str:
+        return self.words.variable(self.spec.output)
+
+    @property
+    def instrument(self) -> str:
+        name = self.words.variable(self.spec.instrument)
+        return f"the revenue from {name}" if self.spec.base else name
+
+    @property
+    def move(self) -> str:
+        return "cut" if self.spec.cut else "rise"
+
+    @property
+    def policy(self) -> str:
+        spec = self.spec
+        other = spec.shock_name != spec.instrument
+        through = f" ({self.words.spelt(spec.shock_name)})" if other else ""
+        return f"{self.move} in {self.instrument}{through}"
+
+    @property
+    def unit(self) -> str:
+        return f"{self.dollars} of {self.output} per {self.dollar}"
+
+    @cached_property
+    def per_series(self) -> list[str]:
+        """The schemes whose multiplier by horizon divides by a narrative series."""
+        having = self.study.across(self.spec)
+        return [k for k in having if self.study.measures[k].conversions[self.spec].per_series]
+
+    def per(self, quantity: str | None = None) -> str:
+        """What a multiplier is per dollar of."""
+        quantity, unit = quantity or self.quantity, self.clock.unit
+        if quantity.startswith(("cumulative", "present_value")):
+            return f"{self.policy}, both summed over the same {unit}s"
+        if self.spec.adjusted or quantity == "adjusted_multiplier":
+            return f"legislated {self.policy}"
+        series = f"{self.policy} as the narrative series records it"
+        if len(self.per_series) == len(self.study.across(self.spec)):
+            return series
+        actual = f"actual {self.policy} in its first {unit}"
+        if not self.per_series:
+            return actual
+        return f"{actual} (for {self.words.some(self.per_series)}, per {self.dollar} of {series})"
+
+    @property
+    def long_unit(self) -> str:
+        """For an axis. `per` has the whole story."""
+        return f"{self.unit} of {'legislated ' * self.spec.adjusted}{self.policy}"
+
+    @property
+    def horizons(self) -> list[int]:
+        """The horizons at which the schemes are set side by side."""
+        if self.at:
+            return list(self.at)
+        if self.spec.kind in ("peak", "trough"):
+            return [self.clock.key]  # of which these take no notice
+        return self.clock.years(0, 2) if self.spec.kind == "horizon" else self.clock.years(2, 4)
+
+    def when(self, horizon: int | None = None) -> str:
+        """The periods that the multiplier at a horizon covers. Default: the headline's."""
+        clock, kind = self.clock, self.spec.kind
+        horizon = clock.key if horizon is None else horizon
+        if kind in ("peak", "trough"):
+            first, last = self.spec.window or (0, clock.horizon)
+            return f"at its {kind} in {clock.unit}s {first} to {last}"
+        if kind == "horizon" or not horizon:
+            return clock.when(horizon)
+        return f"{'on average ' * (kind == 'average')}over {clock.span(horizon)}"
+
+    def sides(self, quantity: str | None = None) -> dict[str, Side]:
+        measures = self.study.across(self.spec, quantity or self.quantity)
+        return split(measures, self.study.pens, self.words)
+
+    @cached_property
+    def pairwise(self) -> xr.Dataset:
+        """`overlap` and `p_first_greater` by ([horizon,] first, second), under the labels."""
+        found = self.study.pairwise.get((self.spec, self.quantity))
+        if found is None:
+            measures = self.study.across(self.spec, self.quantity)
+            found = compare_draws({name: each.draws for name, each in measures.items()})
+        return found.assign_coords(first=list(self.sides()), second=list(self.sides()))
+
+    def compared(self, horizon: int) -> xr.Dataset:
+        return self.pairwise.isel(horizon=horizon, missing_dims="ignore")
+
+    def cost(self, side: Side) -> xr.DataArray | None:
+        """The instrument's path (chain, draw, horizon), if the side's scheme has it."""
+        path = self.study.measures[side.scheme].costs.get(self.spec)
+        if path is None or "state" not in path.dims:
+            return path
+        return path.sel(state=side.draws.state)
+
+    @cached_property
+    def reversed(self) -> list[str]:
+        """The sides whose cumulative multiplier has passed through a pole by the key horizon."""
+        return [
+            label
+            for label, side in self.sides("cumulative_multiplier").items()
+            if (cost := self.cost(side)) is not None
+            and (cost.isel(horizon=slice(self.clock.key + 1)).sum("horizon") < 0).mean() > _REVERSED
+        ]
+
+    @property
+    def caution(self) -> str:
+        return (
+            f"Do not rely on the cumulative multiplier of {listed(self.reversed)}: "
+            f"over {self.clock.span(self.clock.key)} the summed change in {self.instrument}, by "
+            f"which it divides, has changed sign in more than {_REVERSED:.0%} of the draws."
+        )
+
+    def raised(self, kind: type[Warning]) -> list[str]:
+        """The schemes for which this multiplier raised a warning of that kind."""
+        return [
+            name
+            for name, each in self.study.measures.items()
+            if any(isinstance(flag, kind) for flag in each.raised.get(self.spec, ()))
+        ]
+
+
+def contests(study: Measured, *, plain: bool = False) -> list[Contest]:
+    """With `plain`, whatever has no label is put in words, and no name is shown as it is typed."""
+    words = Wording.of(study.fits, plain=plain)
+    return [Contest(study, s, words) for s in study.multipliers if study.across(s, headline(s))]

@@ -1,0 +1,55 @@
+"""What the report compares: each scheme, or each of its states, with a name and a pen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from fiscalvar.reports.style.pens import Pen
+from fiscalvar.reports.style.wording import Wording
+from fiscalvar.reports.summaries.quantity import Measure, band_of
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One quantity of a scheme, or of one of its states."""
+
+    name: str  # as in files: `scheme`, or `scheme:state`
+    scheme: str
+    pen: Pen
+    draws: xr.DataArray
+    figures: xr.Dataset
+
+    @cached_property
+    def band(self) -> np.ndarray:
+        """(5[, horizon]): the 2.5 and 16 percent points, the estimate, and 84 and 97.5."""
+        return band_of(self.figures)
+
+    def at(self, horizon: int | None) -> np.ndarray:
+        return self.band if horizon is None or self.band.ndim == 1 else self.band[:, horizon]
+
+    def when(self, horizon: int) -> "Side":
+        """The side at one horizon. A peak has none, and stays as it is."""
+        draws = self.draws.isel(horizon=horizon, missing_dims="ignore")
+        figures = self.figures.isel(horizon=horizon, missing_dims="ignore")
+        return replace(self, draws=draws, figures=figures)
+
+
+def split(
+    measures: Mapping[str, Measure], pens: Mapping[str, Pen], words: Wording
+) -> dict[str, Side]:
+    """The sides under their labels."""
+    sides = {}
+    for name, measure in measures.items():
+        if "state" not in measure.draws.dims:
+            sides[words.schemes[name]] = Side(
+                name, name, pens[name], measure.draws, measure.figures
+            )
+            continue
+        for position, state in enumerate(measure.draws.state.values):
+            parts = measure.draws.isel(state=position), measure.figures.isel(state=position)
+            pen = pens[name].variant(position)
+            sides[words.state(name, state)] = Side(f"{name}:{state}", name, pen, *parts)
+    return sides

@@ -1,0 +1,121 @@
+"""What is asked of a study's fits, and the checks on it that need no draws."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from fiscalvar._spec import within
+from fiscalvar.data.files.periods import per_year
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import InputError
+from fiscalvar.fit.fit import Fit
+from fiscalvar.models.scheme import Scheme
+from fiscalvar.reports.summaries.budget import POOLED, check_budget
+from fiscalvar.reports.summaries.fit import applies
+from fiscalvar.responses.conversion import Multiplier, conversion
+from fiscalvar.responses.derived import Derived, check_derived
+from fiscalvar.responses.forecast import Forecast
+from fiscalvar.responses.policy import Policy
+from fiscalvar.responses.pooling import normalised
+from fiscalvar.responses.scenario import Scenario
+
+if TYPE_CHECKING:
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Questions:
+    """What is to be reported. The fields are the arguments of `Results`."""
+
+    multipliers: Sequence[Multiplier] = ()
+    horizon: int = 20
+    title: str = ""
+    scenarios: Sequence[Scenario] = ()
+    derived: Mapping[str, Derived] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    pool: Mapping[str, float] | None = None
+    forecast: Forecast | None = None
+    record_from: str | None = None
+    policies: Mapping[str, Policy] = field(default_factory=dict)
+
+    def check_fits(self, fits: Mapping[str, Fit], failures: Mapping[str, str]) -> None:
+        """Refuse what cannot be reported. A scheme that failed may have had what the rest lack."""
+        if len({per_year(fit.sample.periods) for fit in fits.values()}) > 1:
+            raise InputError(
+                "the fits' data differ in frequency, so their horizons do not compare."
+            )
+        prepared = {name: (fit.scheme, fit.sample) for name, fit in fits.items()}
+        requests = self.multipliers, self.scenarios, self.derived
+        check_requests(prepared, *requests, self.horizon, all_used=not failures)
+        if not failures:
+            check_pool(self.pool, prepared, self.multipliers, bool(self.policies or self.forecast))
+            check_budget(prepared, self.forecast, self.policies, self.record_from)
+
+
+def check_pool(
+    weights: Mapping[str, float] | None,
+    prepared: Mapping[str, tuple[Scheme, Sample]],
+    multipliers: Sequence[Multiplier],
+    budgeted: bool,  # a forecast or a policy is asked for, which the weights serve too
+) -> None:
+    if weights is None:
+        return
+    with within("pool"):
+        if POOLED in prepared:
+            raise InputError(
+                f"the mixture is reported as {POOLED!r}: rename the scheme of that name."
+            )
+        if not (multipliers or budgeted):
+            raise InputError("it mixes multipliers, and none is asked for.")
+        names = normalised(weights, list(prepared))
+        lacking = [[k for k in names if not has_headline(m, *prepared[k])] for m in multipliers]
+        if lacking and all(lacking):
+            raise InputError(f"{lacking[0][0]!r} lacks the multiplier: give weights without it.")
+
+
+def has_headline(spec: Multiplier, scheme: Scheme, sample: Sample) -> bool:
+    summable = spec.instrument in scheme.catalogue(sample).variables
+    return applies(spec, scheme, sample) and (summable or not spec.summed)
+
+
+def check_requests(
+    prepared: Mapping[str, tuple[Scheme, Sample]],
+    multipliers: Sequence[Multiplier],
+    scenarios: Sequence[Scenario],
+    derived: Mapping[str, Derived],
+    horizon: int,
+    *,
+    all_used: bool = True,
+) -> None:
+    """Refuse what cannot be reported. This needs no draws, so a study does it before fitting."""
+    labels = [(each.name, each.shock_name, each.output) for each in multipliers]
+    if len(set(labels)) < len(labels):
+        raise InputError("two multipliers have the same shock and output: give each a name.")
+    requests: list[tuple[str, Multiplier | Scenario | Derived]] = [
+        *((f"scenario {each.name!r}", each) for each in scenarios),
+        *((f"derived response {name!r}", each) for name, each in derived.items()),
+        *((f"multiplier of {each.instrument!r}", each) for each in multipliers),
+    ]
+    for each in multipliers if all_used else ():
+        having = [pair for pair in prepared.values() if applies(each, *pair)]
+        if having and not any(has_headline(each, *pair) for pair in having):
+            raise InputError(
+                f'kind = "{each.kind}" sums the response of {each.instrument!r}, which no scheme '
+                "has among its variables: add it, or take kind out."
+            )
+    names = {id(each): name for name, each in derived.items()}
+    for label, request in requests:
+        fitting = [name for name, pair in prepared.items() if applies(request, *pair)]
+        # What applies to no scheme is checked against the first, which then says why.
+        for name in fitting or list(prepared)[: int(all_used)]:
+            scheme, sample = prepared[name]
+            catalogue = scheme.catalogue(sample)
+            with within(f"{label}, in scheme {name!r}"):
+                if isinstance(request, Multiplier):
+                    conversion(request, catalogue, horizon)
+                elif isinstance(request, Derived):
+                    check_derived({names[id(request)]: request}, catalogue.variables)
+                elif request.name in catalogue.shock_names:
+                    raise InputError("it is named like a shock: rename it.")
+                else:
+                    request.check(catalogue)

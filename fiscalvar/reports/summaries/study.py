@@ -1,0 +1,165 @@
+"""Every number of a study: what the sections of a report are made from."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fiscalvar._spec import within
+from fiscalvar.data.files.periods import per_year
+from fiscalvar.errors import FiscalvarWarning
+from fiscalvar.fit.fit import Fit
+from fiscalvar.inference.diagnostics import describe
+from fiscalvar.reports.style.clock import Clock
+from fiscalvar.reports.style.pens import Pen, nth_pen
+from fiscalvar.reports.style.wording import Wording
+from fiscalvar.reports.summaries.budget import POOLED, Budget
+from fiscalvar.reports.summaries.fit import KINDS, Measures, quantity_name
+from fiscalvar.reports.summaries.quantity import FIGURES, LABELS, Measure, as_rows, table
+from fiscalvar.reports.summaries.questions import Questions
+from fiscalvar.responses.conversion import Multiplier
+from fiscalvar.responses.derived import Derived
+from fiscalvar.responses.overlap import compare_draws
+from fiscalvar.responses.pooling import normalised, pool
+from fiscalvar.responses.scenario import Scenario
+
+_OVERLAP = ["quantity", "shock", "horizon", "first", "second", "overlap", "p_first_greater"]
+_COMPARED = list(KINDS)[:5]
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """Each fit's measures, with what was asked for and how the fits compare."""
+
+    title: str
+    measures: Mapping[str, Measures]
+    horizon: int
+    multipliers: Sequence[Multiplier]
+    scenarios: Sequence[Scenario]
+    derived: Mapping[str, Derived]
+    notes: Sequence[str]
+    failures: Mapping[str, str]
+    weights: Mapping[str, float]  # of the pool, summing to one; empty if there is none
+    budget: Budget
+
+    @classmethod
+    def of(
+        cls,
+        fits: Mapping[str, Fit],
+        asked: Questions,
+        failures: Mapping[str, str],
+        known: Mapping[str, Measures],
+    ) -> Self:
+        """`failures` gives the reason for each scheme that has no fit, and `known` holds the
+        fits' summaries that are made already."""
+        measures, requests = {}, (asked.multipliers, asked.scenarios, asked.derived)
+        for name, fit in fits.items():
+            with within(f"scheme {name!r}"):
+                measures[name] = known.get(name) or Measures(fit, asked.horizon, *requests)
+        names = list({**fits, **failures, **(asked.pool or {})})
+        weights = {} if asked.pool is None else normalised(asked.pool, names)
+        budget = Budget(measures, weights, asked.forecast, asked.policies, asked.record_from)
+        return cls(
+            asked.title, measures, asked.horizon, *requests, asked.notes, failures, weights, budget
+        )
+
+    @cached_property
+    def fits(self) -> dict[str, Fit]:
+        return {name: each.fit for name, each in self.measures.items()}
+
+    @cached_property
+    def clock(self) -> Clock:
+        return Clock(per_year(next(iter(self.fits.values())).sample.periods), self.horizon)
+
+    @cached_property
+    def words(self) -> Wording:
+        return Wording.of(self.fits)
+
+    @cached_property
+    def pens(self) -> dict[str, Pen]:
+        """Each scheme's pen, the same in every figure."""
+        return {name: nth_pen(position) for position, name in enumerate(self.measures)}
+
+    @cached_property
+    def flags(self) -> dict[str, list[FiscalvarWarning]]:
+        found = {k: [*each.flags, *self.budget.flags(k)] for k, each in self.measures.items()}
+        return {k: list({str(flag): flag for flag in each}.values()) for k, each in found.items()}
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        parts = [each.rows().assign(scheme=name) for name, each in self.measures.items()]
+        pooled = [
+            as_rows(
+                each.figures,
+                quantity=quantity_name(spec, quantity),
+                shock=spec.shock_name,
+                variable=spec.output,
+            )
+            for (spec, quantity), each in self.pooled.items()
+        ]
+        parts += [table(pooled).assign(scheme=POOLED)] if pooled else []
+        parts += self.budget.rows()
+        return pd.concat(parts, ignore_index=True)[["scheme", "quantity", *LABELS, *FIGURES]]
+
+    @cached_property
+    def overlap(self) -> pd.DataFrame:
+        parts = []
+        for (quantity, shock, variable), compared in self._compared():
+            first, second = np.triu_indices(compared.sizes["first"], 1)
+            pairs = compared.isel(first=("pair", first), second=("pair", second))
+            rows = pairs.to_dataframe().reset_index()
+            parts.append(rows.assign(quantity=quantity, shock=shock, variable=variable))
+        rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+        return rows.reindex(columns=[*_OVERLAP, "variable"]).astype({"horizon": "Int64"})
+
+    @cached_property
+    def pooled(self) -> dict[tuple[Multiplier, str], Measure]:
+        """The mixture of each kind of multiplier that every scheme with a weight has."""
+        found = {}
+        for spec in self.multipliers if self.weights else ():
+            for quantity in KINDS:
+                draws = {name: each.draws for name, each in self.across(spec, quantity).items()}
+                if set(self.weights) <= set(draws):
+                    mixture = pool(draws, self.weights)
+                    found[spec, quantity] = Measure(mixture, describe(mixture, diagnose=False))
+        return found
+
+    def across(self, multiplier: Multiplier, quantity: str = "multiplier") -> dict[str, Measure]:
+        """One of `KINDS` of a multiplier, for each fit that has it."""
+        return {
+            name: each.multipliers[multiplier][quantity]
+            for name, each in self.measures.items()
+            if quantity in each.multipliers.get(multiplier, {})
+        }
+
+    @cached_property
+    def pairwise(self) -> dict[tuple[Multiplier, str], xr.Dataset]:
+        """`compare_draws` for each multiplier and each of its main kinds."""
+        found: dict[tuple[Multiplier, str], xr.Dataset] = {}
+        for spec in self.multipliers:
+            for quantity in _COMPARED:
+                draws = {name: each.draws for name, each in self.across(spec, quantity).items()}
+                if draws and quantity == "present_value_multiplier" and not spec.discount:
+                    found[spec, quantity] = found[spec, "cumulative_multiplier"]
+                elif draws:
+                    found[spec, quantity] = compare_draws(draws)
+        return found
+
+    def _compared(self) -> Iterator[tuple[tuple[str, str, str], xr.Dataset]]:
+        for (spec, quantity), compared in self.pairwise.items():
+            yield (quantity_name(spec, quantity), spec.shock_name, spec.output), compared
+        if not self.multipliers:
+            cells: dict[tuple[str, str], dict[str, xr.DataArray]] = {}
+            for name, each in self.measures.items():
+                if unit := each.responses.get("response_unit"):
+                    for shock in unit.draws.shock.values:
+                        for variable in unit.draws["variable"].values:
+                            one = unit.draws.sel(shock=shock, variable=variable, drop=True)
+                            # Rounding error must not tell two exact normalisations apart.
+                            cells.setdefault((shock, variable), {})[name] = one.round(12)
+            for cell, draws in cells.items():
+                yield ("response_unit", *cell), compare_draws(draws)
