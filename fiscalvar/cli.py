@@ -211,7 +211,7 @@ def _conclude(outcome: Outcome, out: Path) -> None:
     from fiscalvar.reports.render.terminal import headline
     from fiscalvar.study.run import each_once
 
-    _show(headline(outcome.results.measured))
+    _show(headline(outcome.results.summarised))
     print(f"Brief: {out / 'brief.html'}")
     print(f"Report: {out / 'report.html'}", flush=True)
     for flag in each_once(outcome.results.flags):

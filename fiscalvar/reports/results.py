@@ -16,9 +16,9 @@ from fiscalvar.reports.charts.figures import Figures
 from fiscalvar.reports.render.files import files, write_report
 from fiscalvar.reports.sections.blocks import Listing
 from fiscalvar.reports.sections.document import Document
-from fiscalvar.reports.summaries.fit import Measures
+from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.questions import Questions
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
 from fiscalvar.responses.forecast import Forecast
@@ -46,7 +46,7 @@ class Results:
     forecast: Forecast | None = field(default=None, kw_only=True)
     record_from: str | None = field(default=None, kw_only=True)  # of forecasts out of sample
     policies: Mapping[str, Policy] = field(default_factory=dict, kw_only=True)
-    measures: dict[str, Measures] = field(default_factory=dict, init=False)  # those known so far
+    summaries: dict[str, FitSummary] = field(default_factory=dict, init=False)  # those known so far
 
     def __post_init__(self) -> None:
         if not self.fits:
@@ -62,18 +62,18 @@ class Results:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """Every reported quantity, as in summary.csv."""
-        return self.measured.summary
+        return self.summarised.summary
 
     @cached_property
     def overlap(self) -> pd.DataFrame:
         """Each pair of schemes and states, as in overlap.csv. It compares the multipliers, or,
         if there are none, the responses to a unit shock."""
-        return self.measured.overlap
+        return self.summarised.overlap
 
     @cached_property
     def flags(self) -> dict[str, list[FiscalvarWarning]]:
         """For each fit, what a reader should know before trusting it."""
-        return self.measured.flags
+        return self.summarised.flags
 
     @cached_property
     def figures(self) -> Mapping[str, "Figure"]:
@@ -101,11 +101,11 @@ class Results:
 
     @cached_property
     def document(self) -> Document:
-        return Document.of(self.measured)
+        return Document.of(self.summarised)
 
     @cached_property
-    def measured(self) -> Measured:
-        return Measured.of(self.fits, self._questions, self.failures, self.measures)
+    def summarised(self) -> StudySummary:
+        return StudySummary.of(self.fits, self._questions, self.failures, self.summaries)
 
     def __repr__(self) -> str:
         return f"Results of {self.title!r}: {', '.join(self.fits)}"

@@ -19,7 +19,7 @@ from fiscalvar.inference.run import Run, Sampling
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.reports.results import Results
 from fiscalvar.reports.summaries.budget import check_budget
-from fiscalvar.reports.summaries.fit import Measures
+from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.questions import check_pool, check_requests
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
@@ -120,10 +120,10 @@ class Request(Spec):
         fits = {name: self._labelled(name, fit) for name, fit in fits.items()}
         return Results(fits, keys.pop("multipliers"), failures=failures, **keys)
 
-    def measures(self, name: str, fit: Fit) -> Measures:
+    def summaries(self, name: str, fit: Fit) -> FitSummary:
         """One fit's part of the results."""
         requests = self.multipliers, self.scenarios, self.derived
-        return Measures(self._labelled(name, fit), self.horizon, *requests)
+        return FitSummary(self._labelled(name, fit), self.horizon, *requests)
 
     def _labelled(self, name: str, fit: Fit) -> Fit:
         return self.labels[name].put_on(fit) if name in self.labels else fit

@@ -14,7 +14,7 @@ from fiscalvar.fit import storage
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.helper import later, second_process
 from fiscalvar.reports.results import Results
-from fiscalvar.reports.summaries.fit import Measures
+from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.study.document import check_scheme_names
 from fiscalvar.study.folder import LEDGER, Folder, claim, digest, read_ledger
 from fiscalvar.study.plan import Job, Plan, Request
@@ -53,7 +53,7 @@ def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Ou
     errors: dict[str, Exception] = {}
     if out is None:
         fits = dict(_fit_each(plan.jobs, errors, progress))
-        return _measure(plan.request, fits, errors)
+        return _summarise(plan.request, fits, errors)
 
     with claim(out) as folder:
         folder.reserve([*OUTPUTS, *(f"{name}.nc" for name in plan.jobs)])
@@ -62,17 +62,17 @@ def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Ou
             if fit := _finished(folder, name, job, progress):
                 fits[name], saved[name] = fit, digest((out / f"{name}.nc").read_bytes())
         _record(folder, plan, saved, errors)
-        begun = {name: later(plan.request.measures, name, fit) for name, fit in fits.items()}
+        begun = {name: later(plan.request.summaries, name, fit) for name, fit in fits.items()}
         left = {name: job for name, job in plan.jobs.items() if name not in fits}
         for name, fit in _fit_each(left, errors, progress):
-            begun[name] = later(plan.request.measures, name, fit)
+            begun[name] = later(plan.request.summaries, name, fit)
             content = storage.to_bytes(fit.record)
             fits[name], saved[name] = fit, digest(content)
             folder.write(f"{name}.nc", content)
             _record(folder, plan, saved, errors)
         _record(folder, plan, saved, errors)
         fits = {name: fits[name] for name in plan.jobs if name in fits}
-        outcome = _measure(plan.request, fits, errors, begun)
+        outcome = _summarise(plan.request, fits, errors, begun)
         _write(folder, outcome.results, export)
         return outcome
 
@@ -114,7 +114,7 @@ def report_again(out: Path, *, export: bool) -> Outcome:
             else:
                 absent = f"{path.name} is missing or belongs to another run: run the study again."
                 errors[name] = InputError(failed.get(name, absent))
-        outcome = _measure(request, fits, errors)
+        outcome = _summarise(request, fits, errors)
         _write(folder, outcome.results, export)
         return outcome
 
@@ -164,31 +164,31 @@ def _finished(folder: Folder, name: str, job: Job, progress: bool) -> Fit | None
     return None
 
 
-def _measure(
+def _summarise(
     request: Request,
     fits: dict[str, Fit],
     errors: dict[str, Exception],
-    begun: Mapping[str, Callable[[], Measures]] | None = None,
+    begun: Mapping[str, Callable[[], FitSummary]] | None = None,
 ) -> Outcome:
     """The results of every fit that can be summarised. `errors` gains the others."""
 
-    def measured(chosen: dict[str, Fit], failures: Mapping[str, str]) -> Results:
+    def summarised(chosen: dict[str, Fit], failures: Mapping[str, str]) -> Results:
         results = request.results(chosen, failures)
         waiting = reversed([*(begun or {}).items()])  # A second process starts from the other end.
-        results.measures.update({name: get() for name, get in waiting if name in chosen})
+        results.summaries.update({name: get() for name, get in waiting if name in chosen})
         _ = results.summary
         return results
 
     if fits:
         with suppress(Exception):  # The loop below finds whose fault it is.
-            return Outcome(measured(fits, {k: explain(e) for k, e in errors.items()}), errors)
+            return Outcome(summarised(fits, {k: explain(e) for k, e in errors.items()}), errors)
     for name, fit in fits.items():
         try:
-            measured({name: fit}, {"others": "left out"})
+            summarised({name: fit}, {"others": "left out"})
         except Exception as error:
             errors[name] = error
     if sound := {name: fit for name, fit in fits.items() if name not in errors}:
-        return Outcome(measured(sound, {k: explain(e) for k, e in errors.items()}), errors)
+        return Outcome(summarised(sound, {k: explain(e) for k, e in errors.items()}), errors)
     if all(isinstance(error, InputError) for error in errors.values()):
         raise InputError("\n".join(f"scheme {name!r}: {error}" for name, error in errors.items()))
     raise next(error for error in errors.values() if not isinstance(error, InputError))

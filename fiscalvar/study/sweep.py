@@ -113,11 +113,11 @@ def _fit(task: tuple[Job, Request]) -> Record:
     job, request = task
     try:
         results = request.results({"scheme": job.fit()}, {})
-        measures = results.measured.measures["scheme"]
-        kinds = {quantity_name(k, q) for k, each in measures.multipliers.items() for q in each}
+        fit_summary = results.summarised.summaries["scheme"]
+        kinds = {quantity_name(k, q) for k, each in fit_summary.multipliers.items() for q in each}
         rows = results.summary.loc[results.summary.quantity.isin(kinds), [*_CELL, *FIGURES]]
         cells = rows.astype(object).where(rows.notna(), None).to_dict("records")
-        return {"rows": cells, "warnings": [str(flag) for flag in measures.flags]}
+        return {"rows": cells, "warnings": [str(flag) for flag in fit_summary.flags]}
     except Exception as error:  # One specification's failure must not end the sweep.
         return {"error": explain(error)}
 

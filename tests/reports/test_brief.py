@@ -25,7 +25,7 @@ def text_of(page):
 
 
 def said(results):
-    return text_of(render("", brief(results.measured), brief=True))
+    return text_of(render("", brief(results.summarised), brief=True))
 
 
 @pytest.fixture(scope="module")

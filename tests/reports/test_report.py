@@ -19,7 +19,7 @@ from fiscalvar.models.exhibits import Bands, Densities, Table
 from fiscalvar.reports.charts.chart import Chart
 from fiscalvar.reports.render import terminal
 from fiscalvar.reports.sections.comparison import estimates_table
-from fiscalvar.reports.summaries.comparison import contests
+from fiscalvar.reports.summaries.comparison import comparisons
 
 CUT = fv.Multiplier("tax", cut=True)
 
@@ -100,7 +100,9 @@ def test_a_cumulative_multiplier_whose_cost_changes_sign_is_marked(fits):
         cost = fits[name].irf(8).sel(variable="tax", shock="tax")
         turned = (cost.sum("horizon") * cost.sel(horizon=0) < 0).mean() > 0.05
         assert turned == (name == "classical")
-    note = estimates_table(contests(two(fits, "classical", "recursive").measured)[0], (0,)).note
+    note = estimates_table(
+        comparisons(two(fits, "classical", "recursive").summarised)[0], (0,)
+    ).note
     assert "Do not rely on the cumulative multiplier of classical:" in note
 
 
@@ -197,14 +199,14 @@ def test_with_no_multiplier_the_responses_are_compared(fits, horizon):
     assert "no multiplier" in words(results)
     assert "responses-to-a-unit-tax-shock" in results.figures
     impact = fits["recursive"].irf().sel(horizon=0, shock="gdp", variable="gdp").median()
-    assert f"{impact:.2f}" in printed(terminal.headline(results.measured))
+    assert f"{impact:.2f}" in printed(terminal.headline(results.summarised))
 
 
 @pytest.mark.parametrize("name", ["single", "projections", "classical"])
 def test_one_scheme_makes_a_report(fits, name):
     results = two(fits, name, horizon=3)
     assert "after 3 quarters" in words(results)
-    assert ("Overlap" in printed(terminal.headline(results.measured))) == (name == "projections")
+    assert ("Overlap" in printed(terminal.headline(results.summarised))) == (name == "projections")
 
 
 def test_a_new_schemes_exhibits_appear_and_its_missing_hooks_do_no_harm(us, us_var):
@@ -242,9 +244,9 @@ def test_the_summary_labels_each_row_rightly(fits, everything):
 
 def test_the_terminal_shows_numbers_whole_and_names_as_text(fits, hostile):
     low, high = fits["signs"].multiplier(CUT).sel(horizon=0).quantile([0.16, 0.84]).values
-    shown = printed(terminal.headline(two(fits, "signs", "projections").measured))
+    shown = printed(terminal.headline(two(fits, "signs", "projections").summarised))
     assert f"[{low:.2f}, {high:.2f}]" in shown and "…" not in shown
-    assert "[bold]中" in printed(terminal.headline(hostile.measured))
+    assert "[bold]中" in printed(terminal.headline(hostile.summarised))
     plain = printed(terminal.plain_table("[b]", pd.DataFrame({"a": ["\x1b[2J"], "b": [-1.234]})))
     assert "[b]" in plain and "-1.23" in plain and "\x1b" not in plain
 

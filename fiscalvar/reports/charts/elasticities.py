@@ -7,7 +7,7 @@ import numpy as np
 from fiscalvar.reports.charts.chart import Chart, Mark, Panel
 from fiscalvar.reports.style.axes import robust_span, span
 from fiscalvar.reports.style.pens import INK, Pen
-from fiscalvar.reports.summaries.elasticities import Place, Rules
+from fiscalvar.reports.summaries.elasticities import ElasticityCurve, Place
 
 _CLOUD = 70  # draws that are shown as specks
 
@@ -15,7 +15,8 @@ _CLOUD = 70  # draws that are shown as specks
 def curve_panel(
     title: str, x: np.ndarray, y: np.ndarray, places: Mapping[str, Place], labels: tuple[str, str]
 ) -> Panel:
-    """The curve; for each side some draws, its medians with 68% intervals, and its remainder."""
+    """The curve; for each estimate some draws, its medians with 68% intervals, and its
+    remainder."""
     xlim = float(x[0]), float(x[-1])
     bands = [each.multiplier.band[[1, 1, 2, 3, 3]] for each in places.values()]
     low, high = robust_span(bands)
@@ -24,7 +25,7 @@ def curve_panel(
     clouds, bars, dots = [], [], []
     for each in places.values():
         across, up, pen = each.rule.band, each.multiplier.band, Pen(each.multiplier.pen.colour)
-        drawn = [side.draws.values.ravel() for side in (each.rule, each.multiplier)]
+        drawn = [estimate.draws.values.ravel() for estimate in (each.rule, each.multiplier)]
         some = np.linspace(0, len(drawn[0]) - 1, _CLOUD).astype(int)
         clouds.append(Mark("dots", drawn[0][some], drawn[1][some], pen, 3, 0.22))
         bars += [
@@ -40,11 +41,11 @@ def curve_panel(
     return Panel(title, marks, *labels, xlim, ylim)
 
 
-def by_elasticity(rules: Rules, shown: Collection[str] | None = None) -> Chart:
-    contest = rules.contest
+def by_elasticity(rules: ElasticityCurve, shown: Collection[str] | None = None) -> Chart:
+    comparison = rules.comparison
     labels = (
         f"elasticity: {rules.meaning}",
-        f"{contest.dollars} of {contest.output} {contest.when()}",
+        f"{comparison.dollars} of {comparison.output} {comparison.when()}",
     )
     legend = {k: s.pen for k, s in rules.elasticities.items() if shown is None or k in shown}
     panels = [
@@ -56,4 +57,4 @@ def by_elasticity(rules: Rules, shown: Collection[str] | None = None) -> Chart:
         "is an estimate, with its 68% intervals as lines and some likely values as specks. Its "
         "distance from the curve is what the elasticity leaves unexplained."
     )
-    return Chart(f"The {contest.name} by elasticity", panels, legend, note, len(panels), True)
+    return Chart(f"The {comparison.name} by elasticity", panels, legend, note, len(panels), True)

@@ -12,28 +12,28 @@ from fiscalvar.reports.style.axes import span
 from fiscalvar.reports.style.pens import GREY, Pen
 from fiscalvar.reports.style.wording import listed
 from fiscalvar.reports.summaries.budget import FORECAST, POOLED, Answers, outline
-from fiscalvar.reports.summaries.quantity import Measure, band_of
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.quantity import Summary, band_of
+from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.forecast import Forecast
 
 
-def pooling(study: Measured, answers: Answers) -> str:
+def pooling(study: StudySummary, answers: Answers) -> str:
     """A sentence on the weights of the pool, if there is one."""
     weights = answers.weights
     if not answers.pooled:
         return ""
-    if len(weights) == len(answers.measures) and np.ptp(list(weights.values())) < 1e-12:
+    if len(weights) == len(answers.summaries) and np.ptp(list(weights.values())) < 1e-12:
         return "The pool gives each scheme the same weight, which is a judgement and no estimate."
     shares = listed(f"{study.words.schemes[k]} {each:.0%}" for k, each in weights.items())
     return f"The pool's weights are {shares}."
 
 
-def fan_charts(study: Measured) -> Iterator[Chart]:
+def fan_charts(study: StudySummary) -> Iterator[Chart]:
     """One for each group of schemes that forecast the same variables from the same date."""
     answers, words, spec = study.budget.forecasts, study.words, study.budget.forecast
-    groups: dict[object, dict[str, Measure]] = {}
-    for name, measure in answers.across(FORECAST).items():
-        groups.setdefault(outline(measure.draws), {})[name] = measure
+    groups: dict[object, dict[str, Summary]] = {}
+    for name, summary in answers.across(FORECAST).items():
+        groups.setdefault(outline(summary.draws), {})[name] = summary
     for group in groups.values():
         fit, first = study.fits[next(iter(group))], next(iter(group.values())).draws
         future = fit.scheme.future(fit.sample, spec or Forecast())

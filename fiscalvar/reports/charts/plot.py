@@ -19,11 +19,11 @@ from fiscalvar.reports.charts.figures import draw, draw_on, listed_axes
 from fiscalvar.reports.charts.forecasts import fan_charts
 from fiscalvar.reports.charts.multipliers import by_horizon, by_scheme, distributions, overlaps
 from fiscalvar.reports.charts.responses import response_cells, response_chart
-from fiscalvar.reports.summaries.comparison import Contest
-from fiscalvar.reports.summaries.elasticities import Rules
+from fiscalvar.reports.summaries.comparison import Comparison
+from fiscalvar.reports.summaries.elasticities import ElasticityCurve
 from fiscalvar.reports.summaries.fit import headline
 from fiscalvar.reports.summaries.questions import Questions
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import ImpactWarning, Multiplier
 from fiscalvar.responses.derived import Derived
 from fiscalvar.responses.forecast import Forecast
@@ -63,15 +63,15 @@ def plot_responses(
     else:
         chosen = shock or common_shock(named.values(), 'plot_responses(fits, "tax")')
         shocks = [chosen if isinstance(chosen, str) else chosen.name]
-    study = _measured(named, horizon, scenarios=scenarios, derived=derived or {})
+    study = _summarised(named, horizon, scenarios=scenarios, derived=derived or {})
     _warn(study, None)
     quantity = "response_unit" if scenarios or size == "unit" else "response_sd"
-    for name, measures in study.measures.items():
-        found = measures.responses.get(quantity)
+    for name, summaries in study.summaries.items():
+        found = summaries.responses.get(quantity)
         if lacking := set(shocks) - set(found.draws.shock.values if found else ()):
             raise InputError(
                 f"{name!r} has no {'unit ' * (size == 'unit')}response to {min(lacking)!r}. "
-                f"Its shocks are {', '.join(measures.fit.shocks)}."
+                f"Its shocks are {', '.join(summaries.fit.shocks)}."
             )
     cells, charts = response_cells(study, study.fits, quantity), []
     for each in shocks:
@@ -98,10 +98,10 @@ def plot_multipliers(
     panel for each horizon of `at`. `keys` are those of `Multiplier`, such as `cut` and `kind`.
     `instrument` may be left out when the fits have just one shock in common.
     """
-    contest = _contest(fits, instrument, output, horizon, at, keys)
-    if contest.at or contest.spec.kind in ("peak", "trough"):
-        return _drawn(by_scheme(contest), ax)
-    return _drawn(by_horizon(contest, contest.quantity, together=_single(ax)), ax)
+    comparison = _comparison(fits, instrument, output, horizon, at, keys)
+    if comparison.at or comparison.spec.kind in ("peak", "trough"):
+        return _drawn(by_scheme(comparison), ax)
+    return _drawn(by_horizon(comparison, comparison.quantity, together=_single(ax)), ax)
 
 
 def plot_overlap(
@@ -121,14 +121,14 @@ def plot_overlap(
     those of `plot_multipliers`.
     """
     every = isinstance(at, str) and at == "all"
-    contest = _contest(fits, instrument, output, horizon, None if every else at, keys)
+    comparison = _comparison(fits, instrument, output, horizon, None if every else at, keys)
     if every:
-        if len(contest.sides()) < 2 or "horizon" not in contest.pairwise.dims:
+        if len(comparison.estimates()) < 2 or "horizon" not in comparison.pairwise.dims:
             raise InputError('at="all" takes two fits or states, and a multiplier by horizon.')
-        return _drawn(overlaps(contest), ax)
+        return _drawn(overlaps(comparison), ax)
     if at is None and _single(ax):
-        contest = replace(contest, at=(contest.clock.key,))
-    return _drawn(distributions(contest), ax)
+        comparison = replace(comparison, at=(comparison.clock.key,))
+    return _drawn(distributions(comparison), ax)
 
 
 def plot_elasticity(
@@ -147,17 +147,19 @@ def plot_elasticity(
     the actual change and one per dollar legislated; a single `ax` takes the one that `adjusted`
     names. The other arguments are those of `plot_multipliers`.
     """
-    contest = _contest(fits, instrument, output, horizon, at, keys)
-    if len(contest.at) > 1:
+    comparison = _comparison(fits, instrument, output, horizon, at, keys)
+    if len(comparison.at) > 1:
         raise InputError("the curve is drawn at one horizon, as in at=8.")
-    if not (rules := Rules(contest)).source:
+    if not (rules := ElasticityCurve(comparison)).source:
         raise InputError(
-            f"no fit gives a curve for {contest.spec.instrument!r}: that needs a linear VAR, and "
-            "the instrument's own unannounced shock to its residuals."
+            f"no fit gives a curve for {comparison.spec.instrument!r}: that needs a linear VAR, "
+            "and the instrument's own unannounced shock to its residuals."
         )
     chart = by_elasticity(rules)
-    if absent := [side.scheme for k, side in contest.sides().items() if k not in chart.legend]:
-        names = contest.words.some(absent)
+    if absent := [
+        estimate.scheme for k, estimate in comparison.estimates().items() if k not in chart.legend
+    ]:
+        names = comparison.words.some(absent)
         chart = replace(chart, note=f"{chart.note} No elasticity is implied by {names}.")
     return _drawn(replace(chart, panels=chart.panels[:1]) if _single(ax) else chart, ax)
 
@@ -178,7 +180,7 @@ def plot_forecast(
     """
     named = _named(fits)
     spec = (periods if isinstance(periods, Forecast) else Forecast(periods)).replace(**keys)
-    study = _measured(named, 0, forecast=spec, pool=pool)
+    study = _summarised(named, 0, forecast=spec, pool=pool)
     answers = study.budget.forecasts
     for name, reason in answers.left_out.items():
         raise InputError(f"{name}: {reason}")
@@ -223,34 +225,34 @@ def _chosen(variables: str | Sequence[str] | None, known: list[str]) -> list[str
     return wanted
 
 
-def _measured(
+def _summarised(
     fits: Mapping[str, Fit], horizon: int | None, reach: int = 0, **requests: Any
-) -> Measured:
+) -> StudySummary:
     if horizon is None:
         ends = [fit.scheme.horizon for fit in fits.values() if hasattr(fit.scheme, "horizon")]
         horizon = min([max(_HORIZON, reach), *ends])
     check_horizon(horizon)
     asked = Questions(horizon=horizon, **requests)
     asked.check_fits(fits, {})
-    return Measured.of(fits, asked, {}, {})
+    return StudySummary.of(fits, asked, {}, {})
 
 
-def _warn(study: Measured, spec: Multiplier | None) -> None:
+def _warn(study: StudySummary, spec: Multiplier | None) -> None:
     """Raise what `Fit.irf` or `Fit.multiplier` would have. A report lists these instead."""
-    for name, measures in study.measures.items():
-        for text, flag in {str(each): each for each in measures.raised[spec]}.items():
+    for name, summaries in study.summaries.items():
+        for text, flag in {str(each): each for each in summaries.raised[spec]}.items():
             if not (spec and spec.summed and isinstance(flag, ImpactWarning)):
                 warnings.warn(f"{name}: {text}", type(flag), stacklevel=3 + bool(spec))
 
 
-def _contest(
+def _comparison(
     fits: Fit | Mapping[str, Fit],
     instrument: str | Multiplier | None,
     output: str | None,
     horizon: int | None,
     at: Any,
     keys: Mapping[str, Any],
-) -> Contest:
+) -> Comparison:
     named = _named(fits)
     given = instrument or common_shock(named.values(), 'plot_multipliers(fits, "tax")')
     spec = given if isinstance(given, Multiplier) else Multiplier(given)
@@ -260,7 +262,7 @@ def _contest(
         raise InputError(f"at must be a horizon or a list of horizons, not {at!r}.")
     if horizons and spec.kind in ("peak", "trough"):
         raise InputError(f"a {spec.kind} has no horizon: give window in place of at.")
-    study = _measured(named, horizon, max(horizons, default=0), multipliers=[spec])
+    study = _summarised(named, horizon, max(horizons, default=0), multipliers=[spec])
     if outside := [each for each in horizons if not 0 <= each <= study.horizon]:
         raise InputError(f"at={outside[0]} is outside the horizons 0 to {study.horizon}.")
     for name in named:
@@ -269,7 +271,7 @@ def _contest(
                 f"{name!r} lacks the shock or the variables of this multiplier: leave it out."
             )
     _warn(study, spec)
-    return Contest(study, spec, study.words, tuple(map(int, horizons)))
+    return Comparison(study, spec, study.words, tuple(map(int, horizons)))
 
 
 def _single(ax: Axes | Sequence[Axes] | None) -> bool:

@@ -6,11 +6,11 @@ import numpy as np
 
 from fiscalvar.reports.charts.chart import Chart
 from fiscalvar.reports.charts.panels import BOTH, INNER, band_panel
-from fiscalvar.reports.summaries.estimates import Side, split
-from fiscalvar.reports.summaries.quantity import Measure
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.estimates import Estimate, split
+from fiscalvar.reports.summaries.quantity import Summary
+from fiscalvar.reports.summaries.study import StudySummary
 
-Cells = dict[str, dict[str, Side]]  # by variable and side
+Cells = dict[str, dict[str, Estimate]]  # by variable and estimate
 
 _SIZES = {  # a chart's title and note
     "sd": ("Responses to the {} shock", "A shock of one standard deviation."),
@@ -26,33 +26,35 @@ _SIZES = {  # a chart's title and note
 }
 
 
-def response_cells(study: Measured, names: Iterable[str], quantity: str) -> dict[str, Cells]:
+def response_cells(study: StudySummary, names: Iterable[str], quantity: str) -> dict[str, Cells]:
     """The responses of these schemes, by shock."""
     cells: dict[str, Cells] = {}
     for name in names:
-        if (measure := study.measures[name].responses.get(quantity)) is None:
+        if (summary := study.summaries[name].responses.get(quantity)) is None:
             continue
-        for i, shock in enumerate(measure.draws.shock.values):
-            for j, variable in enumerate(measure.draws["variable"].values):
+        for i, shock in enumerate(summary.draws.shock.values):
+            for j, variable in enumerate(summary.draws["variable"].values):
                 at = {"shock": i, "variable": j}
-                one = Measure(measure.draws.isel(at), measure.figures.isel(at))
+                one = Summary(summary.draws.isel(at), summary.figures.isel(at))
                 cell = cells.setdefault(str(shock), {}).setdefault(str(variable), {})
                 cell |= split({name: one}, study.pens, study.words)
     return cells
 
 
-def response_chart(study: Measured, shock: str, cells: Cells, size: str) -> Chart:
+def response_chart(study: StudySummary, shock: str, cells: Cells, size: str) -> Chart:
     """`size` is "sd", "unit" or "scenario"."""
     clock, panels = study.clock, []
-    for variable, sides in cells.items():
-        units = dict.fromkeys(study.measures[s.scheme].units[variable] for s in sides.values())
-        series = [(side.band, side.pen) for side in sides.values()]
+    for variable, estimates in cells.items():
+        units = dict.fromkeys(study.summaries[s.scheme].units[variable] for s in estimates.values())
+        series = [(estimate.band, estimate.pen) for estimate in estimates.values()]
         labels = clock.axis, " or ".join(units)
         x = np.arange(study.horizon + 1)
         panels.append(
             band_panel(study.words.variable(variable), x, series, labels, year=clock.year)
         )
-    legend = {name: side.pen for sides in cells.values() for name, side in sides.items()}
+    legend = {
+        name: estimate.pen for estimates in cells.values() for name, estimate in estimates.items()
+    }
     title, note = _SIZES[size]
     if len(legend) == 1:
         return Chart(title.format(shock), panels, note=f"{note} {BOTH}")

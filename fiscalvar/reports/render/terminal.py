@@ -13,26 +13,26 @@ from fiscalvar.reports.sections.comparison import estimates_table, pairwise_tabl
 from fiscalvar.reports.sections.responses import impact_table
 from fiscalvar.reports.sections.scores import scorecards
 from fiscalvar.reports.style.numbers import cell, interval
-from fiscalvar.reports.summaries.comparison import contests
+from fiscalvar.reports.summaries.comparison import comparisons
 from fiscalvar.reports.summaries.quantity import band_of
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.study import StudySummary
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
-def headline(study: Measured) -> RenderableType:
+def headline(study: StudySummary) -> RenderableType:
     """The multipliers and their overlaps, or the responses if there is no multiplier."""
     parts: list[RenderableType] = [_text(study.title, "bold")]
-    for contest in contests(study):
-        listing, clock = estimates_table(contest, (0, 2)), contest.clock
+    for comparison in comparisons(study):
+        listing, clock = estimates_table(comparison, (0, 2)), comparison.clock
         parts += _table(listing.title, listing.note, listing.display)
-        if len(contest.sides()) > 1:
-            title = f"Overlap {contest.when()}"
+        if len(comparison.estimates()) > 1:
+            title = f"Overlap {comparison.when()}"
             note = "1: the same distribution. 0: nothing in common."
-            parts += _table(title, note, pairwise_table(contest, clock.key)[1])
-        if pooled := study.pooled.get((contest.spec, contest.quantity)):
+            parts += _table(title, note, pairwise_table(comparison, clock.key)[1])
+        if pooled := study.pooled.get((comparison.spec, comparison.quantity)):
             band = band_of(pooled.figures.isel(horizon=clock.key, missing_dims="ignore"))
-            parts += [Text(), _text(f"Pooled, {contest.when()}: {interval(band)}")]
+            parts += [Text(), _text(f"Pooled, {comparison.when()}: {interval(band)}")]
     for listing in (card.totals() for card in scorecards(study) if card.scored):
         parts += _table(listing.title, listing.note, listing.display)
     if len(parts) == 1:

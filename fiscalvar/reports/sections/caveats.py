@@ -13,9 +13,9 @@ from fiscalvar.errors import (
 )
 from fiscalvar.reports.sections.blocks import Item
 from fiscalvar.reports.style.wording import Wording, listed
-from fiscalvar.reports.summaries.comparison import Contest
+from fiscalvar.reports.summaries.comparison import Comparison
 from fiscalvar.reports.summaries.fit import FixedWarning
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import ImpactWarning, SlowStartWarning
 from fiscalvar.responses.units import UnitsWarning
 
@@ -36,10 +36,10 @@ class _Outliers(DataWarning):
     """The commonest of its kind, which has words of its own."""
 
 
-def caveats(study: Measured, contest: Contest | None) -> list[Item]:
+def caveats(study: StudySummary, comparison: Comparison | None) -> list[Item]:
     """What the checks found, gravest first, and then what holds of any study."""
     words = Wording.of(study.fits, plain=True)
-    found = [*_found(study, contest, words), *_standing(study, contest)]
+    found = [*_found(study, comparison, words), *_standing(study, comparison)]
     items = list(islice(found, _COUNT))
     if count := len({str(flag) for each in study.flags.values() for flag in each}):
         every = "the one warning" if count == 1 else f"all {count} warnings"
@@ -47,18 +47,18 @@ def caveats(study: Measured, contest: Contest | None) -> list[Item]:
     return items
 
 
-def _found(study: Measured, contest: Contest | None, words: Wording) -> Iterator[Item]:
+def _found(study: StudySummary, comparison: Comparison | None, words: Wording) -> Iterator[Item]:
     schemes: dict[type[Warning], list[str]] = {}
     for name, flags in study.flags.items():
         for flag in flags:
             kind = [each for each in (*_GENERAL, *_SPECIAL) if isinstance(flag, each)][-1]
             kind = _Outliers if str(flag).startswith("Outliers") else kind
-            if contest and contest.spec.summed and "Read the cumulative" in str(flag):
+            if comparison and comparison.spec.summed and "Read the cumulative" in str(flag):
                 continue  # Its advice is taken.
             schemes.setdefault(kind, []).append(name)
-    if contest:  # Of these, only the headline's own count.
+    if comparison:  # Of these, only the headline's own count.
         for kind in (ImpactWarning, SlowStartWarning):
-            schemes[kind] = [] if contest.spec.summed else contest.raised(kind)
+            schemes[kind] = [] if comparison.spec.summed else comparison.raised(kind)
         schemes[ImpactWarning] = [
             k for k in schemes[ImpactWarning] if k not in schemes[SlowStartWarning]
         ]
@@ -87,12 +87,12 @@ def _found(study: Measured, contest: Contest | None, words: Wording) -> Iterator
         "The computation has not settled.",
         "For … the simulation was too short or went astray, so another run may give other numbers.",
     )
-    if contest and contest.spec.summed and contest.reversed:
-        sides = contest.sides()
+    if comparison and comparison.spec.summed and comparison.reversed:
+        estimates = comparison.estimates()
         yield Item(
             "The divisor may be near zero.",
-            f"For {words.some(sides[k].scheme for k in contest.reversed)} the summed "
-            f"{contest.move} may be nothing or even reversed, so the ratio is unreliable.",
+            f"For {words.some(estimates[k].scheme for k in comparison.reversed)} the summed "
+            f"{comparison.move} may be nothing or even reversed, so the ratio is unreliable.",
         )
     yield from about(
         SlowStartWarning,
@@ -132,7 +132,7 @@ def _found(study: Measured, contest: Contest | None, words: Wording) -> Iterator
     yield from about(FiscalvarWarning, "A check raised a warning.", "It concerns ….")
 
 
-def _standing(study: Measured, contest: Contest | None) -> Iterator[Item]:
+def _standing(study: StudySummary, comparison: Comparison | None) -> Iterator[Item]:
     yield Item(
         "An interval holds only if its scheme's assumptions do.",
         "The data alone cannot tell whether they do"
@@ -144,10 +144,10 @@ def _standing(study: Measured, contest: Contest | None) -> Iterator[Item]:
         f"This is the experience of {first} to {last}.",
         "Other policies, or other times, may give another answer.",
     )
-    if contest and not contest.spec.summed:
+    if comparison and not comparison.spec.summed:
         yield Item(
             "It is the effect of a typical change.",
-            f"A {contest.move} that lasts for longer, or less long, would have another effect.",
+            f"A {comparison.move} that lasts for longer, or less long, would have another effect.",
         )
     else:
         yield Item(

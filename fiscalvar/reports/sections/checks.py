@@ -23,9 +23,9 @@ from fiscalvar.inference.helper import later
 from fiscalvar.reports.sections.blocks import Block, Item, Items, Listing, Section
 from fiscalvar.reports.style.numbers import number
 from fiscalvar.reports.style.wording import Wording, listed
-from fiscalvar.reports.summaries.comparison import Contest
-from fiscalvar.reports.summaries.estimates import Side
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.comparison import Comparison
+from fiscalvar.reports.summaries.estimates import Estimate
+from fiscalvar.reports.summaries.study import StudySummary
 
 _DRAWS = 1000
 _SENSITIVE = 0.05  # the threshold of Kallioinen et al. (2024), and ArviZ's
@@ -48,15 +48,22 @@ class Densities:
         return self.fit.log_prior().drop_vars(latent, errors="ignore")
 
 
-Headline = tuple[str, Mapping[str, Side]]  # a multiplier in words, and its draws under each label
+Headline = tuple[
+    str, Mapping[str, Estimate]
+]  # a multiplier in words, and its draws under each label
 
 
-def begin_checks(study: Measured, contests: Sequence[Contest]) -> Callable[[], list[Section]]:
+def begin_checks(
+    study: StudySummary, comparisons: Sequence[Comparison]
+) -> Callable[[], list[Section]]:
     """A way to get the checks' sections, which a second process may make meanwhile."""
     fits = {name: fit.thin(4 * _DRAWS) for name, fit in study.fits.items()}
     headlines = [
-        (f"{c.full_name} {c.when()}", {k: side.when(c.clock.key) for k, side in c.sides().items()})
-        for c in contests
+        (
+            f"{c.full_name} {c.when()}",
+            {k: estimate.when(c.clock.key) for k, estimate in c.estimates().items()},
+        )
+        for c in comparisons
     ]
     return later(_checks, fits, headlines, study.words)
 
@@ -178,16 +185,20 @@ def _doubt(periods: Sequence[str]) -> str:
 
 
 def _sensitivities(
-    found: Mapping[str, Densities], multiplier: str, sides: Mapping[str, Side]
+    found: Mapping[str, Densities], multiplier: str, estimates: Mapping[str, Estimate]
 ) -> Iterator[Block]:
     rows, labels = [], []
     for name, each in found.items():
-        for label, side in sides.items():
-            draws = side.draws.reset_coords(drop=True)
-            if side.scheme != name or not np.isfinite(draws).all() or np.ptp(side.band) < 1e-9:
+        for label, estimate in estimates.items():
+            draws = estimate.draws.reset_coords(drop=True)
+            if (
+                estimate.scheme != name
+                or not np.isfinite(draws).all()
+                or np.ptp(estimate.band) < 1e-9
+            ):
                 continue
             try:
-                rows.append((side.name, *_judged(draws, each)))
+                rows.append((estimate.name, *_judged(draws, each)))
                 labels.append(label)
             except InputError as error:
                 yield f"Not shown for {label}: {error}"

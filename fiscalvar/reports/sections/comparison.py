@@ -13,64 +13,66 @@ from fiscalvar.reports.sections.overview import overview
 from fiscalvar.reports.sections.responses import compared_responses
 from fiscalvar.reports.style.numbers import interval, number
 from fiscalvar.reports.style.wording import sentence
-from fiscalvar.reports.summaries.comparison import Contest
-from fiscalvar.reports.summaries.elasticities import Rules
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.comparison import Comparison
+from fiscalvar.reports.summaries.elasticities import ElasticityCurve
+from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import ImpactWarning
 
 
-def side_by_side(study: Measured, contests: Sequence[Contest]) -> list[Block]:
+def side_by_side(study: StudySummary, comparisons: Sequence[Comparison]) -> list[Block]:
     blocks: list[Block]
-    if not contests:
+    if not comparisons:
         blocks = list(compared_responses(study))
-    elif len(contests) == 1:
-        blocks = [Section("In detail", list(_blocks(contests[0])))]
+    elif len(comparisons) == 1:
+        blocks = [Section("In detail", list(_blocks(comparisons[0])))]
     else:
-        blocks = [Section(f"The {each.name} in detail", list(_blocks(each))) for each in contests]
-    return [*overview(study, contests), *blocks]
+        blocks = [
+            Section(f"The {each.name} in detail", list(_blocks(each))) for each in comparisons
+        ]
+    return [*overview(study, comparisons), *blocks]
 
 
-def _blocks(contest: Contest) -> Iterator[Block]:
-    spec, clock = contest.spec, contest.clock
-    yield estimates_table(contest, (0, 1, 2, 5), ("present_value",) * bool(spec.discount))
-    yield _definitions(contest)
-    if (rules := Rules(contest)).source:
+def _blocks(comparison: Comparison) -> Iterator[Block]:
+    spec, clock = comparison.spec, comparison.clock
+    yield estimates_table(comparison, (0, 1, 2, 5), ("present_value",) * bool(spec.discount))
+    yield _definitions(comparison)
+    if (rules := ElasticityCurve(comparison)).source:
         yield from (by_elasticity(rules), elasticity_table(rules))
-    if contest.sides("multiplier"):
-        yield by_horizon(contest, "multiplier")
-    if contest.sides("cumulative_multiplier") and clock.horizon:
-        yield by_horizon(contest, "cumulative_multiplier")
+    if comparison.estimates("multiplier"):
+        yield by_horizon(comparison, "multiplier")
+    if comparison.estimates("cumulative_multiplier") and clock.horizon:
+        yield by_horizon(comparison, "cumulative_multiplier")
         if spec.discount:
-            yield by_horizon(contest, "present_value_multiplier")
-    yield distributions(contest)
-    if len(contest.sides()) < 2:
+            yield by_horizon(comparison, "present_value_multiplier")
+    yield distributions(comparison)
+    if len(comparison.estimates()) < 2:
         return
-    for horizon in contest.horizons:
-        frame, shown = pairwise_table(contest, horizon)
+    for horizon in comparison.horizons:
+        frame, shown = pairwise_table(comparison, horizon)
         note = "The area that two distributions share: 1 if they are the same, 0 if disjoint."
-        title = f"Overlap of the {contest.full_name} {contest.when(horizon)}"
+        title = f"Overlap of the {comparison.full_name} {comparison.when(horizon)}"
         yield Listing(title, frame, note, shown, shaded=True)
-    frame, shown = pairwise_table(contest, clock.key, "p_first_greater")
+    frame, shown = pairwise_table(comparison, clock.key, "p_first_greater")
     note = "The probability that the row's multiplier exceeds the column's."
-    title = f"Which {contest.full_name} is larger {contest.when()}"
+    title = f"Which {comparison.full_name} is larger {comparison.when()}"
     yield Listing(title, frame, note, shown, shaded=True)
-    if clock.horizon and "horizon" in contest.pairwise.dims:
-        yield overlaps(contest)
+    if clock.horizon and "horizon" in comparison.pairwise.dims:
+        yield overlaps(comparison)
 
 
-def _definitions(contest: Contest) -> str:
-    spec, clock = contest.spec, contest.clock
+def _definitions(comparison: Comparison) -> str:
+    spec, clock = comparison.spec, comparison.clock
     first, last = spec.window or (0, clock.horizon)
     text = (
-        f"The multiplier is the change in {contest.output} at a horizon, per {contest.dollar} of "
-        f"{contest.per('multiplier')}. "
+        f"The multiplier is the change in {comparison.output} at a horizon, per "
+        f"{comparison.dollar} of {comparison.per('multiplier')}. "
         f"The peak is each draw's largest multiplier in {clock.unit}s {first} "
         f"to {last}, so it tends to lie above the highest point of the median path."
     )
-    if contest.sides("cumulative_multiplier"):
+    if comparison.estimates("cumulative_multiplier"):
         text += (
-            f" The cumulative multiplier divides the summed change in {contest.output} by that in "
-            f"{contest.instrument}, both from {clock.unit} 0 on."
+            f" The cumulative multiplier divides the summed change in {comparison.output} by that "
+            f"in {comparison.instrument}, both from {clock.unit} 0 on."
         )
         if spec.discount:
             text += f" Its present value discounts both by {100 * spec.discount:g}% a {clock.unit}."
@@ -78,13 +80,13 @@ def _definitions(contest: Contest) -> str:
 
 
 def estimates_table(
-    contest: Contest, years: tuple[int, ...], more: tuple[str, ...] = ()
+    comparison: Comparison, years: tuple[int, ...], more: tuple[str, ...] = ()
 ) -> Listing:
     """The multiplier after so many years, its peak, its cumulative form, and `more` forms.
 
     The kind that leads comes first.
     """
-    clock, key = contest.clock, contest.clock.key
+    clock, key = comparison.clock, comparison.clock.key
     forms: dict[str, tuple[str, int | None]] = {
         "peak": ("peak", None),
         "trough": ("trough", None),
@@ -92,46 +94,50 @@ def estimates_table(
     columns: dict[str, tuple[str, int | None]] = {
         clock.when(h): ("multiplier", h) for h in clock.years(*years)
     }
-    for form in ("peak", "cumulative", *more, contest.spec.kind):
+    for form in ("peak", "cumulative", *more, comparison.spec.kind):
         words, horizon = forms.get(form, (f"{form.replace('_', ' ')}, {clock.span(key)}", key))
         if form != "horizon":
             columns[words] = (f"{form}_multiplier", horizon)
-    order = sorted(columns, key=lambda heading: columns[heading][0] != contest.quantity)
-    labels = pd.Index(list(contest.sides() | contest.sides("multiplier")), name="scheme")
+    order = sorted(columns, key=lambda heading: columns[heading][0] != comparison.quantity)
+    labels = pd.Index(
+        list(comparison.estimates() | comparison.estimates("multiplier")), name="scheme"
+    )
     rows, shown = [], pd.DataFrame(index=labels)
     for heading in order:
         quantity, horizon = columns[heading]
-        if sides := contest.sides(quantity):
-            rows += [(s.name, quantity, horizon, *s.at(horizon)) for s in sides.values()]
-            shown[heading] = [interval(sides[k].at(horizon)) if k in sides else "" for k in labels]
+        if estimates := comparison.estimates(quantity):
+            rows += [(s.name, quantity, horizon, *s.at(horizon)) for s in estimates.values()]
+            shown[heading] = [
+                interval(estimates[k].at(horizon)) if k in estimates else "" for k in labels
+            ]
     frame = pd.DataFrame(rows, columns=["scheme", "quantity", "horizon", *QUANTILES])
-    note = f"{sentence(contest.unit)} of {contest.per()}, with 68% intervals."
-    if contest.spec.summed and contest.sides("multiplier"):
-        per = contest.per("multiplier")
-        note += f" Single {clock.unit}s and the peak are per {contest.dollar} of {per}."
-        if doubtful := contest.raised(ImpactWarning):
-            note += f" For {contest.words.some(doubtful)} that says little of the policy's size."
-    note += f" {contest.caution}" if contest.reversed else ""
+    note = f"{sentence(comparison.unit)} of {comparison.per()}, with 68% intervals."
+    if comparison.spec.summed and comparison.estimates("multiplier"):
+        per = comparison.per("multiplier")
+        note += f" Single {clock.unit}s and the peak are per {comparison.dollar} of {per}."
+        if doubtful := comparison.raised(ImpactWarning):
+            note += f" For {comparison.words.some(doubtful)} that says little of the policy's size."
+    note += f" {comparison.caution}" if comparison.reversed else ""
     frame = frame.astype({"horizon": "Int64"})
-    return Listing(f"Estimates of the {contest.name}", frame, note, shown.reset_index())
+    return Listing(f"Estimates of the {comparison.name}", frame, note, shown.reset_index())
 
 
 def pairwise_table(
-    contest: Contest, horizon: int, what: str = "overlap"
+    comparison: Comparison, horizon: int, what: str = "overlap"
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A comparison of each pair: with the sides' names as headings, and with their numbers."""
-    sides = contest.sides()
-    names = [side.name for side in sides.values()]
-    values = np.where(np.eye(len(names), dtype=bool), np.nan, contest.compared(horizon)[what])
+    """A comparison of each pair: with the estimates' names as headings, and with their numbers."""
+    estimates = comparison.estimates()
+    names = [estimate.name for estimate in estimates.values()]
+    values = np.where(np.eye(len(names), dtype=bool), np.nan, comparison.compared(horizon)[what])
     named = pd.DataFrame(values, columns=names)
     named.insert(0, "scheme", names, allow_duplicates=True)
     shown = pd.DataFrame({f"({j + 1})": map(number, values[:, j]) for j in range(len(names))})
-    shown.insert(0, "scheme", [f"({i}) {label}" for i, label in enumerate(sides, 1)])
+    shown.insert(0, "scheme", [f"({i}) {label}" for i, label in enumerate(estimates, 1)])
     return named, shown
 
 
-def elasticity_table(rules: Rules) -> Listing:
-    contest, rows = rules.contest, []
+def elasticity_table(rules: ElasticityCurve) -> Listing:
+    comparison, rows = rules.comparison, []
     shown = pd.DataFrame(
         {"elasticity": [interval(s.band, fixed=True) for s in rules.elasticities.values()]}
     )
@@ -150,16 +156,16 @@ def elasticity_table(rules: Rules) -> Listing:
             for p in places.values()
         ]
     columns = ["scheme", "quantity", "elasticity", "estimate", "curve", "remainder"]
-    still = contest.words.variable(rules.still or "")
+    still = comparison.words.variable(rules.still or "")
     held = f" but {still}, which the shock does not move on impact" if rules.still else ""
-    source = contest.words.schemes[str(rules.source)]
+    source = comparison.words.schemes[str(rules.source)]
     note = (
-        f"{sentence(contest.unit)}, {contest.when()}. The curve is read at each scheme's "
+        f"{sentence(comparison.unit)}, {comparison.when()}. The curve is read at each scheme's "
         f"median elasticity. It takes the mean reduced form of {source}, "
         f"and a rule that reacts to no other variable{held}."
     )
     return Listing(
-        f"The {contest.name} and the curve",
+        f"The {comparison.name} and the curve",
         pd.DataFrame(rows, columns=columns),
         note,
         shown.reset_index(),

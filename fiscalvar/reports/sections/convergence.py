@@ -13,33 +13,33 @@ from fiscalvar.reports.charts.chart import Picture
 from fiscalvar.reports.sections.blocks import Block, Listing
 from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.numbers import cell, number
-from fiscalvar.reports.summaries.fit import Measures, quantity_name
+from fiscalvar.reports.summaries.fit import FitSummary, quantity_name
 
 
-def convergence(measures: Measures, clock: Clock) -> Iterator[Block]:
-    facts = [(name.replace("_", " "), value) for name, value in measures.facts.items()]
+def convergence(fit_summary: FitSummary, clock: Clock) -> Iterator[Block]:
+    facts = [(name.replace("_", " "), value) for name, value in fit_summary.facts.items()]
     frame = pd.DataFrame(facts, columns=["item", "value"], dtype=object)
     yield Listing("How the draws were made", frame, shown=frame.map(cell))
-    if measures.fit.point is None:
-        yield _worst(measures)
-    if not measures.fit.draws.independent:
-        yield _chains(measures, clock)
+    if fit_summary.fit.point is None:
+        yield _worst(fit_summary)
+    if not fit_summary.fit.draws.independent:
+        yield _chains(fit_summary, clock)
 
 
-def _worst(measures: Measures) -> Listing:
-    several = len(measures.multipliers) > 1
+def _worst(fit_summary: FitSummary) -> Listing:
+    several = len(fit_summary.multipliers) > 1
     read = {
         f"{quantity_name(spec, quantity)}{f' ({spec.shock_name}, {spec.output})' * several}": each
-        for spec, kinds in measures.multipliers.items()
+        for spec, kinds in fit_summary.multipliers.items()
         for quantity, each in kinds.items()
     }
     rows = [
         (name, np.nanmax(each.figures.r_hat.values), np.nanmin(each.figures.ess_bulk.values))
-        for name, each in (read | measures.responses | measures.own).items()
+        for name, each in (read | fit_summary.responses | fit_summary.own).items()
         if np.isfinite(each.figures.r_hat.values).any()
     ]
     bar = f"R-hat should be at most {MAX_R_HAT}."
-    if measures.fit.draws.independent:
+    if fit_summary.fit.draws.independent:
         bar = "The draws are independent, so R-hat differs from 1 only by chance."
     return Listing(
         "Convergence",
@@ -53,26 +53,26 @@ def _worst(measures: Measures) -> Listing:
     )
 
 
-def _least_converged(measures: Measures, clock: Clock) -> tuple[str, str, xr.DataArray]:
+def _least_converged(fit_summary: FitSummary, clock: Clock) -> tuple[str, str, xr.DataArray]:
     """Of the multipliers, or else the responses: the name, unit and draws of the worst cell."""
     options = [
         (f"the {spec.shock_name} multiplier", f"per {spec.currency[0]}", kinds["multiplier"])
-        for spec, kinds in measures.multipliers.items()
+        for spec, kinds in fit_summary.multipliers.items()
         if "multiplier" in kinds
-    ] or [("the response", "", measures.responses["response_sd"])]
-    name, unit, measure = max(options, key=lambda o: float(o[2].figures.r_hat.fillna(0).max()))
-    r_hat = measure.figures.r_hat.fillna(0)
+    ] or [("the response", "", fit_summary.responses["response_sd"])]
+    name, unit, summary = max(options, key=lambda o: float(o[2].figures.r_hat.fillna(0).max()))
+    r_hat = summary.figures.r_hat.fillna(0)
     at = np.unravel_index(r_hat.values.argmax(), r_hat.shape)
-    draws = measure.draws.isel(dict(zip(r_hat.dims, at, strict=True)))
+    draws = summary.draws.isel(dict(zip(r_hat.dims, at, strict=True)))
     if not unit:
         variable = draws["variable"].item()
-        name, unit = f"{name} of {variable} to {draws.shock.item()}", measures.units[variable]
+        name, unit = f"{name} of {variable} to {draws.shock.item()}", fit_summary.units[variable]
     state = f" in {draws.state.item()}" if "state" in draws.coords else ""
     return f"{name} {clock.when(int(draws.horizon))}{state}", unit, draws
 
 
-def _chains(measures: Measures, clock: Clock) -> Picture:
-    name, unit, draws = _least_converged(measures, clock)
+def _chains(fit_summary: FitSummary, clock: Clock) -> Picture:
+    name, unit, draws = _least_converged(fit_summary, clock)
     note = (
         f"ArviZ's plots of {name}, where R-hat is highest, with a colour for each chain. Chains "
         "that agree wander over the same range, and their ranks stay near an even spread. Black "

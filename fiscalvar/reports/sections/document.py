@@ -15,8 +15,8 @@ from fiscalvar.reports.sections.forecasts import forecast_section
 from fiscalvar.reports.sections.record import record
 from fiscalvar.reports.sections.scheme import scheme_section
 from fiscalvar.reports.sections.scores import scorecards
-from fiscalvar.reports.summaries.comparison import contests
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.comparison import comparisons
+from fiscalvar.reports.summaries.study import StudySummary
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,18 +26,18 @@ class Document:
     sections: list[Section]
 
     @classmethod
-    def of(cls, study: Measured) -> Self:
-        contested = contests(study)
+    def of(cls, study: StudySummary) -> Self:
+        found = comparisons(study)
         samples = [fit.sample.periods for fit in study.fits.values()]
         count, first, last = len(samples), min(p[0] for p in samples), max(p[-1] for p in samples)
         subtitle = f"{count} identification scheme{'s' * (count > 1)}, {first} to {last}"
-        checked = begin_checks(study, contested)
+        checked = begin_checks(study, found)
         opening = [
             Section("The answer", brief(study)),
             *(card.section() for card in scorecards(study)),
             forecast_section(study),
         ]
-        compared = side_by_side(study, contested)
+        compared = side_by_side(study, found)
         closing = [*(scheme_section(study, name) for name in study.fits), record(study)]
         sections = [*opening, Section("The comparison", [*compared, *checked()]), *closing]
         return cls(study.title, subtitle, [section for section in sections if section.blocks])

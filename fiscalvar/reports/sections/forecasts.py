@@ -11,41 +11,41 @@ from fiscalvar.reports.sections.blocks import Block, Item, Items, Listing, Secti
 from fiscalvar.reports.style.numbers import interval, number, places
 from fiscalvar.reports.style.wording import listed, sentence
 from fiscalvar.reports.summaries.budget import FORECAST, POOLED, Answers
-from fiscalvar.reports.summaries.quantity import Measure, band_of
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.quantity import Summary, band_of
+from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.forecast import Forecast
 
 
-def forecast_section(study: Measured) -> Section:
+def forecast_section(study: StudySummary) -> Section:
     spec, answers = study.budget.forecast, study.budget.forecasts
     if spec is None:
         return Section("The forecast", [])
     blocks: list[Block] = [_assumptions(study, spec), *alerts(study, answers)]
-    if answers.measures:
+    if answers.summaries:
         blocks += [*fan_charts(study), _table(study)]
     if any(answers.facts.values()):
         blocks.append(_needed(study))
     return Section("The forecast", [*blocks, *left_out(study, answers), *_records(study)])
 
 
-def alerts(study: Measured, answers: Answers) -> list[Items]:
+def alerts(study: StudySummary, answers: Answers) -> list[Items]:
     items = [
         Item(study.words.schemes[name], str(flag), study.pens[name])
         for name, flags in answers.flags.items()
         for flag in flags
-        if name in answers.measures
+        if name in answers.summaries
     ]
     return [Items(items, alert=True)] if items else []
 
 
-def left_out(study: Measured, answers: Answers) -> list[str]:
+def left_out(study: StudySummary, answers: Answers) -> list[str]:
     sharing: dict[str, list[str]] = {}
     for name, reason in answers.left_out.items():
         sharing.setdefault(reason, []).append(name)
     return [f"Left out: {study.words.all(k)}. {sentence(why)}" for why, k in sharing.items()]
 
 
-def _assumptions(study: Measured, spec: Forecast) -> str:
+def _assumptions(study: StudySummary, spec: Forecast) -> str:
     text = "Each VAR runs on from the end of its sample. Trends go on, and dummies are zero."
     if spec.given:
         text += f" Paths are given for {listed(map(study.words.variable, spec.given))}."
@@ -56,15 +56,15 @@ def _assumptions(study: Measured, spec: Forecast) -> str:
     return f"{text} The bands hold only the doubt about the parameters, and no shocks to come."
 
 
-def _table(study: Measured) -> Listing:
+def _table(study: StudySummary) -> Listing:
     answers, rows, shown = study.budget.forecasts, [], []
-    measures: Mapping[str, Measure] = answers.across(FORECAST)
+    summaries: Mapping[str, Summary] = answers.across(FORECAST)
     if answers.pooled:
-        measures = {POOLED: answers.pooled[FORECAST], **measures}
-    count = next(iter(measures.values())).draws.sizes["period"]
+        summaries = {POOLED: answers.pooled[FORECAST], **summaries}
+    count = next(iter(summaries.values())).draws.sizes["period"]
     picked = sorted({1, *(min(each * study.clock.year, count) for each in (1, 2)), count})
-    for name, measure in measures.items():
-        figures: xr.Dataset = measure.figures
+    for name, summary in summaries.items():
+        figures: xr.Dataset = summary.figures
         for variable in figures["variable"].values:
             band, dates = band_of(figures.sel(variable=variable)), figures.period.values
             rows += [(name, variable, str(date), *band[:, i]) for i, date in enumerate(dates)]
@@ -81,7 +81,7 @@ def _table(study: Measured) -> Listing:
     return Listing("The forecast by period", frame, note, display.iloc[order])
 
 
-def _needed(study: Measured) -> Listing:
+def _needed(study: StudySummary) -> Listing:
     facts = study.budget.forecasts.facts
     frame = pd.DataFrame([{"scheme": name, **each} for name, each in facts.items() if each])
     shown = {
@@ -97,7 +97,7 @@ def _needed(study: Measured) -> Listing:
     return Listing("How unusual the given paths are", frame, note, pd.DataFrame(shown))
 
 
-def _records(study: Measured) -> Iterator[Listing]:
+def _records(study: StudySummary) -> Iterator[Listing]:
     records = study.budget.records
     for names, record in records.items():
         own = record.xs("VAR", level="model")

@@ -15,17 +15,17 @@ from fiscalvar.reports.style.axes import robust_span
 from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.numbers import interval
 from fiscalvar.reports.style.pens import Pen
-from fiscalvar.reports.summaries.fit import Measures
+from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.quantity import quantiles
 
 _DRAWS = 200
 
 
-def history(measures: Measures, pen: Pen, clock: Clock) -> Iterator[Block]:
-    fit = measures.fit.thin(_DRAWS)
+def history(fit_summary: FitSummary, pen: Pen, clock: Clock) -> Iterator[Block]:
+    fit = fit_summary.fit.thin(_DRAWS)
     sample, shocks = fit.sample, fit.shocks
     x, columns = positions(sample.periods), min(len(shocks), 2)
-    outputs = [each.output for each in measures.multipliers if each.output in sample.names]
+    outputs = [each.output for each in fit_summary.multipliers if each.output in sample.names]
     output = next(iter(outputs), sample.names[-1])
 
     def band(compute: Callable[[Fit], xr.DataArray]) -> np.ndarray:
@@ -51,7 +51,7 @@ def history(measures: Measures, pen: Pen, clock: Clock) -> Iterator[Block]:
     yield chart(
         f"What each shock contributed to {change}{output}",
         band(lambda each: each.historical_decomposition().sel(variable=output, shock=shocks)),
-        measures.units[output],
+        fit_summary.units[output],
         f"The historical decomposition. {source}",
     )
 

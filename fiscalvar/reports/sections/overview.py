@@ -15,50 +15,61 @@ from fiscalvar.reports.sections.blocks import Block, Item, Items, Section
 from fiscalvar.reports.sections.responses import impact_table
 from fiscalvar.reports.style.numbers import likely, number
 from fiscalvar.reports.style.wording import listed, sentence
-from fiscalvar.reports.summaries.comparison import Contest
+from fiscalvar.reports.summaries.comparison import Comparison
 from fiscalvar.reports.summaries.diagnostics import WARNING_KINDS, warning_kind
-from fiscalvar.reports.summaries.estimates import Side
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.estimates import Estimate
+from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.units import shares_from_data
 
 _AGREE, _PART = 0.6, 0.25  # overlaps; for two normals, means 1.0 and 2.3 deviations apart
 _APART, _CLEAR = 0.84, 0.95  # probabilities that one multiplier exceeds another
 
 
-def overview(study: Measured, contests: Sequence[Contest]) -> Iterator[Block]:
+def overview(study: StudySummary, comparisons: Sequence[Comparison]) -> Iterator[Block]:
     if grave := _grave(study):
         yield Items(grave, alert=True)
-    for contest in contests:
-        details: list[Block] = [_estimates(contest), by_scheme(contest), *_agreement(contest)]
-        details += _share(contest)
-        yield from details if len(contests) == 1 else [Section(f"The {contest.name}", details)]
-    if not contests:
+    for comparison in comparisons:
+        details: list[Block] = [
+            _estimates(comparison),
+            by_scheme(comparison),
+            *_agreement(comparison),
+        ]
+        details += _share(comparison)
+        yield from (
+            details if len(comparisons) == 1 else [Section(f"The {comparison.name}", details)]
+        )
+    if not comparisons:
         yield impact_table(study)
     yield Section("What to distrust", list(_distrust(study)))
 
 
-def _estimates(contest: Contest) -> Items:
-    def told(side: Side) -> str:
+def _estimates(comparison: Comparison) -> Items:
+    def told(estimate: Estimate) -> str:
         parts = [
-            f"{number(band[2])} {contest.when(h)} "
+            f"{number(band[2])} {comparison.when(h)} "
             f"({f'{number(band[1])} to {number(band[3])}' if position else likely(band)})"
-            for position, h in enumerate(contest.horizons)
-            if np.isfinite((band := side.at(h))[2])
+            for position, h in enumerate(comparison.horizons)
+            if np.isfinite((band := estimate.at(h))[2])
         ]
         return f"gives {listed(parts or ['no estimate'])}."
 
-    return Items([Item(name, told(side), side.pen) for name, side in contest.sides().items()])
+    return Items(
+        [
+            Item(name, told(estimate), estimate.pen)
+            for name, estimate in comparison.estimates().items()
+        ]
+    )
 
 
-def _agreement(contest: Contest) -> Iterator[str]:
-    """Where the sides agree and part, and whether the state matters."""
-    clock, sides = contest.clock, contest.sides()
-    if len(sides) < 2:
+def _agreement(comparison: Comparison) -> Iterator[str]:
+    """Where the estimates agree and part, and whether the state matters."""
+    clock, estimates = comparison.clock, comparison.estimates()
+    if len(estimates) < 2:
         return
-    compared, when = contest.compared(clock.key), contest.when()
+    compared, when = comparison.compared(clock.key), comparison.when()
     shared, greater = (compared[name].to_pandas() for name in ("overlap", "p_first_greater"))
-    pairs = sorted(combinations(sides, 2), key=lambda pair: shared.loc[pair])
-    across = [(a, b) for a, b in pairs if sides[a].scheme != sides[b].scheme]
+    pairs = sorted(combinations(estimates, 2), key=lambda pair: shared.loc[pair])
+    across = [(a, b) for a, b in pairs if estimates[a].scheme != estimates[b].scheme]
 
     def larger(a: str, b: str) -> str:
         a, b = (a, b) if greater.loc[a, b] >= 0.5 else (b, a)
@@ -86,9 +97,9 @@ def _agreement(contest: Contest) -> Iterator[str]:
             f"The least alike are {listed(least)}, which {verdict(least)}. "
             f"The clearest ranking is that {larger(*clearest)}."
         )
-    if across and contest.spec.kind == "horizon":
-        by_horizon = contest.pairwise.overlap.values
-        where = [[list(sides).index(name) for name in pair] for pair in across]
+    if across and comparison.spec.kind == "horizon":
+        by_horizon = comparison.pairwise.overlap.values
+        where = [[list(estimates).index(name) for name in pair] for pair in across]
         mean = np.mean([by_horizon[:, i, j] for i, j in where], axis=0)
         if np.ptp(mean) >= 0.1:
             text += (
@@ -98,28 +109,28 @@ def _agreement(contest: Contest) -> Iterator[str]:
             )
     if across:
         yield f"{text} Overlap is the area that two distributions share, from 0 to 1."
-    within = {sides[a].scheme: (a, b) for a, b in pairs[::-1] if (a, b) not in across}
+    within = {estimates[a].scheme: (a, b) for a, b in pairs[::-1] if (a, b) not in across}
     for pair in within.values():
         clear = sureness(pair) > _CLEAR
         lead = "The state matters" if clear else "The data do not clearly tell the states apart"
         yield f"{lead}: {when}, {larger(*pair)}."
 
 
-def _share(contest: Contest) -> Iterator[str]:
+def _share(comparison: Comparison) -> Iterator[str]:
     """The share that the data gave, for a reader who knows what it should be."""
-    spec, fits = contest.spec, contest.study.fits
-    used = (fits[side.scheme] for side in contest.sides().values())
+    spec, fits = comparison.spec, comparison.study.fits
+    used = (fits[estimate.scheme] for estimate in comparison.estimates().values())
     found = (shares_from_data(spec, fit.catalogue) for fit in used)
     if means := sorted(each.mean() for each in found if each is not None):
         span = " to ".join(dict.fromkeys(f"{mean:.1%}" for mean in (means[0], means[-1])))
         yield (
-            f"In these data {contest.instrument} averages {span} of {contest.output}. That share "
-            f"turns percent into {contest.dollars}: if it is not what you know it to be, check "
-            "the units."
+            f"In these data {comparison.instrument} averages {span} of {comparison.output}. That "
+            f"share turns percent into {comparison.dollars}: if it is not what you know it to be, "
+            "check the units."
         )
 
 
-def _grave(study: Measured) -> list[Item]:
+def _grave(study: StudySummary) -> list[Item]:
     """Failures, and a pointer to each kind of warning about the estimates themselves."""
     items = [
         Item(f"{name} failed", f"and is left out: {why}") for name, why in study.failures.items()
@@ -150,7 +161,7 @@ def differences(fits: Sequence[Fit]) -> list[str]:
     return [name for name, kinds in found.items() if len(kinds) > 1]
 
 
-def _distrust(study: Measured) -> Iterator[Block]:
+def _distrust(study: StudySummary) -> Iterator[Block]:
     flags = [(name, flag) for name, each in study.flags.items() for flag in each]
     flags.sort(key=lambda f: isinstance(f[1], DataWarning) - isinstance(f[1], ConvergenceWarning))
     schemes: dict[str, list[str]] = {}

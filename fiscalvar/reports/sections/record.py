@@ -8,11 +8,11 @@ import pandas as pd
 
 from fiscalvar._spec import Spec
 from fiscalvar.reports.sections.blocks import Block, Code, Listing, Section
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import conversion
 
 
-def record(study: Measured) -> Section:
+def record(study: StudySummary) -> Section:
     blocks: list[Block] = [*study.notes, _variables(study), _samples(study)]
     if study.multipliers:
         blocks.append(_conversions(study))
@@ -20,39 +20,39 @@ def record(study: Measured) -> Section:
     return Section("Data and specification", blocks)
 
 
-def _used_by(study: Measured, uses: dict[tuple[str, ...], list[str]]) -> list[tuple[str, ...]]:
+def _used_by(study: StudySummary, uses: dict[tuple[str, ...], list[str]]) -> list[tuple[str, ...]]:
     return [
         (*key, "all" if len(names) == len(study.fits) else ", ".join(names))
         for key, names in uses.items()
     ]
 
 
-def _variables(study: Measured) -> Listing:
+def _variables(study: StudySummary) -> Listing:
     uses: dict[tuple[str, ...], list[str]] = {}
     for scheme, fit in study.fits.items():
         for name, variable in fit.sample.variables.items():
-            unit = study.measures[scheme].units.get(name, "")
+            unit = study.summaries[scheme].units.get(name, "")
             uses.setdefault((name, variable.formula(name), unit), []).append(scheme)
     columns = ["variable", "from the columns", "responds in", "schemes"]
     return Listing("Variables", pd.DataFrame(_used_by(study, uses), columns=columns))
 
 
-def _samples(study: Measured) -> Listing:
+def _samples(study: StudySummary) -> Listing:
     rows = [
         (name, str(s.periods[0]), str(s.periods[-1]), len(s.periods), s.lags, draws, fit.seed)
         for name, fit in study.fits.items()
-        for s, draws in [(fit.sample, study.measures[name].facts["draws"])]
+        for s, draws in [(fit.sample, study.summaries[name].facts["draws"])]
     ]
     columns = ["scheme", "first", "last", "periods", "lags", "draws", "seed"]
     note = "The periods that each scheme explains, after its initial lags."
     return Listing("Samples and seeds", pd.DataFrame(rows, columns=columns), note)
 
 
-def _conversions(study: Measured) -> Listing:
+def _conversions(study: StudySummary) -> Listing:
     uses: dict[tuple[str, ...], list[str]] = {}
-    for name, measures in study.measures.items():
-        for spec in measures.multipliers:
-            units = conversion(spec, measures.fit.catalogue, study.horizon)
+    for name, fit_summary in study.summaries.items():
+        for spec in fit_summary.multipliers:
+            units = conversion(spec, fit_summary.fit.catalogue, study.horizon)
             cost = " + ".join(f"{weight:.4g} × {each}" for each, weight in units.cost.items())
             if units.shock.narrative:
                 cost = "the narrative series" + (f"; summed, {cost}" if cost else "")
@@ -73,7 +73,7 @@ def _filled(fields: Any) -> Any:
     return {name: _filled(value) for name, value in fields.items() if value not in (None, [], {})}
 
 
-def _specifications(study: Measured) -> Iterator[Code]:
+def _specifications(study: StudySummary) -> Iterator[Code]:
     """Every field with its value, defaults included, since defaults may change."""
 
     def lines(heading: str, spec: Spec) -> Code:
@@ -95,7 +95,7 @@ def _specifications(study: Measured) -> Iterator[Code]:
     yield from (lines("forecast", each) for each in [study.budget.forecast] if each)
 
 
-def _versions(study: Measured) -> Listing:
+def _versions(study: StudySummary) -> Listing:
     uses: dict[tuple[str, ...], list[str]] = {}
     for name, fit in study.fits.items():
         for pair in fit.versions.items():

@@ -10,29 +10,31 @@ from fiscalvar.reports.charts.responses import response_cells, response_chart
 from fiscalvar.reports.sections.blocks import Block, Listing
 from fiscalvar.reports.style.numbers import interval
 from fiscalvar.reports.summaries.quantity import band_of
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.study import StudySummary
 
 
-def own_responses(study: Measured, name: str) -> Iterator[Chart]:
+def own_responses(study: StudySummary, name: str) -> Iterator[Chart]:
     """A figure for each of a scheme's shocks and scenarios."""
     shocks = response_cells(study, [name], "response_sd")
     for shock, cells in shocks.items():
         yield response_chart(study, shock, cells, "sd")
-    if study.measures[name].scenarios:
+    if study.summaries[name].scenarios:
         for shock, cells in response_cells(study, [name], "response_unit").items():
             if shock not in shocks:
                 yield response_chart(study, shock, cells, "scenario")
 
 
-def compared_responses(study: Measured) -> Iterator[Block]:
+def compared_responses(study: StudySummary) -> Iterator[Block]:
     """For each shock that several schemes or states identify: responses, and their overlap."""
     clock = study.clock
     for shock, cells in response_cells(study, study.fits, "response_unit").items():
-        if shared := {variable: sides for variable, sides in cells.items() if len(sides) > 1}:
+        if shared := {
+            variable: estimates for variable, estimates in cells.items() if len(estimates) > 1
+        }:
             yield response_chart(study, shock, shared, "unit")
             rows = study.overlap
             rows = rows[(rows.shock == shock) & (rows.horizon == clock.key)]
-            labels = {s.name: k for sides in shared.values() for k, s in sides.items()}
+            labels = {s.name: k for estimates in shared.values() for k, s in estimates.items()}
             pairs = pd.Index(
                 rows["first"].map(labels) + " and " + rows["second"].map(labels), name="pair"
             )
@@ -44,16 +46,16 @@ def compared_responses(study: Measured) -> Iterator[Block]:
             yield Listing(title, table.reset_index(allow_duplicates=True), note, shaded=True)
 
 
-def impact_table(study: Measured) -> Listing:
+def impact_table(study: StudySummary) -> Listing:
     """Every response to one standard deviation, on impact and at the headline's horizon."""
     clock, rows, shown = study.clock, [], []
     horizons = clock.years(0, 2)
     for name in study.fits:
         for shock, cells in response_cells(study, [name], "response_sd").items():
-            for variable, sides in cells.items():
-                for label, side in sides.items():
-                    band = band_of(side.figures)
-                    rows += [(side.name, shock, variable, h, *band[:, h]) for h in horizons]
+            for variable, estimates in cells.items():
+                for label, estimate in estimates.items():
+                    band = band_of(estimate.figures)
+                    rows += [(estimate.name, shock, variable, h, *band[:, h]) for h in horizons]
                     shown.append(
                         (
                             label,

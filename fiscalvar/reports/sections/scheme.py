@@ -20,26 +20,26 @@ from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.numbers import decimals, number
 from fiscalvar.reports.style.pens import GREY, Pen
 from fiscalvar.reports.style.wording import Wording, sentence
-from fiscalvar.reports.summaries.fit import Measures
+from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.quantity import quantiles
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.study import StudySummary
 
 
-def scheme_section(study: Measured, name: str) -> Section:
-    measures, pen, clock = study.measures[name], study.pens[name], study.clock
-    fit = measures.fit
-    flags = [Item("", str(flag)) for flag in measures.flags]
+def scheme_section(study: StudySummary, name: str) -> Section:
+    fit_summary, pen, clock = study.summaries[name], study.pens[name], study.clock
+    fit = fit_summary.fit
+    flags = [Item("", str(flag)) for flag in fit_summary.flags]
     checked = "Posterior predictive check" if fit.point is None else "Predictive check"
     parts: dict[str, list[Block]] = {
         "Responses": list(own_responses(study, name)),
         "Evidence on the identification": [
-            *_own_quantities(measures),
-            *_optional(partial(_exhibits, measures, pen, clock)),
+            *_own_quantities(fit_summary),
+            *_optional(partial(_exhibits, fit_summary, pen, clock)),
         ],
-        "Shocks and decompositions": _optional(partial(history, measures, pen, clock)),
+        "Shocks and decompositions": _optional(partial(history, fit_summary, pen, clock)),
         "Prior predictive check": _optional(partial(prior_check, fit, pen)),
         checked: _optional(partial(posterior_check, fit, pen)),
-        "Diagnostics": list(convergence(measures, clock)),
+        "Diagnostics": list(convergence(fit_summary, clock)),
     }
     blocks: list[Block] = [
         Items([Item("What it assumes.", fit.scheme.assumptions())]),
@@ -66,8 +66,8 @@ def _optional(make: Callable[[], Iterable[Block]]) -> list[Block]:
     return blocks
 
 
-def _own_quantities(measures: Measures) -> Iterator[Listing]:
-    table = measures.own_rows()
+def _own_quantities(fit_summary: FitSummary) -> Iterator[Listing]:
+    table = fit_summary.own_rows()
     if len(table):
         labels = [k for k in ("shock", "variable", "state") if table[k].notna().any()]
         table = table[["quantity", *labels, *QUANTILES]]
@@ -84,9 +84,9 @@ def _own_quantities(measures: Measures) -> Iterator[Listing]:
         yield Listing("The scheme's own quantities", table, shown=shown)
 
 
-def _exhibits(measures: Measures, pen: Pen, clock: Clock) -> Iterator[Block]:
-    fit = measures.fit
-    for exhibit in fit.scheme.all_exhibits(fit, measures.horizon, measures.by_horizon):
+def _exhibits(fit_summary: FitSummary, pen: Pen, clock: Clock) -> Iterator[Block]:
+    fit = fit_summary.fit
+    for exhibit in fit.scheme.all_exhibits(fit, fit_summary.horizon, fit_summary.by_horizon):
         yield _block(exhibit, pen, clock)
 
 

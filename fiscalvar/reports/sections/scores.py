@@ -17,8 +17,8 @@ from fiscalvar.reports.style.numbers import interval, number, places
 from fiscalvar.reports.style.pens import GREY, INK, Pen
 from fiscalvar.reports.style.wording import sentence
 from fiscalvar.reports.summaries.budget import POOLED, Answers, Key
-from fiscalvar.reports.summaries.estimates import Side, split
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.estimates import Estimate, split
+from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.policy import Policy
 
 _STATIC = Pen(INK, (1, 1.5))
@@ -29,7 +29,7 @@ def _indented(words: str) -> str:
     return "\u2003" + words.replace(" ", "\u00a0")
 
 
-def scorecards(study: Measured) -> Iterator["Scorecard"]:
+def scorecards(study: StudySummary) -> Iterator["Scorecard"]:
     return (Scorecard(study, name) for name in study.budget.policies)
 
 
@@ -37,7 +37,7 @@ def scorecards(study: Measured) -> Iterator["Scorecard"]:
 class Scorecard:
     """One policy under every scheme that scores it."""
 
-    study: Measured
+    study: StudySummary
     name: str
 
     @property
@@ -50,7 +50,7 @@ class Scorecard:
 
     @property
     def scored(self) -> bool:
-        return bool(self.answers.measures)
+        return bool(self.answers.summaries)
 
     @property
     def title(self) -> str:
@@ -72,12 +72,14 @@ class Scorecard:
             found |= {"revenue": "revenue won back", "net": "net cost"}
         return found | {"output": variable(self.policy.output)}
 
-    def sides(self, key: Key) -> dict[str, Side]:
+    def estimates(self, key: Key) -> dict[str, Estimate]:
         """The pool, and then each scheme or state."""
-        sides = split(self.answers.across(key), self.study.pens, self.study.words)
+        estimates = split(self.answers.across(key), self.study.pens, self.study.words)
         if pooled := self.answers.pooled.get(key):
-            return {POOLED: Side(POOLED, POOLED, Pen(GREY), pooled.draws, pooled.figures)} | sides
-        return sides
+            return {
+                POOLED: Estimate(POOLED, POOLED, Pen(GREY), pooled.draws, pooled.figures)
+            } | estimates
+        return estimates
 
     def section(self) -> Section:
         blocks: list[Block] = []
@@ -90,10 +92,10 @@ class Scorecard:
 
     def finding(self) -> str:
         last = "net" if "net" in self.parts else "actual"
-        label, outcome = next(iter(self.sides((self.view, last)).items()))
-        others = len(self.sides((self.view, last))) > 1 and label != POOLED
-        static = self.sides((self.view, "static"))[label].band
-        digits, output = self._places(self.view), self.sides(("annual_score", "output"))[label]
+        label, outcome = next(iter(self.estimates((self.view, last)).items()))
+        others = len(self.estimates((self.view, last))) > 1 and label != POOLED
+        static = self.estimates((self.view, "static"))[label].band
+        digits, output = self._places(self.view), self.estimates(("annual_score", "output"))[label]
         years = outcome.figures.year.values[:-1]
         window = f"From {years[0]} to {years[-1]}" if len(years) > 1 else f"In {years[0]}"
         amount = f"averages {number(static[2, -1], digits)} percent of output"
@@ -111,15 +113,23 @@ class Scorecard:
         clock, panels = self.study.clock, []
         legend: dict[str, Pen] = {}
         shown = ("revenue", "net") if "net" in self.parts else ("feedback", "actual")
-        static = next(iter(self.sides(("score", "static")).values())).band[2]
+        static = next(iter(self.estimates(("score", "static")).values())).band[2]
         x = np.arange(len(static))
         for part in ("output", *shown):
-            sides = self.sides(("score", part))
-            legend |= {label: side.pen for label, side in sides.items()}
+            estimates = self.estimates(("score", part))
+            legend |= {label: estimate.pen for label, estimate in estimates.items()}
             lines = [Mark("line", x, static, _STATIC)] if part == shown[-1] else []
-            if pooled := sides.pop(POOLED) if self.answers.pooled.get(("score", part)) else None:
-                lines += [Mark("line", x, each.band[2], each.pen, 1.6) for each in sides.values()]
-            series = [(each.band, each.pen) for each in ([pooled] if pooled else sides.values())]
+            if (
+                pooled := estimates.pop(POOLED)
+                if self.answers.pooled.get(("score", part))
+                else None
+            ):
+                lines += [
+                    Mark("line", x, each.band[2], each.pen, 1.6) for each in estimates.values()
+                ]
+            series = [
+                (each.band, each.pen) for each in ([pooled] if pooled else estimates.values())
+            ]
             unit = "percent" if part == "output" else "percent of output"
             labels = f"{clock.unit}s after it takes effect", unit
             title = sentence(self.parts[part])
@@ -132,20 +142,25 @@ class Scorecard:
     def table(self, view: str) -> Listing:
         """Years across. Under the static line, the pool and each scheme have their own."""
         money, digits = view == "money_score", self._places(view)
-        lines = {part: self.sides((view, part)) for part in self.parts}
+        lines = {part: self.estimates((view, part)) for part in self.parts}
         static = next(iter(lines["static"].values()))
         years = [str(each) for each in static.figures.year.values]
         rows, shown = [], [[self.parts["static"], *(number(x, digits) for x in static.band[2])]]
         for label in lines["static"]:
             shown.append([label, *[""] * len(years)])
-            for part, side in ((k, each[label]) for k, each in lines.items() if label in each):
-                theta = self._theta(side.scheme, part)
-                rows += [(side.name, part, theta, k, *side.band[:, i]) for i, k in enumerate(years)]
+            for part, estimate in ((k, each[label]) for k, each in lines.items() if label in each):
+                theta = self._theta(estimate.scheme, part)
+                rows += [
+                    (estimate.name, part, theta, k, *estimate.band[:, i])
+                    for i, k in enumerate(years)
+                ]
                 if part in self.shown or part == "output":
                     words = _SHORT.get(part, self.parts[part])
                     words += "" if np.isnan(theta) else f" (θ = {number(theta)})"
-                    figures = [number(each, digits) for each in side.band[2, :-1]]
-                    shown.append([_indented(words), *figures, interval(side.band[:, -1], digits)])
+                    figures = [number(each, digits) for each in estimate.band[2, :-1]]
+                    shown.append(
+                        [_indented(words), *figures, interval(estimate.band[:, -1], digits)]
+                    )
         heads = [each.removeprefix("FY").removeprefix("year ") for each in years[:-1]]
         year = "fiscal year" if self.policy.fiscal_year_start > 1 else "year"
         return Listing(
@@ -159,31 +174,31 @@ class Scorecard:
     @cached_property
     def shown(self) -> list[str]:
         """The lines below the static one. Spending that ignores output has no feedback to show."""
-        feedbacks = self.sides(("score", "feedback")).values()
+        feedbacks = self.estimates(("score", "feedback")).values()
         idle = "net" in self.parts and not any(each.band.round(9).any() for each in feedbacks)
         hidden = {"static", "output", *(("feedback", "actual") if idle else ())}
         return [part for part in self.parts if part not in hidden]
 
     def _theta(self, scheme: str, part: str) -> float:
         """The pool has none: the median of a mixture would pass for one scheme's."""
-        own = self.answers.measures.get(scheme, {}).get(("elasticity", part))
+        own = self.answers.summaries.get(scheme, {}).get(("elasticity", part))
         return float(own.figures.estimate) if own else np.nan
 
     def totals(self) -> Listing:
         """The whole window alone, for a terminal."""
         digits, columns = self._places(self.view), {}
         for part in (*self.shown, "output"):
-            sides = self.sides((self.view, part)).items()
-            columns[self.parts[part]] = {k: interval(v.band[:, -1], digits) for k, v in sides}
+            estimates = self.estimates((self.view, part)).items()
+            columns[self.parts[part]] = {k: interval(v.band[:, -1], digits) for k, v in estimates}
         frame = pd.DataFrame(columns).fillna("").rename_axis("scheme").reset_index()
-        static = next(iter(self.sides((self.view, "static")).values())).band[2, -1]
+        static = next(iter(self.estimates((self.view, "static")).values())).band[2, -1]
         unit = f"total in {self.policy.money}"
         unit = unit if self.policy.annual_output else "average in percent of output"
         note = f"The {self.parts['static']} is {number(static, digits)}. With 68% intervals."
         return Listing(f"The score of {self.title}: {unit}", frame, note)
 
     def _places(self, view: str) -> int:
-        static = next(iter(self.sides((view, "static")).values())).band[2, :-1]
+        static = next(iter(self.estimates((view, "static")).values())).band[2, :-1]
         return places(10 * static) if view == "money_score" else places(static)
 
     def _method(self) -> str:
@@ -210,12 +225,12 @@ class Scorecard:
     def _elasticities(self) -> Listing:
         part = "revenue" if "net" in self.parts else "feedback"
         rows, shown = [], []
-        for label, side in self.sides(("elasticity", part)).items():
-            if facts := self.answers.facts.get(side.scheme):
+        for label, estimate in self.estimates(("elasticity", part)).items():
+            if facts := self.answers.facts.get(estimate.scheme):
                 share, growing = facts["share"], facts["share_growing"]
-                rows.append((side.name, *side.band, share, growing))
+                rows.append((estimate.name, *estimate.band, share, growing))
                 shown.append(
-                    (label, interval(side.band, fixed=True), f"{share:.1%}", f"{growing:.0%}")
+                    (label, interval(estimate.band, fixed=True), f"{share:.1%}", f"{growing:.0%}")
                 )
         columns = ["scheme", "θ", "share of output", "unstable draws"]
         return Listing(

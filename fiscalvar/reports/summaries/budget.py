@@ -17,8 +17,8 @@ from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.diagnostics import describe
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.track_record import Windows, forecast_record
-from fiscalvar.reports.summaries.fit import Measures
-from fiscalvar.reports.summaries.quantity import Measure, as_rows, table
+from fiscalvar.reports.summaries.fit import FitSummary
+from fiscalvar.reports.summaries.quantity import Summary, as_rows, table
 from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.pooling import pool
@@ -99,24 +99,24 @@ def _first_window(start: str, scheme: Scheme, sample: Sample) -> None:
 
 @dataclass(eq=False)
 class Answers:
-    """One request's measures by scheme, the pool among them, and the schemes that are left out."""
+    """One request's summaries by scheme, the pool among them, and the schemes that are left out."""
 
-    measures: dict[str, dict[Key, Measure]] = field(default_factory=dict)
+    summaries: dict[str, dict[Key, Summary]] = field(default_factory=dict)
     facts: dict[str, dict[str, float]] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)  # scheme: reason
     flags: dict[str, list[FiscalvarWarning]] = field(default_factory=dict)
-    pooled: dict[Key, Measure] = field(default_factory=dict)
+    pooled: dict[Key, Summary] = field(default_factory=dict)
     weights: dict[str, float] = field(default_factory=dict)  # of the pool, summing to one
 
-    def across(self, key: Key) -> dict[str, Measure]:
-        return {name: each[key] for name, each in self.measures.items() if key in each}
+    def across(self, key: Key) -> dict[str, Summary]:
+        return {name: each[key] for name, each in self.summaries.items() if key in each}
 
 
 @dataclass(frozen=True, eq=False)
 class Budget:
     """What a study asks of the future."""
 
-    measures: Mapping[str, Measures]
+    summaries: Mapping[str, FitSummary]
     weights: Mapping[str, float]  # of the study's pool; empty if there is none
     forecast: Forecast | None
     policies: Mapping[str, Policy]
@@ -149,12 +149,12 @@ class Budget:
     def records(self) -> dict[tuple[str, ...], pd.DataFrame]:
         """The record of each reduced form, under the schemes that share it."""
         sharing: dict[tuple[object, bytes], list[str]] = {}
-        for name in self.forecasts.measures if self.record_from else ():
-            fit = self.measures[name].fit
+        for name in self.forecasts.summaries if self.record_from else ():
+            fit = self.summaries[name].fit
             sharing.setdefault((fit.scheme.var, fit.sample.y.tobytes()), []).append(name)
         found = {}
         for names in sharing.values():
-            fit, start = self.measures[names[0]].fit, str(self.record_from)
+            fit, start = self.summaries[names[0]].fit, str(self.record_from)
             found[tuple(names)] = forecast_record(fit.scheme.var, fit.data, start, seed=fit.seed)
         return found
 
@@ -167,8 +167,8 @@ class Budget:
         of periods after the sample."""
         parts = []
         for name, answers in [(None, self.forecasts), *self.scores.items()]:
-            for scheme, measures in [*answers.measures.items(), (POOLED, answers.pooled)]:
-                rows = [self._rows(name, key, each.figures) for key, each in measures.items()]
+            for scheme, summaries in [*answers.summaries.items(), (POOLED, answers.pooled)]:
+                rows = [self._rows(name, key, each.figures) for key, each in summaries.items()]
                 if rows := [each for each in rows if each]:
                     parts.append(table(rows).assign(scheme=scheme))
         return parts
@@ -183,7 +183,7 @@ class Budget:
         if view == "elasticity":
             return {}
         if "year" in figures.dims:
-            fit = self.measures[next(iter(self.scores[name].measures))].fit
+            fit = self.summaries[next(iter(self.scores[name].summaries))].fit
             years = fit.scheme.bill(fit.sample, policy).schedule.years
             ends = np.flatnonzero(np.diff(years, append=np.inf))
             figures = figures.isel(year=slice(-1)).drop_vars("year").rename_dims(year="horizon")
@@ -198,8 +198,8 @@ class Budget:
         compute: Callable[[Fit, bool], tuple[dict[Key, xr.DataArray], dict[str, float]]],
     ) -> Answers:
         found = Answers()
-        for name, measures in self.measures.items():
-            fit = measures.fit
+        for name, summaries in self.summaries.items():
+            fit = summaries.fit
             try:
                 with warnings.catch_warnings(record=True) as caught:
                     warnings.simplefilter("always", FiscalvarWarning)
@@ -213,8 +213,8 @@ class Budget:
                 continue
             raised = (each.message for each in caught)
             found.flags[name] = [each for each in raised if isinstance(each, FiscalvarWarning)]
-            found.measures[name] = {
-                k: measures.described(v, points.get(k)) for k, v in draws.items()
+            found.summaries[name] = {
+                k: summaries.described(v, points.get(k)) for k, v in draws.items()
             }
             found.facts[name] = facts
         self._pool(found)
@@ -222,17 +222,17 @@ class Budget:
 
     def _pool(self, found: Answers) -> None:
         """The mixture of the schemes that answer, by the study's weights or else equally."""
-        weights = self.weights or dict.fromkeys(self.measures, 1.0)
-        if POOLED in self.measures or not set(weights) <= set(self.measures):  # One has failed.
+        weights = self.weights or dict.fromkeys(self.summaries, 1.0)
+        if POOLED in self.summaries or not set(weights) <= set(self.summaries):  # One has failed.
             return
-        weights = {name: each for name, each in weights.items() if name in found.measures}
-        if len(found.measures) < 2 or not weights:
+        weights = {name: each for name, each in weights.items() if name in found.summaries}
+        if len(found.summaries) < 2 or not weights:
             return
-        for key in found.measures[next(iter(weights))]:
+        for key in found.summaries[next(iter(weights))]:
             draws = {k: each.draws for k, each in found.across(key).items() if k in weights}
             if len(draws) == len(weights) and len(set(map(outline, draws.values()))) == 1:
                 mixture = pool(draws, weights)
-                found.pooled[key] = Measure(mixture, describe(mixture, diagnose=False))
+                found.pooled[key] = Summary(mixture, describe(mixture, diagnose=False))
         found.weights = {name: each / sum(weights.values()) for name, each in weights.items()}
 
 

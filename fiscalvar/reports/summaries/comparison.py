@@ -1,4 +1,4 @@
-"""One multiplier across the schemes that have it: its words, its sides and its tables."""
+"""One multiplier across the schemes that have it: its words, its estimates and its tables."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,9 +7,9 @@ import xarray as xr
 
 from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.wording import Wording, listed, plural
-from fiscalvar.reports.summaries.estimates import Side, split
+from fiscalvar.reports.summaries.estimates import Estimate, split
 from fiscalvar.reports.summaries.fit import headline
-from fiscalvar.reports.summaries.study import Measured
+from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.overlap import compare_draws
 
@@ -17,10 +17,10 @@ _REVERSED = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class Comparison:
     """One multiplier. Unless told otherwise, its methods speak of the kind that leads."""
 
-    study: Measured
+    study: StudySummary
     spec: Multiplier
     words: Wording
     at: tuple[int, ...] = ()  # horizons in place of `horizons`, with the headline's last
@@ -83,7 +83,7 @@ class Contest:
     def per_series(self) -> list[str]:
         """The schemes whose multiplier by horizon divides by a narrative series."""
         having = self.study.across(self.spec)
-        return [k for k in having if self.study.measures[k].conversions[self.spec].per_series]
+        return [k for k in having if self.study.summaries[k].conversions[self.spec].per_series]
 
     def per(self, quantity: str | None = None) -> str:
         """What a multiplier is per dollar of."""
@@ -125,36 +125,37 @@ class Contest:
             return clock.when(horizon)
         return f"{'on average ' * (kind == 'average')}over {clock.span(horizon)}"
 
-    def sides(self, quantity: str | None = None) -> dict[str, Side]:
-        measures = self.study.across(self.spec, quantity or self.quantity)
-        return split(measures, self.study.pens, self.words)
+    def estimates(self, quantity: str | None = None) -> dict[str, Estimate]:
+        summaries = self.study.across(self.spec, quantity or self.quantity)
+        return split(summaries, self.study.pens, self.words)
 
     @cached_property
     def pairwise(self) -> xr.Dataset:
         """`overlap` and `p_first_greater` by ([horizon,] first, second), under the labels."""
         found = self.study.pairwise.get((self.spec, self.quantity))
         if found is None:
-            measures = self.study.across(self.spec, self.quantity)
-            found = compare_draws({name: each.draws for name, each in measures.items()})
-        return found.assign_coords(first=list(self.sides()), second=list(self.sides()))
+            summaries = self.study.across(self.spec, self.quantity)
+            found = compare_draws({name: each.draws for name, each in summaries.items()})
+        return found.assign_coords(first=list(self.estimates()), second=list(self.estimates()))
 
     def compared(self, horizon: int) -> xr.Dataset:
         return self.pairwise.isel(horizon=horizon, missing_dims="ignore")
 
-    def cost(self, side: Side) -> xr.DataArray | None:
-        """The instrument's path (chain, draw, horizon), if the side's scheme has it."""
-        path = self.study.measures[side.scheme].costs.get(self.spec)
+    def cost(self, estimate: Estimate) -> xr.DataArray | None:
+        """The instrument's path (chain, draw, horizon), if the estimate's scheme has it."""
+        path = self.study.summaries[estimate.scheme].costs.get(self.spec)
         if path is None or "state" not in path.dims:
             return path
-        return path.sel(state=side.draws.state)
+        return path.sel(state=estimate.draws.state)
 
     @cached_property
     def reversed(self) -> list[str]:
-        """The sides whose cumulative multiplier has passed through a pole by the key horizon."""
+        """The estimates whose cumulative multiplier has passed through a pole by the key
+        horizon."""
         return [
             label
-            for label, side in self.sides("cumulative_multiplier").items()
-            if (cost := self.cost(side)) is not None
+            for label, estimate in self.estimates("cumulative_multiplier").items()
+            if (cost := self.cost(estimate)) is not None
             and (cost.isel(horizon=slice(self.clock.key + 1)).sum("horizon") < 0).mean() > _REVERSED
         ]
 
@@ -170,12 +171,12 @@ class Contest:
         """The schemes for which this multiplier raised a warning of that kind."""
         return [
             name
-            for name, each in self.study.measures.items()
+            for name, each in self.study.summaries.items()
             if any(isinstance(flag, kind) for flag in each.raised.get(self.spec, ()))
         ]
 
 
-def contests(study: Measured, *, plain: bool = False) -> list[Contest]:
+def comparisons(study: StudySummary, *, plain: bool = False) -> list[Comparison]:
     """With `plain`, whatever has no label is put in words, and no name is shown as it is typed."""
     words = Wording.of(study.fits, plain=plain)
-    return [Contest(study, s, words) for s in study.multipliers if study.across(s, headline(s))]
+    return [Comparison(study, s, words) for s in study.multipliers if study.across(s, headline(s))]

@@ -10,8 +10,8 @@ import xarray as xr
 from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.fit.fit import Fit
 from fiscalvar.reports.style.axes import Limits, robust_span
-from fiscalvar.reports.summaries.comparison import Contest
-from fiscalvar.reports.summaries.estimates import Side
+from fiscalvar.reports.summaries.comparison import Comparison
+from fiscalvar.reports.summaries.estimates import Estimate
 from fiscalvar.reports.summaries.fit import KINDS, cycle
 from fiscalvar.responses.conversion import Multiplier, conversion
 from fiscalvar.responses.impulse import Shock, cumulate
@@ -49,10 +49,11 @@ def multiplier_curve(
 
 @dataclass(frozen=True, eq=False)
 class Place:
-    """Where a side stands: its elasticity, its multiplier, and the curve at that elasticity."""
+    """Where an estimate stands: its elasticity, its multiplier, and the curve at that
+    elasticity."""
 
-    rule: Side
-    multiplier: Side
+    rule: Estimate
+    multiplier: Estimate
     curve: float
 
     @property
@@ -61,26 +62,29 @@ class Place:
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
-    """The sides of a contest that imply a rule for the instrument, and the curve through them."""
+class ElasticityCurve:
+    """The estimates of a comparison that imply a rule for the instrument, and the curve through
+    them."""
 
-    contest: Contest
+    comparison: Comparison
 
     @cached_property
-    def elasticities(self) -> dict[str, Side]:
-        """By the label of a side. The states of a scheme share its rule."""
-        contest, found = self.contest, {}
-        for label, side in contest.sides().items():
-            if rule := contest.study.measures[side.scheme].elasticities.get(contest.spec):
-                found[label] = replace(side, draws=rule.draws, figures=rule.figures)
+    def elasticities(self) -> dict[str, Estimate]:
+        """By the label of an estimate. The states of a scheme share its rule."""
+        comparison, found = self.comparison, {}
+        for label, estimate in comparison.estimates().items():
+            if rule := comparison.study.summaries[estimate.scheme].elasticities.get(
+                comparison.spec
+            ):
+                found[label] = replace(estimate, draws=rule.draws, figures=rule.figures)
         return found
 
     @cached_property
     def source(self) -> str | None:
         """The scheme whose reduced form gives the curve: if possible, of the VAR that most share,
         and one that takes it as the data give it. With none, there is no curve."""
-        fits = self.contest.study.fits
-        names = [side.scheme for side in self.elasticities.values()]
+        fits = self.comparison.study.fits
+        names = [estimate.scheme for estimate in self.elasticities.values()]
         linear = [name for name in names if has_covariance(fits[name].posterior)]
         forms = [fits[name].scheme.var for name in linear]
 
@@ -92,21 +96,23 @@ class Rules:
 
     @property
     def fit(self) -> Fit:
-        return self.contest.study.fits[self.source or next(iter(self.elasticities.values())).scheme]
+        return self.comparison.study.fits[
+            self.source or next(iter(self.elasticities.values())).scheme
+        ]
 
     @property
     def cycle(self) -> str:
-        return self.contest.words.variable(cycle(self.contest.spec, self.fit.sample))
+        return self.comparison.words.variable(cycle(self.comparison.spec, self.fit.sample))
 
     @property
     def in_percent(self) -> bool:
         """Whether the elasticity is between two logs."""
-        spec, sample = self.contest.spec, self.fit.sample
+        spec, sample = self.comparison.spec, self.fit.sample
         return all(sample.variables[k].is_log for k in (spec.instrument, cycle(spec, sample)))
 
     @property
     def meaning(self) -> str:
-        moved = self.contest.words.variable(self.contest.spec.instrument)
+        moved = self.comparison.words.variable(self.comparison.spec.instrument)
         if self.in_percent:
             return f"the automatic percent change in {moved} when {self.cycle} rises by 1%"
         return (
@@ -116,7 +122,7 @@ class Rules:
     @cached_property
     def still(self) -> str | None:
         """Spending, which a tax shock is taken not to move on impact."""
-        spec, fits = self.contest.spec, self.contest.study.fits.values()
+        spec, fits = self.comparison.spec, self.comparison.study.fits.values()
         named = [*(getattr(fit.scheme, "spending", None) for fit in fits), "spending"]
         found = next((name for name in named if name in self.fit.sample.names), None)
         return None if found in (spec.instrument, cycle(spec, self.fit.sample)) else found
@@ -124,14 +130,14 @@ class Rules:
     @property
     def quantities(self) -> list[str]:
         """The kind that leads and, where it has one, its legislated form, which has no pole."""
-        contest = self.contest
-        both = contest.spec.kind == "horizon" and contest.sides("adjusted_multiplier")
-        return [contest.quantity, *(["adjusted_multiplier"] if both else [])]
+        comparison = self.comparison
+        both = comparison.spec.kind == "horizon" and comparison.estimates("adjusted_multiplier")
+        return [comparison.quantity, *(["adjusted_multiplier"] if both else [])]
 
     @cached_property
     def limits(self) -> Limits:
-        spec, sample = self.contest.spec, self.fit.sample
-        bands = [side.band[[1, 1, 2, 3, 3]] for side in self.elasticities.values()]
+        spec, sample = self.comparison.spec, self.fit.sample
+        bands = [estimate.band[[1, 1, 2, 3, 3]] for estimate in self.elasticities.values()]
         low, high = robust_span(bands, zero=False)
         # Rules that are all alike still get a stretch over which the multiplier changes.
         changes = [sample.level(k).diff().std() for k in (spec.instrument, cycle(spec, sample))]
@@ -140,21 +146,21 @@ class Rules:
 
     @cached_property
     def curves(self) -> dict[str, tuple[np.ndarray, np.ndarray, dict[str, Place]]]:
-        """For each of `quantities`: x, y, which is missing at a pole, and the sides' places."""
-        contest, key, found = self.contest, self.contest.clock.key, {}
+        """For each of `quantities`: x, y, which is missing at a pole, and the estimates' places."""
+        comparison, key, found = self.comparison, self.comparison.clock.key, {}
         x = np.linspace(*self.limits, _POINTS)
-        grid = np.concatenate([x, [side.band[2] for side in self.elasticities.values()]])
+        grid = np.concatenate([x, [estimate.band[2] for estimate in self.elasticities.values()]])
         for quantity in self.quantities if self.source else ():
-            adjusted = contest.spec.adjusted or quantity == "adjusted_multiplier"
-            spec = contest.spec.replace(kind=KINDS[quantity], adjusted=adjusted)
-            curve = multiplier_curve(self.fit, spec, grid, contest.clock.horizon, self.still)
+            adjusted = comparison.spec.adjusted or quantity == "adjusted_multiplier"
+            spec = comparison.spec.replace(kind=KINDS[quantity], adjusted=adjusted)
+            curve = multiplier_curve(self.fit, spec, grid, comparison.clock.horizon, self.still)
             curve = curve.isel(horizon=key, missing_dims="ignore")
             y, sign = curve.multiplier.values, curve["sign"].values[:_POINTS]
-            sides = contest.sides(quantity)
+            estimates = comparison.estimates(quantity)
             places = {
-                label: Place(rule, sides[label].when(key), value)
+                label: Place(rule, estimates[label].when(key), value)
                 for (label, rule), value in zip(self.elasticities.items(), y[_POINTS:], strict=True)
-                if label in sides
+                if label in estimates
             }
             found[quantity] = (
                 x,
@@ -164,8 +170,11 @@ class Rules:
         return found
 
     def heading(self, quantity: str) -> str:
-        contest = self.contest
-        if contest.spec.summed:
-            return f"Per {contest.dollar} of the whole {contest.move}"
-        legislated = contest.spec.adjusted or quantity == "adjusted_multiplier"
-        return f"Per {contest.dollar} of {'legislated' if legislated else 'actual'} {contest.move}"
+        comparison = self.comparison
+        if comparison.spec.summed:
+            return f"Per {comparison.dollar} of the whole {comparison.move}"
+        legislated = comparison.spec.adjusted or quantity == "adjusted_multiplier"
+        return (
+            f"Per {comparison.dollar} of {'legislated' if legislated else 'actual'} "
+            f"{comparison.move}"
+        )

@@ -9,11 +9,11 @@ import xarray as xr
 
 from fiscalvar.reports.style.pens import Pen
 from fiscalvar.reports.style.wording import Wording
-from fiscalvar.reports.summaries.quantity import Measure, band_of
+from fiscalvar.reports.summaries.quantity import Summary, band_of
 
 
 @dataclass(frozen=True, eq=False)
-class Side:
+class Estimate:
     """One quantity of a scheme, or of one of its states."""
 
     name: str  # as in files: `scheme`, or `scheme:state`
@@ -30,26 +30,26 @@ class Side:
     def at(self, horizon: int | None) -> np.ndarray:
         return self.band if horizon is None or self.band.ndim == 1 else self.band[:, horizon]
 
-    def when(self, horizon: int) -> "Side":
-        """The side at one horizon. A peak has none, and stays as it is."""
+    def when(self, horizon: int) -> "Estimate":
+        """The estimate at one horizon. A peak has none, and stays as it is."""
         draws = self.draws.isel(horizon=horizon, missing_dims="ignore")
         figures = self.figures.isel(horizon=horizon, missing_dims="ignore")
         return replace(self, draws=draws, figures=figures)
 
 
 def split(
-    measures: Mapping[str, Measure], pens: Mapping[str, Pen], words: Wording
-) -> dict[str, Side]:
-    """The sides under their labels."""
-    sides = {}
-    for name, measure in measures.items():
-        if "state" not in measure.draws.dims:
-            sides[words.schemes[name]] = Side(
-                name, name, pens[name], measure.draws, measure.figures
+    summaries: Mapping[str, Summary], pens: Mapping[str, Pen], words: Wording
+) -> dict[str, Estimate]:
+    """The estimates under their labels."""
+    estimates = {}
+    for name, summary in summaries.items():
+        if "state" not in summary.draws.dims:
+            estimates[words.schemes[name]] = Estimate(
+                name, name, pens[name], summary.draws, summary.figures
             )
             continue
-        for position, state in enumerate(measure.draws.state.values):
-            parts = measure.draws.isel(state=position), measure.figures.isel(state=position)
+        for position, state in enumerate(summary.draws.state.values):
+            parts = summary.draws.isel(state=position), summary.figures.isel(state=position)
             pen = pens[name].variant(position)
-            sides[words.state(name, state)] = Side(f"{name}:{state}", name, pen, *parts)
-    return sides
+            estimates[words.state(name, state)] = Estimate(f"{name}:{state}", name, pen, *parts)
+    return estimates

@@ -15,7 +15,7 @@ from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, Identificatio
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.diagnostics import convergence_flags, describe
 from fiscalvar.models.scheme import Scheme
-from fiscalvar.reports.summaries.quantity import Measure, as_rows, table
+from fiscalvar.reports.summaries.quantity import Summary, as_rows, table
 from fiscalvar.responses.conversion import (
     SLOW,
     Conversion,
@@ -70,7 +70,7 @@ def applies(what: Multiplier | Scenario | Derived, scheme: Scheme, sample: Sampl
     return found and needed <= variables
 
 
-class Measures:
+class FitSummary:
     """What is reported for one fit. Whatever does not apply to it is left out."""
 
     def __init__(
@@ -89,20 +89,20 @@ class Measures:
         wanted = [each for each in multipliers if fitting(each)]
         self.conversions = {each: conversion(each, fit.catalogue, horizon) for each in wanted}
         self.raised: dict[Multiplier | None, list[FiscalvarWarning]] = {}
-        self.multipliers: dict[Multiplier, dict[str, Measure]] = {}
+        self.multipliers: dict[Multiplier, dict[str, Summary]] = {}
         for each in wanted:
             with self._recording(each):
                 self.multipliers[each] = self._kinds(each)
         self.elasticities = {
-            spec: self._measure(partial(_elasticity, units=units))
+            spec: self._summarise(partial(_elasticity, units=units))
             for spec, units in self.conversions.items()
             if has_rule(fit.posterior, units.shock, spec.instrument)
             and cycle(spec, fit.sample) in set(fit.sample.names) - {spec.instrument}
         }
         with self._recording(None):
-            self.responses = {"response_sd": self._measure(self._one_sd)}
+            self.responses = {"response_sd": self._summarise(self._one_sd)}
             if self.scenarios or any(s.has_unit for s in fit.scheme.named_shocks(fit.sample)):
-                self.responses["response_unit"] = self._measure(self._one_unit)
+                self.responses["response_unit"] = self._summarise(self._one_unit)
             self.own = self._own(self.by_horizon)
 
     @property
@@ -132,9 +132,9 @@ class Measures:
     def flags(self) -> list[FiscalvarWarning]:
         """The fit's own warnings, and those that the reported quantities add."""
         read = {
-            quantity_name(spec, quantity): measure.figures
+            quantity_name(spec, quantity): summary.figures
             for spec, kinds in self.multipliers.items()
-            for quantity, measure in kinds.items()
+            for quantity, summary in kinds.items()
         }
         raised = [
             flag
@@ -210,8 +210,8 @@ class Measures:
     def _fixed(self) -> Iterator[IdentificationWarning]:
         """One warning for each multiplier that is somewhere the same in all draws, and not zero."""
         for spec, kinds in self.multipliers.items():
-            for quantity, measure in kinds.items():
-                rows = as_rows(measure.figures)
+            for quantity, summary in kinds.items():
+                rows = as_rows(summary.figures)
                 size, spread = np.abs(rows["estimate"]), rows["q97.5"] - rows["q2.5"]
                 if len(at := np.flatnonzero((size > 1e-9) & (spread <= 1e-9 * size))):
                     name = quantity_name(spec, quantity).replace("_", " ")
@@ -222,17 +222,17 @@ class Measures:
                     )
                     break
 
-    def _measure(self, compute: Callable[[Fit], xr.DataArray]) -> Measure:
+    def _summarise(self, compute: Callable[[Fit], xr.DataArray]) -> Summary:
         point = self.fit.point
         return self.described(compute(self.fit), None if point is None else compute(point))
 
-    def described(self, draws: xr.DataArray, point: xr.DataArray | None) -> Measure:
+    def described(self, draws: xr.DataArray, point: xr.DataArray | None) -> Summary:
         figures = describe(draws, diagnose=point is None)
         if point is not None:
             figures["estimate"] = point.isel(chain=0, draw=0, drop=True)
         if cap := self.fit.facts.get("effective_draws"):
             figures["ess_bulk"] = np.minimum(figures.ess_bulk, float(cap))
-        return Measure(draws, figures)
+        return Summary(draws, figures)
 
     def _one_sd(self, fit: Fit) -> xr.DataArray:
         return fit.irf(self.horizon, derived=self._derived)
@@ -243,8 +243,8 @@ class Measures:
             parts.insert(0, fit.irf(self.horizon, "unit", derived=self._derived))
         return xr.concat(parts, "shock")
 
-    def _kinds(self, spec: Multiplier) -> dict[str, Measure]:
-        found: dict[str, Measure] = {}
+    def _kinds(self, spec: Multiplier) -> dict[str, Summary]:
+        found: dict[str, Summary] = {}
         # A scheme without the instrument has no summed cost, and only a multiplier by horizon.
         required = headline(spec) if self.conversions[spec].cost else "multiplier"
         for quantity, kind in KINDS.items():
@@ -257,14 +257,14 @@ class Measures:
             keys: dict[str, Any] = {"horizon": self.horizon, "adjusted": adjusted or spec.adjusted}
             compute = partial(Fit.multiplier, instrument=spec, kind=kind, **keys)
             with suppress(*([] if quantity == required else [Undefined])):
-                found[quantity] = measure = self._measure(compute)
+                found[quantity] = summary = self._summarise(compute)
                 if kind in ("peak", "trough"):
                     when: Kind = "peak_horizon" if kind == "peak" else "trough_horizon"
                     at = (self.fit.point or self.fit).multiplier(spec, kind=when, **keys)
-                    measure.figures["at"] = at.median(["chain", "draw"], skipna=False) // 1
+                    summary.figures["at"] = at.median(["chain", "draw"], skipna=False) // 1
         return found
 
-    def _own(self, multipliers: Sequence[Multiplier]) -> dict[str, Measure]:
+    def _own(self, multipliers: Sequence[Multiplier]) -> dict[str, Summary]:
         def all_of(fit: Fit) -> dict[str, xr.DataArray]:
             return fit.quantities() | fit.scheme.summaries(fit, self.horizon, multipliers)
 

@@ -15,7 +15,7 @@ _COLUMNS = ["quantity", *LABELS, *FIGURES]
 
 
 @dataclass(frozen=True, eq=False)
-class Measure:
+class Summary:
     """One quantity's draws, and `FIGURES` over their dimensions but chain and draw."""
 
     draws: xr.DataArray

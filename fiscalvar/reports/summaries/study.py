@@ -18,8 +18,8 @@ from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.pens import Pen, nth_pen
 from fiscalvar.reports.style.wording import Wording
 from fiscalvar.reports.summaries.budget import POOLED, Budget
-from fiscalvar.reports.summaries.fit import KINDS, Measures, quantity_name
-from fiscalvar.reports.summaries.quantity import FIGURES, LABELS, Measure, as_rows, table
+from fiscalvar.reports.summaries.fit import KINDS, FitSummary, quantity_name
+from fiscalvar.reports.summaries.quantity import FIGURES, LABELS, Summary, as_rows, table
 from fiscalvar.reports.summaries.questions import Questions
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
@@ -32,11 +32,11 @@ _COMPARED = list(KINDS)[:5]
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
-    """Each fit's measures, with what was asked for and how the fits compare."""
+class StudySummary:
+    """Each fit's summaries, with what was asked for and how the fits compare."""
 
     title: str
-    measures: Mapping[str, Measures]
+    summaries: Mapping[str, FitSummary]
     horizon: int
     multipliers: Sequence[Multiplier]
     scenarios: Sequence[Scenario]
@@ -52,24 +52,24 @@ class Measured:
         fits: Mapping[str, Fit],
         asked: Questions,
         failures: Mapping[str, str],
-        known: Mapping[str, Measures],
+        known: Mapping[str, FitSummary],
     ) -> Self:
         """`failures` gives the reason for each scheme that has no fit, and `known` holds the
         fits' summaries that are made already."""
-        measures, requests = {}, (asked.multipliers, asked.scenarios, asked.derived)
+        summaries, requests = {}, (asked.multipliers, asked.scenarios, asked.derived)
         for name, fit in fits.items():
             with within(f"scheme {name!r}"):
-                measures[name] = known.get(name) or Measures(fit, asked.horizon, *requests)
+                summaries[name] = known.get(name) or FitSummary(fit, asked.horizon, *requests)
         names = list({**fits, **failures, **(asked.pool or {})})
         weights = {} if asked.pool is None else normalised(asked.pool, names)
-        budget = Budget(measures, weights, asked.forecast, asked.policies, asked.record_from)
+        budget = Budget(summaries, weights, asked.forecast, asked.policies, asked.record_from)
         return cls(
-            asked.title, measures, asked.horizon, *requests, asked.notes, failures, weights, budget
+            asked.title, summaries, asked.horizon, *requests, asked.notes, failures, weights, budget
         )
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
-        return {name: each.fit for name, each in self.measures.items()}
+        return {name: each.fit for name, each in self.summaries.items()}
 
     @cached_property
     def clock(self) -> Clock:
@@ -82,16 +82,16 @@ class Measured:
     @cached_property
     def pens(self) -> dict[str, Pen]:
         """Each scheme's pen, the same in every figure."""
-        return {name: nth_pen(position) for position, name in enumerate(self.measures)}
+        return {name: nth_pen(position) for position, name in enumerate(self.summaries)}
 
     @cached_property
     def flags(self) -> dict[str, list[FiscalvarWarning]]:
-        found = {k: [*each.flags, *self.budget.flags(k)] for k, each in self.measures.items()}
+        found = {k: [*each.flags, *self.budget.flags(k)] for k, each in self.summaries.items()}
         return {k: list({str(flag): flag for flag in each}.values()) for k, each in found.items()}
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        parts = [each.rows().assign(scheme=name) for name, each in self.measures.items()]
+        parts = [each.rows().assign(scheme=name) for name, each in self.summaries.items()]
         pooled = [
             as_rows(
                 each.figures,
@@ -117,7 +117,7 @@ class Measured:
         return rows.reindex(columns=[*_OVERLAP, "variable"]).astype({"horizon": "Int64"})
 
     @cached_property
-    def pooled(self) -> dict[tuple[Multiplier, str], Measure]:
+    def pooled(self) -> dict[tuple[Multiplier, str], Summary]:
         """The mixture of each kind of multiplier that every scheme with a weight has."""
         found = {}
         for spec in self.multipliers if self.weights else ():
@@ -125,14 +125,14 @@ class Measured:
                 draws = {name: each.draws for name, each in self.across(spec, quantity).items()}
                 if set(self.weights) <= set(draws):
                     mixture = pool(draws, self.weights)
-                    found[spec, quantity] = Measure(mixture, describe(mixture, diagnose=False))
+                    found[spec, quantity] = Summary(mixture, describe(mixture, diagnose=False))
         return found
 
-    def across(self, multiplier: Multiplier, quantity: str = "multiplier") -> dict[str, Measure]:
+    def across(self, multiplier: Multiplier, quantity: str = "multiplier") -> dict[str, Summary]:
         """One of `KINDS` of a multiplier, for each fit that has it."""
         return {
             name: each.multipliers[multiplier][quantity]
-            for name, each in self.measures.items()
+            for name, each in self.summaries.items()
             if quantity in each.multipliers.get(multiplier, {})
         }
 
@@ -154,7 +154,7 @@ class Measured:
             yield (quantity_name(spec, quantity), spec.shock_name, spec.output), compared
         if not self.multipliers:
             cells: dict[tuple[str, str], dict[str, xr.DataArray]] = {}
-            for name, each in self.measures.items():
+            for name, each in self.summaries.items():
                 if unit := each.responses.get("response_unit"):
                     for shock in unit.draws.shock.values:
                         for variable in unit.draws["variable"].values:
