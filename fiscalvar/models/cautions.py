@@ -25,11 +25,11 @@ def cautions(var: Design, fit: Fit) -> Iterator[FiscalvarWarning]:
     coefficients = fit.posterior.get("coefficients")
     if not isinstance(var, VAR) or coefficients is None or "horizon" in coefficients.dims:
         return
+    if isinstance(var.prior, Minnesota):
+        yield from var.prior.flags(fit.sample)
     if not fit.sample.lags or not {"regressor", "variable"} <= set(coefficients.dims):
         return
     yield from _lag_choice(var, fit.sample)
-    if isinstance(var.prior, Minnesota):
-        yield from var.prior.flags(fit.sample)
     if coefficients.ndim == 4:  # Regimes are judged state by state, by their scheme.
         yield from _explosive(fit)
     if fit.point and isinstance(fit.scheme, Estimator):

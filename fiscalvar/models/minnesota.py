@@ -65,6 +65,13 @@ class Minnesota(Spec):
         return np.vstack(x), np.vstack(y), dof
 
     def flags(self, sample: Sample) -> Iterator[DataWarning]:
+        of_lags = {"tightness", "decay", "own_lag", "sum_of_coefficients"}
+        idle = [key for key, _ in self.__repr_args__() if key in of_lags]
+        if idle and not sample.lags:
+            yield DataWarning(
+                f"The Minnesota prior's {' and '.join(idle)} can do nothing here: this regression "
+                "has no lags of its variables, and the prior shrinks only those."
+            )
         logs = [
             repr(name)
             for name, each in sample.variables.items()

@@ -255,7 +255,9 @@ class VAR(Design):
         if isinstance(self.lags, str):
             facts[f"lags_by_{self.lags}"] = sample.lags
         if isinstance(self.prior, Minnesota):
-            tightness = facts["minnesota_tightness"] = self.prior.chosen_tightness(sample)
+            tightness = self.prior.chosen_tightness(sample)
+            if sample.lags:
+                facts["minnesota_tightness"] = tightness
             if evidence and self.errors == "gaussian" and not self.foreign:
                 found = self.prior.log_marginal_likelihood(sample, tightness)
                 facts["log_marginal_likelihood"] = found

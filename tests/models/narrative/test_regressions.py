@@ -232,3 +232,11 @@ def test_one_war_is_not_taken_for_other_units():
     assert not list(odd_units("news", events))
     assert list(odd_units("fraction", 1e-4 * events))
     assert list(odd_units("billions", np.r_[2, -5, 10, 15, -30, 0, 60]))
+
+
+def test_a_distributed_lag_reports_no_tightness_and_says_that_the_key_does_nothing():
+    var = fv.VAR({"gdp": fv.log("gdp")}, prior=fv.Minnesota(tightness="marginal_likelihood"))
+    scheme = fv.DistributedLag(var, shocks={"tax": "exogenous_tax_change"})
+    with pytest.warns(fv.DataWarning, match="tightness can do nothing here"):
+        fit = scheme.fit(fv.load("us_fiscal"), draws=16)
+    assert "minnesota_tightness" not in fit.facts
