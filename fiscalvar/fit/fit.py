@@ -28,11 +28,12 @@ from fiscalvar.inference.run import Draws, Sampling
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Multiplier, conversion
 from fiscalvar.responses.derived import Derived, with_derived
+from fiscalvar.responses.fiscal import fiscal_variables
 from fiscalvar.responses.forecast import Forecast, forecast
 from fiscalvar.responses.impulse import Size, cumulate, in_order
 from fiscalvar.responses.multipliers import Kind
 from fiscalvar.responses.policy import Policy
-from fiscalvar.responses.rules import output_elasticity
+from fiscalvar.responses.rules import output_elasticity, total_elasticity
 from fiscalvar.responses.scenario import Scenario
 from fiscalvar.responses.structure import Structure
 from fiscalvar.responses.units import unit_flags
@@ -165,18 +166,27 @@ class Fit[S: Stated](Drawn[S]):
         )
 
     def elasticity(
-        self, instrument: str, output: str = "gdp", *, shock: str | None = None
+        self,
+        instrument: str,
+        output: str = "gdp",
+        *,
+        shock: str | None = None,
+        total: bool = False,
     ) -> xr.DataArray:
         """The output elasticity (chain, draw) of the rule that the instrument's shock implies.
 
         Between logs it is the percent by which the instrument moves, within the period, when
         output rises by one percent. `shock` defaults to the one named like the instrument.
+        It holds the other variables fixed. The `total` one lets those that are not fiscal, such as
+        a tax base, move with output as they do in the sample.
         """
         shocks = {each.name: each for each in self.catalogue.shocks}
         require("shock", shock or instrument, shocks)
         require("output variable", output, self.sample.names)
-        chosen = shocks[shock or instrument]
-        return output_elasticity(self.sample, self.posterior, chosen, instrument, output)
+        rule = self.sample, self.posterior, shocks[shock or instrument], instrument, output
+        if total:
+            return total_elasticity(*rule, fiscal_variables(self.catalogue, [instrument], [output]))
+        return output_elasticity(*rule)
 
     def quantities(self) -> dict[str, xr.DataArray]:
         """Draws of the scheme's own quantities, such as `reliability`."""

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import BeforeValidator, Field, model_validator
 
-from fiscalvar._spec import Date, Number, Spec, Whole, within
+from fiscalvar._spec import Date, Names, Number, Spec, Whole, within
 from fiscalvar.data.files.periods import FREQUENCIES, UNITS, parse_period, to_index
 from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.responses.paths import Path, by_date
@@ -71,6 +71,9 @@ class Policy(Spec):
     """The same for `revenue`."""
     mean_rate: _Positive | None = None
     """With `base`: the mean tax rate. Default: the sample mean."""
+    fiscal: Names = ()
+    """All the variables that a budget sets. The feedback is the rule's reaction to the others.
+    Default: those with a shock of their own, or with a name such as `spending` or `transfers`."""
     label: str | None = None
     """Its name in the report."""
 

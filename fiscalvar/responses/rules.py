@@ -4,9 +4,12 @@ With impact a and residual covariance Σ, the shock is `K' u`, where `K = Σ⁻�
 Solved for the instrument f, that is a rule: `u_f = θ u_output + ... + shock / K_f`. So the
 instrument reacts to output with the elasticity `θ = -K_output / K_f`, and the shock moves the
 cyclically adjusted instrument by `1 / K_f` (Caldara and Kamps, 2017).
+
+θ holds the other variables fixed, a tax base among them. What activity as a whole does to the
+instrument is `-Σ K_j u_j / K_f`, over every variable j that is not itself fiscal.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import xarray as xr
@@ -24,7 +27,7 @@ def has_covariance(posterior: xr.Dataset) -> bool:
     return set(dims) == {"chain", "draw", *_MATRIX}
 
 
-def has_rule(posterior: xr.Dataset, shock: Shock, instrument: str) -> bool:
+def _is_own(posterior: xr.Dataset, shock: Shock, instrument: str) -> bool:
     """Whether the shock is a combination of the residuals that moves the instrument at once."""
     return (
         not (shock.narrative or shock.delay)
@@ -32,13 +35,27 @@ def has_rule(posterior: xr.Dataset, shock: Shock, instrument: str) -> bool:
         and "impact" in posterior
         and shock.name in posterior.impact.shock
         and instrument in posterior.impact["variable"]
-        and (has_covariance(posterior) or "shock_weights" in posterior)
     )
 
 
+def has_rule(posterior: xr.Dataset, shock: Shock, instrument: str) -> bool:
+    """Whether the shock implies one rule for the instrument, the same in every state."""
+    stated = has_covariance(posterior) or "shock_weights" in posterior
+    return stated and _is_own(posterior, shock, instrument)
+
+
 def _weights(posterior: xr.Dataset, shock: Shock, instrument: str) -> xr.DataArray:
-    """K (chain, draw, variable). A scheme with regimes states it, up to a factor."""
+    """K (chain, draw, variable[, state]). A scheme with regimes states it, up to a factor, or has
+    a shock for every variable, and then K is a row of the inverse of its impact."""
     if not has_rule(posterior, shock, instrument):
+        sizes = posterior.sizes
+        if _is_own(posterior, shock, instrument) and sizes["shock"] == sizes["variable"]:
+            return xr.apply_ufunc(
+                np.linalg.inv,
+                posterior.impact,
+                input_core_dims=[["variable", "shock"]],
+                output_core_dims=[["shock", "variable"]],
+            ).sel(shock=shock.name, drop=True)
         raise Undefined(
             f"no rule for {instrument!r}, and so no cyclically adjusted {instrument!r}, is defined "
             "here: that needs a VAR, and the instrument's own unannounced shock to its residuals."
@@ -71,17 +88,53 @@ def _scale(sample: Sample, instrument: str, output: str) -> float:
     return (above.scale if above.is_log else 1.0) / (below.scale if below.is_log else 1.0)
 
 
-def output_slope(posterior: xr.Dataset, shock: Shock, instrument: str, output: str) -> xr.DataArray:
-    """θ (chain, draw) between the variables as they enter the VAR, each with its `scale`."""
+def activity_slopes(
+    sample: Sample, posterior: xr.Dataset, shock: Shock, instrument: str, fiscal: Collection[str]
+) -> xr.DataArray:
+    """The instrument's move (chain, draw, variable[, state]) for a rise of one in each variable,
+    as they enter the VAR. It is zero for `fiscal` ones, but for their divisor: a fiscal variable
+    over output falls when output rises, and that is activity too."""
     weights = _weights(posterior, shock, instrument)
-    return -weights.sel(variable=output, drop=True) / weights.sel(variable=instrument, drop=True)
+    names, variables = list(weights["variable"].values), sample.variables
+    activity = np.diag([float(name not in (instrument, *fiscal)) for name in names])
+    logs = {variables[k].sources(k)[0]: k for k in names if variables[k].is_log and k not in fiscal}
+    for name in (each for each in fiscal if each != instrument):
+        ratio = variables[name]
+        for divisor in (logs[column] for column in ratio.divide_by if column in logs):
+            per_percent = 1.0 if ratio.is_log else sample.level(name).mean() / 100
+            move = -per_percent * ratio.scale / variables[divisor].scale
+            activity[names.index(name), names.index(divisor)] = move
+    parts = xr.DataArray(activity, {"other_variable": names, "variable": names})
+    slopes = xr.dot(weights.rename(variable="other_variable"), parts, dim="other_variable")
+    return -slopes / weights.sel(variable=instrument, drop=True)
 
 
 def output_elasticity(
     sample: Sample, posterior: xr.Dataset, shock: Shock, instrument: str, output: str
 ) -> xr.DataArray:
-    """θ (chain, draw): the instrument's move within the period when output rises by one."""
-    slope = output_slope(posterior, shock, instrument, output)
+    """θ (chain, draw): the instrument's move within the period when output alone rises by one."""
+    weights = _weights(posterior, shock, instrument)
+    slope = -weights.sel(variable=output, drop=True) / weights.sel(variable=instrument, drop=True)
+    return (slope / _scale(sample, instrument, output) + 0.0).rename("output_elasticity")
+
+
+def total_elasticity(
+    sample: Sample,
+    posterior: xr.Dataset,
+    shock: Shock,
+    instrument: str,
+    output: str,
+    fiscal: Collection[str],
+) -> xr.DataArray:
+    """The instrument's move (chain, draw) when output rises by one, and the other variables that
+    are not `fiscal` move with it as they do in the residuals, apart from this shock."""
+    weights, covariance = _weights(posterior, shock, instrument), posterior.covariance
+    covariance = covariance.mean([dim for dim in covariance.dims if dim == "regime"])
+    impact = xr.dot(covariance, weights.rename(variable="other_variable"), dim="other_variable")
+    shared = impact * impact.sel(variable=output, drop=True) / (weights * impact).sum("variable")
+    moves = covariance.sel(other_variable=output, drop=True) - shared
+    slopes = activity_slopes(sample, posterior, shock, instrument, fiscal)
+    slope = xr.dot(slopes, moves, dim="variable") / moves.sel(variable=output, drop=True)
     return (slope / _scale(sample, instrument, output) + 0.0).rename("output_elasticity")
 
 

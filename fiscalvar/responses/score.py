@@ -1,9 +1,9 @@
 """Dynamic scores: from a bill's static cost to its effect on output and its actual cost.
 
-The instrument f follows the rule `f = θ output + the rest`, with θ the draw's own elasticity. A
-bill sets the rest. In percent of output, with s the instrument's share of it,
+The instrument f follows the draw's own rule, `f = Σ θ_j y_j + the rest`, over every variable y_j
+that is not itself fiscal. A bill sets the rest. In percent of output, with s the share of f,
 
-    static = s (f - θ output),   feedback = s θ output,   actual = s f.
+    static = s (f - Σ θ_j y_j),   feedback = s Σ θ_j y_j,   actual = s f.
 
 Period by period, the instrument's own shock takes the size that holds `static` on the bill's path.
 """
@@ -19,8 +19,10 @@ from fiscalvar.data.files.periods import per_year
 from fiscalvar.errors import InputError, Undefined
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Conversion, Multiplier, conversion, is_ratio
+from fiscalvar.responses.fiscal import fiscal_variables
+from fiscalvar.responses.impulse import cumulate
 from fiscalvar.responses.policy import Policy, Schedule
-from fiscalvar.responses.rules import has_rule, output_slope
+from fiscalvar.responses.rules import activity_slopes
 from fiscalvar.responses.steering import growing_share, steer, warn_if_growing
 from fiscalvar.responses.units import UnitsWarning, unit_flags
 
@@ -40,6 +42,7 @@ class Bill:
     schedule: Schedule
     units: Conversion
     revenue: Conversion | None  # of the tax that a spending bill wins back
+    fiscal: list[str]  # the variables whose moves are no feedback
 
     @classmethod
     def of(cls, policy: Policy, catalogue: Catalogue) -> Self:
@@ -61,7 +64,12 @@ class Bill:
         elif policy.revenue_share or policy.revenue_base:
             raise InputError("revenue_share and revenue_base apply only together with revenue.")
         schedule = policy.schedule(per_year(catalogue.sample.periods))
-        return cls(policy, catalogue, schedule, units, revenue)
+        instruments = [policy.instrument, *filter(None, [tax])]
+        others = [policy.output, *filter(None, [policy.base, policy.revenue_base])]
+        for name in policy.fiscal or ():
+            require("fiscal variable", name, (k for k in catalogue.variables if k not in others))
+        fiscal = list(policy.fiscal or fiscal_variables(catalogue, instruments, others))
+        return cls(policy, catalogue, schedule, units, revenue, sorted({*instruments, *fiscal}))
 
     @property
     def horizon(self) -> int:
@@ -80,13 +88,18 @@ class Bill:
         policy, units = self.policy, self.units
         own = responses.sel(shock=[policy.instrument])
         output = own.sel(variable=policy.output, drop=True)
+        sample = self.catalogue.sample
+        changes = [k for k, v in sample.variables.items() if v.difference and not v.cumulates]
+        levels = cumulate(own, changes)
 
         def static(units: Conversion) -> xr.DataArray:
             name = units.spec.instrument
-            if not has_rule(posterior, units.shock, name):
-                raise Undefined(NO_RULE)
-            slope = output_slope(posterior, units.shock, name, policy.output)
-            return units.cost[name] * (own.sel(variable=name, drop=True) - slope * output)
+            try:
+                slopes = activity_slopes(sample, posterior, units.shock, name, self.fiscal)
+            except Undefined:
+                raise Undefined(NO_RULE) from None
+            cyclical = xr.dot(slopes, levels, dim="variable")
+            return units.cost[name] * (own.sel(variable=name, drop=True) - cyclical)
 
         parts = {"output": units.output * output, "static": static(units)}
         parts["feedback"] = units.dollars(own) - parts["static"]

@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import fiscalvar as fv
+from fiscalvar.responses.rules import activity_slopes
 from fiscalvar.study.study import BUNDLED
 from tests.draws import values
 
@@ -212,3 +214,26 @@ def test_shocks_that_grow_without_bound_are_flagged(fit, later, warned):
         score = replace(fit, draws=replace(fit.draws, posterior=posterior)).score([-1] * 20)
     assert ["is unstable in 100%" in str(each.message) for each in caught] == [True] * warned
     assert score.share_growing == warned
+
+
+def test_recursive_states_are_scored_by_the_rule_of_each_state():
+    # Two states that are the two halves of a recursive fit's draws.
+    linear = fv.Recursive(fv.VAR(LOGS, lags=1), order=["spending", "gdp", "tax"]).fit(US, draws=16)
+    halves = [linear.posterior.isel(draw=[k, k + 2]).assign_coords(draw=[0, 1]) for k in (0, 1)]
+    states = xr.concat(halves, "state").assign_coords(state=["low", "high"])
+    rule = linear.catalogue.shocks[-1], "tax", ["spending"]
+    found = activity_slopes(linear.sample, states, *rule)
+    for half, state in zip(halves, found.state.values, strict=True):
+        expected = activity_slopes(linear.sample, half, *rule)
+        np.testing.assert_allclose(found.sel(state=state), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("base", ["PITB", "over_gdp"])
+def test_the_personal_tax_base_gives_the_figure_of_an_independent_calculation(named_data, base):
+    data = fv.load("mr2014").join(fv.load("mr2013").PITB)
+    columns = {"tax": "ltax", "spending": "lgov", "gdp": "lgdp", "x": base}
+    variables = {k: fv.Variable(each, transform="logged") for k, each in columns.items()}
+    var = fv.VAR(variables, trend="quadratic", dummies="1975Q2")
+    scheme = fv.ProxySVAR(var, proxies={"tax": "tax_narrative"}, estimator="classical")
+    point = scheme.fit(data.assign(over_gdp=data.PITB - data.lgdp), draws=16).point
+    assert point.score([-1] * 5).output.sel(horizon=4).item() == pytest.approx(1.92, abs=0.005)
