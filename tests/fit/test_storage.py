@@ -11,6 +11,7 @@ import xarray as xr
 import fiscalvar as fv
 from fiscalvar.fit.storage import FORMAT
 from fiscalvar.study.run import report_again
+from tests.fixtures.write_errors import SCHEMES, beyond_the_summary
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -48,15 +49,27 @@ def test_arviz_reads_the_file(fit, path):
     )
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_a_folder_of_each_format_gives_the_summary_that_it_gave(version, tmp_path):
-    folder = shutil.copytree(FIXTURES / f"format-{version}", tmp_path / "out")
+@pytest.mark.parametrize("name", [*range(1, FORMAT + 1), "1-errors"])
+def test_a_folder_of_each_format_gives_the_summary_that_it_gave(name, tmp_path):
+    folder = shutil.copytree(FIXTURES / f"format-{name}", tmp_path / "out")
     then = pd.read_csv(folder / "summary.csv")
     assert not report_again(folder, export=False).errors
     now = pd.read_csv(folder / "summary.csv")
     now = now.merge(then[["scheme", "quantity"]].drop_duplicates())  # later releases add rows
     figures = [name for name in then if name not in ("ess_bulk", "r_hat")]
     pd.testing.assert_frame_equal(now[figures], then[figures], rtol=1e-5, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", SCHEMES)
+def test_a_released_fit_opens_whole_and_gives_the_densities_and_forecasts_that_it_gave(name):
+    path = FIXTURES / "format-1-errors" / f"{name}.nc"
+    fit = fv.Fit.open(path)
+    with xr.open_dataset(path, group="posterior", engine="h5netcdf") as stored:
+        for variable, draws in stored.data_vars.items():
+            np.testing.assert_array_equal(fit.posterior[variable], draws)
+    then = pd.read_csv(path.with_name("means.csv")).groupby(["scheme", "quantity"]).value
+    for quantity, now in beyond_the_summary(fit).items():
+        np.testing.assert_allclose(now, then.get_group((name, quantity)), 1e-6, err_msg=quantity)
 
 
 def test_a_newer_format_is_refused_by_name(path):
