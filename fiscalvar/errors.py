@@ -17,6 +17,11 @@ class DataWarning(FiscalvarWarning):
     """The data are usable, but look odd or are thin where it matters."""
 
 
+class UnitsWarning(DataWarning):
+    """A result may be off by a factor, or in its sign. The first sentence says what was seen and
+    stands alone; the rest names the key that mends it."""
+
+
 class ConvergenceWarning(FiscalvarWarning):
     """The draws may not represent the posterior."""
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar._spec import require
-from fiscalvar.data.files.frames import column
+from fiscalvar.data.files.frames import column, resolve
 from fiscalvar.errors import DataWarning, InputError
 
 _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
@@ -56,6 +56,29 @@ def evaluate(formula: str, frame: pd.DataFrame) -> pd.Series:
     """The formula's value in each period; missing wherever a term is."""
     if formula.strip() in frame.columns:
         return column(frame, formula.strip())
+    try:
+        return _value(_parse(formula), frame)
+    except (SyntaxError, RecursionError, MemoryError, OverflowError):
+        raise InputError(f"cannot read the formula {formula!r}. {_HELP}") from None
+
+
+def summed_columns(formula: str, frame: pd.DataFrame) -> list[str]:
+    """The columns of a valid formula that only adds and subtracts columns; else none."""
+    if formula.strip() in frame.columns:
+        return [formula.strip()]
+    names = []
+    for node in ast.walk(_parse(formula)):
+        match node:
+            case ast.Name(id=name) | ast.Constant(value=str(name)):
+                names.append(name)
+            case ast.BinOp() | ast.UnaryOp() | ast.Add() | ast.Sub() | ast.USub() | ast.Load():
+                pass
+            case _:
+                return []
+    return [resolve(frame, name) for name in names]
+
+
+def _parse(formula: str) -> ast.expr:
     if len(formula) > _LONGEST:
         raise InputError(f"the formula is over {_LONGEST} characters long. Build it in steps.")
     text = "".join(
@@ -64,14 +87,10 @@ def evaluate(formula: str, frame: pd.DataFrame) -> pd.Series:
         else re.sub(r"\s", " ", piece).replace("^", "**").replace("−", "-")
         for odd, piece in enumerate(_QUOTED.split(formula))
     )
-    try:
-        if "#" in _QUOTED.sub("", formula):  # Python would drop the rest as a comment.
-            raise SyntaxError
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(text.strip(), mode="eval")
-        return _value(tree.body, frame)
-    except (SyntaxError, RecursionError, MemoryError, OverflowError):
-        raise InputError(f"cannot read the formula {formula!r}. {_HELP}") from None
+    if "#" in _QUOTED.sub("", formula):  # Python would drop the rest as a comment.
+        raise SyntaxError
+    with warnings.catch_warnings(action="ignore"):
+        return ast.parse(text.strip(), mode="eval").body
 
 
 def _value(node: ast.expr, frame: pd.DataFrame) -> pd.Series:

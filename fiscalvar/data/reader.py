@@ -8,18 +8,18 @@ from typing import Any
 import pandas as pd
 from pydantic import Field
 
-from fiscalvar._spec import within
+from fiscalvar._spec import Names, within
 from fiscalvar.data.events import Events, event_series, lists_pointed_out
 from fiscalvar.data.files.calendars import Calendar
 from fiscalvar.data.files.formats import choose_sheets
-from fiscalvar.data.files.frames import as_frame, convert, noted
+from fiscalvar.data.files.frames import as_frame, column, convert, noted
 from fiscalvar.data.files.grids import frame_grid
 from fiscalvar.data.files.joining import Part, join, one_of_each
 from fiscalvar.data.files.layout import holds_dates
 from fiscalvar.data.files.options import File, Frequency, Options, Rule
 from fiscalvar.data.files.providers import recognise
 from fiscalvar.data.files.tables import read_grid
-from fiscalvar.data.formulas import evaluate
+from fiscalvar.data.formulas import evaluate, summed_columns
 from fiscalvar.data.online import downloads, is_online
 from fiscalvar.errors import InputError
 
@@ -35,6 +35,9 @@ class Preparation(Options):
     aggregate: Rule | dict[str, Rule] = Field(default_factory=dict)
     """How months make a quarter, for all columns or by name. Default: `mean`, but `sum` for a
     column that is mostly zero."""
+    reverse: Names = ()
+    """Columns whose sign is reversed as they are read, such as a series that counts a cut in
+    spending as positive."""
     columns: dict[str, str] = Field(default_factory=dict)
     """New columns by formula, such as `net = "receipts - transfers"`, computed in order."""
     events: dict[str, Events] = Field(default_factory=dict)
@@ -59,6 +62,7 @@ def read(
     fiscal_year_start: int | None = None,
     frequency: str | None = None,
     aggregate: str | Mapping[str, str] | None = None,
+    reverse: str | Sequence[str] | None = None,
     columns: Mapping[str, str] | None = None,
     events: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> pd.DataFrame:
@@ -82,6 +86,7 @@ def read(
         fiscal_year_start: The month, 1 to 12, in which a fiscal year begins.
         frequency: "annual", "quarterly" or "monthly". Data are never interpolated.
         aggregate: "mean", "sum", "first" or "last", for all columns or by name.
+        reverse: Columns whose sign is reversed, such as a series that counts cuts as positive.
         columns: New columns by formula, such as `{"net": "receipts - transfers"}`.
         events: New columns from lists of dated measures, with the keys of `[data.events.NAME]`.
     """
@@ -203,9 +208,27 @@ def _derive(frame: pd.DataFrame, plan: Preparation) -> pd.DataFrame:
     frame = frame.copy()
     waiting = dict(plan.events)
 
-    def put(name: str, series: pd.Series) -> None:
+    def reverse(name: str) -> None:
+        with within("reverse"):
+            series = column(frame, name)
+        frame[series.name] = 0.0 - series
+        noted(frame, f"The sign of {series.name!r} is reversed.")
+
+    def put(name: str, series: pd.Series, parts: Sequence[str] = ()) -> None:
+        """A sum of `parts` that were all aggregated alike counts as aggregated so too."""
+        aggregated = frame.attrs.get("aggregated", {})
+        rules = {aggregated.get(part) for part in parts}
+        aggregated.pop(name, None)
+        if len(rules) == 1 and None not in rules:
+            aggregated[name] = rules.pop()
         frame[name] = series
         frame.attrs.get("unreadable", {}).pop(name, None)
+        if name in plan.reverse:
+            reverse(name)
+
+    for name in dict.fromkeys(plan.reverse):
+        if name not in plan.columns and name not in plan.events:
+            reverse(name)
 
     def add_events(still_to_come: Sequence[str]) -> None:
         for name, events in list(waiting.items()):
@@ -216,6 +239,6 @@ def _derive(frame: pd.DataFrame, plan: Preparation) -> pd.DataFrame:
     for k, (name, formula) in enumerate(plan.columns.items()):
         add_events(list(plan.columns)[k:])
         with within(f"the new column {name!r}"):
-            put(name, evaluate(formula, frame))
+            put(name, evaluate(formula, frame), summed_columns(formula, frame))
     add_events(())
     return frame

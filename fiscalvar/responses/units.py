@@ -8,7 +8,7 @@ import pandas as pd
 
 from fiscalvar.data.patterns import spans_a_year
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import DataWarning
+from fiscalvar.errors import UnitsWarning
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Multiplier
 
@@ -18,10 +18,6 @@ _DRIFT = (1 / 3, 2.0)
 _FRACTION = 0.1  # a period's change below which a series is hardly in percent
 _RATIO = (0.05, 4.0)  # the instrument's usual change over that of output, both in money
 _GROWTH = re.compile(r"growth|yoy|qoq|pch|^d_?(ln|log)|^d_", re.IGNORECASE)
-
-
-class UnitsWarning(DataWarning):
-    """A multiplier may be off by a factor."""
 
 
 def shares_from_data(spec: Multiplier, catalogue: Catalogue) -> pd.Series | None:

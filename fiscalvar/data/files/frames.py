@@ -8,7 +8,8 @@ not be read is remembered in `frame.attrs`, and is an error only when `column` i
     aliases     {other name: name}          such as a BEA table's line numbers
 
 Two more entries are for the reader of a report: `source`, a line of credit, and `notes`, a list
-of sentences on what was done to the data.
+of sentences on what was done to the data. `aggregated` gives, for each series that came at a higher
+frequency, its rule, the number of parts to a period, and whether the user chose the rule.
 """
 
 import warnings

@@ -190,6 +190,9 @@ def _to_one_frequency(
             frame = lower_frequency(frame, target, rules)
             if not len(frame):
                 raise InputError(f"{label} covers no whole {UNITS[target]}. Give more periods.")
+            frame.attrs["aggregated"] = {
+                name: (rule, own // target, name in stated) for name, rule in rules.items()
+            }
             for rule in dict.fromkeys(rules.values()):
                 names = [name for name in rules if rules[name] == rule]
                 note = (
@@ -235,7 +238,7 @@ def join(
 
     series: dict[str, np.ndarray] = {}
     notes = list(dict.fromkeys(n for _, frame in parts for n in frame.attrs.get("notes", ())))
-    kept: dict[str, dict] = {"unreadable": {}, "refused": {}, "aliases": {}}
+    kept: dict[str, dict] = {"unreadable": {}, "refused": {}, "aliases": {}, "aggregated": {}}
     apart = set()
     for name, own in owners.items():
         given = {k: each for k, each in own.items() if each is not None}
@@ -262,6 +265,7 @@ def join(
         for name, faults in frame.attrs.get("unreadable", {}).items():
             kept["unreadable"].setdefault(now(name), {}).update(faults)
         kept["refused"] |= {now(n): text for n, text in frame.attrs.get("refused", {}).items()}
+        kept["aggregated"] |= {now(n): how for n, how in frame.attrs.get("aggregated", {}).items()}
         kept["aliases"] |= {now(n): now(own) for n, own in frame.attrs.get("aliases", {}).items()}
     result = pd.DataFrame(series, index=index, dtype=float)
     credits = dict.fromkeys(frame.attrs["source"] for _, frame in parts if "source" in frame.attrs)
