@@ -2,6 +2,7 @@
 
 from fiscalvar.data.datasets import load as load
 from fiscalvar.data.reader import read as read
+from fiscalvar.data.roles import Roles as Roles
 from fiscalvar.data.sample import Sample as Sample
 from fiscalvar.data.variables import Variable as Variable
 from fiscalvar.data.variables import log as log

@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 import fiscalvar as fv
 from fiscalvar._api import _MEMBERS
 from fiscalvar._spec import Spec
+from fiscalvar.data.roles import Roles
 from fiscalvar.data.source import Data
 from fiscalvar.models.builtin import SCHEMES
 from fiscalvar.study.document import Document, ForecastKeys, Pool, Responses, SchemeKeys
@@ -28,6 +29,7 @@ TABLES: list[tuple[str, type[Spec], tuple[str, ...]]] = [
     ("`[data]`", Data, ()),
     ("A variable in `[variables]`", fv.Variable, ()),
     ("`[var]`", fv.VAR, ("variables", "sample")),
+    ("`[roles]`", Roles, ()),
     ("`[responses]`", Responses, ()),
     ("`[multiplier]`", fv.Multiplier, ()),
     ("`[scenarios.NAME]`", fv.Scenario, ("name",)),

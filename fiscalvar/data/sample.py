@@ -1,7 +1,7 @@
 """The aligned, transformed arrays on which a scheme is fitted."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
 
@@ -12,6 +12,7 @@ from fiscalvar._spec import Span, within
 from fiscalvar.data.design import Design
 from fiscalvar.data.files.frames import column, named_columns
 from fiscalvar.data.files.periods import parse_period, per_year
+from fiscalvar.data.roles import Roles
 from fiscalvar.data.terms import as_ranges, calendar_terms, dummy_periods
 from fiscalvar.data.variables import (
     Variable,
@@ -37,6 +38,7 @@ class Sample:
     values: pd.DataFrame  # the transformed variables, initial lags included: (lags + T, n)
     fixed: pd.DataFrame  # (T, r - n * lags)
     flags: tuple[FiscalvarWarning, ...] = ()
+    roles: Roles = field(default_factory=Roles)  # as a study has settled them
 
     @property
     def alone(self) -> bool:

@@ -19,6 +19,7 @@ import xarray as xr
 
 from fiscalvar._limits import check_horizon
 from fiscalvar._spec import html_table, require
+from fiscalvar.data.roles import USUAL
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit import storage
 from fiscalvar.fit.drawn import EDITED, Drawn
@@ -97,6 +98,7 @@ class Fit[S: Stated](Drawn[S]):
         **options: Any,
     ) -> xr.DataArray:
         """Responses to a policy scenario, shaped as those of `irf`, with it as the one shock."""
+        scenario = scenario.with_roles(self.catalogue.roles)
         scenario.check(self.catalogue)
         if not self.scheme.is_linear(options):
             raise InputError("a scenario adds up shocks, which these non-linear responses forbid.")
@@ -129,6 +131,7 @@ class Fit[S: Stated](Drawn[S]):
         own = {key: keys.pop(key) for key in list(keys) if key in Multiplier.model_fields}
         spec = instrument if isinstance(instrument, Multiplier) else Multiplier(instrument)
         spec = spec.replace(kind="horizon", **own, **({} if output is None else {"output": output}))
+        spec = spec.with_roles(self.catalogue.roles)
         check_horizon(horizon)
         units = replace(conversion(spec, self.catalogue, horizon), options=keys)
         for flag in unit_flags(spec, self.catalogue):
@@ -168,7 +171,7 @@ class Fit[S: Stated](Drawn[S]):
     def elasticity(
         self,
         instrument: str,
-        output: str = "gdp",
+        output: str | None = None,
         *,
         shock: str | None = None,
         total: bool = False,
@@ -176,12 +179,14 @@ class Fit[S: Stated](Drawn[S]):
         """The output elasticity (chain, draw) of the rule that the instrument's shock implies.
 
         Between logs it is the percent by which the instrument moves, within the period, when
-        output rises by one percent. `shock` defaults to the one named like the instrument.
+        output rises by one percent. `output` defaults to the variable to which the scheme's rules
+        react, or else `gdp`, and `shock` to the one named like the instrument.
         It holds the other variables fixed. The `total` one lets those that are not fiscal, such as
         a tax base, move with output as they do in the sample.
         """
         shocks = {each.name: each for each in self.catalogue.shocks}
         require("shock", shock or instrument, shocks)
+        output = output or self.catalogue.roles.cycle or USUAL["output"]
         require("output variable", output, self.sample.names)
         rule = self.sample, self.posterior, shocks[shock or instrument], instrument, output
         if total:
@@ -275,7 +280,7 @@ class Fit[S: Stated](Drawn[S]):
         `prior_predictive`. Each period is predicted from its observed lags.
 
         `posterior` and `prior` gain `multiplier` (chain, draw, horizon, policy[, state]): the
-        given ones, or else that of `gdp` for each shock that has one.
+        given ones, or else that of output for each shock that has one.
         """
         found = self.predictive_groups()
         found["posterior"] = self._with_multipliers(multipliers, horizon)
@@ -291,7 +296,8 @@ class Fit[S: Stated](Drawn[S]):
     def _with_multipliers(self, wanted: Sequence[Multiplier], horizon: int) -> xr.Dataset:
         horizon = min(horizon, getattr(self.scheme, "horizon", horizon))
         found = {}
-        for spec in wanted or [Multiplier(name) for name in self.shocks if name != "gdp"]:
+        output = self.catalogue.roles.output
+        for spec in wanted or [Multiplier(name) for name in self.shocks if name != output]:
             with warnings.catch_warnings(), suppress(*([] if wanted else [InputError])):
                 warnings.simplefilter("ignore", FiscalvarWarning)  # `multiplier` raises them.
                 found[spec.name or spec.shock_name] = self.multiplier(spec, horizon=horizon)

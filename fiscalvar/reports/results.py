@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from fiscalvar._spec import html_table
+from fiscalvar.data.roles import Roles
 from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.reports.charts.figures import Figures
@@ -17,7 +18,7 @@ from fiscalvar.reports.render.files import files, write_report
 from fiscalvar.reports.sections.blocks import Listing
 from fiscalvar.reports.sections.document import Document
 from fiscalvar.reports.summaries.fit import FitSummary
-from fiscalvar.reports.summaries.questions import Questions
+from fiscalvar.reports.summaries.questions import Questions, unfitted
 from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
@@ -46,6 +47,7 @@ class Results:
     forecast: Forecast | None = field(default=None, kw_only=True)
     record_from: str | None = field(default=None, kw_only=True)  # of forecasts out of sample
     policies: Mapping[str, Policy] = field(default_factory=dict, kw_only=True)
+    roles: Roles | None = field(default=None, kw_only=True)
     summaries: dict[str, FitSummary] = field(default_factory=dict, init=False)  # those known so far
 
     def __post_init__(self) -> None:
@@ -53,11 +55,12 @@ class Results:
             raise InputError("there are no fits to report.")
         if isinstance(self.multipliers, Multiplier):
             object.__setattr__(self, "multipliers", [self.multipliers])
-        self._questions.check_fits(self.fits, self.failures)
+        _ = self._questions
 
     @cached_property
     def _questions(self) -> Questions:
-        return Questions(**{each.name: getattr(self, each.name) for each in fields(Questions)})
+        asked = Questions(**{each.name: getattr(self, each.name) for each in fields(Questions)})
+        return asked.checked(unfitted(self.fits), whole=not self.failures)
 
     @cached_property
     def summary(self) -> pd.DataFrame:

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from fiscalvar.data.roles import Roles
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import InputError
@@ -18,6 +20,12 @@ class Catalogue:
     variables: Mapping[str, Variable]  # as they respond, which may not be as they were entered
     # Variables that respond in percent of another's level, each with that other.
     in_percent_of: Mapping[str, str] = field(default_factory=dict)
+    named: Roles = field(default_factory=Roles)  # by the scheme's own keys
+
+    @cached_property
+    def roles(self) -> Roles:
+        """The study's roles, then the scheme's own, then the usual names. Only its variables."""
+        return self.sample.roles.among(self.variables).before(self.named).completed(self.variables)
 
     @property
     def shock_names(self) -> list[str]:

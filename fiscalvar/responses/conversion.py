@@ -10,6 +10,7 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from fiscalvar._spec import Names, Number, Spec, Whole, require
+from fiscalvar.data.roles import DOLLAR, USUAL, Roles, Share
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning, IdentificationWarning, InputError, Undefined
 from fiscalvar.responses.catalogue import Catalogue
@@ -38,8 +39,8 @@ class Multiplier(Spec):
 
     instrument: str = Field(kw_only=False)
     """The fiscal variable: revenue, spending or a tax rate."""
-    output: str = "gdp"
-    """The output variable."""
+    output: str = USUAL["output"]
+    """The variable whose response is measured. Default: the output of `[roles]`."""
     cut: bool = False
     """Per dollar of cut in the instrument, so that an expansionary tax cut is positive."""
     shock: str | Scenario | None = None
@@ -61,8 +62,8 @@ class Multiplier(Spec):
     """A prefix for its quantities, needed when two multipliers share a shock and an output."""
     kind: Literal["horizon", "cumulative", "present_value", "average", "peak", "trough"] = "horizon"
     """The kind that leads the report, and that `Fit.multiplier` gives unless told otherwise."""
-    currency: Annotated[Names, Field(min_length=1, max_length=2)] = ("dollar",)
-    """The report's word for a unit of money, or its singular and plural: `["krona", "kronor"]`."""
+    currency: Annotated[Names, Field(min_length=1, max_length=2)] = DOLLAR
+    """The whole study's word for money, or its singular and plural: `["krona", "kronor"]`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -84,6 +85,23 @@ class Multiplier(Spec):
         return self.kind in ("cumulative", "present_value")
 
     @property
+    def money(self) -> Share:
+        return Share(share=self.share, base=self.base, mean_rate=self.mean_rate)
+
+    def with_roles(self, roles: Roles) -> Self:
+        """The multiplier with the output and the share that it leaves to the roles."""
+        spec, shared = roles.filled(self), roles.shares.get(self.instrument)
+        keys: dict[str, Any] = {}
+        if isinstance(spec.shock, Scenario):
+            keys["shock"] = spec.shock.with_roles(roles)
+        if shared and spec.base in (None, shared.base) and (spec.base or not spec.share):
+            keys |= {"base": shared.base, "mean_rate": spec.mean_rate or shared.mean_rate}
+            if spec.output == roles.output:
+                keys["share"] = spec.share or shared.share
+        changed = {key: value for key, value in keys.items() if value != getattr(spec, key)}
+        return spec.replace(**changed) if changed else spec
+
+    @property
     def shock_name(self) -> str:
         shock = self.shock or self.instrument
         return shock if isinstance(shock, str) else shock.name
@@ -98,7 +116,8 @@ class Conversion:
     output: float  # turns the response of output into percent
     cost: dict[str, float]  # weights that turn responses into the cost in percent of output
     options: Mapping[str, Any] = field(default_factory=dict)  # the scheme's own, of `Fit.irf`
-    beside_gdp: bool = False  # output is a log, and the variable `gdp` is another one
+    whole: str | None = None  # the economy's output, if the multiplier's is another, and a log
+    share: float | None = None  # the instrument over the multiplier's output, if it is a variable
 
     def dollars(self, responses: xr.DataArray) -> xr.DataArray:
         """The instrument's response in percent of output."""
@@ -143,17 +162,18 @@ class Conversion:
                     DataWarning,
                     stacklevel=4,
                 )
-            elif self.beside_gdp:
+            elif self.whole:
                 warnings.warn(
                     f"The multiplier takes the series of the shock {self.shock.name!r} to be in "
-                    f"percent of {self.spec.output!r}. If it is in percent of 'gdp', the result is "
-                    f"not in dollars: multiply it by {self.spec.output!r} over 'gdp'. Cumulative "
-                    "and present-value multipliers need no such factor.",
+                    f"percent of {self.spec.output!r}. If it is in percent of {self.whole!r}, the "
+                    f"result is not in dollars: multiply it by {self.spec.output!r} over "
+                    f"{self.whole!r}. Cumulative and present-value multipliers need no such "
+                    "factor.",
                     DataWarning,
                     stacklevel=4,
                 )
             amount = xr.DataArray({"sd": self.shock.regressor_sd, "unit": 1.0}.get(str(size), size))
-            if self.cost and not (self.spec.base or self.beside_gdp):
+            if self.cost and not (self.spec.base or self.whole):
                 effect = self.dollars(responses) / amount
                 for flag in implied_flags(self.shock, self.spec.instrument, effect):
                     warnings.warn(flag, stacklevel=4)
@@ -227,7 +247,8 @@ def _still(denominator: xr.DataArray, responses: xr.DataArray, draws: dict[str, 
 
 def conversion(spec: Multiplier, catalogue: Catalogue, horizon: int) -> Conversion:
     """Check a multiplier against a scheme and its data, and work out its units."""
-    variables, sample = catalogue.variables, catalogue.sample
+    variables, sample, roles = catalogue.variables, catalogue.sample, catalogue.roles
+    spec = spec.with_roles(roles)
     shocks = {shock.name: shock for shock in catalogue.shocks}
     if isinstance(spec.shock, Scenario):
         spec.shock.check(catalogue)
@@ -246,9 +267,9 @@ def conversion(spec: Multiplier, catalogue: Catalogue, horizon: int) -> Conversi
             raise InputError(f"a multiplier needs {name!r} in levels: set cumulate = true.")
         return 1 / variable.scale if variable.is_log else 1.0
 
-    beside_gdp = spec.output != "gdp" and "gdp" in variables and variables[spec.output].is_log
+    whole = roles.output if spec.output != roles.output and variables[spec.output].is_log else None
     if shock.narrative and spec.instrument not in variables:
-        return Conversion(spec, shock, percent(spec.output), {}, beside_gdp=beside_gdp)
+        return Conversion(spec, shock, percent(spec.output), {}, whole=whole)
     require("instrument", spec.instrument, variables)
     cost = {spec.instrument: percent(spec.instrument)}
     if spec.base:
@@ -265,12 +286,15 @@ def conversion(spec: Multiplier, catalogue: Catalogue, horizon: int) -> Conversi
     share = catalogue.known_share(spec.instrument, spec.output)
     if share is None or variables[spec.instrument].is_log:  # Else the scheme has converted it.
         share = spec.share or share
-    if share is None:
+    shared = roles.shares.get(spec.instrument)
+    if share is None and whole and shared and shared.share and shared.base == spec.base:
+        share = shared.share / _part_of_output(sample, spec.output, whole)
+    elif share is None:
         share = output_share(sample, spec.instrument, spec.output, rate=bool(spec.base))
     elif share > 1 and in_percent and variables[spec.output].is_log:
         raise InputError(f"share is {share:g}: give it as a fraction, such as 0.175.")
     cost = {name: share * weight for name, weight in cost.items()}
-    return Conversion(spec, shock, percent(spec.output), cost, beside_gdp=beside_gdp)
+    return Conversion(spec, shock, percent(spec.output), cost, whole=whole, share=share)
 
 
 def _mean_rate(spec: Multiplier, sample: Sample) -> float:
@@ -281,6 +305,18 @@ def _mean_rate(spec: Multiplier, sample: Sample) -> float:
             "rate, and mean_rate, if given, must be in the same units."
         )
     return spec.mean_rate or float(seen)
+
+
+def _part_of_output(sample: Sample, part: str, output: str) -> float:
+    """The sample mean of a part of output, such as consumption, over the whole."""
+    if all(name in sample.variables and sample.variables[name].is_log for name in (part, output)):
+        ratio = float(np.exp((sample.level(part) - sample.level(output)) / 100).mean())
+        if _PLAUSIBLE[0] < ratio < 1:
+            return ratio
+    raise InputError(
+        f"the study's share is of {output!r}, and the units of {part!r} do not show it as a part "
+        f"of that. Set share here: the instrument over {part!r}, as a fraction."
+    )
 
 
 def is_ratio(sample: Sample, instrument: str, output: str) -> bool:

@@ -8,6 +8,7 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from fiscalvar._spec import Names, Number, Spec, Whole, require, unknown
+from fiscalvar.data.roles import Roles
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.responses.catalogue import Catalogue
@@ -65,6 +66,10 @@ class Scenario(Spec):
         if len(set(map(len, self._shapes.values()))) > 1:
             raise ValueError("the paths of a scenario must have one length")
         return self
+
+    def with_roles(self, roles: Roles) -> Self:
+        """The scenario with the variables that a ready policy leaves to the roles."""
+        return self if self.paths else roles.filled(self)
 
     @property
     def _policy(self) -> str:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from fiscalvar._spec import Date, Names, Number, Span, Spec, Whole, require, unknown, within
+from fiscalvar.data.roles import Roles
 from fiscalvar.data.source import Data
 from fiscalvar.errors import InputError
 from fiscalvar.inference.run import Sampling
@@ -85,6 +86,8 @@ class Document(Sampling):
     """The variables in VAR order: a table of each one's keys, or a list of columns."""
     var: Table = Field(default_factory=dict)
     """The reduced form."""
+    roles: Roles = Field(default_factory=Roles)
+    """Which variable is the tax, the spending and the output, unless their names say so."""
     responses: Responses = Responses()
     """What is reported of the responses."""
     multiplier: Annotated[
@@ -147,6 +150,7 @@ class Document(Sampling):
                 **{k: getattr(self, k) if v is None else v for k, v in chosen.items()}
             )
         own = {key: value for key, value in table.items() if key not in SchemeKeys.model_fields}
+        own = self.roles.defaults(kind) | own
         if "horizon" in kind.model_fields:
             own = {"horizon": self.responses.horizon} | own
         var = self._var(name, shared)

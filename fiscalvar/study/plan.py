@@ -4,23 +4,23 @@ import hashlib
 import json
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 from pydantic import Field
 
 from fiscalvar._spec import Spec, within
+from fiscalvar.data.roles import Roles
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Run, Sampling
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.reports.results import Results
-from fiscalvar.reports.summaries.budget import check_budget
 from fiscalvar.reports.summaries.fit import FitSummary
-from fiscalvar.reports.summaries.questions import check_pool, check_requests
+from fiscalvar.reports.summaries.questions import Questions
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
 from fiscalvar.responses.forecast import Forecast
@@ -102,18 +102,22 @@ class Request(Spec):
     forecast: Forecast | None = None
     record_from: str | None = None
     policies: dict[str, Policy] = Field(default_factory=dict)
+    roles: Roles | None = None
     labels: dict[str, Labels] = Field(default_factory=dict)
 
-    def check(self, jobs: Mapping[str, Job]) -> None:
+    @property
+    def questions(self) -> Questions:
+        return Questions(**{each.name: getattr(self, each.name) for each in fields(Questions)})
+
+    def checked(self, jobs: Mapping[str, Job]) -> Self:
+        """The request with its roles settled. What these jobs cannot answer is refused."""
         for name, job in jobs.items():
             with within(f"scheme {name!r}"):
                 job.scheme.check_size(job.sample, job.settings.draws, self.horizon)
                 if (own := getattr(job.scheme, "horizon", self.horizon)) < self.horizon:
                     raise InputError(f"its horizon, {own}, is below the study's, {self.horizon}.")
         prepared = {name: (job.scheme, job.sample) for name, job in jobs.items()}
-        check_requests(prepared, self.multipliers, self.scenarios, self.derived, self.horizon)
-        check_pool(self.pool, prepared, self.multipliers, bool(self.policies or self.forecast))
-        check_budget(prepared, self.forecast, self.policies, self.record_from)
+        return self.replace(**vars(self.questions.checked(prepared)))
 
     def results(self, fits: Mapping[str, Fit], failures: Mapping[str, str]) -> Results:
         keys: dict[str, Any] = {key: value for key, value in self if key != "labels"}
@@ -126,7 +130,8 @@ class Request(Spec):
         return FitSummary(self._labelled(name, fit), self.horizon, *requests)
 
     def _labelled(self, name: str, fit: Fit) -> Fit:
-        return self.labels[name].put_on(fit) if name in self.labels else fit
+        fit = self.labels[name].put_on(fit) if name in self.labels else fit
+        return self.questions.cast_fit(fit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,6 +159,7 @@ def make_request(document: Document, frame: pd.DataFrame) -> Request:
         multipliers=document.multiplier_specs(),
         scenarios=tuple(document.scenario_specs().values()),
         derived=document.derived,
+        roles=document.roles,
         notes=(*document.notes, *credit, *frame.attrs.get("notes", ())),
     )
 
@@ -180,5 +186,6 @@ def make_plan(document: Document, base: Path, out: Path | None) -> Plan:
     if document.pool:
         weights = document.pool.weights
         request = request.replace(pool=dict.fromkeys(dict(jobs), 1) if weights is None else weights)
-    request.check(dict(jobs))
-    return Plan(dict(jobs), request, tuple(frame.attrs.get("notes", ())))
+    request = request.checked(dict(jobs))
+    cast = {name: replace(job, sample=request.questions.cast(job.sample)) for name, job in jobs}
+    return Plan(cast, request, tuple(frame.attrs.get("notes", ())))

@@ -48,13 +48,12 @@ def run_sweep(
         raise InputError(
             f"[sweep]: horizon {keys.horizon} is beyond the study's, {request.horizon}."
         )
+    document.roles.check({k: None for each in specifications for k in each.scheme.var.variables})
     jobs, records, names = {}, {}, []
     for position, each in enumerate(specifications):
         try:
             job = Job(each.scheme, each.scheme.prepare(frame).with_flags(flags), each.settings)
-            fitting = [m for m in request.multipliers if applies(m, job.scheme, job.sample)]
-            own = request.replace(multipliers=fitting or request.multipliers)
-            own.check({each.choices["scheme"]: job})
+            own = _asked_of(request, each.choices["scheme"], job)
         except InputError as error:
             names.append(str(position))
             records[names[-1]] = {"error": str(error)}
@@ -87,6 +86,15 @@ def run_sweep(
     return Sweep(table, influence)
 
 
+def _asked_of(request: Request, name: str, job: Job) -> Request:
+    """The request, checked, with the roles and the multipliers that one specification has."""
+    roles = request.roles and request.roles.among(job.scheme.catalogue(job.sample).variables)
+    asked = request.replace(roles=roles).questions.settled({name: (job.scheme, job.sample)})
+    fitting = [each for each in asked.multipliers if applies(each, job.scheme, job.sample)]
+    own = request.replace(roles=asked.roles, multipliers=fitting or asked.multipliers)
+    return own.checked({name: job})
+
+
 def _seed(job: Job) -> int:
     """From the study's seed and the specification, so that no order or worker matters."""
     text = job.scheme.type_name + job.specification
@@ -94,8 +102,8 @@ def _seed(job: Job) -> int:
 
 
 def _name(job: Job, request: Request) -> str:
-    wording = {"multipliers": {"__all__": {"kind", "currency"}}}
-    asked = request.model_dump_json(include={"multipliers", "horizon"}, exclude=wording)
+    wording: Any = {"multipliers": {"__all__": {"kind", "currency"}}, "roles": {"currency"}}
+    asked = request.model_dump_json(include={"multipliers", "horizon", "roles"}, exclude=wording)
     return hashlib.sha256(f"{__version__} {job.fingerprint} {asked}".encode()).hexdigest()[:32]
 
 

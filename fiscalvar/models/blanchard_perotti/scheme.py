@@ -1,6 +1,7 @@
 """Identification by decision lags and a known or measured output elasticity of taxes."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from types import ModuleType
 from typing import Annotated, Any, ClassVar, Self
 
@@ -10,6 +11,7 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from fiscalvar._spec import Names, Number, Spec, require, within
+from fiscalvar.data.roles import Roles
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning, FiscalvarWarning, IdentificationWarning
 from fiscalvar.fit.fit import Fit
@@ -24,6 +26,7 @@ from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.foreign import domestic_covariance, require_domestic
 from fiscalvar.models.instrumented import check_order, elasticities
 from fiscalvar.models.priors import Prior
+from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Multiplier, is_ratio
 from fiscalvar.responses.impulse import Shock
 
@@ -126,6 +129,10 @@ class BlanchardPerotti(Classical, ConjugateScheme):
     def _instrument(self) -> str | None:
         given = self.elasticity
         return given.instrument if isinstance(given, InstrumentedElasticity) else None
+
+    def catalogue(self, sample: Sample) -> Catalogue:
+        named = Roles(tax=self.tax, spending=self.spending, cycle=self.output)
+        return replace(super().catalogue(sample), named=named)
 
     def sources(self) -> Iterable[str]:
         return [] if self._instrument is None else [self._instrument]

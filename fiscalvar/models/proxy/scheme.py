@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 
 from fiscalvar._spec import Names, require
 from fiscalvar.data.files.frames import as_frame
+from fiscalvar.data.roles import Roles
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
 from fiscalvar.fit.fit import Fit
@@ -37,6 +38,7 @@ from fiscalvar.models.proxy.pointwise import (
 from fiscalvar.models.proxy.reliability import Reliability, as_beta, check_once, measurement_priors
 from fiscalvar.models.proxy.shortcut import JointPosterior, free_variables
 from fiscalvar.models.scales import Distances
+from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conditioning import FutureErrors
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.impulse import Shock
@@ -127,10 +129,13 @@ class ProxySVAR(EventVariance, Classical):
     def proxy_columns(self) -> list[str]:
         return [column for columns in self.proxies.values() for column in columns]
 
-    @property
-    def output_variable(self) -> str | None:
-        free = set(self.var.variables) - {*self.proxies, self.spending}
-        return self.output or ("gdp" if "gdp" in free else None)
+    def catalogue(self, sample: Sample) -> Catalogue:
+        named = Roles(spending=self.spending or (), cycle=self.output)
+        return replace(super().catalogue(sample), named=named)
+
+    def output_variable(self, sample: Sample) -> str | None:
+        cycle = self.output or self.catalogue(sample).roles.cycle
+        return None if cycle in self.proxies else cycle
 
     def sources(self) -> Iterable[str]:
         return [*self.proxy_columns, *(n for n in self.purge if n not in self.var.variables)]
@@ -345,7 +350,7 @@ class ProxySVAR(EventVariance, Classical):
             sample,
             posterior,
             list(self.proxies),
-            self.output_variable,
+            self.output_variable(sample),
             self.spending,
             self.var.abroad,
         )
@@ -370,7 +375,7 @@ class ProxySVAR(EventVariance, Classical):
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         sample, prior = fit.sample, self.all_priors()["reliability"]
         outputs = [each.output for each in multipliers if each.output in sample.names]
-        output = next(iter(outputs), self.output_variable or sample.names[-1])
+        output = next(iter(outputs), self.output_variable(sample) or sample.names[-1])
         return list(exhibits.exhibits(self.evidence(sample), prior, fit, horizon, output))
 
     def assumptions(self) -> str:

@@ -35,15 +35,16 @@ def penalty_facts(posterior: xr.Dataset) -> dict[str, float | str]:
 def output_elasticity(
     shocks: Sequence[Shock], sample: Sample, posterior: xr.Dataset
 ) -> dict[str, xr.DataArray]:
-    """`-k[gdp] / k[own]` in each shock's equation `k'u = shock`, where `k = Σ⁻¹ impact`."""
-    own = {s.name: s.variable for s in shocks if s.variable not in (None, "gdp") and not s.delay}
-    if not own or "gdp" not in sample.names:
+    """`-k[cycle] / k[own]` in each shock's equation `k'u = shock`, where `k = Σ⁻¹ impact`."""
+    cycle = sample.roles.completed(sample.names).cycle
+    own = {s.name: s.variable for s in shocks if s.variable not in (None, cycle) and not s.delay}
+    if not own or cycle is None:
         return {}
     impact = posterior.impact.sel(shock=list(own))
     weights = np.linalg.solve(posterior.covariance.values, impact.values)
     equations = impact.copy(data=weights * log_scales(sample)[:, None])
     rows = xr.DataArray(list(own.values()), {"shock": list(own)})
-    ratio = equations.sel(variable="gdp", drop=True) / equations.sel(variable=rows)
+    ratio = equations.sel(variable=cycle, drop=True) / equations.sel(variable=rows)
     return {"output_elasticity": -ratio.drop_vars("variable")}
 
 

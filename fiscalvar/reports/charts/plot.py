@@ -22,7 +22,7 @@ from fiscalvar.reports.charts.responses import response_cells, response_chart
 from fiscalvar.reports.summaries.comparison import Comparison
 from fiscalvar.reports.summaries.elasticities import ElasticityCurve
 from fiscalvar.reports.summaries.fit import headline
-from fiscalvar.reports.summaries.questions import Questions
+from fiscalvar.reports.summaries.questions import Questions, unfitted
 from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import ImpactWarning, Multiplier
 from fiscalvar.responses.derived import Derived
@@ -232,8 +232,7 @@ def _summarised(
         ends = [fit.scheme.horizon for fit in fits.values() if hasattr(fit.scheme, "horizon")]
         horizon = min([max(_HORIZON, reach), *ends])
     check_horizon(horizon)
-    asked = Questions(horizon=horizon, **requests)
-    asked.check_fits(fits, {})
+    asked = Questions(horizon=horizon, **requests).checked(unfitted(fits))
     return StudySummary.of(fits, asked, {}, {})
 
 
@@ -263,6 +262,7 @@ def _comparison(
     if horizons and spec.kind in ("peak", "trough"):
         raise InputError(f"a {spec.kind} has no horizon: give window in place of at.")
     study = _summarised(named, horizon, max(horizons, default=0), multipliers=[spec])
+    (spec,) = study.multipliers
     if outside := [each for each in horizons if not 0 <= each <= study.horizon]:
         raise InputError(f"at={outside[0]} is outside the horizons 0 to {study.horizon}.")
     for name in named:

@@ -56,7 +56,11 @@ def _worst(fit_summary: FitSummary) -> Listing:
 def _least_converged(fit_summary: FitSummary, clock: Clock) -> tuple[str, str, xr.DataArray]:
     """Of the multipliers, or else the responses: the name, unit and draws of the worst cell."""
     options = [
-        (f"the {spec.shock_name} multiplier", f"per {spec.currency[0]}", kinds["multiplier"])
+        (
+            f"the {spec.shock_name} multiplier",
+            f"per {fit_summary.fit.sample.roles.money[0]}",
+            kinds["multiplier"],
+        )
         for spec, kinds in fit_summary.multipliers.items()
         if "multiplier" in kinds
     ] or [("the response", "", fit_summary.responses["response_sd"])]

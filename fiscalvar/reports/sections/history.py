@@ -26,7 +26,7 @@ def history(fit_summary: FitSummary, pen: Pen, clock: Clock) -> Iterator[Block]:
     sample, shocks = fit.sample, fit.shocks
     x, columns = positions(sample.periods), min(len(shocks), 2)
     outputs = [each.output for each in fit_summary.multipliers if each.output in sample.names]
-    output = next(iter(outputs), sample.names[-1])
+    output = next(iter(outputs), fit.catalogue.roles.output or sample.names[-1])
 
     def band(compute: Callable[[Fit], xr.DataArray]) -> np.ndarray:
         return quantiles(compute(fit), None if fit.point is None else compute(fit.point))

@@ -49,11 +49,11 @@ class Comparison:
 
     @property
     def dollar(self) -> str:
-        return self.spec.currency[0]
+        return self.study.roles.money[0]
 
     @property
     def dollars(self) -> str:
-        return self.spec.currency[1] if self.spec.currency[1:] else plural(self.dollar)
+        return next(iter(self.study.roles.money[1:]), plural(self.dollar))
 
     @property
     def output(self) -> str:

@@ -28,7 +28,7 @@ def multiplier_curve(
     sample, units = fit.sample, conversion(spec, fit.catalogue, horizon)
     reduced = (fit.point or fit).posterior[["coefficients", "covariance"]]
     reduced = reduced.mean(["chain", "draw"]).expand_dims(chain=1, draw=1)
-    roles = {"instrument": spec.instrument, "output": cycle(spec, sample)}
+    roles = {"instrument": spec.instrument, "output": cycle(spec, fit)}
     paths = responses_by_elasticity(
         sample, reduced, elasticities, horizon, still=still, foreign=fit.scheme.var.foreign, **roles
     )
@@ -102,13 +102,13 @@ class ElasticityCurve:
 
     @property
     def cycle(self) -> str:
-        return self.comparison.words.variable(cycle(self.comparison.spec, self.fit.sample))
+        return self.comparison.words.variable(cycle(self.comparison.spec, self.fit))
 
     @property
     def in_percent(self) -> bool:
         """Whether the elasticity is between two logs."""
         spec, sample = self.comparison.spec, self.fit.sample
-        return all(sample.variables[k].is_log for k in (spec.instrument, cycle(spec, sample)))
+        return all(sample.variables[k].is_log for k in (spec.instrument, cycle(spec, self.fit)))
 
     @property
     def meaning(self) -> str:
@@ -122,10 +122,8 @@ class ElasticityCurve:
     @cached_property
     def still(self) -> str | None:
         """Spending, which a tax shock is taken not to move on impact."""
-        spec, fits = self.comparison.spec, self.comparison.study.fits.values()
-        named = [*(getattr(fit.scheme, "spending", None) for fit in fits), "spending"]
-        found = next((name for name in named if name in self.fit.sample.names), None)
-        return None if found in (spec.instrument, cycle(spec, self.fit.sample)) else found
+        spending = self.fit.catalogue.roles.among(self.fit.sample.names).spending
+        return None if self.comparison.spec.instrument in spending else next(iter(spending), None)
 
     @property
     def quantities(self) -> list[str]:
@@ -140,7 +138,7 @@ class ElasticityCurve:
         bands = [estimate.band[[1, 1, 2, 3, 3]] for estimate in self.elasticities.values()]
         low, high = robust_span(bands, zero=False)
         # Rules that are all alike still get a stretch over which the multiplier changes.
-        changes = [sample.level(k).diff().std() for k in (spec.instrument, cycle(spec, sample))]
+        changes = [sample.level(k).diff().std() for k in (spec.instrument, cycle(spec, self.fit))]
         room = max(0.0, float(changes[0] / changes[1]) - (high - low)) / 2
         return low - room, high + room
 

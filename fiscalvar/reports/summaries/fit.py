@@ -97,7 +97,9 @@ class FitSummary:
             spec: self._summarise(partial(_elasticity, units=units))
             for spec, units in self.conversions.items()
             if has_rule(fit.posterior, units.shock, spec.instrument)
-            and cycle(spec, fit.sample) in set(fit.sample.names) - {spec.instrument}
+            and spec.instrument not in fit.scheme.var.foreign
+            and cycle(spec, fit) not in fit.scheme.var.foreign
+            and cycle(spec, fit) in set(fit.sample.names) - {spec.instrument}
         }
         with self._recording(None):
             self.responses = {"response_sd": self._summarise(self._one_sd)}
@@ -272,11 +274,11 @@ class FitSummary:
         return {k: self.described(draws, points.get(k)) for k, draws in all_of(self.fit).items()}
 
 
-def cycle(spec: Multiplier, sample: Sample) -> str:
+def cycle(spec: Multiplier, fit: Fit) -> str:
     """The variable to which the instrument's rule reacts, even if the multiplier is another's."""
-    return "gdp" if "gdp" in sample.names else spec.output
+    return fit.catalogue.roles.cycle or spec.output
 
 
 def _elasticity(fit: Fit, units: Conversion) -> xr.DataArray:
     spec = units.spec
-    return fit.elasticity(spec.instrument, cycle(spec, fit.sample), shock=spec.shock_name)
+    return fit.elasticity(spec.instrument, cycle(spec, fit), shock=spec.shock_name, total=True)

@@ -1,11 +1,13 @@
 """What is asked of a study's fits, and the checks on it that need no draws."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from itertools import chain
+from typing import TYPE_CHECKING, Self
 
 from fiscalvar._spec import within
 from fiscalvar.data.files.periods import per_year
+from fiscalvar.data.roles import Roles
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
 from fiscalvar.fit.fit import Fit
@@ -17,6 +19,7 @@ from fiscalvar.responses.derived import Derived, check_derived
 from fiscalvar.responses.forecast import Forecast
 from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.pooling import normalised
+from fiscalvar.responses.roles import settle
 from fiscalvar.responses.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -37,19 +40,57 @@ class Questions:
     forecast: Forecast | None = None
     record_from: str | None = None
     policies: Mapping[str, Policy] = field(default_factory=dict)
+    roles: Roles | None = None
 
-    def check_fits(self, fits: Mapping[str, Fit], failures: Mapping[str, str]) -> None:
-        """Refuse what cannot be reported. A scheme that failed may have had what the rest lack."""
-        if len({per_year(fit.sample.periods) for fit in fits.values()}) > 1:
+    def settled(self, prepared: Mapping[str, tuple[Scheme, Sample]]) -> Self:
+        """The questions with the roles settled, and with all that they leave to the roles."""
+        catalogues = [scheme.catalogue(sample) for scheme, sample in prepared.values()]
+        roles = settle(self.roles or Roles(), catalogues, self.multipliers)
+        return replace(
+            self,
+            roles=roles,
+            multipliers=tuple(each.with_roles(roles) for each in self.multipliers),
+            scenarios=tuple(each.with_roles(roles) for each in self.scenarios),
+            policies={name: roles.filled(each) for name, each in self.policies.items()},
+        )
+
+    def cast(self, sample: Sample) -> Sample:
+        """The sample with the study's roles."""
+        return sample if self.roles in (None, sample.roles) else replace(sample, roles=self.roles)
+
+    def cast_fit(self, fit: Fit) -> Fit:
+        sample = self.cast(fit.sample)
+        return fit if sample is fit.sample else replace(fit, sample=sample)
+
+    def checked(self, prepared: Mapping[str, tuple[Scheme, Sample]], *, whole: bool = True) -> Self:
+        """As `settled`, but what cannot be reported is refused. Unless the study is `whole`, a
+        scheme that failed may have had what the rest lack."""
+        if len({per_year(sample.periods) for _, sample in prepared.values()}) > 1:
             raise InputError(
                 "the fits' data differ in frequency, so their horizons do not compare."
             )
-        prepared = {name: (fit.scheme, fit.sample) for name, fit in fits.items()}
-        requests = self.multipliers, self.scenarios, self.derived
-        check_requests(prepared, *requests, self.horizon, all_used=not failures)
-        if not failures:
-            check_pool(self.pool, prepared, self.multipliers, bool(self.policies or self.forecast))
-            check_budget(prepared, self.forecast, self.policies, self.record_from)
+        if self.roles and whole:
+            variables = (scheme.catalogue(sample).variables for scheme, sample in prepared.values())
+            self.roles.check(dict.fromkeys(chain.from_iterable(variables)))
+        asked = self.settled(prepared)
+        prepared = {name: (scheme, asked.cast(s)) for name, (scheme, s) in prepared.items()}
+        budgeted = bool(asked.policies or asked.forecast)
+        if POOLED in prepared and (budgeted or asked.pool is not None):
+            raise InputError(
+                f"the mixture of the schemes is reported as {POOLED!r}: rename the scheme of that "
+                "name."
+            )
+        requests = asked.multipliers, asked.scenarios, asked.derived
+        check_requests(prepared, *requests, asked.horizon, all_used=whole)
+        if whole:
+            check_pool(asked.pool, prepared, asked.multipliers, budgeted)
+            check_budget(prepared, asked.forecast, asked.policies, asked.record_from)
+        return asked
+
+
+def unfitted(fits: Mapping[str, Fit]) -> dict[str, tuple[Scheme, Sample]]:
+    """Each fit's scheme and sample."""
+    return {name: (fit.scheme, fit.sample) for name, fit in fits.items()}
 
 
 def check_pool(
@@ -61,10 +102,6 @@ def check_pool(
     if weights is None:
         return
     with within("pool"):
-        if POOLED in prepared:
-            raise InputError(
-                f"the mixture is reported as {POOLED!r}: rename the scheme of that name."
-            )
         if not (multipliers or budgeted):
             raise InputError("it mixes multipliers, and none is asked for.")
         names = normalised(weights, list(prepared))

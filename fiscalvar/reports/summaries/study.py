@@ -11,6 +11,7 @@ import xarray as xr
 
 from fiscalvar._spec import within
 from fiscalvar.data.files.periods import per_year
+from fiscalvar.data.roles import Roles
 from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.diagnostics import describe
@@ -25,6 +26,7 @@ from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
 from fiscalvar.responses.overlap import compare_draws
 from fiscalvar.responses.pooling import normalised, pool
+from fiscalvar.responses.roles import currency_flags
 from fiscalvar.responses.scenario import Scenario
 
 _OVERLAP = ["quantity", "shock", "horizon", "first", "second", "overlap", "p_first_greater"]
@@ -45,6 +47,7 @@ class StudySummary:
     failures: Mapping[str, str]
     weights: Mapping[str, float]  # of the pool, summing to one; empty if there is none
     budget: Budget
+    roles: Roles
 
     @classmethod
     def of(
@@ -54,17 +57,28 @@ class StudySummary:
         failures: Mapping[str, str],
         known: Mapping[str, FitSummary],
     ) -> Self:
-        """`failures` gives the reason for each scheme that has no fit, and `known` holds the
+        """`asked` is checked. `failures` gives the reason for each scheme that has no fit, and
+        `known` holds the
         fits' summaries that are made already."""
         summaries, requests = {}, (asked.multipliers, asked.scenarios, asked.derived)
         for name, fit in fits.items():
             with within(f"scheme {name!r}"):
-                summaries[name] = known.get(name) or FitSummary(fit, asked.horizon, *requests)
+                summaries[name] = known.get(name) or FitSummary(
+                    asked.cast_fit(fit), asked.horizon, *requests
+                )
         names = list({**fits, **failures, **(asked.pool or {})})
         weights = {} if asked.pool is None else normalised(asked.pool, names)
         budget = Budget(summaries, weights, asked.forecast, asked.policies, asked.record_from)
         return cls(
-            asked.title, summaries, asked.horizon, *requests, asked.notes, failures, weights, budget
+            asked.title,
+            summaries,
+            asked.horizon,
+            *requests,
+            asked.notes,
+            failures,
+            weights,
+            budget,
+            asked.roles or Roles(),
         )
 
     @cached_property
@@ -86,7 +100,10 @@ class StudySummary:
 
     @cached_property
     def flags(self) -> dict[str, list[FiscalvarWarning]]:
-        found = {k: [*each.flags, *self.budget.flags(k)] for k, each in self.summaries.items()}
+        shared = list(currency_flags(self.roles, self.multipliers))
+        found = {
+            k: [*each.flags, *self.budget.flags(k), *shared] for k, each in self.summaries.items()
+        }
         return {k: list({str(flag): flag for flag in each}.values()) for k, each in found.items()}
 
     @cached_property
