@@ -14,10 +14,12 @@ from fiscalvar.errors import (
     WeakProxyWarning,
 )
 from fiscalvar.models.projections.design import narrative
+from fiscalvar.models.projections.estimates import Estimates
 from fiscalvar.models.projections.options import ProjectionOptions
 from fiscalvar.models.projections.regressions import Regressions
 from fiscalvar.models.projections.sandwich import Sandwich
 from fiscalvar.models.proxy.diagnostics import WEAK_F
+from fiscalvar.models.transition import Transition
 from fiscalvar.responses.conversion import output_share
 
 _CLEAR = 3.0  # standard errors
@@ -26,7 +28,7 @@ _SAME = 0.9  # the correlation of surprises above which a series is its variable
 _INFLATED = 3.0  # leave-one-out standard errors over plain ones
 
 
-def first_stage(sandwich: Sandwich, own: int, states: Mapping[str, list[float]]) -> pd.DataFrame:
+def first_stage(sandwich: Estimates, own: int, states: Mapping[str, list[float]]) -> pd.DataFrame:
     """Robust t statistics (horizon, state) of variable `own`'s response, summed to each horizon.
 
     That sum is the denominator of the cumulative multiplier, and the square of its t is the
@@ -38,6 +40,22 @@ def first_stage(sandwich: Sandwich, own: int, states: Mapping[str, list[float]])
     errors = np.linalg.norm(mix @ factor[:, own].cumsum(axis=0), axis=-1)
     with np.errstate(divide="ignore"):  # The proxy may be the variable itself.
         return pd.DataFrame(sums / errors, columns=list(states)).rename_axis("horizon")
+
+
+def regime_weights(transition: Transition | None) -> dict[str, list[float]]:
+    """Each named state's weights on the regimes. A linear scheme's one state is ""."""
+    if transition is None:
+        return {"": [1.0]}
+    lows = {name: float(transition.weight(at)) for name, at in transition.states.items()}
+    return {name: [low, 1 - low] for name, low in lows.items()}
+
+
+def strength_facts(t: pd.DataFrame) -> dict[str, float | str]:
+    """The first-stage F at each horizon, as one fact for each state."""
+    return {
+        f"first_stage_F_by_horizon {state}".strip(): ", ".join(f"{each**2:.1f}" for each in path)
+        for state, path in t.items()
+    }
 
 
 def direction(t: pd.DataFrame) -> float:

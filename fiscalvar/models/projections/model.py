@@ -14,11 +14,11 @@ from typing import Any
 import pymc as pm
 
 from fiscalvar.models.priors import Prior
+from fiscalvar.models.projections.estimates import Estimates
 from fiscalvar.models.projections.geometry import whitened
-from fiscalvar.models.projections.sandwich import Sandwich
 
 
-def statement(sandwich: Sandwich, prior: Prior, coords: Mapping[str, Any]) -> pm.Model:
+def statement(sandwich: Estimates, prior: Prior, coords: Mapping[str, Any]) -> pm.Model:
     """`coords` are those of `coefficients`: horizon, variable, shock and regime."""
     estimates = sandwich.estimates.reshape([len(labels) for labels in coords.values()])
     inverse_root = sandwich.inverse_root(pooled=prior.proper)

@@ -24,8 +24,9 @@ class ProjectionOptions(StateOptions):
     """Take each series as a proxy, in any units, for the variable that its shock is named after."""
     horizon: Annotated[Whole, Field(ge=0, le=LIMITS["horizon"])] = 20
     """The last horizon that is estimated."""
-    controls: Names | None = None
-    """The variables whose lags are controls. Default: all."""
+    controls: dict[str, Annotated[Whole, Field(ge=0, le=LIMITS["lags"])]] | Names | None = None
+    """The variables whose lags are controls. Default: all. A table such as
+    `{ gdp = 2, debt = 1 }` gives each its own number of lags, in place of `var.lags`."""
     shock_lags: Annotated[Whole, Field(ge=0, le=LIMITS["lags"])] = 0
     """The number of lags of the narrative series among the controls."""
     shares: Names = ()
@@ -39,8 +40,9 @@ class ProjectionOptions(StateOptions):
     """The standard deviation of a normal prior on each response to one unit. Default: flat."""
     estimator: Literal["bayes", "classical"] = "bayes"
     """`classical` gives the least-squares estimate, and draws of its sampling error."""
-    covariance: Literal["hc3", "newey_west"] = "hc3"
-    """The residuals in the Newey-West covariance: leave-one-out, or plain as in most papers."""
+    covariance: Literal["hc3", "newey_west", "cluster", "driscoll_kraay"] = "hc3"
+    """The residuals in the Newey-West covariance: leave-one-out, or plain as in most papers. In a
+    completely pooled panel: `cluster` by country, `driscoll_kraay`, or their leave-one-out form."""
 
     @property
     def series(self) -> dict[str, str]:
@@ -51,6 +53,24 @@ class ProjectionOptions(StateOptions):
     def recursive(self) -> str | None:
         """The variable whose own surprise is the shock, if there is no narrative series."""
         return None if isinstance(self.shocks, dict) else self.shocks[0]
+
+    @property
+    def series_lags(self) -> list[tuple[str, int]]:
+        """Each narrative column with each lag at which it is read, zero included."""
+        return [(name, lag) for name in self.series.values() for lag in range(self.shock_lags + 1)]
+
+    @property
+    def longest_lag(self) -> int:
+        """The periods before t that a regression may read of the variables."""
+        if isinstance(self.controls, dict):
+            return max([1, *self.controls.values()])
+        return self.var.max_lags if isinstance(self.var.lags, str) else self.var.lags
+
+    def control_lags(self, lags: int) -> dict[str, int]:
+        """Each control's number of lags, in a sample that has `lags` initial periods."""
+        if isinstance(self.controls, dict):
+            return self.controls
+        return dict.fromkeys(self.var.variables if self.controls is None else self.controls, lags)
 
     def coords(self, sample: Sample) -> dict[str, Any]:
         """The dimensions of `coefficients`, in order, with their labels."""
@@ -76,11 +96,16 @@ class ProjectionOptions(StateOptions):
         if self.recursive is not None:
             if self.instrumented or self.shock_lags:
                 raise ValueError("a recursive shock has no series: remove instrumented, shock_lags")
-            if self.controls is not None and self.recursive not in self.controls:
+            if not self.control_lags(1).get(self.recursive):
                 raise ValueError(f"a recursive shock needs {self.recursive!r} among the controls")
         if self.var.prior != "flat" or self.var.drop_explosive:
             raise ValueError(
                 'projections fit no VAR: set var = { prior = "flat", drop_explosive = false }'
+            )
+        if isinstance(self.controls, dict) and isinstance(self.var.lags, str):
+            raise ValueError(
+                f'controls give the lags, so lags = "{self.var.lags}" has none to choose: list '
+                "the controls by name, or set lags to a number"
             )
         if self.var.lags == 0:
             raise ValueError(

@@ -11,14 +11,15 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from fiscalvar.models.projections.estimates import Estimates
 from fiscalvar.responses.recursion import propagate
 
 _ORDER = 4  # of the autoregression that residuals follow from one horizon to the next
 
 
 @dataclass(frozen=True, eq=False)
-class Sandwich:
-    """The projections of n outcomes on k shock regressors over T periods: K estimates in all."""
+class Sandwich(Estimates):
+    """The projections of one country, over T periods."""
 
     estimates: np.ndarray  # (horizons, n, k)
     residuals: np.ndarray  # (horizons, T, n), missing in the periods that are left out
@@ -37,51 +38,13 @@ class Sandwich:
             room = 1 - self.leverage[..., None]
             residuals = np.divide(residuals, room, out=np.zeros_like(residuals), where=room > 1e-9)
         influence = np.einsum("htn,hkt->hnkt", residuals, self.weights)
-        padded = np.pad(influence.reshape(self.estimates.size, -1), [(0, 0), [self.bandwidth] * 2])
-        sums = sliding_window_view(padded, self.bandwidth + 1, axis=-1).sum(-1)
-        moving = sums.any(axis=1)
-        root = np.linalg.qr(sums[moving].T / np.sqrt(self.bandwidth + 1), mode="r").T
-        factor = np.zeros((len(sums), root.shape[1]))
-        factor[moving] = root
-        return factor
+        return newey_west(influence.reshape(self.estimates.size, -1), self.bandwidth)
 
     @property
-    def errors(self) -> np.ndarray:
-        """(horizons, n, k): the standard errors."""
-        return np.linalg.norm(self.factor, axis=1).reshape(self.estimates.shape)
+    def events(self) -> float:
+        return effective_count(self.weights[0] ** 2)
 
-    def covariance(self, *, pooled: bool) -> np.ndarray:
-        """(K, K). With `pooled`, the standard errors stay and the correlations are steadied.
-
-        A few dozen events cannot measure the correlations of K estimates: the sandwich then takes
-        many combinations to be known almost exactly, and no prior can move those. So it is
-        averaged with correlations that draw on every period, which get the weight
-        `K / (K + events)`.
-        """
-        covariance = self.factor @ self.factor.T
-        if not pooled:
-            return covariance
-        squares = self.weights[0] ** 2
-        events = (squares.sum(axis=1) ** 2 / (squares**2).sum(axis=1)).min()
-        weight = self.estimates.size / (self.estimates.size + events)
-        steady = self._from_all_periods()
-        lengths = np.linalg.norm(steady, axis=1)
-        steady *= (self.errors.ravel() / np.where(lengths > 0, lengths, 1))[:, None]
-        return (1 - weight) * covariance + weight * steady @ steady.T
-
-    def inverse_root(self, *, pooled: bool) -> np.ndarray:
-        """W (K, K), for which `W'W` is the inverse of the covariance.
-
-        Estimates may outnumber periods, or be exact. So that they have a density all the same, each
-        gains an error of its own, a thousandth of its standard error and never quite nothing.
-        """
-        errors = self.errors
-        largest = errors.max(axis=(0, 2), keepdims=True)
-        own = np.maximum(errors, 1e-3 * np.where(largest > 0, largest, 1)).ravel() / 1000
-        root = np.linalg.cholesky(self.covariance(pooled=pooled) + np.diag(own**2))
-        return np.linalg.inv(root)
-
-    def _from_all_periods(self) -> np.ndarray:
+    def from_all_periods(self) -> np.ndarray:
         """A factor (K, m) of the covariance, were residuals alike in every period.
 
         A residual is then a forecast error, `e[t, h] = sum_j psi[h - j] u[t + j]` with white noise
@@ -103,29 +66,30 @@ class Sandwich:
         parts = [np.einsum("jnm,jks->nkms", psi[h::-1], sums[: h + 1]) for h in range(horizons)]
         return np.reshape(parts, (self.estimates.size, -1))
 
-    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        """Exact draws (size, K) of the coefficients under a flat prior."""
-        normal = rng.standard_normal((size, self.factor.shape[1]))
-        return self.estimates.ravel() + normal @ self.factor.T
 
-    def draw_shrunk(
-        self, rng: np.random.Generator, size: int, mean: np.ndarray, sd: np.ndarray
-    ) -> np.ndarray:
-        """Exact draws (size, K) under independent normal priors, with `mean` and `sd` (K,)."""
-        variances, axes = np.linalg.eigh(self.covariance(pooled=True) / np.outer(sd, sd))
-        left = variances.clip(0) / (variances.clip(0) + 1)  # the share of the prior's variance
-        center = axes @ ((1 - left) * (axes.T @ ((self.estimates.ravel() - mean) / sd)))
-        root = (axes * np.sqrt(left)) @ axes.T
-        return mean + sd * (center + rng.standard_normal((size, len(root))) @ root)
+def newey_west(influence: np.ndarray, bandwidth: int) -> np.ndarray:
+    """A factor (K, m) of the covariance of sums over time of `influence` (K, T)."""
+    padded = np.pad(influence, [(0, 0), [bandwidth] * 2])
+    sums = sliding_window_view(padded, bandwidth + 1, axis=-1).sum(-1)
+    moving = sums.any(axis=1)
+    root = np.linalg.qr(sums[moving].T / np.sqrt(bandwidth + 1), mode="r").T
+    factor = np.zeros((len(sums), root.shape[1]))
+    factor[moving] = root
+    return factor
+
+
+def effective_count(weights: np.ndarray) -> float:
+    """The number of equal terms that would be as even as these (k, terms), in the worst row."""
+    return float((weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1)).min())
 
 
 def choose_bandwidth(surprises: np.ndarray) -> int:
     """Newey and West's `4 (T / 100)^(2/9)`, or Andrews's (1991) rule if that gives more.
 
-    Influence is the shocks' surprise (T, k) times a residual, and is no more persistent than the
-    surprise. Andrews's rule is applied to that, so that one bandwidth serves every horizon.
+    Influence is the shocks' surprise (T, ..., k) times a residual, and is no more persistent than
+    the surprise. Andrews's rule is applied to that, so that one bandwidth serves every horizon.
     """
-    periods = len(surprises)
-    rho = np.abs((surprises[1:] * surprises[:-1]).sum(0) / (surprises**2).sum(0)).max()
+    periods, over = len(surprises), tuple(range(surprises.ndim - 1))
+    rho = np.abs((surprises[1:] * surprises[:-1]).sum(over) / (surprises**2).sum(over)).max()
     andrews = 1.1447 * (4 * rho**2 / (1 - rho**2) ** 2 * periods) ** (1 / 3)
     return int(min(max(4 * (periods / 100) ** (2 / 9), andrews), periods // 4))

@@ -65,10 +65,24 @@ class LocalProjection(ProjectionOptions, Scheme):
     def _prior(self) -> Prior:
         return self.all_priors()["coefficients"]
 
+    def check_prior(self, shape: tuple[int, ...]) -> None:
+        """Refuse a parameter of the prior that does not broadcast to the coefficients."""
+        for key, value in self._prior.parameters.items():
+            try:
+                np.broadcast_to(value, shape)
+            except ValueError:
+                raise InputError(
+                    f"priors.coefficients: {key} must be a number, or broadcast to the shape "
+                    f"{shape}, for horizon, variable, shock and regime."
+                ) from None
+
     def prepare(self, frame: pd.DataFrame) -> Sample:
-        var = (
-            self.var.replace(lags=self.var.max_lags) if isinstance(self.var.lags, str) else self.var
-        )
+        if self.covariance == "cluster":
+            raise InputError(
+                'covariance = "cluster" needs several countries that are pooled: fit a panel, or '
+                "remove covariance."
+            )
+        var = self.var.replace(lags=self.longest_lag)
         columns = [*self.series.values(), *self.state_columns()]
         sample = var.align(frame, columns)
         if span := self.narrowed(var, sample):
@@ -84,7 +98,7 @@ class LocalProjection(ProjectionOptions, Scheme):
                 ) from None
         happened, flags = self._events(sample) if self.series else ({}, [])
         design.build(self, sample).check()
-        _check_shapes(self._prior, self.shape(sample))
+        self.check_prior(self.shape(sample))
         if self.state:
             flags += self.transition(sample).flags(happened)
         return sample.with_flags(flags)
@@ -121,16 +135,20 @@ class LocalProjection(ProjectionOptions, Scheme):
                 regressor_sd=sd,
                 column=self.series[name],
             )
-            for name, sd in self._sizes(sample).items()
+            for name, sd in self.sizes(sample).items()
         ]
 
-    def _sizes(self, sample: Sample) -> dict[str, float]:
+    def sizes(self, sample: Sample) -> dict[str, float]:
         """One standard deviation of each shock, in the units of its regressor."""
         if self.recursive:
             regressions = design.build(self, sample)
             whole = regressions.shocks.sum(axis=1, keepdims=True)  # The regimes' weights sum to 1.
             return {self.recursive: float(regressions.surprises(whole).std())}
         return {name: float(sample.series(column).std()) for name, column in self.series.items()}
+
+    def direction(self, sample: Sample) -> float:
+        """1 if the proxy raises the shock's variable, and -1 if it lowers it."""
+        return diagnostics.direction(self._first_stage(sample))
 
     def catalogue(self, sample: Sample) -> Catalogue:
         """Changes are summed before the regression, so nothing is left to cumulate."""
@@ -153,11 +171,7 @@ class LocalProjection(ProjectionOptions, Scheme):
 
     def _first_stage(self, sample: Sample, sandwich: Sandwich | None = None) -> pd.DataFrame:
         """The proxy's t statistics (horizon, state). A linear scheme's one state is ""."""
-        states = {"": [1.0]}
-        if self.state:
-            transition = self.transition(sample)
-            lows = {name: float(transition.weight(at)) for name, at in transition.states.items()}
-            states = {name: [low, 1 - low] for name, low in lows.items()}
+        states = diagnostics.regime_weights(self.transition(sample) if self.state else None)
         own = sample.names.index(next(iter(self.shocks)))
         return diagnostics.first_stage(sandwich or self.sandwich(sample), own, states)
 
@@ -168,9 +182,7 @@ class LocalProjection(ProjectionOptions, Scheme):
         if regressions.criterion:
             facts[f"lags_by_{regressions.criterion}"] = ", ".join(map(str, regressions.lags))
         if self.instrumented:
-            for state, t in self._first_stage(sample, sandwich).items():
-                key = f"first_stage_F_by_horizon {state}".strip()
-                facts[key] = ", ".join(f"{each**2:.1f}" for each in t)
+            facts |= diagnostics.strength_facts(self._first_stage(sample, sandwich))
         return facts | (self.transition(sample).facts if self.state else {})
 
     def statement(self, sample: Sample) -> Any:
@@ -190,12 +202,9 @@ class LocalProjection(ProjectionOptions, Scheme):
 
     def shortcut(self, sample: Sample, run: Run) -> Draws | None:
         """Under a flat or a normal prior the posterior is normal."""
-        if self._prior.distribution == "Flat":
-            drawn = self.sandwich(sample).draw(run.rng, run.draws)
-        elif normal := self._prior.given_as("Normal", "mu", "sigma"):
-            mean, sd = (np.broadcast_to(each, self.shape(sample)).ravel() for each in normal)
-            drawn = self.sandwich(sample).draw_shrunk(run.rng, run.draws, mean, sd)
-        else:
+        shape = self.shape(sample)
+        drawn = self.sandwich(sample).draw_under(self._prior, shape, run.rng, run.draws)
+        if drawn is None:
             return None
         return Draws(self._shaped(sample, drawn), "exact draws of the sandwich posterior")
 
@@ -251,9 +260,9 @@ class LocalProjection(ProjectionOptions, Scheme):
                 f"horizon={self.horizon} or less, or fit them with a longer one."
             )
         per_unit = self._per_unit(sample, posterior.isel(horizon=slice(horizon + 1)), states)
-        sizes = xr.DataArray([*self._sizes(sample).values()], {"shock": list(self.shocks)})
+        sizes = xr.DataArray([*self.sizes(sample).values()], {"shock": list(self.shocks)})
         if self.instrumented:  # The shock raises its variable, whatever the proxy's sign.
-            sizes = sizes * diagnostics.direction(self._first_stage(sample))
+            sizes = sizes * self.direction(sample)
         return in_order(rescale(per_unit * sizes, self.named_shocks(sample), size))
 
     def summaries(
@@ -309,15 +318,3 @@ class LocalProjection(ProjectionOptions, Scheme):
                 "afterwards the state moves as it did on average in the sample."
             )
         return text
-
-
-def _check_shapes(prior: Prior, shape: tuple[int, ...]) -> None:
-    """Refuse a parameter of the prior that does not broadcast to the coefficients."""
-    for key, value in prior.parameters.items():
-        try:
-            np.broadcast_to(value, shape)
-        except ValueError:
-            raise InputError(
-                f"priors.coefficients: {key} must be a number, or broadcast to the shape {shape}, "
-                "for horizon, variable, shock and regime."
-            ) from None

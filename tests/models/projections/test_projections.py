@@ -27,6 +27,21 @@ def test_estimates_and_errors_are_those_of_statsmodels():
     np.testing.assert_allclose(factor[3, 1] @ factor[3, 1].T, plain.cov_params().iloc[:2, :2])
 
 
+@pytest.mark.parametrize("lags", [1, 6])
+def test_each_control_has_its_own_lags(lags):
+    data = economy(0)
+    scheme = LINEAR.replace(var=VAR.replace(lags=lags), controls={"gdp": 3, "tax": 1})
+    x = pd.concat([data.news, data.tax.shift(), data.gdp.shift([1, 2, 3])], axis=1).assign(one=1)
+    plain = sm.OLS(data.tax.shift(-2), x, missing="drop").fit()
+    assert scheme.sandwich(scheme.prepare(data)).estimates[2, 0, 0] == pytest.approx(
+        plain.params.news
+    )
+    with pytest.raises(fv.InputError, match="none to choose"):
+        scheme.replace(var=VAR.replace(lags="aic"))
+    with pytest.raises(fv.InputError, match="among the controls"):
+        scheme.replace(shocks=["tax"], controls={"gdp": 3, "tax": 0})
+
+
 def test_the_covariance_across_horizons_is_newey_and_wests():
     data = economy(1)
     scheme = LINEAR.replace(bandwidth=5)
