@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from benchmarks.sign_problem import BUSINESS_CYCLE, DRAWS, STUDY, timed
+from fiscalvar.models.evidence.signs.restrictions import Restrictions
 from fiscalvar.models.sign.ordered import response_scales
-from fiscalvar.models.sign.restrictions import Restrictions
 
 SEARCHES = 100
 

@@ -16,8 +16,8 @@ from scipy.stats import kstest
 import fiscalvar as fv
 from fiscalvar.data.sample import Sample
 from fiscalvar.inference.run import Run, Sampling, flat
-from fiscalvar.models.reduced_form import ReducedForm
 from fiscalvar.models.scheme import Scheme
+from fiscalvar.models.var.reduced_form import ReducedForm
 
 NAMES = ["tax", "spending", "gdp"]
 PERIODS, DRAWS, THINNING, BATCH = 60, 400, 4, 100

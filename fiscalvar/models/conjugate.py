@@ -9,7 +9,7 @@ import xarray as xr
 
 from fiscalvar.data.sample import Sample
 from fiscalvar.inference.run import Draws, Run, flat
-from fiscalvar.models.base import VARScheme
+from fiscalvar.models.linear import VARScheme
 from fiscalvar.models.priors import Prior
 
 

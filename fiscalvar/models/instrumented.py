@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.models.foreign import domestic_covariance
+from fiscalvar.models.var.foreign import domestic_covariance
 
 
 def selector(sample: Sample, names: Sequence[str]) -> np.ndarray:

@@ -25,13 +25,13 @@ from fiscalvar.fit.drawn import EDITED
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, Run, Sampling, from_tree, unchained
 from fiscalvar.inference.stability import keep_stable, only_stable
-from fiscalvar.models.cautions import cautions
+from fiscalvar.models.errors.gaussian import Mahalanobis
 from fiscalvar.models.exhibits import Exhibit, scale_bands
-from fiscalvar.models.foreign import check_unmoved
 from fiscalvar.models.sampled import Sampled, check_observed, observed
-from fiscalvar.models.scales import Distances
 from fiscalvar.models.simulation import as_columns, starting_point
-from fiscalvar.models.var import VAR
+from fiscalvar.models.var.diagnostics import var_diagnostics
+from fiscalvar.models.var.foreign import check_unmoved
+from fiscalvar.models.var.spec import VAR
 from fiscalvar.responses.conversion import Multiplier
 
 
@@ -194,7 +194,7 @@ class Scheme(Sampled):
         fit = replace(fit, draws=replace(draws, facts={**facts, **draws.facts}))
         fit = replace(fit, draws=replace(draws, facts={**self.facts(fit), **fit.facts}))
         flags = (*sample.flags, *draws.flags, *fit.convergence(), *self.flags(fit))
-        flags += tuple(cautions(self.var, fit))
+        flags += tuple(var_diagnostics(self.var, fit))
         return replace(fit, draws=replace(fit.draws, flags=flags))
 
     # From data to a sample, and from parameters back to data.
@@ -247,7 +247,7 @@ class Scheme(Sampled):
         """Tables and figures for the scheme's section of the report."""
         return []
 
-    def distances(self, sample: Sample, posterior: xr.Dataset) -> Distances:
+    def distances(self, sample: Sample, posterior: xr.Dataset) -> Mahalanobis:
         """The size of each period's residuals, against their covariance at a scale of one."""
         return self.var.distances(sample, posterior)
 

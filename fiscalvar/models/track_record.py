@@ -18,9 +18,9 @@ from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.diagnostics import QUANTILES
 from fiscalvar.inference.run import Draws, Run, Sampling, flat
-from fiscalvar.models.recursive.model import Recursive
+from fiscalvar.models.recursive import Recursive
 from fiscalvar.models.scheme import Scheme
-from fiscalvar.models.var import VAR
+from fiscalvar.models.var.spec import VAR
 from fiscalvar.responses.forecast import Forecast
 
 MODELS = ("VAR", "autoregression", "random walk")

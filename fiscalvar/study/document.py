@@ -15,7 +15,7 @@ from fiscalvar.errors import InputError
 from fiscalvar.inference.run import Sampling
 from fiscalvar.models.builtin import SCHEMES
 from fiscalvar.models.scheme import Scheme
-from fiscalvar.models.var import VAR
+from fiscalvar.models.var.spec import VAR
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
 from fiscalvar.responses.forecast import Forecast

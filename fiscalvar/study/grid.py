@@ -12,7 +12,7 @@ from fiscalvar._spec import Names, Spec, Whole, require, within
 from fiscalvar.errors import InputError
 from fiscalvar.inference.run import Sampling
 from fiscalvar.models.scheme import Scheme
-from fiscalvar.models.var import VAR
+from fiscalvar.models.var.spec import VAR
 from fiscalvar.study.document import Document, Table, scheme_type
 
 MOST_SPECIFICATIONS = 20_000

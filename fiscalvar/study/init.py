@@ -22,8 +22,8 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import InputError
 from fiscalvar.models.builtin import SCHEMES
-from fiscalvar.models.recursive.model import Recursive
-from fiscalvar.models.var import VAR
+from fiscalvar.models.recursive import Recursive
+from fiscalvar.models.var.spec import VAR
 from fiscalvar.study import guesses
 from fiscalvar.study.survey import DATING, Paths, blank_events, survey, unreadable
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import fiscalvar as fv
-from fiscalvar.models.reduced_form import ReducedForm
+from fiscalvar.models.var.reduced_form import ReducedForm
 from tests.plain_var import NAMES, known_data, regression
 
 DATA = known_data(22)[0]  # so short that one degree of freedom shows

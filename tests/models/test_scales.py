@@ -9,27 +9,27 @@ import pytest
 from scipy import integrate, stats
 
 import fiscalvar as fv
-from fiscalvar.models.scales import SCALES, Distances
+from fiscalvar.models.errors.gaussian import SCALES, Mahalanobis
 from tests.draws import values
 from tests.plain_var import COEFFICIENTS, IMPACT, NAMES, known_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::fiscalvar.ConvergenceWarning")
 KINDS = ["student", "volatility"]
 COVARIANCE = IMPACT @ IMPACT.T
-LAWS = {"degrees_of_freedom": 4.0, "volatility_persistence": 0.8, "volatility_innovation": 0.6}
-TRUTH = {"coefficients": COEFFICIENTS, "covariance": COVARIANCE, **LAWS}
+BY_KEY = {"degrees_of_freedom": 4.0, "volatility_persistence": 0.8, "volatility_innovation": 0.6}
+TRUTH = {"coefficients": COEFFICIENTS, "covariance": COVARIANCE, **BY_KEY}
 DATA = known_data(80)[0]
 VAR = fv.VAR(NAMES, lags=2, dummies=["1705Q1"])
 QUICK = {"draws": 16, "tune": 50, "progress": False}
 
 
 def drawn(count, **more):
-    return {name: np.full(count, value) for name, value in LAWS.items()} | more
+    return {name: np.full(count, value) for name, value in BY_KEY.items()} | more
 
 
 def test_a_student_period_has_scipys_density_and_a_dummied_one_is_gaussian():
     residuals = 3 * np.random.default_rng(0).standard_normal((4, 3))
-    distances = Distances.of(residuals[None], COVARIANCE[None])
+    distances = Mahalanobis.of(residuals[None], COVARIANCE[None])
     found = SCALES["student"].log_likelihood(drawn(1), distances, np.arange(4) == 3)[0]
     assert found[:3] == pytest.approx(
         stats.multivariate_t(shape=COVARIANCE, df=4).logpdf(residuals[:3])
@@ -43,7 +43,7 @@ def test_a_periods_own_volatility_is_integrated_out_given_all_others(innovation)
     residuals = rng.standard_normal((4, 3)) @ IMPACT.T * np.c_[[1, 12, 0.01, 1]]
     path = innovation * rng.standard_normal(4)
     parameters = drawn(1, log_variance=path[None], volatility_innovation=np.array([innovation]))
-    distances = Distances.of(residuals[None], COVARIANCE[None])
+    distances = Mahalanobis.of(residuals[None], COVARIANCE[None])
     found = SCALES["volatility"].log_likelihood(parameters, distances, np.zeros(4, bool))[0]
 
     lags = abs(np.subtract.outer(range(4), range(4)))
@@ -75,7 +75,7 @@ def test_simulated_data_give_their_parameters_back(errors):
     scheme = fv.Recursive(fv.VAR(NAMES, lags=2, errors=errors))
     fit = scheme.fit(scheme.simulate(TRUTH, 800), draws=200, tune=100, progress=False)
     assert set(fit.quantities()) == {
-        k for k in LAWS if ("volatility" in k) == (errors != "student")
+        k for k in BY_KEY if ("volatility" in k) == (errors != "student")
     }
     for name, draws in [*fit.quantities().items(), ("covariance", fit.posterior.covariance)]:
         assert (

@@ -7,13 +7,15 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from fiscalvar.models.blanchard_perotti.instrument import Instrument
-from fiscalvar.models.pieces.geometry import Whiten
+from fiscalvar.models.evidence.instrument_series import InstrumentSeries
+from fiscalvar.models.evidence.observation import observe_proxies
 from fiscalvar.models.priors import Prior
-from fiscalvar.models.proxy.observation import observe_proxies
+from fiscalvar.models.transforms import Whiten
 
 
-def observe_instrument(instrument: Instrument, priors: Mapping[str, Prior], residuals: Any) -> Any:
+def observe_instrument(
+    instrument: InstrumentSeries, priors: Mapping[str, Prior], residuals: Any
+) -> Any:
     """Observe `proxy ~ N(x δ + u'K, noise²)`, for residuals u (T, n). Return K (n, 1)."""
     predictable, signal, log_size = _geometry(instrument)
     coefficients = priors["proxy_coefficients"].variable(
@@ -30,7 +32,7 @@ def observe_instrument(instrument: Instrument, priors: Mapping[str, Prior], resi
     return loadings
 
 
-def _geometry(instrument: Instrument) -> list[dict[str, Any]]:
+def _geometry(instrument: InstrumentSeries) -> list[dict[str, Any]]:
     """For the sampler alone: where δ, K and the log of the noise lie, and how widely."""
     guess, count = instrument.regression, instrument.controls.shape[1]
     z = instrument.values[instrument.known, None]

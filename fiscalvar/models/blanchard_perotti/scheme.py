@@ -17,21 +17,21 @@ from fiscalvar.errors import DataWarning, FiscalvarWarning, IdentificationWarnin
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.run import Draws, Run, unchained
-from fiscalvar.models.base import Classical, propagate_residuals
-from fiscalvar.models.blanchard_perotti.evidence import FirstStage, series_flags
-from fiscalvar.models.blanchard_perotti.instrument import DIMS, PRIORS, Instrument, surprises
+from fiscalvar.models.blanchard_perotti.diagnostics import FirstStage, series_flags
 from fiscalvar.models.blanchard_perotti.model import impacts, measured_elasticity, unit_slopes
 from fiscalvar.models.conjugate import ConjugateScheme
+from fiscalvar.models.evidence.instrument_series import DIMS, PRIORS, InstrumentSeries, surprises
 from fiscalvar.models.exhibits import Exhibit
-from fiscalvar.models.foreign import domestic_covariance, require_domestic
 from fiscalvar.models.instrumented import check_order, elasticities
+from fiscalvar.models.linear import Classical, propagate_residuals
 from fiscalvar.models.priors import Prior
+from fiscalvar.models.var.foreign import domestic_covariance, require_domestic
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Multiplier, is_ratio
 from fiscalvar.responses.impulse import Shock
 
 
-class Elasticity(Spec):
+class ElasticityPrior(Spec):
     """A normal prior on an elasticity. The data never update it."""
 
     mean: Number
@@ -67,7 +67,11 @@ class BlanchardPerotti(Classical, ConjugateScheme):
     output: str = "gdp"
     """The output variable."""
     elasticity: (
-        Number | Elasticity | InstrumentedElasticity | tuple[Number | Elasticity, ...] | None
+        Number
+        | ElasticityPrior
+        | InstrumentedElasticity
+        | tuple[Number | ElasticityPrior, ...]
+        | None
     ) = None
     """The output elasticity of the tax, or `{ mean, sd }`; for several taxes, a list of these.
     `{ instrument = "tfp" }` estimates it, for every tax. Required, unless `priors` has one for
@@ -114,15 +118,17 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         return self
 
     @property
-    def _given(self) -> list[Elasticity]:
+    def _given(self) -> list[ElasticityPrior]:
         if self.elasticity is None or isinstance(self.elasticity, InstrumentedElasticity):
             # They are uncertain, and `priors` or the instrument says how.
-            return [Elasticity(mean=0, sd=1)] * len(self.tax)
+            return [ElasticityPrior(mean=0, sd=1)] * len(self.tax)
         given = self.elasticity if isinstance(self.elasticity, tuple) else [self.elasticity]
-        return [e if isinstance(e, Elasticity) else Elasticity(mean=e, sd=0) for e in given]
+        return [
+            e if isinstance(e, ElasticityPrior) else ElasticityPrior(mean=e, sd=0) for e in given
+        ]
 
     @property
-    def _uncertain(self) -> dict[str, Elasticity]:
+    def _uncertain(self) -> dict[str, ElasticityPrior]:
         return {name: each for name, each in zip(self.tax, self._given, strict=False) if each.sd}
 
     @property
@@ -141,7 +147,7 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         sample = super().prepare(frame)
         if (column := self._instrument) is None:
             return sample
-        instrument = Instrument(sample, column)
+        instrument = InstrumentSeries(sample, column)
         with within("elasticity"):
             instrument.check(classical=self.estimator == "classical")
         return sample.with_flags(series_flags(instrument))
@@ -158,7 +164,10 @@ class BlanchardPerotti(Classical, ConjugateScheme):
     def coords(self, sample: Sample) -> dict[str, Any]:
         own = {"uncertain_tax": list(self._uncertain)}
         if (column := self._instrument) is not None:
-            own |= {"proxy": [column], "proxy_regressor": [*Instrument(sample, column).controls]}
+            own |= {
+                "proxy": [column],
+                "proxy_regressor": [*InstrumentSeries(sample, column).controls],
+            }
         return super().coords(sample) | own
 
     def named_shocks(self, sample: Sample) -> list[Shock]:
@@ -167,7 +176,7 @@ class BlanchardPerotti(Classical, ConjugateScheme):
     def identify(
         self, xp: ModuleType, sample: Sample, parameters: Mapping[str, Any]
     ) -> dict[str, Any]:
-        covariance = domestic_covariance(xp, parameters["covariance"], self.var.abroad)
+        covariance = domestic_covariance(xp, parameters["covariance"], self.var.foreign_mask)
         roles = self.tax, self.spending, self.output
         if self._instrument is not None:
             elasticity = measured_elasticity(sample, covariance, parameters["loadings"], *roles)
@@ -190,7 +199,9 @@ class BlanchardPerotti(Classical, ConjugateScheme):
 
         from fiscalvar.models.blanchard_perotti.measurement import observe_instrument
 
-        loadings = observe_instrument(Instrument(sample, column), self.all_priors(), residuals)
+        loadings = observe_instrument(
+            InstrumentSeries(sample, column), self.all_priors(), residuals
+        )
         parameters = {"covariance": covariance, "loadings": loadings}
         for name, value in self.identify(pt, sample, parameters).items():
             pm.Deterministic(name, value, dims=self.dims[name])
@@ -204,7 +215,7 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         drawn = reduced.draw(run.draws)
         factor = drawn.pop("factor")
         drawn["covariance"] = factor @ factor.mT
-        drawn |= Instrument(sample, column).draw(drawn["coefficients"], run.rng)
+        drawn |= InstrumentSeries(sample, column).draw(drawn["coefficients"], run.rng)
         posterior = self.labelled(sample, drawn | self.identify(np, sample, drawn))
         return Draws(posterior, reduced.method, reduced.independent)
 
@@ -212,12 +223,12 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         series = super().log_likelihood(sample, posterior)
         if series is None or (column := self._instrument) is None:
             return series
-        return series + Instrument(sample, column).log_likelihood(unchained(posterior))
+        return series + InstrumentSeries(sample, column).log_likelihood(unchained(posterior))
 
     def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
         if (column := self._instrument) is None:
             return super().observed(sample, posterior)
-        return np.c_[sample.y, Instrument(sample, column).values]
+        return np.c_[sample.y, InstrumentSeries(sample, column).values]
 
     def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray] | None:
         if self._instrument is None:
@@ -253,21 +264,23 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         def estimate(fits: Replicates) -> dict[str, np.ndarray]:
             reduced = {"coefficients": fits.coefficients, "covariance": fits.covariance}
             if (column := self._instrument) is not None:
-                reduced |= Instrument(sample, column).estimate(fits, self.spending)
+                reduced |= InstrumentSeries(sample, column).estimate(fits, self.spending)
             return reduced | self.identify(np, sample, reduced)
 
         return self.bootstrapped(sample, *bootstrap(sample, self, run, estimate))
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         return elasticities(
-            sample, posterior, self.tax, self.output, self.spending, self.var.abroad
+            sample, posterior, self.tax, self.output, self.spending, self.var.foreign_mask
         )
 
     def _first_stage(self, sample: Sample) -> FirstStage | None:
         if (column := self._instrument) is None:
             return None
         coefficients = self.var.conjugate_posterior(sample).mean
-        return FirstStage(Instrument(sample, column), coefficients, self.spending, self.output)
+        return FirstStage(
+            InstrumentSeries(sample, column), coefficients, self.spending, self.output
+        )
 
     def facts(self, fit: Fit) -> dict[str, float | str]:
         stage = self._first_stage(fit.sample)

@@ -17,13 +17,13 @@ from fiscalvar.data.variables import require_complete
 from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.run import Draws, Run
-from fiscalvar.models.base import Classical
 from fiscalvar.models.conjugate import ConjugateScheme
-from fiscalvar.models.foreign import require_domestic
+from fiscalvar.models.evidence.events import FEW_EVENTS
+from fiscalvar.models.linear import Classical
 from fiscalvar.models.narrative.columns import source_columns
-from fiscalvar.models.proxy.events import FEW_EVENTS
 from fiscalvar.models.scheme import Scheme
-from fiscalvar.models.var import VAR
+from fiscalvar.models.var.foreign import require_domestic
+from fiscalvar.models.var.spec import VAR
 from fiscalvar.responses.impulse import Shock, Size, impulse_responses
 from fiscalvar.responses.structure import Structure
 

@@ -8,7 +8,7 @@ import pandas as pd
 from fiscalvar.data.files.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable, level, undivide, untransform
-from fiscalvar.models.var import VAR
+from fiscalvar.models.var.spec import VAR
 
 
 def source_columns(

@@ -15,8 +15,8 @@ from fiscalvar.data.variables import Variable, transform
 from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import original
-from fiscalvar.models.base import propagate_residuals
 from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.linear import propagate_residuals
 from fiscalvar.models.narrative import exhibits
 from fiscalvar.models.narrative.base import NarrativeScheme, ShockLags, lagged_name, without_first
 from fiscalvar.responses.conversion import Multiplier

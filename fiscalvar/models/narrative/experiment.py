@@ -18,10 +18,10 @@ from fiscalvar.errors import InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import least_squares, original, resample
 from fiscalvar.inference.run import CHAINS, flat, in_chains
-from fiscalvar.models.base import propagate_residuals
+from fiscalvar.models.evidence.events import LEAST_EVENTS
 from fiscalvar.models.exhibits import Bands, Exhibit
+from fiscalvar.models.linear import propagate_residuals
 from fiscalvar.models.narrative.base import ShockLags, lag_columns
-from fiscalvar.models.proxy.events import LEAST_EVENTS
 from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.responses.conversion import Conversion, Multiplier, conversion
 from fiscalvar.responses.recursion import lag_block, propagate

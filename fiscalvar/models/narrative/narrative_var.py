@@ -17,8 +17,8 @@ from fiscalvar.errors import InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import bootstrap
 from fiscalvar.inference.run import Draws, Run, flat
-from fiscalvar.models.base import propagate_residuals
 from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.linear import propagate_residuals
 from fiscalvar.models.narrative import exhibits
 from fiscalvar.models.narrative.base import NarrativeScheme, estimates
 from fiscalvar.models.narrative.debt import Debt

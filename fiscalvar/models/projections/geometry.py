@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fiscalvar.models.pieces.geometry import Whiten
 from fiscalvar.models.priors import Prior
+from fiscalvar.models.transforms import Whiten
 
 
 class WhitenAll(Whiten):

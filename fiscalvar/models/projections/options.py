@@ -9,7 +9,7 @@ from fiscalvar._limits import LIMITS
 from fiscalvar._spec import Names, Number, Whole, require
 from fiscalvar.data.sample import Sample
 from fiscalvar.models.transition import REGIMES, StateOptions
-from fiscalvar.models.var import VAR
+from fiscalvar.models.var.spec import VAR
 
 
 class ProjectionOptions(StateOptions):

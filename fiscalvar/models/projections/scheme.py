@@ -15,6 +15,7 @@ from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError, Undefine
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import CHAINS, Draws, Run, flat
 from fiscalvar.models import state_results
+from fiscalvar.models.evidence.events import FEW_EVENTS, ProxyOptions
 from fiscalvar.models.exhibits import Exhibit, Table
 from fiscalvar.models.narrative.base import odd_units
 from fiscalvar.models.priors import Prior
@@ -23,7 +24,6 @@ from fiscalvar.models.projections.options import ProjectionOptions
 from fiscalvar.models.projections.regressions import Regressions
 from fiscalvar.models.projections.sandwich import Sandwich
 from fiscalvar.models.proxy.diagnostics import WEAK_F
-from fiscalvar.models.proxy.events import FEW_EVENTS, ProxyOptions
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.transition import REGIMES, StatesArgument
 from fiscalvar.responses.catalogue import Catalogue

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fiscalvar.inference.bootstrap import Replicates
-from fiscalvar.models.proxy.events import Events
+from fiscalvar.models.evidence.events import Events
 
 
 def resampled(events: Events, fits: Replicates, *, demean: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -10,12 +10,12 @@ from fiscalvar.errors import WeakProxyWarning
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import least_squares
 from fiscalvar.models.instrumented import selector
-from fiscalvar.models.proxy.evidence import Evidence
+from fiscalvar.models.proxy.proxy_sample import ProxySample
 
 WEAK_F, WEAK_RELIABILITY = 10.0, 0.2
 
 
-def _first_stage(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _first_stage(evidence: ProxySample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The proxied residuals (T, k), the proxies (T, p) and the events, where known."""
     sample = evidence.sample
     events = evidence.events
@@ -54,7 +54,7 @@ def _predictability(sample: Sample, proxy: np.ndarray) -> float:
     return float(fdtrc(x.shape[1], freedom, ((y @ y) / left - 1) * freedom / x.shape[1]))
 
 
-def table(evidence: Evidence) -> pd.DataFrame:
+def table(evidence: ProxySample) -> pd.DataFrame:
     """The first stage regresses a variable's residual on all the proxies and a constant.
 
     R² takes the residual's variance about zero, its known mean, as Mertens and Ravn (2013) do.
@@ -84,7 +84,7 @@ def table(evidence: Evidence) -> pd.DataFrame:
     return pd.DataFrame(rows).set_index("proxy")
 
 
-def weakness(evidence: Evidence, fit: Fit) -> Iterator[WeakProxyWarning]:
+def weakness(evidence: ProxySample, fit: Fit) -> Iterator[WeakProxyWarning]:
     """A warning if the weakest first stage (Cragg and Donald) or reliability is low."""
     residuals, proxies, _ = _first_stage(evidence)
     y, count = _centred(residuals), proxies.shape[1]

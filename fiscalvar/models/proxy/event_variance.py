@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from fiscalvar.errors import InputError
+from fiscalvar.models.evidence.events import LEAST_EVENTS, Events, ProxyOptions
 from fiscalvar.models.priors import POSITIVE, Prior
-from fiscalvar.models.proxy.events import LEAST_EVENTS, Events, ProxyOptions
 
 
 class EventVariance(ProxyOptions):

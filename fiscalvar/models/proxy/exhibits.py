@@ -13,8 +13,8 @@ from fiscalvar.inference.run import flat
 from fiscalvar.models.exhibits import Bands, Densities, Exhibit, Table
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy import diagnostics, robustness
-from fiscalvar.models.proxy.evidence import Evidence
 from fiscalvar.models.proxy.pointwise import is_scaled
+from fiscalvar.models.proxy.proxy_sample import ProxySample
 
 _HEADINGS = {
     "f_statistic": "first-stage F",
@@ -25,7 +25,7 @@ _HEADINGS = {
 
 
 def exhibits(
-    evidence: Evidence, prior: Prior, fit: Fit, horizon: int, output: str
+    evidence: ProxySample, prior: Prior, fit: Fit, horizon: int, output: str
 ) -> Iterator[Exhibit]:
     yield Table(
         "Strength of the proxies",
@@ -61,7 +61,7 @@ def _reliability(prior: Prior, fit: Fit) -> Densities:
     )
 
 
-def _events(evidence: Evidence, horizon: int, shock: str, output: str) -> Table:
+def _events(evidence: ProxySample, horizon: int, shock: str, output: str) -> Table:
     cell = {"variable": output, "shock": shock}
     paths = robustness.without_each_event(evidence, horizon).sel(cell)
     whole = robustness.mistimed(evidence, horizon, 0, 1, 0).sel(cell).isel(draw=0)
@@ -77,7 +77,7 @@ def _events(evidence: Evidence, horizon: int, shock: str, output: str) -> Table:
     )
 
 
-def _mistiming(evidence: Evidence, horizon: int, output: str, seed: int) -> Bands:
+def _mistiming(evidence: ProxySample, horizon: int, output: str, seed: int) -> Bands:
     def responses(share: float, draws: int) -> xr.DataArray:
         drawn = robustness.mistimed(evidence, horizon, share, draws, seed)
         return drawn.sel(variable=output, shock=list(evidence.proxies), drop=True)
@@ -94,7 +94,7 @@ def _mistiming(evidence: Evidence, horizon: int, output: str, seed: int) -> Band
     )
 
 
-def _robust_sets(evidence: Evidence, horizon: int, output: str) -> Table:
+def _robust_sets(evidence: ProxySample, horizon: int, output: str) -> Table:
     shown = [h for h in (0, 2, 4, 8, 12, 20) if h <= horizon]
     frame = pd.DataFrame({"horizon": shown})
     for level in (0.68, 0.95):

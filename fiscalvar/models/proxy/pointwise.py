@@ -8,9 +8,9 @@ import xarray as xr
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
 from fiscalvar.inference.run import unchained
-from fiscalvar.models.proxy.events import Events
-from fiscalvar.models.reduced_form import normal_log_density
-from fiscalvar.models.scales import SCALE_DIMS
+from fiscalvar.models.errors.gaussian import SCALE_DIMS
+from fiscalvar.models.evidence.events import Events
+from fiscalvar.models.var.reduced_form import normal_log_density
 
 
 def proxy_log_likelihood(

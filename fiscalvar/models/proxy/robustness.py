@@ -11,12 +11,12 @@ from fiscalvar.errors import InputError, Undefined
 from fiscalvar.inference.bootstrap import least_squares, original
 from fiscalvar.models.instrumented import selector
 from fiscalvar.models.proxy.classical import informative, instrument_weights
-from fiscalvar.models.proxy.evidence import Evidence
+from fiscalvar.models.proxy.proxy_sample import ProxySample
 from fiscalvar.responses.impulse import cumulate, impulse_responses, rescale
 from fiscalvar.responses.recursion import lag_block, propagate
 
 
-def _check(evidence: Evidence, horizon: int, draws: int) -> None:
+def _check(evidence: ProxySample, horizon: int, draws: int) -> None:
     sample = evidence.sample
     if horizon < 0 or draws < 1:
         raise InputError("horizon must be 0 or more, and draws 1 or more.")
@@ -31,7 +31,7 @@ def _summed(sample: Sample) -> list[str]:
 
 
 def _unit_responses(
-    evidence: Evidence, proxies: np.ndarray, horizon: int, dim: str
+    evidence: ProxySample, proxies: np.ndarray, horizon: int, dim: str
 ) -> xr.DataArray:
     """Least-squares unit responses for each of several versions (dim, T, p) of the proxies."""
     sample = evidence.sample
@@ -50,7 +50,7 @@ def _unit_responses(
     return cumulate(unit, _summed(sample)).transpose(dim, ...).rename("response")
 
 
-def without_each_event(evidence: Evidence, horizon: int) -> xr.DataArray:
+def without_each_event(evidence: ProxySample, horizon: int) -> xr.DataArray:
     sample = evidence.sample
     events = evidence.events
     dates = np.flatnonzero(events.occurred)
@@ -65,7 +65,9 @@ def without_each_event(evidence: Evidence, horizon: int) -> xr.DataArray:
     return responses.assign_coords(event=labels[usable]).reindex(event=labels)
 
 
-def mistimed(evidence: Evidence, horizon: int, share: float, draws: int, seed: int) -> xr.DataArray:
+def mistimed(
+    evidence: ProxySample, horizon: int, share: float, draws: int, seed: int
+) -> xr.DataArray:
     sample = evidence.sample
     if not 0 <= share <= 1:
         raise InputError(f"share must be from 0 to 1, not {share}.")
@@ -79,7 +81,7 @@ def mistimed(evidence: Evidence, horizon: int, share: float, draws: int, seed: i
     return _unit_responses(evidence, proxies, horizon, "draw")
 
 
-def anderson_rubin(evidence: Evidence, horizon: int, level: float) -> xr.Dataset:
+def anderson_rubin(evidence: ProxySample, horizon: int, level: float) -> xr.Dataset:
     """The sets of Montiel Olea, Stock and Watson (2021), robust to heteroskedasticity.
 
     A unit response is `a / b`, with `a = C_h E[u m]` and `b = E[u_1 m]`. The set holds each λ

@@ -19,15 +19,20 @@ from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.run import Draws, Run, flat, unchained
-from fiscalvar.models.base import DIMS, Classical, propagate_residuals
+from fiscalvar.models.errors.gaussian import Mahalanobis
+from fiscalvar.models.evidence.events import Events
+from fiscalvar.models.evidence.reliability import (
+    Reliability,
+    as_beta,
+    check_once,
+    measurement_priors,
+)
 from fiscalvar.models.exhibits import Exhibit
-from fiscalvar.models.foreign import domestic_covariance, require_domestic
 from fiscalvar.models.instrumented import check_order, elasticities, identify, selector
+from fiscalvar.models.linear import DIMS, Classical, propagate_residuals
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy import classical, diagnostics, exhibits, robustness
 from fiscalvar.models.proxy.event_variance import EventVariance
-from fiscalvar.models.proxy.events import Events
-from fiscalvar.models.proxy.evidence import Evidence
 from fiscalvar.models.proxy.pointwise import (
     draw_noise,
     is_scaled,
@@ -35,9 +40,9 @@ from fiscalvar.models.proxy.pointwise import (
     reliability_in_events,
     shock_weights,
 )
-from fiscalvar.models.proxy.reliability import Reliability, as_beta, check_once, measurement_priors
-from fiscalvar.models.proxy.shortcut import JointPosterior, free_variables
-from fiscalvar.models.scales import Distances
+from fiscalvar.models.proxy.proxy_sample import ProxySample
+from fiscalvar.models.shortcuts.collapsed_proxy import JointPosterior, free_variables
+from fiscalvar.models.var.foreign import domestic_covariance, require_domestic
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conditioning import FutureErrors
 from fiscalvar.responses.conversion import Multiplier
@@ -80,7 +85,7 @@ class ProxySVAR(EventVariance, Classical):
             require("variable", name, self.var.variables)
         if len(set(names)) < len(names):
             raise ValueError("the proxied variables, spending and output must all differ")
-        if len(self.proxies) == (~self.var.abroad).sum():
+        if len(self.proxies) == (~self.var.foreign_mask).sum():
             raise ValueError("every variable has a proxy, which leaves nothing to identify")
         if len(set(self.proxy_columns)) < len(self.proxy_columns):
             raise ValueError("a column is a proxy twice: each shock needs one of its own")
@@ -159,9 +164,9 @@ class ProxySVAR(EventVariance, Classical):
         proxies = {"proxy": self.proxy_columns, "other_proxy": self.proxy_columns}
         return super().coords(sample) | proxies | {"eigenvalue": np.arange(len(self.proxies))}
 
-    def evidence(self, sample: Sample) -> Evidence:
+    def evidence(self, sample: Sample) -> ProxySample:
         shocks = self.named_shocks(sample)
-        return Evidence(
+        return ProxySample(
             sample,
             self.proxy_events(sample),
             self.proxies,
@@ -187,13 +192,13 @@ class ProxySVAR(EventVariance, Classical):
         """`impact` and `adjusted_impact`, from any weights (..., n, k) that span the shocks."""
         instruments = list(self.proxies)
         weights = weights @ xp.linalg.inv(selector(sample, instruments).T @ weights)
-        covariance = domestic_covariance(xp, covariance, self.var.abroad)
+        covariance = domestic_covariance(xp, covariance, self.var.foreign_mask)
         return identify(xp, sample, covariance, weights, instruments, self.order, self.spending)
 
     def statement(self, sample: Sample) -> Any:
         import pytensor.tensor as pt
 
-        from fiscalvar.models.proxy.model import statement
+        from fiscalvar.models.evidence.measurement import statement
 
         data = sample, self.proxy_events(sample), self.proxy_sizes(sample)
         priors, coords = self.all_priors(), self.model_coords(sample)
@@ -204,7 +209,7 @@ class ProxySVAR(EventVariance, Classical):
             return posterior
         drawn = unchained(posterior)
         if self.var.foreign:  # The direction lies among the domestic residuals, given the others.
-            home = ~self.var.abroad
+            home = ~self.var.foreign_mask
             given = domestic_covariance(np, drawn["covariance"], ~home)[:, home][..., home]
             drawn |= {"covariance": given, "loadings": drawn["loadings"][:, home]}
         free = free_variables(drawn, self.proxy_sizes(sample))
@@ -216,7 +221,7 @@ class ProxySVAR(EventVariance, Classical):
             {k: (dims[k], v.reshape(*shape, *v.shape[1:])) for k, v in free.items()}
         )
 
-    def distances(self, sample: Sample, posterior: xr.Dataset) -> Distances:
+    def distances(self, sample: Sample, posterior: xr.Dataset) -> Mahalanobis:
         distances = super().distances(sample, posterior)
         if not self.event_variance:
             return distances
@@ -352,7 +357,7 @@ class ProxySVAR(EventVariance, Classical):
             list(self.proxies),
             self.output_variable(sample),
             self.spending,
-            self.var.abroad,
+            self.var.foreign_mask,
         )
         return self.measured(sample, posterior) | structural
 

@@ -21,9 +21,9 @@ from fiscalvar._spec import Number, Spec, Whole
 from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, flat
+from fiscalvar.models.evidence.signs.restrictions import Restrictions
+from fiscalvar.models.shortcuts.search import Search
 from fiscalvar.models.sign.model import admissible, rotate
-from fiscalvar.models.sign.restrictions import Restrictions
-from fiscalvar.models.sign.search import Search
 
 Measure = Callable[[Fit], xr.DataArray]  # a multiplier (chain, draw[, horizon]) of any fit
 
@@ -129,7 +129,7 @@ class _Sets:
         """Rotations from all over each set: the draw's own, and those that the sampler finds."""
         search, g, own = Search(self.restrictions), len(self.restrictions.given), self.own
         search.tune(self.features, own[..., :g], rng)
-        if search.stories:
+        if search.narrative_groups:
             own = self.restrictions.completed(self.features, own, rng)
         points = np.repeat(own[..., None], _STARTS, axis=-1)
         for start in range(1, _STARTS):

@@ -20,10 +20,10 @@ from typing import Any
 
 import numpy as np
 
+from fiscalvar.models.evidence.signs.narrative import narrative_groups
+from fiscalvar.models.evidence.signs.restrictions import Restrictions
 from fiscalvar.models.priors import Prior
-from fiscalvar.models.sign.narrative import stories
 from fiscalvar.models.sign.ordered import OUTCOMES
-from fiscalvar.models.sign.restrictions import Restrictions
 
 _TRIALS = 4000  # simulated shocks, from which the model takes the chance of a dominance
 
@@ -52,9 +52,9 @@ def by_rejection(
     log_weight = -sum((pt.log(each).sum() for each in distances), pt.zeros(()))
     # A dated event truncates the likelihood, which is then divided by the event's chance.
     rng = np.random.default_rng(0)  # fixed, so that the density is a function
-    for number, story in enumerate(stories(restrictions)):
-        trials = pm.Data(f"trials_{number}", rng.standard_normal((len(story.dates), n, _TRIALS)))
-        log_weight -= pt.log((1.0 + story.holds(features @ rotation, trials).sum()) / _TRIALS)
+    for number, group in enumerate(narrative_groups(restrictions)):
+        trials = pm.Data(f"trials_{number}", rng.standard_normal((len(group.dates), n, _TRIALS)))
+        log_weight -= pt.log((1.0 + group.holds(features @ rotation, trials).sum()) / _TRIALS)
 
     pm.Potential("restrictions", pt.where(pm.Deterministic("admissible", met), log_weight, -np.inf))
     return rotation[:, [restrictions.positions[name] for name in shocks]]

@@ -1,6 +1,5 @@
 """Draws of everything but the shocks that signs identify: the reduced form and proxied shocks."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,15 +8,11 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.inference.diagnostics import convergence_flags, describe
 from fiscalvar.inference.run import CHAINS, Run, flat, unchained
-from fiscalvar.models.base import VARScheme
-from fiscalvar.models.foreign import domestic_weights
+from fiscalvar.models.linear import VARScheme
 from fiscalvar.models.proxy.scheme import ProxySVAR
-from fiscalvar.models.var import VAR, ReducedPosterior
-
-Arrays = dict[str, np.ndarray]
-# Given a size, arrays (size, ...): `coefficients`, the Cholesky `factor` of the covariance, the
-# `rotation` (size, n, g) of the proxied shocks, and any parameters that are only carried along.
-Source = Callable[[int], Arrays]
+from fiscalvar.models.shortcuts.rejection import Arrays, Source
+from fiscalvar.models.var.foreign import domestic_weights
+from fiscalvar.models.var.spec import VAR, ReducedPosterior
 
 _REMADE = ("covariance", "impact", "adjusted_impact")
 _SHORTEST_RUN = 4000
@@ -62,7 +57,7 @@ def rough(var: VAR, proxy: ProxySVAR | None, sample: Sample, rng: np.random.Gene
         factor, residuals = arrays["factor"], sample.y - sample.x @ arrays["coefficients"]
         moments = residuals.mT @ (readings * rng.exponential(size=(size, *readings.shape)))
         covariance = factor @ factor.mT
-        at_home = domestic_weights(np, covariance, var.abroad)
+        at_home = domestic_weights(np, covariance, var.foreign_mask)
         whiten = at_home @ np.linalg.inv(np.linalg.cholesky(at_home.mT @ covariance @ at_home)).mT
         direction, upper = np.linalg.qr(whiten.mT @ moments)
         direction *= np.sign(upper.diagonal(axis1=1, axis2=2))[:, None]

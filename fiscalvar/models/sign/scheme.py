@@ -16,22 +16,27 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, Run, Sampling, flat
-from fiscalvar.models.base import VARScheme, propagate_residuals
+from fiscalvar.models.errors.gaussian import Mahalanobis
+from fiscalvar.models.evidence.events import ProxyOptions
+from fiscalvar.models.evidence.reliability import Reliability
+from fiscalvar.models.evidence.signs import narrative
+from fiscalvar.models.evidence.signs.checks import (
+    check_errors,
+    check_shocks,
+    twin_flags,
+    uncorrelated_with,
+)
+from fiscalvar.models.evidence.signs.restrictions import Restrictions, free_basis
+from fiscalvar.models.evidence.signs.shocks import SignShock
 from fiscalvar.models.exhibits import Exhibit
-from fiscalvar.models.long_run.model import long_run_flags
+from fiscalvar.models.linear import VARScheme, propagate_residuals
+from fiscalvar.models.long_run import long_run_flags
 from fiscalvar.models.priors import Prior
-from fiscalvar.models.proxy.events import ProxyOptions
-from fiscalvar.models.proxy.reliability import Reliability
 from fiscalvar.models.proxy.scheme import ProxySVAR
-from fiscalvar.models.recursive.model import Recursive
-from fiscalvar.models.scales import Distances
-from fiscalvar.models.sign import findings, model, narrative, ordered, proposals
+from fiscalvar.models.recursive import Recursive
+from fiscalvar.models.shortcuts.rejection import Arrays, Source, accept
+from fiscalvar.models.sign import diagnostics, model, ordered, proposals
 from fiscalvar.models.sign.bounds import Measure, Request, robust_bounds
-from fiscalvar.models.sign.checks import check_errors, check_shocks, twin_flags, uncorrelated_with
-from fiscalvar.models.sign.proposals import Arrays, Source
-from fiscalvar.models.sign.rejection import accept
-from fiscalvar.models.sign.restrictions import Restrictions, free_basis
-from fiscalvar.models.sign.shocks import SignShock
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.impulse import Shock
 
@@ -152,7 +157,7 @@ class SignSVAR(ProxyOptions, VARScheme):
         factor, priors = pt.linalg.cholesky(covariance), self.all_priors()
         restrictions, proxied = self.restrictions(sample), factor[:, :0]
         if (proxy := self.proxy_scheme) is not None:
-            from fiscalvar.models.proxy.model import measurement
+            from fiscalvar.models.evidence.measurement import measurement
 
             seen = proxy.proxy_events(sample), proxy.proxy_sizes(sample)
             weights = measurement(sample, *seen, priors, covariance, residuals)
@@ -256,7 +261,7 @@ class SignSVAR(ProxyOptions, VARScheme):
             )
 
     def facts(self, fit: Fit) -> dict[str, float | str]:
-        return super().facts(fit) | findings.penalty_facts(fit.posterior)
+        return super().facts(fit) | diagnostics.penalty_facts(fit.posterior)
 
     def identify(
         self, sample: Sample, source: Source, run: Run, draws: int, *, dates: bool = True
@@ -315,7 +320,7 @@ class SignSVAR(ProxyOptions, VARScheme):
             told = narrative.residuals_as_told(restrictions, self.shock_names, parameters, rng)
             if self.var.errors != "gaussian":  # What is told of a period bears not on its size.
                 sizes = (
-                    Distances.of(each, parameters["covariance"]).squares
+                    Mahalanobis.of(each, parameters["covariance"]).squares
                     for each in (residuals[:, restrictions.dates], told)
                 )
                 told *= np.sqrt(np.divide(*sizes))[..., None]
@@ -324,10 +329,12 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         measured = self.proxy_scheme.measured(sample, posterior) if self.proxy_scheme else {}
-        return measured | findings.output_elasticity(self.named_shocks(sample), sample, posterior)
+        return measured | diagnostics.output_elasticity(
+            self.named_shocks(sample), sample, posterior
+        )
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
-        yield from findings.flags(fit)
+        yield from diagnostics.flags(fit)
         if lasting := [name for shock in self.shocks.values() for name in shock.in_the_long_run]:
             yield from long_run_flags(fit, dict.fromkeys(lasting))
         if (proxy := self.proxy_scheme) is not None:
@@ -336,12 +343,12 @@ class SignSVAR(ProxyOptions, VARScheme):
             yield from proxy.flags(replace(fit, scheme=proxy, draws=draws))
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
-        said = findings.restrictions_table(self.shocks, self.proxies, fit.sample)
-        exhibits = [said, *findings.exhibits(fit, horizon)]
+        said = diagnostics.restrictions_table(self.shocks, self.proxies, fit.sample)
+        exhibits = [said, *diagnostics.exhibits(fit, horizon)]
         distinct = {(s.shock_name, s.instrument, s.output): s for s in multipliers}.values()
         for spec in distinct if self.method == "rejection" and not fit.edited else ():
             with suppress(Undefined):  # The shock is a proxy's, or zeros leave it no freedom.
-                exhibits += findings.robust_table(fit, spec, horizon)
+                exhibits += diagnostics.robust_table(fit, spec, horizon)
         return exhibits
 
     def bounds(self, fit: Fit, measure: Measure, search: Mapping[str, Any]) -> xr.Dataset:

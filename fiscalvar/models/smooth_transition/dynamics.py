@@ -10,8 +10,8 @@ import pandas as pd
 
 from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import IdentificationWarning, InputError
-from fiscalvar.models.proxy.events import Events
-from fiscalvar.models.scales import SCALES, Distances, Scales
+from fiscalvar.models.errors.gaussian import SCALES, Mahalanobis, Scales
+from fiscalvar.models.evidence.events import Events
 from fiscalvar.models.state_paths import SimulatedState, state_rule
 from fiscalvar.models.transition import State, Transition, low_weight
 from fiscalvar.responses.generalised import (
@@ -187,13 +187,13 @@ class Dynamics:
         weight = self.weight(self.transition.observed)
         return self._residuals(self.sample.values.to_numpy(float), weight), weight
 
-    def distances(self, events: Events | None) -> Distances:
+    def distances(self, events: Events | None) -> Mahalanobis:
         """The size of each period's residuals, against their covariance at a scale of one."""
         (residuals, weight), (factor, ratios) = self._in_sample, self.regimes.diagonalised()
         variances = 1 + weight[:, None] * (ratios[..., None] - 1)
         squares = ((np.linalg.inv(factor) @ residuals) ** 2 / variances).sum(axis=1)
         log_root = np.log(variances).sum(axis=1) / 2 + np.linalg.slogdet(factor)[1][:, None]
-        found = Distances(squares, log_root, len(self.sample.names))
+        found = Mahalanobis(squares, log_root, len(self.sample.names))
         if events is None or not self.event_variance:
             return found
         sizes = np.where(events.occurred, self.parameters["event_scale"][:, None], 1.0)

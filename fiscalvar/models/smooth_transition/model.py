@@ -22,16 +22,16 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.models.pieces.distributions import unit_vectors
-from fiscalvar.models.pieces.errors import observe_series
-from fiscalvar.models.pieces.geometry import Whiten
-from fiscalvar.models.pieces.var_prior import covariance_prior
+from fiscalvar.models.distributions import unit_vectors
+from fiscalvar.models.errors.likelihood import observe_series
+from fiscalvar.models.evidence.events import Events
+from fiscalvar.models.evidence.observation import larger_in_events, observe_proxies
 from fiscalvar.models.priors import Prior
-from fiscalvar.models.proxy.events import Events
-from fiscalvar.models.proxy.observation import larger_in_events, observe_proxies
-from fiscalvar.models.reduced_form import ReducedForm
 from fiscalvar.models.smooth_transition.distributions import row_normal
 from fiscalvar.models.smooth_transition.regression import SPEED_SD, Regression, symmetric_basis
+from fiscalvar.models.transforms import Whiten
+from fiscalvar.models.var.reduced_form import ReducedForm
+from fiscalvar.models.var.statement import covariance_prior
 
 Priors = Mapping[str, Prior]
 _IMPACT = ("variable", "shock", "state")

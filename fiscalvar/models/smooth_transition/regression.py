@@ -16,11 +16,11 @@ from fiscalvar._spec import Number, Spec
 from fiscalvar.data.checks import check_rank
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
-from fiscalvar.models.minnesota import Minnesota
 from fiscalvar.models.priors import POSITIVE, Prior
-from fiscalvar.models.reduced_form import ReducedForm
 from fiscalvar.models.transition import REGIMES, Transition
-from fiscalvar.models.var import VAR
+from fiscalvar.models.var.minnesota import Minnesota
+from fiscalvar.models.var.reduced_form import ReducedForm
+from fiscalvar.models.var.spec import VAR
 
 SPEED_SD = 0.75  # of the log of an estimated speed, under the default prior
 

@@ -15,16 +15,21 @@ from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, Run, in_chains, unchained
 from fiscalvar.models import state_results
-from fiscalvar.models.base import VARScheme
+from fiscalvar.models.errors.gaussian import SCALE_DIMS, Mahalanobis
+from fiscalvar.models.evidence.events import Events
+from fiscalvar.models.evidence.reliability import (
+    Reliability,
+    as_beta,
+    check_once,
+    measurement_priors,
+)
 from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.linear import VARScheme
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.diagnostics import weakness
 from fiscalvar.models.proxy.event_variance import EventVariance
-from fiscalvar.models.proxy.events import Events
-from fiscalvar.models.proxy.reliability import Reliability, as_beta, check_once, measurement_priors
 from fiscalvar.models.proxy.scheme import ProxySVAR
-from fiscalvar.models.recursive.model import Recursive
-from fiscalvar.models.scales import SCALE_DIMS, Distances
+from fiscalvar.models.recursive import Recursive
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.smooth_transition.chains import chains
 from fiscalvar.models.smooth_transition.dynamics import Dynamics
@@ -270,7 +275,7 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
         events = self._events(sample)
         return sample.y if events is None else np.c_[sample.y, events.observed(self.zeros)]
 
-    def distances(self, sample: Sample, posterior: xr.Dataset) -> Distances:
+    def distances(self, sample: Sample, posterior: xr.Dataset) -> Mahalanobis:
         return self._dynamics(sample, unchained(posterior))[0].distances(self._events(sample))
 
     def facts(self, fit: Fit) -> dict[str, float | str]:

@@ -10,8 +10,8 @@ import numpy as np
 
 from fiscalvar.inference.bootstrap import least_squares
 from fiscalvar.inference.coordinates import SHELL, Coordinates
-from fiscalvar.models.proxy.events import Events
-from fiscalvar.models.proxy.reliability import Reliability
+from fiscalvar.models.evidence.events import Events
+from fiscalvar.models.evidence.reliability import Reliability
 from fiscalvar.models.smooth_transition.regression import SPEED_SD, Regression, symmetric_basis
 from fiscalvar.models.transition import low_weight
 from fiscalvar.responses.generalised import Regimes

@@ -18,7 +18,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.models.pieces.distributions import unit_vectors, whiten
+from fiscalvar.models.distributions import unit_vectors, whiten
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.statistical.labels import EACH
 

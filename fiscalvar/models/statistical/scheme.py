@@ -19,12 +19,12 @@ from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.fit.stated import in_label_order
 from fiscalvar.inference.run import Draws, Run, flat, unchained
-from fiscalvar.models.base import DIMS, VARScheme, propagate_residuals
+from fiscalvar.models.evidence.events import Events, ProxyOptions
+from fiscalvar.models.evidence.reliability import Reliability, measurement_priors
 from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.linear import DIMS, VARScheme, propagate_residuals
 from fiscalvar.models.priors import Prior
-from fiscalvar.models.proxy.events import Events, ProxyOptions
-from fiscalvar.models.proxy.reliability import Reliability, measurement_priors
-from fiscalvar.models.statistical import evidence, laws
+from fiscalvar.models.statistical import diagnostics, shock_distributions
 from fiscalvar.models.statistical.labels import EACH, in_doubt, relabelled
 from fiscalvar.models.statistical.separation import LEVEL, separation
 from fiscalvar.responses.conditioning import FutureErrors
@@ -96,7 +96,7 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
         for key, field in ProxyOptions.model_fields.items():
             if not columns and getattr(self, key) != field.default:
                 raise ValueError(f"{key} applies to proxies, and there are none")
-        for name in sorted(set(self.priors) & set(laws.LAWS[self.by].priors)):
+        for name in sorted(set(self.priors) & set(self._distribution.priors)):
             if self.all_priors()[name].dist().ndim:
                 raise ValueError(
                     f"priors.{name} must be one distribution for all shocks, since they have no "
@@ -119,6 +119,10 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
         kept = [each for each in self.breaks if parse_period(each, periods.freqstr) in periods[1:]]
         with within(f"split, {periods[0]} to {periods[-1]}"):
             return self.replace(breaks=kept)
+
+    @property
+    def _distribution(self) -> shock_distributions.ShockDistribution:
+        return shock_distributions.BY_KEY[self.by]
 
     @property
     def shock_names(self) -> list[str]:
@@ -144,13 +148,13 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
     def prepare(self, frame: pd.DataFrame) -> Sample:
         sample, shrunk = self.var.align(frame, self.sources()), self.var.prior != "flat"
         sample = check_sample(sample, shrunk=shrunk, discounted=self.by != "breaks")
-        laws.check_regimes(sample, self.breaks)
+        shock_distributions.check_regimes(sample, self.breaks)
         if self.proxies:
             sample = sample.with_flags(self.event_flags(sample, self.proxy_events(sample)))
         return sample.with_flags(self._unidentified(sample))
 
     def separation(self, sample: Sample) -> pd.DataFrame:
-        kept, regimes = ~sample.dummied, laws.regimes(sample.periods, self.breaks)
+        kept, regimes = ~sample.dummied, shock_distributions.regimes(sample.periods, self.breaks)
         residuals = sample.y - sample.x @ self.var.conjugate_posterior(sample).mean
         table = separation(self.by, residuals[kept], regimes[kept], sample.names)
         return table[table.shock.isin(self.shock_names)].reset_index(drop=True)
@@ -162,12 +166,15 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
             yield IdentificationWarning(
                 f"The data do not identify the {' or the '.join(weak.shock.unique())} shock by "
                 f"{self.by}: they cannot tell apart the shocks of "
-                f"{', or of '.join(reversed(pairs.values()))}, {laws.LAWS[self.by].failure}. The "
+                f"{', or of '.join(reversed(pairs.values()))}, {self._distribution.failure}. The "
                 "bands may be tight and still mean nothing. Rely on a scheme that assumes more."
             )
 
     def default_priors(self) -> dict[str, Prior]:
-        own = {"rotation": Prior("UniformDirection", support=None), **laws.LAWS[self.by].priors}
+        own = {
+            "rotation": Prior("UniformDirection", support=None),
+            **self._distribution.priors,
+        }
         if count := len(self.proxy_columns):
             censored = self.zeros == "censored"
             own |= measurement_priors(Reliability(), count, count, censored=censored)
@@ -176,7 +183,7 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
     def coords(self, sample: Sample) -> dict[str, Any]:
         own: dict[str, Any] = {EACH: sample.names}
         if self.breaks:
-            own |= laws.regime_coords(sample.periods, self.breaks)
+            own |= shock_distributions.regime_coords(sample.periods, self.breaks)
         if columns := self.proxy_columns:
             own |= {"proxy": columns, "other_proxy": columns, "eigenvalue": np.arange(len(columns))}
         return super().coords(sample) | own
@@ -187,11 +194,14 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
     def statement(self, sample: Sample) -> Any:
         import pymc as pm
 
-        from fiscalvar.models.pieces.var_prior import var_prior
-        from fiscalvar.models.proxy.model import measurement
+        from fiscalvar.models.evidence.measurement import measurement
         from fiscalvar.models.statistical.model import observe_shocks
+        from fiscalvar.models.var.statement import var_prior
 
-        priors, regimes = self.all_priors(), laws.regimes(sample.periods, self.breaks)
+        priors, regimes = (
+            self.all_priors(),
+            shock_distributions.regimes(sample.periods, self.breaks),
+        )
         with pm.Model(coords=self.model_coords(sample)) as model:
             coefficients, covariance = var_prior(self.var, sample, priors)
             residuals = observe_shocks(self.by, sample, regimes, priors, coefficients, covariance)
@@ -227,10 +237,10 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
 
             found = named_values(model, drawn, lacking)
             drawn = drawn.assign({name: each.variable for name, each in found.items()})
-        named = relabelled(drawn.assign(impact=evidence.full_impact(drawn)), sample.names)
+        named = relabelled(drawn.assign(impact=diagnostics.full_impact(drawn)), sample.names)
         impact = named.impact.sel({EACH: self.shock_names}).rename({EACH: "shock"})
         if (stated := drawn.get("impact")) is not None:
-            own = evidence.full_impact(drawn) if EACH in stated.dims else impact
+            own = diagnostics.full_impact(drawn) if EACH in stated.dims else impact
             if stated.shape != own.shape or not np.allclose(
                 stated, own, 1e-6, 1e-9 * float(own.std())
             ):
@@ -243,29 +253,31 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        regimes = laws.regimes(sample.periods, self.breaks)
-        residuals = laws.draw_residuals(self.by, regimes, len(sample.names), parameters, rng)
+        regimes = shock_distributions.regimes(sample.periods, self.breaks)
+        residuals = shock_distributions.draw_residuals(
+            self.by, regimes, len(sample.names), parameters, rng
+        )
         columns = {}
         if names := self.proxy_columns:
-            proxies = laws.draw_proxies(residuals, len(names), parameters, rng)
+            proxies = shock_distributions.draw_proxies(residuals, len(names), parameters, rng)
             if self.zeros == "censored":
                 proxies *= rng.random(proxies.shape[1:]) < parameters["event_probability"][:, None]
             columns = dict(zip(names, proxies, strict=True))
         return propagate_residuals(sample, parameters, residuals), columns
 
     def future_errors(self, sample: Sample, posterior: xr.Dataset) -> FutureErrors:
-        if not set(laws.LAWS[self.by].reported) <= set(posterior):
+        if not set(self._distribution.reported) <= set(posterior):
             raise Undefined("the draws lack the parameters of the shocks' distributions.")
         parameters = unchained(posterior)
-        impact = laws.full_impact(parameters)
+        impact = shock_distributions.full_impact(parameters)
         if self.by == "breaks":  # The last regime goes on.
             return FutureErrors(impact * np.sqrt(parameters["regime_variance"][:, -1:]))
-        return FutureErrors(impact, partial(laws.future_scales, self.by, parameters))
+        return FutureErrors(impact, partial(shock_distributions.future_scales, self.by, parameters))
 
     def without_own_scale(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | float:
         if self.by != "volatility":
             return 0.0
-        return laws.without_own_volatility(sample, unchained(posterior))
+        return shock_distributions.without_own_volatility(sample, unchained(posterior))
 
     @property
     def as_var_states(self) -> bool:
@@ -274,15 +286,15 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         found = {
             name: posterior[name].rename({EACH: "shock"})
-            for name in laws.LAWS[self.by].reported
+            for name in self._distribution.reported
             if name in posterior
         }
         if self.proxies:
-            found["proxy_correlation"] = evidence.proxy_correlation(posterior)
+            found["proxy_correlation"] = diagnostics.proxy_correlation(posterior)
         return found
 
     def facts(self, fit: Fit) -> dict[str, float | str]:
-        impact, names = flat(evidence.full_impact(fit.posterior)), fit.sample.names
+        impact, names = flat(diagnostics.full_impact(fit.posterior)), fit.sample.names
         return super().facts(fit) | {
             f"{name}_label_in_doubt": float(in_doubt(impact, names.index(name)).mean())
             for name in self.shock_names
@@ -296,14 +308,14 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
                     f"name {name!r}, so its responses may mix those of two shocks. Look at each "
                     "shock's share of each residual before reading it as policy."
                 )
-        yield from evidence.proxy_flags(fit.posterior, self.proxies)
+        yield from diagnostics.proxy_flags(fit.posterior, self.proxies)
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
-        return list(evidence.exhibits(fit, self.separation(fit.sample), self.proxies))
+        return list(diagnostics.exhibits(fit, self.separation(fit.sample), self.proxies))
 
     def assumptions(self) -> str:
         text = (
-            f"The shocks are independent, and {laws.LAWS[self.by].assumption} Their effects are "
+            f"The shocks are independent, and {self._distribution.assumption} Their effects are "
             "the same in calm and in turbulent times. No timing, sign or elasticity is assumed: "
             "a shock is named after the variable whose residual it explains most, and that it "
             "is policy is an interpretation."

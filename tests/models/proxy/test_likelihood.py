@@ -21,7 +21,7 @@ CASES = {
 def density():
     import numba
 
-    from fiscalvar.models.proxy.density import density
+    from fiscalvar.models.shortcuts.proxy_density import density
 
     compiled = numba.njit(density)
     return lambda joint, free: compiled(

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import fiscalvar as fv
-from fiscalvar.models.sign import narrative, search
+from fiscalvar.models.evidence.signs import narrative
+from fiscalvar.models.shortcuts import search
 from tests.models.sign import plain
 
 # Sampling error stays below NEAR with these numbers of draws; a wrong posterior passes FAR.

@@ -1,0 +1,1 @@
+"""The distributions of a VAR's errors, one to a file."""

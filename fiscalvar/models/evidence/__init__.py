@@ -1,0 +1,1 @@
+"""Evidence on the shocks, as pieces that combine."""

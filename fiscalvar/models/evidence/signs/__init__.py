@@ -1,0 +1,1 @@
+"""Sign, zero and narrative restrictions."""

@@ -1,1 +1,0 @@
-"""A shortcut to the reduced form under errors that are not Gaussian."""

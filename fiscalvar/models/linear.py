@@ -1,0 +1,193 @@
+"""What the schemes that identify a VAR have in common."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import model_validator
+
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import InputError, Undefined
+from fiscalvar.fit.fit import Fit
+from fiscalvar.inference.bootstrap import Estimator
+from fiscalvar.inference.run import Draws, Run, flat, unchained
+from fiscalvar.models.errors.gaussian import SCALE_DIMS
+from fiscalvar.models.priors import Prior
+from fiscalvar.models.scheme import Scheme
+from fiscalvar.responses.conditioning import FutureErrors
+from fiscalvar.responses.forecast import Forecast, Future
+from fiscalvar.responses.impulse import Size, impulse_responses, rescale
+from fiscalvar.responses.policy import Policy
+from fiscalvar.responses.recursion import simulate_values
+from fiscalvar.responses.score import Bill
+from fiscalvar.responses.structure import Structure
+
+DIMS: dict[str, tuple[str, ...]] = {
+    "coefficients": ("regressor", "variable"),
+    "covariance": ("variable", "other_variable"),
+    "impact": ("variable", "shock"),  # of one standard deviation
+    "adjusted_impact": ("shock",),  # on the shock's own variable, cyclically adjusted
+    **SCALE_DIMS,
+}
+
+
+class VARScheme(Scheme):
+    """A scheme that identifies a linear VAR. Its posterior holds `coefficients` (regressor,
+    variable), `covariance` (variable, other_variable) and `impact` (variable, shock).
+
+    A subclass writes `named_shocks`, `identification` and `assumptions`, and NUTS samples it.
+    """
+
+    dims: ClassVar[dict[str, tuple[str, ...]]] = DIMS
+    required: ClassVar[tuple[str, ...]] = ("coefficients", "covariance", "impact")
+    no_foreign: ClassVar[str] = ""
+
+    def statement(self, sample: Sample) -> Any:
+        import pymc as pm
+
+        from fiscalvar.models.errors.likelihood import observe
+        from fiscalvar.models.var.statement import var_prior
+
+        priors = self.all_priors()
+        with pm.Model(coords=self.model_coords(sample)) as model:
+            coefficients, covariance = var_prior(self.var, sample, priors)
+            residuals = observe(self.var, sample, priors, coefficients, covariance)
+            self.identification(sample, coefficients, covariance, residuals)
+        return model
+
+    def identification(
+        self, sample: Sample, coefficients: Any, covariance: Any, residuals: Any
+    ) -> None:
+        """Add to the current PyMC model whatever identifies the shocks, and `impact`: the effect
+        of one standard deviation. The arguments are B (r, n), Σ (n, n) and U (T, n)."""
+        raise NotImplementedError
+
+    def default_priors(self) -> dict[str, Prior]:
+        return self.var.default_priors()
+
+    def coords(self, sample: Sample) -> dict[str, Any]:
+        own = {"regressor": sample.regressors, "other_variable": sample.names}
+        if self.var.foreign:
+            own["domestic_variable"] = [k for k in sample.names if k not in self.var.foreign]
+        return super().coords(sample) | own | {"period": list(sample.periods.astype(str))}
+
+    def facts(self, fit: Fit) -> dict[str, float | str]:
+        return self.var.facts(fit.sample, evidence=self.as_var_states and not fit.edited)
+
+    @property
+    def as_var_states(self) -> bool:
+        """Whether the series have the prior and the errors that `var` gives them."""
+        changed = {"coefficients", "covariance", "stacked_coefficients", "mean_covariance"}
+        return not changed & set(self.priors) and "event_scale" not in self.default_priors()
+
+    @property
+    def conjugate(self) -> bool:
+        """Whether the reduced form has the priors under which `var.posterior` draws it."""
+        return self.var.can_draw(self.all_priors())
+
+    def without_own_scale(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | float:
+        if self.var.errors != "volatility":
+            return 0.0
+        drawn, (squares, _, n) = unchained(posterior), self.distances(sample, posterior)
+        logs = drawn["log_variance"]
+        given = -(squares * np.exp(-logs) + n * logs) / 2
+        return np.where(sample.dummied, 0.0, self.var.scales.log_kernel(drawn, squares, n) - given)
+
+    def responses(
+        self, sample: Sample, posterior: xr.Dataset, horizon: int, size: Size
+    ) -> xr.DataArray:
+        one_sd = impulse_responses(posterior.coefficients, posterior.impact, sample.lags, horizon)
+        return rescale(one_sd, self.named_shocks(sample), size)
+
+    def structure(self, sample: Sample, posterior: xr.Dataset) -> Structure:
+        def values(name: str) -> np.ndarray:
+            return posterior[name].transpose("chain", "draw", *DIMS[name]).values
+
+        return Structure(
+            sample,
+            [shock.name for shock in self.named_shocks(sample)],
+            values("coefficients"),
+            values("covariance"),
+            values("impact"),
+            {dim: posterior[dim].values for dim in ("chain", "draw")},
+        )
+
+    def future(self, sample: Sample, spec: Forecast) -> Future:
+        return Future(spec, sample)
+
+    def bill(self, sample: Sample, policy: Policy) -> Bill:
+        if not self.is_linear({}):
+            raise Undefined("a score adds up shocks, which these non-linear responses forbid.")
+        return Bill.of(policy, self.catalogue(sample))
+
+    def future_errors(self, sample: Sample, posterior: xr.Dataset) -> FutureErrors:
+        factor, parameters = np.linalg.cholesky(flat(posterior.covariance)), unchained(posterior)
+
+        def scales(periods: int, rng: np.random.Generator) -> np.ndarray:
+            return self.var.scales.draw(parameters, periods, rng, after_sample=True)[..., None]
+
+        return FutureErrors(factor, None if self.var.errors == "gaussian" else scales)
+
+    def generate(
+        self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        residuals = self.var.draw_residuals(sample, parameters, rng)
+        return propagate_residuals(sample, parameters, residuals), {}
+
+
+class Classical(Estimator, VARScheme):
+    """A VAR scheme that also has a classical estimator."""
+
+    @model_validator(mode="after")
+    def _check_estimator(self) -> Self:
+        if self.estimator == "classical" and self.var.prior != "flat":
+            raise ValueError('estimator = "classical" takes no prior: set prior = "flat"')
+        if self.estimator == "classical" and self.priors:
+            raise ValueError('priors need estimator = "bayes"')
+        if self.estimator == "classical" and self.var.errors != "gaussian":
+            raise ValueError(
+                f'errors = "{self.var.errors}" is a likelihood, and least squares has none: set '
+                'estimator = "bayes", or give this scheme var.errors = "gaussian"'
+            )
+        return self
+
+    def draw(self, sample: Sample, run: Run) -> Draws:
+        if self.estimator == "bayes":
+            return super().draw(sample, run)
+        if run.model is not None:
+            raise InputError('model does not apply to estimator = "classical".')
+        return self.estimate(sample, run)
+
+    def estimate(self, sample: Sample, run: Run) -> Draws:
+        """The point estimate and its replications."""
+        raise NotImplementedError
+
+    def bootstrapped(
+        self,
+        sample: Sample,
+        point: Mapping[str, np.ndarray],
+        replications: Mapping[str, np.ndarray],
+        redrawn: int,
+    ) -> Draws:
+        """What `bootstrap` returns, as draws."""
+        return Draws(
+            self.labelled(sample, replications),
+            self.bootstrap_name,
+            point=self.labelled(sample, point, chains=1),
+            facts={"replications_redrawn": redrawn} if redrawn else {},
+        )
+
+
+def propagate_residuals(
+    sample: Sample, parameters: Mapping[str, np.ndarray], residuals: np.ndarray
+) -> np.ndarray:
+    """The variables (draws, lags + T, n) that the given `coefficients` make of residuals."""
+    coefficients = parameters["coefficients"]
+    if coefficients.shape[1:] != (len(sample.regressors), len(sample.names)):
+        raise InputError(
+            f"coefficients must have a column for each variable and a row for each of "
+            f"{', '.join(sample.regressors)}; their shape is {coefficients.shape[1:]}."
+        )
+    initial = sample.values.to_numpy(float)[: sample.lags]
+    return simulate_values(coefficients, initial, sample.fixed.to_numpy(float), residuals)

@@ -1,1 +1,0 @@
-"""Identification by effects in the long run."""

@@ -1,1 +1,0 @@
-"""The parts of which statements are made. Importing any of them imports PyMC."""

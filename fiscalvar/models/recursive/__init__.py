@@ -1,1 +1,0 @@
-"""Identification by a recursive ordering."""

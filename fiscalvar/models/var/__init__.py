@@ -1,0 +1,1 @@
+"""The reduced-form VAR: its regression, its priors and its conjugate distribution."""

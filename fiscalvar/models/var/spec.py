@@ -1,0 +1,264 @@
+"""The specification of a reduced-form VAR: its regression, its lag order and its prior."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import field_validator, model_validator
+
+from fiscalvar._limits import check_size
+from fiscalvar._spec import Names, require, within
+from fiscalvar.data.checks import check_sample
+from fiscalvar.data.design import Design
+from fiscalvar.data.files.frames import as_frame
+from fiscalvar.data.sample import Sample, build_sample
+from fiscalvar.data.terms import calendar_terms
+from fiscalvar.errors import InputError, Undefined
+from fiscalvar.inference.bootstrap import least_squares
+from fiscalvar.inference.run import Run, flat, unchained
+from fiscalvar.models.errors.gaussian import SCALES, Errors, Mahalanobis, Parameters, Scales
+from fiscalvar.models.priors import Prior
+from fiscalvar.models.var.foreign import BlockExogenous
+from fiscalvar.models.var.minnesota import Minnesota
+from fiscalvar.models.var.reduced_form import ReducedForm, log_determinant
+
+
+@dataclass(frozen=True)
+class ReducedPosterior:
+    """Draws of the reduced form, as many and as often as they are asked for."""
+
+    # Given a size, arrays (size, ...): `coefficients`, the Cholesky `factor` of the covariance,
+    # and the errors' parameters. Of Markov chains, each takes a consecutive quarter.
+    draw: Callable[[int], dict[str, np.ndarray]]
+    method: str
+    independent: bool
+
+
+class VAR(Design):
+    """A reduced-form VAR, which the schemes then identify."""
+
+    prior: Literal["flat"] | Minnesota = "flat"
+    """`flat`, `minnesota`, or a table of the Minnesota prior's keys."""
+    errors: Errors = "gaussian"
+    """`student` gives each period a scale of its own, which discounts outliers; with `volatility`
+    that scale is persistent."""
+    foreign: Names = ()
+    """Variables that the others never move, at once or with a lag, such as world output."""
+    drop_explosive: bool = False
+    """Keep only draws with no root outside the unit circle."""
+
+    @field_validator("prior", mode="before")
+    @classmethod
+    def _accept_name(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            require("prior", value, ("flat", "minnesota"))
+        return {} if value == "minnesota" else value
+
+    @model_validator(mode="after")
+    def _check_prior(self) -> Self:
+        if isinstance(self.prior, Minnesota):
+            self.prior.check_names(list(self.variables))
+        with within("foreign"):
+            for name in self.foreign:
+                require("variable", name, self.variables)
+        if self.foreign and set(self.foreign) == set(self.variables):
+            raise ValueError("foreign lists every variable: at least one must be domestic")
+        return self
+
+    def information_criteria(self, data: pd.DataFrame) -> pd.DataFrame:
+        """AIC, BIC and Hannan-Quinn for 1 to `max_lags` lags, all on the same periods."""
+        check_size(variables=len(self.variables), lags=self.max_lags, draws=4000)
+        sample = check_sample(build_sample(self, as_frame(data), self.max_lags))
+        x, y = sample.x, sample.y
+        periods, n = y.shape
+        penalties = {"aic": 2, "bic": np.log(periods), "hq": 2 * np.log(np.log(periods))}
+        rows = {}
+        for lags in range(1, self.max_lags + 1):
+            kept = np.delete(x, np.s_[n * lags : n * self.max_lags], axis=1)
+            residuals = least_squares(kept, y)[1]
+            fit = np.linalg.slogdet(residuals.T @ residuals / periods)[1]
+            count = n * kept.shape[1] / periods
+            rows[lags] = {name: fit + each * count for name, each in penalties.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("lags")
+
+    def align(self, frame: pd.DataFrame, columns: Iterable[str] = ()) -> Sample:
+        """The sample at the given or the chosen lags, not yet checked."""
+        lags = self.lags
+        if isinstance(lags, str):
+            lags = int(self.information_criteria(frame)[lags].idxmin())
+        check_size(variables=len(self.variables), lags=lags, draws=4000)
+        return build_sample(self, frame, lags, columns)
+
+    def check(self, sample: Sample) -> Sample:
+        """Refuse a sample that this VAR cannot fit; return it with its warnings."""
+        return check_sample(
+            sample, shrunk=self.prior != "flat", discounted=self.errors != "gaussian"
+        )
+
+    @property
+    def scales(self) -> Scales:
+        """The law of the size of each period's errors."""
+        return SCALES[self.errors]
+
+    def can_draw(self, priors: Mapping[str, Prior]) -> bool:
+        """Whether `posterior` honours a scheme's `all_priors`."""
+        if self.foreign and self.errors != "gaussian":
+            return False
+        return all(
+            not priors[name].chosen
+            or (priors[name].is_elementary and priors[name].distribution == default.distribution)
+            for name, default in self.default_priors().items()
+            if name in priors
+        )
+
+    def posterior(self, sample: Sample, priors: Mapping[str, Prior], run: Run) -> ReducedPosterior:
+        """The posterior of the VAR alone, under priors for which `can_draw` holds."""
+        gaussian = self.conjugate_posterior(sample)
+        if self.errors == "gaussian":
+
+            def exact(size: int) -> dict[str, np.ndarray]:
+                coefficients, factor = gaussian.draw(run.rng, size)
+                return {"coefficients": coefficients, "factor": factor}
+
+            return ReducedPosterior(exact, "exact draws", independent=True)
+        from fiscalvar.models.shortcuts.gibbs.chains import Gibbs
+
+        chains = Gibbs(self.errors, priors, gaussian, *self._rows(sample), ~sample.dummied, run)
+        return ReducedPosterior(chains, "Gibbs sampling", independent=False)
+
+    def prior_draws(
+        self, sample: Sample, priors: Mapping[str, Prior], rng: np.random.Generator, size: int
+    ) -> dict[str, np.ndarray]:
+        """Independent draws from a proper prior, named as those of `posterior`."""
+        coefficients, factor = self.conjugate_prior(sample).draw(rng, size)
+        scales = self.scales.prior_draws(priors, len(sample.periods), rng, size)
+        return {"coefficients": coefficients, "factor": factor, **scales}
+
+    def check_parameters(self, parameters: Parameters) -> None:
+        """Refuse to simulate Gaussian errors from the parameters of another kind."""
+        for kind, scales in SCALES.items() if self.errors == "gaussian" else ():
+            for name in filter(parameters.__contains__, scales.numbers):
+                raise InputError(f'{name} applies only to a scheme with errors = "{kind}".')
+
+    def draw_residuals(
+        self, sample: Sample, parameters: Parameters, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Residuals (draws, T, n) with the given `covariance`, and scales that are drawn anew."""
+        self.check_parameters(parameters)
+        n, periods, covariance = len(sample.names), len(sample.periods), parameters["covariance"]
+        if covariance.shape[1:] != (n, n) or (np.linalg.eigvalsh(covariance) <= 0).any():
+            raise InputError(f"covariance must be a positive definite matrix of shape {(n, n)}.")
+        normal = rng.standard_normal((len(covariance), periods, n))
+        scales = np.where(sample.dummied, 1.0, self.scales.draw(parameters, periods, rng))
+        return scales[..., None] * normal @ np.linalg.cholesky(covariance).mT
+
+    def approximate_posterior(self, sample: Sample) -> ReducedForm:
+        """Near the posterior, for a sampler's coordinates. It discounts what the errors will."""
+        return self.discounted(self.conjugate_posterior(sample), sample, *self._rows(sample))
+
+    def discounted(
+        self, form: ReducedForm, sample: Sample, x: np.ndarray, y: np.ndarray
+    ) -> ReducedForm:
+        """`form`, of rows x and y that begin with the sample's periods, less swayed by outliers."""
+        if self.errors == "gaussian":
+            return form
+        periods, nu = len(sample.periods), 5
+        for _ in range(10):
+            covariance = form.scale_root @ form.scale_root.T / form.dof
+            squares = Mahalanobis.of((y - x @ form.mean)[:periods], covariance).squares
+            roots = np.ones((len(x), 1))
+            roots[:periods, 0] = (
+                np.where(sample.dummied, 1, (nu + y.shape[1]) / (nu + squares)) ** 0.5
+            )
+            form = ReducedForm.from_rows(roots * x, roots * y, form.dof)
+        return form
+
+    def _rows(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """X and Y, and under them the prior's dummy observations."""
+        if not isinstance(self.prior, Minnesota):
+            return sample.x, sample.y
+        x, y, _ = self.prior.dummy_rows(sample, self.prior.chosen_tightness(sample))
+        return np.vstack([sample.x, x]), np.vstack([sample.y, y])
+
+    def conjugate_posterior(self, sample: Sample) -> ReducedForm:
+        """The posterior if the errors were Gaussian."""
+        if isinstance(self.prior, Minnesota):
+            form = self.prior.update(sample, self.prior.chosen_tightness(sample))[1]
+        else:
+            x = sample.x
+            form = ReducedForm.from_rows(x, sample.y, len(x) - x.shape[1])
+        return self.restricted(sample, form)
+
+    def conjugate_prior(self, sample: Sample) -> ReducedForm:
+        if isinstance(self.prior, Minnesota):
+            form = self.prior.update(sample, self.prior.chosen_tightness(sample))[0]
+            return self.restricted(sample, form)
+        raise Undefined("the flat prior is improper, so nothing can be drawn from it.")
+
+    @property
+    def foreign_mask(self) -> np.ndarray:
+        """(n,): the foreign variables."""
+        return np.isin(list(self.variables), self.foreign)
+
+    def restricted(self, sample: Sample, form: ReducedForm) -> ReducedForm:
+        """`form`, without the domestic lags and a scheme's own regressors in foreign equations."""
+        if not self.foreign:
+            return form
+        calendar = calendar_terms(self.trend, self.seasonal, sample.periods, sample.periods[0])
+        common = [*calendar, *sample.dummies, *self.exogenous]
+        kept = np.r_[np.tile(self.foreign_mask, sample.lags), np.isin(list(sample.fixed), common)]
+        if kept.all():  # a VAR of no lags
+            return form
+        return BlockExogenous.of(form, ~kept, self.foreign_mask, self.prior == "flat")
+
+    def default_priors(self) -> dict[str, Prior]:
+        """Those of the reduced form and of its errors."""
+        zeros = "zero for domestic regressors in foreign equations" * bool(self.foreign)
+        if self.prior == "flat":
+            jeffreys = Prior("Jeffreys", support="covariance", note="|Σ| to the power -(n + 1) / 2")
+            uniform = Prior("Flat", note=zeros)
+            return {"coefficients": uniform, "covariance": jeffreys} | self.scales.defaults
+        given = "; ".join(filter(None, [f"given the covariance, by {self.prior}", zeros]))
+        return {
+            "coefficients": Prior("MatrixNormal", note=given),
+            "covariance": Prior("InverseWishart", support="covariance", note="Minnesota"),
+            **self.scales.defaults,
+        }
+
+    def log_prior(
+        self, sample: Sample, priors: Mapping[str, Prior], posterior: xr.Dataset
+    ) -> dict[str, np.ndarray]:
+        """The log density (draws,) of each of `default_priors`."""
+        factor = np.linalg.cholesky(flat(posterior.covariance))
+        scales = self.scales.log_prior(priors, unchained(posterior))
+        if self.prior != "flat":
+            form = self.conjugate_prior(sample)
+            return form.log_density(flat(posterior.coefficients), factor) | scales
+        jeffreys = -(len(sample.names) + 1) * log_determinant(factor)
+        return {"coefficients": np.zeros(len(factor)), "covariance": jeffreys} | scales
+
+    def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray:
+        """The log density (draws, T) of each period's series, given their lags."""
+        distances = self.distances(sample, posterior)
+        return self.scales.log_likelihood(unchained(posterior), distances, sample.dummied)
+
+    def distances(self, sample: Sample, posterior: xr.Dataset) -> Mahalanobis:
+        residuals = sample.y - sample.x @ flat(posterior.coefficients)
+        return Mahalanobis.of(residuals, flat(posterior.covariance))
+
+    def facts(self, sample: Sample, *, evidence: bool) -> dict[str, float | str]:
+        """What the data chose, and with `evidence` the marginal likelihood, where it is known."""
+        facts: dict[str, float | str] = {}
+        if isinstance(self.lags, str):
+            facts[f"lags_by_{self.lags}"] = sample.lags
+        if isinstance(self.prior, Minnesota):
+            tightness = self.prior.chosen_tightness(sample)
+            if sample.lags:
+                facts["minnesota_tightness"] = tightness
+            if evidence and self.errors == "gaussian" and not self.foreign:
+                found = self.prior.log_marginal_likelihood(sample, tightness)
+                facts["log_marginal_likelihood"] = found
+        return facts
