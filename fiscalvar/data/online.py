@@ -42,8 +42,8 @@ class _Item(NamedTuple):
     @property
     def shown(self) -> str:
         """The source without a password or an API key, since reports are passed on."""
-        secret = r"(?i)([?&][\w.-]*(?:key|token|secret|password|userid|sig\w*)=)[^&]*"
-        return re.sub(secret, r"\1...", re.sub(r"(?<=://)[^/@]*@", "", self.source))
+        secret = r"(?i)([?&][\w.-]*(?:key|token|secret|passw\w*|pwd|userid|sig\w*)=)[^&]*"
+        return re.sub(secret, r"\1...", _without_login(self.source))
 
     @property
     def folder(self) -> str:
@@ -133,9 +133,15 @@ def downloads(results: Path | None) -> Iterator[Downloads]:
         made.keep()
 
 
+def _without_login(address: str) -> str:
+    """An address without `user:password@`. A typed password may itself hold @, /, ? or #."""
+    return re.sub(r"(?<=://)(?:[^/?#:\[]*:(?!\d*(?:[/?#]|$)).*|[^/?#]*)@", "", address, count=1)
+
+
 def _items(source: str) -> list[_Item]:
     if not source.lower().startswith("fred:"):
-        last = unquote(re.split("[?#]", source)[0].partition("://")[2].partition("/")[2])
+        place = re.split("[?#]", _without_login(source))[0]
+        last = unquote(place.partition("://")[2].partition("/")[2])
         name = re.sub(r"[^\w.-]+", "_", last.rstrip("/").rpartition("/")[2])[-60:].strip("._")
         return [_Item(source, source, name or "download")]
     # One request for each id: FRED zips mixed frequencies, and drops ids past a dozen.

@@ -62,7 +62,9 @@ def _attempt(address: str) -> bytes:
         ) from None
     except requests.exceptions.SSLError as error:
         if "CERTIFICATE_VERIFY_FAILED" not in str(error):
-            raise DownloadError(_bundle_fault() or "no secure connection could be agreed") from None
+            if fault := _bundle_fault():
+                raise DownloadError(fault) from None
+            raise Unreachable("the secure connection broke, or could not be agreed") from None
         raise DownloadError(
             "the server's certificate is not trusted (if your network inspects traffic, set "
             "REQUESTS_CA_BUNDLE to your organisation's file of certificates)"

@@ -4,8 +4,12 @@ import subprocess
 
 import pytest
 
+import fiscalvar as fv
 from fiscalvar.data import web
+from fiscalvar.errors import DataWarning
 from tests.server import Server
+
+TABLE = b"date,x\n2000Q1,1\n2000Q2,2\n2000Q3,3"
 
 
 @pytest.fixture
@@ -21,7 +25,7 @@ def secure(server, tmp_path):
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(tmp_path / "own.pem", tmp_path / "key.pem")
     secure = Server(context)
-    secure.replies["/a"] = [b"data"]
+    secure.replies |= {"/a": [b"data"], "/table.csv": [TABLE]}
     yield f"{secure.address}/a", tmp_path / "own.pem"
     secure.stop()
 
@@ -81,3 +85,39 @@ def test_certificates(secure, tmp_path, monkeypatch):
             web.get(address)
     monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(certificate))
     assert web.get(address) == b"data"
+
+
+def test_a_dropped_handshake_gets_further_attempts_and_then_the_cached_copy(secure, monkeypatch):
+    address, certificate = secure
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(certificate))
+    dropped, shake = [], ssl.SSLSocket.do_handshake
+
+    def drop(socket, *args):
+        if socket.server_side:
+            return shake(socket, *args)
+        dropped.append(socket)
+        raise ssl.SSLEOFError(8, "EOF occurred in violation of protocol")
+
+    address = address.replace("/a", "/table.csv")
+    first = fv.read(address)
+    monkeypatch.setattr(ssl.SSLSocket, "do_handshake", drop)
+    with pytest.warns(DataWarning, match="secure connection broke.*The copy of"):
+        assert fv.read(address).equals(first)
+    assert len(dropped) == 3
+
+
+@pytest.mark.parametrize("password", ["left@right", "left@mid@right", "left/right", "left?#right"])
+def test_no_part_of_a_password_is_shown(server, monkeypatch, password):
+    def refuse(address):
+        raise web.NoData("the server answered 404")
+
+    monkeypatch.setattr(web, "get", refuse)
+    with pytest.raises(fv.InputError) as error:
+        fv.read(server.address.replace("://", f"://me:{password}@") + "/a.csv")
+    assert f"download {server.address}/a.csv:" in str(error.value)
+
+
+def test_an_at_sign_in_a_path_is_no_password(server):
+    server.replies["/data@main/a.csv"] = [TABLE]
+    address = f"{server.address}/data@main/a.csv"
+    assert address in fv.read(address).attrs["notes"][0]
