@@ -11,8 +11,9 @@ import importlib.util
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -34,6 +35,7 @@ from pytensor.compile.ops import FromFunctionOp
 from pytensor.gradient import NullTypeGradError
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors, io_toposort
+from scipy import sparse
 
 from fiscalvar._files import cache_folder, write
 from fiscalvar.inference.graphs import INTERPRETED, Held, double_precision
@@ -75,6 +77,7 @@ def keep(size, kept, position, out, table_address):
     return 0
 """
 
+_PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes)
 _loaded: dict[str, tuple[Any, Any]] = {}
 
 
@@ -115,6 +118,8 @@ def compile_density(model: Any, rng: np.random.Generator, say: Callable[[str], N
     logp, values = model.logp(), model.value_vars
     shared = [v for v in ancestors([logp]) if isinstance(v, SharedVariable) or _is_held(v)]
     data = [v.owner.op.array if v.owner else np.array(v.get_value(), order="C") for v in shared]
+    if any(array.dtype.hasobject for array in data):  # such as a sparse matrix
+        raise Uncompilable
     start = _initial_point(model, rng)
 
     table: list[int] = []
@@ -251,12 +256,7 @@ def _structure(inputs: Sequence[Any], outputs: Sequence[Any]) -> Iterator[str]:
     yield repr([variable.type for variable in inputs])
 
     def label(variable: Any) -> str:
-        if variable in number:
-            return number[variable]
-        if isinstance(variable.data, np.ndarray):
-            content = hashlib.sha256(variable.data.tobytes()).hexdigest()
-            return f"{variable.type}{variable.data.shape}{content}"
-        return f"{variable.type}{variable.data!r}"
+        return number.get(variable) or f"{variable.type}{_content(variable.data)}"
 
     for node in io_toposort(inputs, outputs):
         yield f"{_describe(node.op)}({','.join(map(label, node.inputs))})"
@@ -264,6 +264,30 @@ def _structure(inputs: Sequence[Any], outputs: Sequence[Any]) -> Iterator[str]:
             number[variable] = str(len(number))
             yield repr(variable.type)
     yield ",".join(map(label, outputs))
+
+
+def _content(value: Any) -> str:
+    """Text that is equal for two constants only if they are. A `repr` may leave out content, so
+    a constant of an unknown kind makes the model uncompilable."""
+    if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
+        return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+    if type(value) in _PLAIN or isinstance(value, type | Enum | np.dtype | pytensor.graph.Type):
+        return repr(value)
+    if isinstance(value, pytensor.graph.Op):
+        return _describe(value)
+    if sparse.issparse(value) and value.format in ("csr", "csc"):
+        parts = [value.format, value.shape, value.data, value.indices, value.indptr]
+    elif isinstance(value, slice):
+        parts = [value.start, value.stop, value.step]
+    elif isinstance(value, Mapping):
+        parts = list(value.items())
+    elif isinstance(value, set | frozenset):
+        parts = sorted(map(_content, value))
+    elif isinstance(value, tuple | list):
+        parts = list(value)
+    else:
+        raise Uncompilable
+    return f"{type(value).__name__}({','.join(map(_content, parts))})"
 
 
 def _describe(op: Any) -> str:
@@ -274,9 +298,7 @@ def _describe(op: Any) -> str:
     ):
         raise Uncompilable  # Nothing here would show that its code has changed.
     for name in getattr(op, "__props__", ()):
-        value = getattr(op, name)
-        is_op = isinstance(value, pytensor.graph.Op)
-        parts.append(_describe(value) if is_op else repr(value))
+        parts.append(_content(getattr(op, name)))
     if hasattr(op, "fgraph"):
         parts += [repr(getattr(op, "info", "")), *_structure(op.fgraph.inputs, op.fgraph.outputs)]
     elif not hasattr(op, "__props__"):
