@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -53,10 +53,27 @@ class Record(NamedTuple):
 
 
 @cache
+def code_digest() -> str:
+    """A digest of the package's source. It tells apart two builds that share a version."""
+    digest, package = hashlib.sha256(), Path(__file__).parents[1]
+    for name in sorted(each.relative_to(package).as_posix() for each in package.rglob("[!.]*.py")):
+        digest.update(name.encode() + (package / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]
+
+
+def other_release(made_with: Mapping[str, str]) -> str | None:
+    """The version of fiscalvar that made a fit, or None if it was the code that is running."""
+    release, code = made_with["fiscalvar"], made_with.get("fiscalvar source")
+    if release != __version__:
+        return release
+    return None if code == code_digest() else f"{release}+{code or 'other'}"
+
+
+@cache
 def versions() -> dict[str, str]:
     stack = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "xarray", "pandas")
-    own = {"fiscalvar": __version__, "python": platform.python_version()}
-    return own | {name: version(name) for name in stack}
+    own = {"fiscalvar": __version__, "fiscalvar source": code_digest()}
+    return own | {"python": platform.python_version()} | {name: version(name) for name in stack}
 
 
 def to_tree(record: Record) -> xr.DataTree:
@@ -130,11 +147,13 @@ def load(path: Path) -> Record:
     damaged = InputError(f"{path} is damaged, or is not a saved fit. Fit the scheme again.")
     try:
         # Not from a Python buffer: after a failure HDF5 would keep it past the interpreter's
-        # end, and crash as it let go.
-        unlocked = {"locking": False}
-        with xr.open_datatree(path.absolute(), engine="h5netcdf", driver_kwds=unlocked) as opened:
+        # end, and crash as it let go. Its own copy in memory clashes with no other reader's lock.
+        keys: Any = {"driver": "core", "driver_kwds": {"backing_store": False, "locking": False}}
+        with xr.open_datatree(path.absolute(), engine="h5netcdf", **keys) as opened:
             tree = opened.load()
         found = int(tree.attrs["format_version"])
+    except MemoryError:
+        raise
     except Exception:  # HDF5 raises errors of many kinds on a damaged file.
         raise damaged from None
     if found > FORMAT:

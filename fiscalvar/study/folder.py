@@ -6,6 +6,7 @@ checksum of the file being replaced, so it is right wherever a run is cut off.
 
 import hashlib
 import json
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -69,6 +70,14 @@ class Folder:
         self.save()
         target.parent.mkdir(parents=True, exist_ok=True)
         _files.write(target, content)
+
+    def keep_copy(self, name: str, mark: str) -> str:
+        """Copy a file to `name.mark`, which then belongs to the user. Returns the copy's name."""
+        content, first = (self.path / name).read_bytes(), name + re.sub(r"[^\w.+-]", "", f".{mark}")
+        copies = (self.path / (f"{first}-{i}" if i > 1 else first) for i in count(1))
+        copy = next(each for each in copies if not each.exists() or _holds(each, content))
+        _files.write(copy, content)
+        return copy.name
 
     def write_all(self, files: Iterable[tuple[str, bytes]], *, replacing: tuple[str, ...]) -> None:
         """Write files, and delete our earlier ones under `replacing` that are not among them."""
@@ -158,6 +167,10 @@ def read_ledger(path: Path) -> dict[str, Any]:
     if found > FORMAT:
         raise InputError(f"{file} has the newer format {found}. Upgrade fiscalvar to open it.")
     return ledger
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content
 
 
 def _is_inside(name: str) -> bool:

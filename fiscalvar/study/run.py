@@ -114,6 +114,14 @@ def report_again(out: Path, *, export: bool) -> Outcome:
             else:
                 absent = f"{path.name} is missing or belongs to another run: run the study again."
                 errors[name] = InputError(failed.get(name, absent))
+        if releases := {storage.other_release(fit.versions) or "" for fit in fits.values()} - {""}:
+            note = (
+                f"Fits by fiscalvar {' and '.join(sorted(releases))} are reported here by "
+                f"{__version__}. Their draws and warnings lack any later corrections: run the "
+                "study again to get those."
+            )
+            say(True, note)
+            request = request.replace(notes=(note, *request.notes))
         outcome = _summarise(request, fits, errors)
         _write(folder, outcome.results, export)
         return outcome
@@ -152,12 +160,13 @@ def _finished(folder: Folder, name: str, job: Job, progress: bool) -> Fit | None
     except InputError:
         say(True, f"{name}: {path} is damaged; fitting again")
         return None
-    if not job.repeatable:
+    if release := storage.other_release(fit.versions):
+        kept = folder.keep_copy(path.name, f"fiscalvar-{release}")
+        say(progress, f"{name}: fitted by fiscalvar {release}, and kept as {kept}; fitting again")
+    elif not job.repeatable:
         say(progress, f"{name}: your own code may have changed; fitting again")
     elif fit.edited or Job.of(fit).fingerprint != job.fingerprint:
         say(progress, f"{name}: the data or the specification changed; fitting again")
-    elif fit.versions["fiscalvar"] != __version__:
-        say(progress, f"{name}: fitted by fiscalvar {fit.versions['fiscalvar']}; fitting again")
     else:
         say(progress, f"{name}: using the saved fit")
         return fit

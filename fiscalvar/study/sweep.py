@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fiscalvar._version import __version__
 from fiscalvar.errors import InputError
+from fiscalvar.fit.storage import code_digest
 from fiscalvar.inference.parallel import each_result
 from fiscalvar.inference.run import Run, Sampling
 from fiscalvar.reports.render import sweep_page
@@ -104,7 +104,7 @@ def _seed(job: Job) -> int:
 def _name(job: Job, request: Request) -> str:
     wording: Any = {"multipliers": {"__all__": {"kind", "currency"}}, "roles": {"currency"}}
     asked = request.model_dump_json(include={"multipliers", "horizon", "roles"}, exclude=wording)
-    return hashlib.sha256(f"{__version__} {job.fingerprint} {asked}".encode()).hexdigest()[:32]
+    return hashlib.sha256(f"{code_digest()} {job.fingerprint} {asked}".encode()).hexdigest()[:32]
 
 
 def _path(name: str) -> str:

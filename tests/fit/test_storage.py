@@ -72,6 +72,12 @@ def test_a_released_fit_opens_whole_and_gives_the_densities_and_forecasts_that_i
         np.testing.assert_allclose(now, then.get_group((name, quantity)), 1e-6, err_msg=quantity)
 
 
+@pytest.mark.parametrize("opener", [az.from_netcdf, xr.open_datatree, h5py.File])
+def test_a_fit_opens_while_another_reader_has_it_open(fit, path, opener):
+    with opener(path):
+        xr.testing.assert_equal(fv.Fit.open(path).posterior, fit.posterior)
+
+
 def test_a_newer_format_is_refused_by_name(path):
     with h5py.File(path, "r+") as file:
         file.attrs["format_version"] = FORMAT + 1
