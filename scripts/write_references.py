@@ -16,6 +16,8 @@ from fiscalvar._spec import Spec
 from fiscalvar.data.roles import Roles
 from fiscalvar.data.source import Data
 from fiscalvar.models.builtin import SCHEMES
+from fiscalvar.responses.baseline import Baseline
+from fiscalvar.responses.policy import Measure
 from fiscalvar.study.document import Document, ForecastKeys, Pool, Responses, SchemeKeys
 from fiscalvar.study.grid import SweepKeys
 from scripts.pages import markdown
@@ -36,6 +38,8 @@ TABLES: list[tuple[str, type[Spec], tuple[str, ...]]] = [
     ("`[derived.NAME]`", fv.Derived, ()),
     ("`[forecast]`", ForecastKeys, ()),
     ("`[policies.NAME]`", fv.Policy, ()),
+    ("A measure in `[policies.NAME.measures]`", Measure, ()),
+    ("A policy's `baseline`", Baseline, ()),
     ("`[pool]`", Pool, ()),
     ("`[sweep]`", SweepKeys, ()),
     ("`[schemes.NAME]`", SchemeKeys, ()),

@@ -188,10 +188,11 @@ class Fit[S: Stated](Drawn[S]):
         require("shock", shock or instrument, shocks)
         output = output or self.catalogue.roles.cycle or USUAL["output"]
         require("output variable", output, self.sample.names)
-        rule = self.sample, self.posterior, shocks[shock or instrument], instrument, output
+        rule = self.posterior, shocks[shock or instrument], instrument, output
         if total:
-            return total_elasticity(*rule, fiscal_variables(self.catalogue, [instrument], [output]))
-        return output_elasticity(*rule)
+            fiscal = fiscal_variables(self.catalogue, [instrument], [output])
+            return total_elasticity(self.catalogue, *rule, fiscal)
+        return output_elasticity(self.sample, *rule)
 
     def quantities(self) -> dict[str, xr.DataArray]:
         """Draws of the scheme's own quantities, such as `reliability`."""
@@ -261,19 +262,26 @@ class Fit[S: Stated](Drawn[S]):
         return forecast(future, structure, errors, np.random.default_rng(stream))
 
     def score(
-        self, path: Any, instrument: str = "tax", output: str = "gdp", **keys: Any
+        self, path: Any, instrument: str | None = None, output: str | None = None, **keys: Any
     ) -> xr.Dataset:
-        """A bill's `output`, `static`, `feedback` and `actual` (chain, draw, horizon[, state]).
+        """A policy's `output`, `static`, `feedback` and `actual` (chain, draw, horizon[, state]).
 
-        `path` is the change in the instrument at unchanged output, in percent of output and
-        negative for a cut, or a `Policy`, whose further `keys` may be given here. All are in
-        percent of output. A spending bill also has the `revenue` that it wins back, and `net`.
+        `path` is the change in the instrument at unchanged activity, in percent of output and
+        negative for a cut; a package of such paths by instrument; or a `Policy`, whose further
+        `keys` may be given here. The instrument and output default to `tax` and `gdp`, or to the
+        variables with those roles. A spending bill also has the `revenue` that it wins back, and
+        `net`. In a package the three costs gain the dimension `instrument`, and `balance` is the
+        change in the primary balance, positive if it improves. A `baseline` adds `interest`, `debt`
+        and `debt_ratio`.
         """
-        keys |= {} if instrument == "tax" else {"instrument": instrument}
-        keys |= {} if output == "gdp" else {"output": output}
-        policy = path.replace(**keys) if isinstance(path, Policy) else Policy(path, **keys)
-        bill = self.scheme.bill(self.sample, policy)
-        return bill.score(self.posterior, self._responses(bill.horizon, "sd", {}))
+        keys |= {k: v for k, v in {"instrument": instrument, "output": output}.items() if v}
+        if isinstance(path, Policy):
+            policy = path.replace(**keys)
+        elif isinstance(path, Mapping) and not path.keys().isdisjoint(self.variables + self.shocks):
+            policy = Policy(measures=path, **keys)
+        else:
+            policy = Policy(path, **keys)
+        return self.scheme.bill(self.sample, policy).score(self.posterior, self.irf)
 
     def to_arviz(self, *multipliers: Multiplier, horizon: int = 20) -> xr.DataTree:
         """`idata` with `posterior_predictive` and, if the prior is proper, `prior` and

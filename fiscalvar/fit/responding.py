@@ -102,7 +102,10 @@ class Responding(Spec):
 
     def bill(self, sample: Sample, policy: Policy) -> Bill:
         """A policy, read against the sample. A scheme that cannot score it says why."""
-        raise Undefined(NO_RULE)
+        catalogue = self.catalogue(sample)
+        if not any(shock.narrative for shock in catalogue.shocks):
+            raise Undefined(NO_RULE)
+        return Bill.of(policy, catalogue)
 
     def bounds(self, fit: Any, measure: Any, search: Mapping[str, Any]) -> xr.Dataset:
         """The work of `Fit.robust_bounds`, for the multiplier that `measure` takes of a fit."""

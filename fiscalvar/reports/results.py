@@ -15,8 +15,10 @@ from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.reports.charts.figures import Figures
 from fiscalvar.reports.render.files import files, write_report
+from fiscalvar.reports.render.workbook import workbook
 from fiscalvar.reports.sections.blocks import Listing
 from fiscalvar.reports.sections.document import Document
+from fiscalvar.reports.sections.scores import scorecards
 from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.questions import Questions, unfitted
 from fiscalvar.reports.summaries.study import StudySummary
@@ -100,7 +102,9 @@ class Results:
 
     def files(self, *, export: bool = False) -> Iterator[tuple[str, bytes]]:
         document = self.document  # First, since part of it may be made beside the tables.
-        return files(self.summary, self.overlap, document, export=export)
+        yield from files(self.summary, self.overlap, document, export=export)
+        if export and (cards := [each for each in scorecards(self.summarised) if each.scored]):
+            yield "tables/budget.xlsx", workbook(cards)
 
     @cached_property
     def document(self) -> Document:

@@ -1,4 +1,4 @@
-"""Which variables a budget sets, and which are the activity that revenue follows."""
+"""Which variables a budget sets, on which of its sides, and which are private activity."""
 
 import re
 import warnings
@@ -18,15 +18,45 @@ _BUDGET = re.compile(
     _PREFIX + r"(revenues?|receipts|spend(ing)?|expenditures?|outlays?|purchases|transfers?"
     r"|deficit|surplus)\b|^[gt]\b"
 )
+_TAX = re.compile(
+    _PREFIX + r"(tax(es|rev)?|revenues?|receipts|vat|dut(y|ies)|excises?|contributions|payroll"
+    r"|personal|corporate|pit|cit|consolidations?)\b|^t\b"
+)
+_SPENDING = re.compile(
+    _PREFIX + r"(spend(ing)?|expenditures?|outlays?|purchases|transfers?|benefits|subsidies"
+    r"|gov(t|ernment)?|public|defen[cs]e|military)\b|^g\b"
+)
+_BALANCE = re.compile(r"\b(deficit|surplus|balance)\b")
 _ALIKE, _LARGEST = np.log(3), np.log(0.55)  # of the instrument, and of output
+
+
+def _words(name: str, variable: Variable) -> list[str]:
+    """Its name, label and column, each in lower-case words."""
+    texts = name, variable.label or "", variable.sources(name)[0]
+    return [" ".join(re.findall(r"[^\W\d_]+", each.casefold())) for each in texts]
 
 
 def _named_fiscal(name: str, variable: Variable) -> bool | None:
     """Whether its name, column or label says that it is fiscal; None if they say nothing."""
-    text = " ".join([name, variable.sources(name)[0], variable.label or ""])
-    words = " ".join(re.findall(r"[^\W\d_]+", text.casefold()))
+    words = " ".join(_words(name, variable))
     verdicts = (_NEVER, False), (_PUBLIC, True), (_ACTIVITY, False), (_BUDGET, True)
     return next((verdict for pattern, verdict in verdicts if pattern.search(words)), None)
+
+
+def is_balance(catalogue: Catalogue, name: str) -> bool:
+    """Whether the variable is named as a deficit or a surplus, which sums other variables."""
+    return bool(_BALANCE.search(" ".join(_words(name, catalogue.variables[name]))))
+
+
+def side_of(catalogue: Catalogue, name: str) -> int | None:
+    """1 for revenue and -1 for spending, by a variable's or a shock's role, or else its name."""
+    roles = catalogue.roles
+    if name in roles.fiscal:
+        return 1 if name in roles.tax else -1
+    for words in _words(name, catalogue.variables.get(name, Variable())):
+        if _TAX.search(words) or _SPENDING.search(words):
+            return 1 if _TAX.search(words) else -1
+    return None
 
 
 def fiscal_variables(
@@ -34,19 +64,21 @@ def fiscal_variables(
 ) -> list[str]:
     """The taxes and kinds of spending, in the order of the variables.
 
-    They are the `instruments`, the variables that the scheme singles out for a shock, and those
-    whose name, column or label says so. `others`, which begin with output, are never among them.
+    They are the `instruments`, those that have such a role, those that the scheme singles out for
+    a shock, and those whose name, column or label says so. `others`, which begin with output, are
+    never among them.
     """
     names, instruments, others = list(catalogue.variables), list(instruments), list(others)
     shocked = {shock.variable for shock in catalogue.shocks} & set(names)
-    found = set(instruments) | (shocked if len(shocked) < len(names) else set())
+    found = {*instruments, *catalogue.roles.fiscal, *(shocked if len(shocked) < len(names) else ())}
+    others += filter(None, [catalogue.roles.cycle])
     named = {k: _named_fiscal(k, v) for k, v in catalogue.variables.items() if k not in others}
     found = {name for name, verdict in named.items() if verdict or name in found}
-    unknown = [name for name, verdict in named.items() if verdict is None]
-    if len(found) == 1 and (guess := _other_side(catalogue, *found, others[0], unknown)):
+    unknown = [name for name, verdict in named.items() if verdict is None and name not in found]
+    if len(found) == 1 and (guess := _other_side(catalogue, min(found), others[0], unknown)):
         warnings.warn(
             f"{guess!r} is taken to be a tax or public spending, since it is of the size of "
-            f"{instruments[0]!r}. If it is a part of private activity, the feedback is wrong. "
+            f"{min(found)!r}. If it is a part of private activity, the feedback is wrong. "
             "Set fiscal, the list of all the variables that a budget sets.",
             DataWarning,
             stacklevel=5,

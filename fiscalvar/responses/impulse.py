@@ -22,6 +22,7 @@ class Shock:
     delay: int = 0  # the horizon at which its own variable first moves
     regressor_sd: float | None = None  # for a narrative regressor: one shock, in its units
     column: str | None = None  # for a narrative regressor: its series
+    notice: int = 0  # for a narrative regressor: the longest notice whose effect is estimated
 
     @property
     def narrative(self) -> bool:

@@ -6,7 +6,8 @@ instrument reacts to output with the elasticity `θ = -K_output / K_f`, and the 
 cyclically adjusted instrument by `1 / K_f` (Caldara and Kamps, 2017).
 
 θ holds the other variables fixed, a tax base among them. What activity as a whole does to the
-instrument is `-Σ K_j u_j / K_f`, over every variable j that is not itself fiscal.
+instrument is `-Σ K_j u_j / K_f`, over every variable j that is not itself fiscal. The rules of
+several taxes are first solved together, since each may react to the legislated part of another.
 """
 
 from collections.abc import Collection, Sequence
@@ -16,6 +17,8 @@ import xarray as xr
 
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import Undefined
+from fiscalvar.responses.catalogue import Catalogue
+from fiscalvar.responses.fiscal import side_of
 from fiscalvar.responses.impulse import Shock, impulse_responses
 
 _MATRIX = ("variable", "other_variable")
@@ -88,13 +91,41 @@ def _scale(sample: Sample, instrument: str, output: str) -> float:
     return (above.scale if above.is_log else 1.0) / (below.scale if below.is_log else 1.0)
 
 
+def _own_weights(
+    catalogue: Catalogue, posterior: xr.Dataset, shock: Shock, instrument: str
+) -> xr.DataArray:
+    """K with no weight on the other identified instruments of the same side of the budget."""
+    weights, side = _weights(posterior, shock, instrument), side_of(catalogue, instrument)
+    rules = {instrument: weights} | {
+        each.name: _weights(posterior, each, each.name)
+        for each in catalogue.shocks
+        if each.name not in (instrument, shock.name)
+        and _is_own(posterior, each, each.name)
+        and side
+        and side == side_of(catalogue, each.name)
+    }
+    if len(rules) == 1:
+        return weights
+    places = weights.indexes["variable"].get_indexer(list(rules))
+    return xr.apply_ufunc(
+        lambda rows: np.linalg.solve(rows[..., places], rows)[..., 0, :],
+        xr.concat(rules.values(), "rule"),
+        input_core_dims=[["rule", "variable"]],
+        output_core_dims=[["variable"]],
+    )
+
+
 def activity_slopes(
-    sample: Sample, posterior: xr.Dataset, shock: Shock, instrument: str, fiscal: Collection[str]
+    catalogue: Catalogue,
+    posterior: xr.Dataset,
+    shock: Shock,
+    instrument: str,
+    fiscal: Collection[str],
 ) -> xr.DataArray:
     """The instrument's move (chain, draw, variable[, state]) for a rise of one in each variable,
     as they enter the VAR. It is zero for `fiscal` ones, but for their divisor: a fiscal variable
     over output falls when output rises, and that is activity too."""
-    weights = _weights(posterior, shock, instrument)
+    sample, weights = catalogue.sample, _own_weights(catalogue, posterior, shock, instrument)
     names, variables = list(weights["variable"].values), sample.variables
     activity = np.diag([float(name not in (instrument, *fiscal)) for name in names])
     logs = {variables[k].sources(k)[0]: k for k in names if variables[k].is_log and k not in fiscal}
@@ -119,7 +150,7 @@ def output_elasticity(
 
 
 def total_elasticity(
-    sample: Sample,
+    catalogue: Catalogue,
     posterior: xr.Dataset,
     shock: Shock,
     instrument: str,
@@ -133,9 +164,9 @@ def total_elasticity(
     impact = xr.dot(covariance, weights.rename(variable="other_variable"), dim="other_variable")
     shared = impact * impact.sel(variable=output, drop=True) / (weights * impact).sum("variable")
     moves = covariance.sel(other_variable=output, drop=True) - shared
-    slopes = activity_slopes(sample, posterior, shock, instrument, fiscal)
+    slopes = activity_slopes(catalogue, posterior, shock, instrument, fiscal)
     slope = xr.dot(slopes, moves, dim="variable") / moves.sel(variable=output, drop=True)
-    return (slope / _scale(sample, instrument, output) + 0.0).rename("output_elasticity")
+    return (slope / _scale(catalogue.sample, instrument, output) + 0.0).rename("output_elasticity")
 
 
 def responses_by_elasticity(

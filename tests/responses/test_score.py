@@ -222,9 +222,9 @@ def test_recursive_states_are_scored_by_the_rule_of_each_state():
     halves = [linear.posterior.isel(draw=[k, k + 2]).assign_coords(draw=[0, 1]) for k in (0, 1)]
     states = xr.concat(halves, "state").assign_coords(state=["low", "high"])
     rule = linear.catalogue.shocks[-1], "tax", ["spending"]
-    found = activity_slopes(linear.sample, states, *rule)
+    found = activity_slopes(linear.catalogue, states, *rule)
     for half, state in zip(halves, found.state.values, strict=True):
-        expected = activity_slopes(linear.sample, half, *rule)
+        expected = activity_slopes(linear.catalogue, half, *rule)
         np.testing.assert_allclose(found.sel(state=state), expected, atol=1e-9)
 
 

@@ -19,14 +19,14 @@ from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.track_record import Windows, forecast_record
 from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.quantity import Summary, as_rows, table
+from fiscalvar.reports.summaries.scores import Key, chance_lower, read_policy, views
 from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.pooling import pool
 from fiscalvar.responses.score import Bill
 
 POOLED = "pooled"
-WHOLE = "all years"  # the label of a total in money, or of an average in percent
-Key = tuple[str, str]  # a view of a score, and its part, such as ("annual_score", "feedback")
+FORECAST = ("forecast", "")
 
 
 @contextmanager
@@ -48,18 +48,6 @@ def read_forecast(spec: Forecast, scheme: Scheme, sample: Sample) -> Future:
             require("shock", name, shocks)
     future.check(shocks)
     return future
-
-
-def read_policy(policy: Policy, scheme: Scheme, sample: Sample) -> Bill:
-    """As `read_forecast`."""
-    catalogue = scheme.catalogue(sample)
-    with _naming():
-        bases = policy.base, policy.revenue_base
-        for name in filter(None, [policy.instrument, policy.output, policy.revenue, *bases]):
-            require("variable", name, catalogue.variables)
-        for name in filter(None, [policy.instrument, policy.revenue]):
-            require("shock", name, catalogue.shock_names)
-    return scheme.bill(sample, policy)
 
 
 def check_budget(
@@ -138,12 +126,25 @@ class Budget:
 
     @cached_property
     def scores(self) -> dict[str, Answers]:
-        return {
-            name: self._answers(
-                f"The policy {name!r}", partial(_views, each.replace(label=each.label or name))
-            )
-            for name, each in self.policies.items()
-        }
+        def answers(name: str, policy: Policy) -> Answers:
+            policy = policy.replace(label=policy.label or name)
+            return self._answers(f"The policy {name!r}", lambda fit, _: views(policy, fit))
+
+        return {name: answers(name, each) for name, each in self.policies.items()}
+
+    @cached_property
+    def bills(self) -> dict[str, dict[str, Bill]]:
+        """Each policy as it is read by each scheme that scores it."""
+        fits, scores = {name: each.fit for name, each in self.summaries.items()}, self.scores
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FiscalvarWarning)  # The scores hold them.
+            return {
+                name: {
+                    k: read_policy(each, fits[k].scheme, fits[k].sample)
+                    for k in scores[name].summaries
+                }
+                for name, each in self.policies.items()
+            }
 
     @cached_property
     def records(self) -> dict[tuple[str, ...], pd.DataFrame]:
@@ -169,6 +170,11 @@ class Budget:
         for name, answers in [(None, self.forecasts), *self.scores.items()]:
             for scheme, summaries in [*answers.summaries.items(), (POOLED, answers.pooled)]:
                 rows = [self._rows(name, key, each.figures) for key, each in summaries.items()]
+                if name and (ratio := summaries.get(("score", "debt_ratio"))):
+                    chance = xr.Dataset({"estimate": chance_lower(ratio.draws)})
+                    rows.append(
+                        as_rows(chance, quantity="probability_debt_ratio_lower", shock=name)
+                    )
                 if rows := [each for each in rows if each]:
                     parts.append(table(rows).assign(scheme=scheme))
         return parts
@@ -179,18 +185,20 @@ class Budget:
             ahead = np.arange(figures.sizes["period"]) + 1
             figures = figures.drop_vars("period").rename_dims(period="horizon")
             return as_rows(figures.assign_coords(horizon=ahead), quantity=view)
-        policy = self.policies[name]
-        if view == "elasticity":
+        if view == "elasticity" or part.startswith("effect_"):
             return {}
+        policy, bills = self.policies[name], list(self.bills[name].values())
         if "year" in figures.dims:
-            fit = self.summaries[next(iter(self.scores[name].summaries))].fit
-            years = fit.scheme.bill(fit.sample, policy).schedule.years
-            ends = np.flatnonzero(np.diff(years, append=np.inf))
             figures = figures.isel(year=slice(-1)).drop_vars("year").rename_dims(year="horizon")
-            figures = figures.assign_coords(horizon=ends)
-        variable = {"output": policy.output, "revenue": policy.revenue or "tax"}
-        labels = {"shock": name, "variable": variable.get(part, policy.instrument)}
-        return as_rows(figures, quantity=f"{view}_{part}", **labels)
+            figures = figures.assign_coords(horizon=bills[0].schedule.window.ends)
+        labels = {"quantity": f"{view}_{part}", "shock": name}
+        if part == "output":
+            labels["variable"] = policy.output
+        elif part == "revenue":
+            labels["variable"] = max(each.revenue_name for each in bills)
+        elif part in ("static", "feedback", "actual", "net") and not policy.measures:
+            labels["variable"] = policy.instrument
+        return as_rows(figures, **labels)
 
     def _answers(
         self,
@@ -228,6 +236,12 @@ class Budget:
         weights = {name: each for name, each in weights.items() if name in found.summaries}
         if len(found.summaries) < 2 or not weights:
             return
+        # Every line of a pooled table is of the same schemes: those that give a balance, if any do.
+        weights = {
+            name: each
+            for name, each in weights.items()
+            if ("score", "balance") in found.summaries[name]
+        } or weights
         for key in found.summaries[next(iter(weights))]:
             draws = {k: each.draws for k, each in found.across(key).items() if k in weights}
             if len(draws) == len(weights) and len(set(map(outline, draws.values()))) == 1:
@@ -239,24 +253,7 @@ class Budget:
 def outline(draws: xr.DataArray) -> tuple[tuple[object, ...], ...]:
     """Equal for two forecasts exactly when they are of the same things in the same periods."""
     return tuple(
-        tuple(draws[k].values) for k in ("period", "variable", "unit") if k in draws.coords
+        tuple(draws[k].values)
+        for k in ("period", "variable", "unit", "instrument")
+        if k in draws.coords
     )
-
-
-def _views(policy: Policy, fit: Fit, _: bool) -> tuple[dict[Key, xr.DataArray], dict[str, float]]:
-    """A score by period, by year and in money, and the elasticity behind each feedback."""
-    bill, score = read_policy(policy, fit.scheme, fit.sample), fit.score(policy)
-    periods = bill.schedule.before + score.sizes["horizon"]
-    views = {"score": score}
-    for view in ("annual_score", "money_score")[: 1 + bool(policy.annual_output)]:
-        years = policy.by_year(score, money=view == "money_score")
-        whole = years.sum("year") if view == "money_score" else score.sum("horizon") / periods
-        views[view] = xr.concat([years, whole.expand_dims(year=[WHOLE])], "year")
-    found = {(view, str(part)): each[part] for view, each in views.items() for part in each}
-    for part, units in {"feedback": bill.units, "revenue": bill.revenue}.items():
-        if units:
-            found["elasticity", part] = fit.elasticity(units.spec.instrument, policy.output)
-    return found, {"share_growing": score.share_growing, "share": bill.share}
-
-
-FORECAST = ("forecast", "")

@@ -51,7 +51,7 @@ class Questions:
             roles=roles,
             multipliers=tuple(each.with_roles(roles) for each in self.multipliers),
             scenarios=tuple(each.with_roles(roles) for each in self.scenarios),
-            policies={name: roles.filled(each) for name, each in self.policies.items()},
+            policies={name: each.with_roles(roles) for name, each in self.policies.items()},
         )
 
     def cast(self, sample: Sample) -> Sample:
