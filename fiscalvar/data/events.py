@@ -118,7 +118,7 @@ def event_series(
             raise InputError(f"the span starts in {first}, after its end in {last}: swap the two.")
     covered = (index >= first) & (index <= last)
     totals = pd.Series(np.where(covered, 0.0, np.nan), index=index)
-    grid = _grid(events)
+    grid = list_grid(events)
     fates: Counter[str] = Counter()
     moved, outside = [], []
     with within(grid.origin):
@@ -234,7 +234,8 @@ def _list_keys(grid: Grid) -> str | None:
     return f'date = "{date}" and amount = "{amounts[0]}"' if named or scattered else None
 
 
-def _grid(events: Events) -> Grid:
+def list_grid(events: Events) -> Grid:
+    """The cells of a list of measures."""
     if not isinstance(events.source, str):
         names = list(dict.fromkeys(key for row in events.source for key in row))
         rows: list[Sequence[object]] = [

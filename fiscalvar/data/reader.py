@@ -11,8 +11,9 @@ from pydantic import Field
 from fiscalvar._spec import Names, within
 from fiscalvar.data.events import Events, event_series, lists_pointed_out
 from fiscalvar.data.files.calendars import Calendar
+from fiscalvar.data.files.countries import Register
 from fiscalvar.data.files.formats import choose_sheets
-from fiscalvar.data.files.frames import as_frame, column, convert, noted
+from fiscalvar.data.files.frames import as_frame, column, convert, noted, with_prefix
 from fiscalvar.data.files.grids import frame_grid
 from fiscalvar.data.files.joining import Part, join, one_of_each
 from fiscalvar.data.files.layout import holds_dates
@@ -21,6 +22,9 @@ from fiscalvar.data.files.providers import recognise
 from fiscalvar.data.files.tables import read_grid
 from fiscalvar.data.formulas import evaluate, summed_columns
 from fiscalvar.data.online import downloads, is_online
+from fiscalvar.data.panel_files.joining import join_countries
+from fiscalvar.data.panel_reader import Opened, chosen_countries, derive_each, read_sources
+from fiscalvar.data.panels import to_panel
 from fiscalvar.errors import InputError
 
 type Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any] | File
@@ -30,6 +34,8 @@ _WITHOUT_SHEETS = (".csv", ".tsv", ".txt", ".dta", ".parquet", ".gz")
 class Preparation(Options):
     """How to read sources, bring them to one frequency, and derive columns from them."""
 
+    country_names: dict[str, str] = Field(default_factory=dict)
+    """In a panel, the name to use for one that a file has, such as `{ "Korea, S." = "KOR" }`."""
     frequency: Frequency | None = None
     """The frequency to bring the data to. Default: theirs, or quarterly if some are monthly."""
     aggregate: Rule | dict[str, Rule] = Field(default_factory=dict)
@@ -58,6 +64,8 @@ def read(
     encoding: str | None = None,
     missing: object = None,
     where: Mapping[str, object] | None = None,
+    panel: str | bool | None = None,
+    country_names: Mapping[str, str] | None = None,
     start: str | int | None = None,
     fiscal_year_start: int | None = None,
     frequency: str | None = None,
@@ -82,6 +90,9 @@ def read(
         encoding: The code page of a text file that is not Unicode or Windows-1252.
         missing: Further codes for a missing value, such as -999.
         where: Keep only the rows with these values, such as `{"country": "US"}`.
+        panel: Read several countries, into a frame indexed by (country, period): the column that
+            names them, the pattern of the headings, as "{country}_{series}", or True to find them.
+        country_names: In a panel, the name to use for one that a file has.
         start: The first period of rows that have no dates, such as "1960Q1".
         fiscal_year_start: The month, 1 to 12, in which a fiscal year begins.
         frequency: "annual", "quarterly" or "monthly". Data are never interpolated.
@@ -119,14 +130,41 @@ def _prepare(sources: Sequence[Any], plan: Preparation) -> pd.DataFrame:
     """Read, join, and add the plan's columns and events."""
     if not sources:
         raise InputError("there is nothing to read: name at least one file.")
+    opened = _opened(sources, plan)
+    if any(file.panel or file.country for file, _, _ in opened):
+        return _panel(sources, plan)
+    if plan.country_names:
+        raise InputError("`country_names` has nothing to do without `panel`. Set it, or remove it.")
+    parts: list[Part] = []
+    for file, calendar, data in opened:
+        parts += _from_file(file, calendar) if data is None else _from_frame(file, data, calendar)
+    return _derive(join(parts, plan.frequency, plan.aggregate), plan)
+
+
+def _panel(sources: Sequence[Any], plan: Preparation) -> pd.DataFrame:
+    wanted, where = chosen_countries(plan)
+    read = read_sources(_opened(sources, plan.replace(where=where)))
+    register = Register(plan.country_names)
+    frames = join_countries(read, register, wanted, plan.frequency, plan.aggregate)
+
+    def derive(frame: pd.DataFrame, events: Mapping[str, Events]) -> pd.DataFrame:
+        return _derive(frame, plan.replace(events=events))
+
+    frames = derive_each(frames, derive, plan.events, register, plan.panel)
+    register.require_renamed()
+    return to_panel(frames)
+
+
+def _opened(sources: Sequence[Any], plan: Preparation) -> list[Opened]:
+    """Each source with the options that hold for it. A DataFrame's `path` is what to call it."""
     shared = {
         key: getattr(plan, key) for key in plan.model_fields_set if key in Options.model_fields
     }
-    parts: list[Part] = []
+    opened: list[Opened] = []
     for number, source in enumerate(sources, 1):
         if isinstance(source, pd.DataFrame | pd.Series):
             label = "the data" if len(sources) == 1 else f"source {number}"
-            parts += _from_frame(label, source, plan, _calendar(plan, plan, len(sources)))
+            opened.append((File(label, **shared), _calendar(plan, plan, len(sources)), source))
             continue
         if isinstance(source, str | os.PathLike):
             source = File(os.fspath(source))
@@ -138,8 +176,8 @@ def _prepare(sources: Sequence[Any], plan: Preparation) -> pd.DataFrame:
         if len(sources) > 1 and Path(source.path).suffix.lower() in _WITHOUT_SHEETS:
             own.setdefault("sheet", ())  # A sheet named for all files is meant for the workbooks.
         file = File(**shared | own)
-        parts += _from_file(file, _calendar(file, plan, len(sources), own))
-    return _derive(join(parts, plan.frequency, plan.aggregate), plan)
+        opened.append((file, _calendar(file, plan, len(sources), own), None))
+    return opened
 
 
 def _calendar(
@@ -150,9 +188,8 @@ def _calendar(
     return Calendar(options.start, options.fiscal_year_start, plan.frequency, shared)
 
 
-def _from_frame(
-    label: str, data: pd.DataFrame | pd.Series, options: Options, calendar: Calendar
-) -> list[Part]:
+def _from_frame(options: File, data: pd.DataFrame | pd.Series, calendar: Calendar) -> list[Part]:
+    label = options.path
     dated = isinstance(data.index, pd.PeriodIndex | pd.DatetimeIndex)
     told = (calendar.start or calendar.fiscal_year_start) and not (dated and calendar.shared)
     if options.where or told or "OBS_VALUE" in getattr(data, "columns", ()):
@@ -188,17 +225,6 @@ def _from_file(file: File, calendar: Calendar) -> list[Part]:
                 frame.attrs.setdefault("aliases", {})[path.stem] = frame.columns[0]
             parts.append((label, with_prefix(frame, file.prefix)))
     return parts
-
-
-def with_prefix(frame: pd.DataFrame, prefix: str) -> pd.DataFrame:
-    """The frame with `prefix` before each of its names."""
-    result = frame.add_prefix(prefix)
-    for key in {"unreadable", "refused", "aliases"} & set(frame.attrs):
-        result.attrs[key] = {
-            prefix + name: prefix + value if key == "aliases" else value
-            for name, value in frame.attrs[key].items()
-        }
-    return result
 
 
 def _derive(frame: pd.DataFrame, plan: Preparation) -> pd.DataFrame:

@@ -8,9 +8,10 @@ from pydantic import Field, field_validator
 
 from fiscalvar._spec import Span
 from fiscalvar.data import datasets
+from fiscalvar.data.files.frames import with_prefix
 from fiscalvar.data.files.options import File, PathText
 from fiscalvar.data.online import is_online
-from fiscalvar.data.reader import Preparation, prepare, with_prefix
+from fiscalvar.data.reader import Preparation, prepare
 
 
 class Data(Preparation):

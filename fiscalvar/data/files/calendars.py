@@ -32,6 +32,8 @@ class Calendar(NamedTuple):
     frequency: str | None = None
     shared: frozenset[str] = frozenset()
     """The keys that were given for several files at once, and hold only where they are needed."""
+    gaps: bool = False
+    """Periods may be absent, as they may in a panel."""
 
     def first_period(self) -> pd.Period:
         """`start` as a period, of the frequency that it is written in or else of `frequency`."""
@@ -95,10 +97,12 @@ def date_rows(
     *,
     fiscal: bool = False,
     gaps: bool = False,
+    repeats: bool = False,
 ) -> tuple[pd.PeriodIndex, list[str]]:
     """The calendar period of each label, and notes on whatever was not read as it is written.
 
-    `fiscal` says that the heading calls the years fiscal. `gaps` allows periods to be absent.
+    `fiscal` says that the heading calls the years fiscal. `gaps` allows periods to be absent,
+    and `repeats` allows them to recur.
     """
     parts = [unmarked(label) for label in labels]
     split = all(part.split for part in parts) and len(set(map(fold, labels))) > 1
@@ -115,7 +119,7 @@ def date_rows(
         "serial" in each and ANY not in each and "quarter" not in each for each in found
     )
     if not fits or days:
-        return parse_periods(plain, place, gaps=gaps), notes
+        return parse_periods(plain, place, gaps=gaps, repeats=repeats), notes
     first_month, number = calendar.fiscal_year_start, fits[0].per_year
     turn = _turn(fits[0].counts, number)
     told = number == 4 and first_month is not None and not _names_months(plain)
@@ -126,7 +130,7 @@ def date_rows(
             "`fiscal_year_start` of its own."
         )
     if number == 1 or not (fiscal or turn or (told and not shared)):
-        index = parse_periods(plain, place, gaps=gaps)
+        index = parse_periods(plain, place, gaps=gaps, repeats=repeats)
         if split:
             index += int((first_month or 1) > 6)
             why = "which holds most of it" if first_month else "in which it begins"
@@ -147,7 +151,8 @@ def date_rows(
         split,
         _names_months(plain),
     )
-    require_consecutive(index, place, gaps=gaps)
+    if not repeats:
+        require_consecutive(index, place, gaps=gaps)
     if first_month > 1:
         note = f"the fiscal {UNITS[number]} {shown(labels[0])} is {index[0]}."
         if not split:

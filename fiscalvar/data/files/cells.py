@@ -165,6 +165,14 @@ def to_numbers(
     return result
 
 
+def common_mark(columns: Iterable[Sequence[object]]) -> str | None:
+    """The decimal mark, if all the columns that reveal one reveal the same."""
+    marks = {_vote([values_of(c) for c in cells if isinstance(c, str)]) for cells in columns} - {
+        None
+    }
+    return marks.pop() if len(marks) == 1 else None
+
+
 def _vote(pairs: list[tuple[float | None, float | None]]) -> str | None:
     """The decimal mark that most of a column's unambiguous cells use."""
     marks = Counter(

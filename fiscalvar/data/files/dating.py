@@ -4,7 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import pandas as pd
+
 from fiscalvar.data.files.cells import clean, fold, is_blank, is_number, is_text
+from fiscalvar.data.files.countries import is_country_heading
 from fiscalvar.data.files.labels import (
     ANY,
     MONTH,
@@ -162,6 +165,25 @@ def find_dates(columns: Sequence[Sequence[object]], across: bool = False) -> lis
         if _announced(columns[i]) or sum(not is_number(cell) for cell in dated) > 2:
             return [Dates((i,), columns[i])]
     return []
+
+
+def date_level(index: pd.Index) -> int | None:
+    """Which level of an index of countries and dates holds the dates. None for any other index."""
+    if index.nlevels != 2 or not len(index):
+        return None
+    levels = [index.unique(k).dropna() for k in range(2)]
+    dated = [
+        all(ANY in candidates(c) if is_number(c) else candidates(c) for c in each[:50])
+        for each in levels
+    ]
+    if dated[0] == dated[1]:
+        return None
+    other = dated.index(False)
+    # Years beside their quarters or months are one country's dates.
+    parts = all(map(_part, levels[other])) and not is_country_heading(index.names[other])
+    if parts and (other == 1 or is_date_word(index.names[other])):
+        return None
+    return 1 - other
 
 
 def same_time(first: Dates, second: Dates) -> bool:

@@ -55,13 +55,22 @@ _DATA_MEMBER = (
 
 
 def choose_sheets(
-    path: Path, wanted: Sequence[str], encoding: str | None, holds_data: Callable[[Grid], bool]
+    path: Path,
+    wanted: Sequence[str],
+    encoding: str | None,
+    holds_data: Callable[[Grid], bool],
+    every: bool = False,
 ) -> list[Grid]:
     """The sheets that are `wanted` by name or, if none is, the only one that holds data.
 
-    Several are taken unasked only where they are parts of one download.
+    Several are taken unasked only where they are parts of one download, or with `every`.
     """
     sheets = _open(path.name, _content(path), encoding)
+
+    def opened(title: str) -> Grid:
+        grid = providers.recognise(sheets[title]())
+        return grid.hinted(title=title) if len(sheets) > 1 else grid
+
     if wanted and "" in sheets:
         raise InputError(f"{path.name} is not a workbook and has no sheets. Remove `sheet`.")
     if wanted:
@@ -70,13 +79,16 @@ def choose_sheets(
             if fold(name) not in titles:
                 raise InputError(f"{path.name}: {unknown('sheet', name, sheets)}")
         chosen = [name if name in sheets else titles[fold(name)] for name in wanted]
-        return [providers.recognise(sheets[title]()) for title in chosen]
-    grids = {title: providers.recognise(sheet()) for title, sheet in sheets.items()}
+        return [opened(title) for title in chosen]
+    grids = {title: opened(title) for title in sheets}
     filled = {title: grid for title, grid in grids.items() if len(grids) == 1 or holds_data(grid)}
     dated = bool(filled)
     filled = filled or {title: grid for title, grid in grids.items() if holds_numbers(grid)}
     if len(filled) == 1:
-        return list(filled.values())
+        return [grid.hinted(title="") for grid in filled.values()]
+    if every and dated:
+        grids = {title: _without_country(grid) for title, grid in filled.items()}
+        return providers.together(list(grids.values())) or list(filled.values())
     if parts := providers.together(list(filled.values())):
         return parts
     choose = f"Choose with `sheet`, among {', '.join(map(repr, filled or sheets))}"
@@ -87,6 +99,10 @@ def choose_sheets(
         f"{'several' if filled else 'none'}. {choose}; for rows with no dates, give the first "
         'period as `start`, such as start = "1960Q1".'
     )
+
+
+def _without_country(grid: Grid) -> Grid:
+    return grid.hinted(subject=[each for each in grid.hints.subject if each != grid.hints.country])
 
 
 def data_sheets(path: Path, holds_data: Callable[[Grid], bool]) -> list[str]:

@@ -23,7 +23,15 @@ import pandas as pd
 from fiscalvar._spec import unknown
 from fiscalvar.data.files.calendars import Calendar, date_rows, is_fiscal_heading
 from fiscalvar.data.files.cells import Numbers, clean, fold, to_numbers
-from fiscalvar.data.files.dating import Dates, find_dates, paired, regularity, same_time, with_years
+from fiscalvar.data.files.dating import (
+    Dates,
+    date_level,
+    find_dates,
+    paired,
+    regularity,
+    same_time,
+    with_years,
+)
 from fiscalvar.data.files.periods import (
     FORMS,
     is_calendar,
@@ -89,6 +97,17 @@ def noted(frame: pd.DataFrame, note: str) -> None:
     frame.attrs["notes"] = [*frame.attrs.get("notes", ()), note]
 
 
+def with_prefix(frame: pd.DataFrame, prefix: str) -> pd.DataFrame:
+    """The frame with `prefix` before each of its names."""
+    result = frame.add_prefix(prefix)
+    for key in {"unreadable", "refused", "aliases"} & set(frame.attrs):
+        result.attrs[key] = {
+            prefix + name: prefix + value if key == "aliases" else value
+            for name, value in frame.attrs[key].items()
+        }
+    return result
+
+
 def as_frame(data: Any) -> pd.DataFrame:
     """Any DataFrame with dates in its index or in its columns, as a frame. The input is kept."""
     if (
@@ -127,6 +146,14 @@ def convert(
         for name in data.columns
     ]
     cells = [data.iloc[:, i].tolist() for i in range(len(names))]
+    level = date_level(data.index)
+    if level is not None and data.index.get_level_values(level).has_duplicates:
+        first, *others = data.index.unique(1 - level).tolist()
+        if others:
+            raise InputError(
+                f"the data are a panel of {len(others) + 1} countries. Choose one, as in "
+                f"data.loc[{first!r}], or fit them all with fiscalvar.Panel or `[panel]`."
+            )
     index, used, notes = _periods(data.index, names, cells, date)
     kept = [i for i in range(len(names)) if i not in used]
     frame = assemble(

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from fiscalvar.data.files.dating import date_level
 from fiscalvar.errors import InputError
 
 MAX_BYTES = 100_000_000
@@ -45,6 +46,10 @@ class Hints(NamedTuple):
     suffix: str = ""
     """What of the subject tells them from their namesakes in other parts."""
     notes: Sequence[str] = ()
+    title: str = ""
+    """The sheet's name, where its file has several."""
+    country: str = ""
+    """The one country that all the series are of."""
 
 
 @dataclass(frozen=True)
@@ -106,10 +111,15 @@ type Sheets = dict[str, Callable[[], Grid]]  # A file without sheets has one, na
 def frame_grid(name: str, data: pd.DataFrame) -> Grid:
     """A DataFrame as a grid: a row of names, then its rows, numbered from 1."""
     if data.index.names != [None] or data.index.dtype.kind not in "iu":
-        data = data.rename_axis([each or "date" for each in data.index.names])
+        dates = date_level(data.index)
+        usual = ["date" if dates in (None, k) else "country" for k in range(data.index.nlevels)]
+        data = data.rename_axis([a or b for a, b in zip(data.index.names, usual, strict=True)])
         data = data.reset_index(allow_duplicates=True)
     cells = [data.iloc[:, j].tolist() for j in range(data.shape[1])]
-    rows = [[str(each) for each in data.columns], *zip(*cells, strict=True)]
+    names = [
+        " ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in data.columns
+    ]
+    rows = [names, *zip(*cells, strict=True)]
     return Grid(name, rows, range(len(rows)))
 
 

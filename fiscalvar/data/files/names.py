@@ -85,15 +85,49 @@ def better_names(grid: Grid, dates: Dates, layout: Layout, columns: list[int]) -
     return {}
 
 
-def _told_apart(parts: Sequence[Sequence[str]]) -> list[str]:
-    """Each series' first part and, in brackets, such others as tell it from its namesakes."""
+def shared_names(grid: Grid, dates: Dates, rows: list[int], owners: Mapping[int, str]) -> list[str]:
+    """A name for each of a panel's columns, the same in every country. Empty if there is none.
+
+    `owners` gives each column's country, and `rows` are those that may hold the names.
+    """
+    cells = {i: [clean(grid.cell(i, j)) for j in owners] for i in rows}
+    countries = list(owners.values())
+    fullest, most = Counter(countries).most_common(1)[0]
+
+    def merit(i: int) -> tuple[int, int]:
+        return len(set(zip(countries, cells[i], strict=True))), -len(set(cells[i]))
+
+    order = [i for i in grid.hints.names if i in rows]
+    if not order:
+        # A row that differs between countries more than within them holds their own remarks.
+        able = [
+            i
+            for i in rows
+            if all(cells[i])
+            and len(set(cells[i])) <= 2 * most - 1
+            and not any(_ABOUT.fullmatch(fold(grid.cell(i, j))) for j in dates.columns)
+        ]
+        if not able:
+            return [""] * len(owners)
+        best = [i for i in able if merit(i) == max(map(merit, able))]
+        first = best_heading(grid, best, dates, [j for j in owners if owners[j] == fullest])
+        order = [first, *(i for i in rows if i != first)]
+    return _told_apart(list(zip(*(cells[i] for i in order), strict=True)), countries)
+
+
+def _told_apart(parts: Sequence[Sequence[str]], countries: Sequence[str] = ()) -> list[str]:
+    """Each series' first part and, in brackets, such others as tell it from its namesakes in one
+    country."""
+    countries = countries or [""] * len(parts)
     extras: list[list[str]] = [[] for _ in parts]
     for k in range(1, len(parts[0]) if parts else 0):
         namesakes = defaultdict(list)
         for j, own in enumerate(parts):
             namesakes[own[0], *extras[j]].append(j)
         for group in namesakes.values():
-            if len({parts[j][k] for j in group}) > 1:
+            if len({(countries[j], parts[j][k]) for j in group}) > len(
+                {countries[j] for j in group}
+            ):
                 for j in group:
                     extras[j] += filter(None, [parts[j][k]])
     return [
@@ -102,10 +136,14 @@ def _told_apart(parts: Sequence[Sequence[str]]) -> list[str]:
     ]
 
 
-def add_aliases(frame: pd.DataFrame, others: Mapping[str, Iterable[str]]) -> None:
-    """Let each series answer to those of its `others` that no other series shares."""
+def unique_aliases(others: Mapping[str, Iterable[str]]) -> dict[str, str]:
+    """The series that each of the `others` means, for those that no two series share."""
     pairs = [(other, name) for name, own in others.items() for other in dict.fromkeys(own) if other]
     times = Counter(other for other, _ in pairs)
-    aliases = {other: name for other, name in pairs if times[other] == 1 and other != name}
-    if aliases:
+    return {other: name for other, name in pairs if times[other] == 1 and other != name}
+
+
+def add_aliases(frame: pd.DataFrame, others: Mapping[str, Iterable[str]]) -> None:
+    """Let each series answer to those of its `others` that no other series shares."""
+    if aliases := unique_aliases(others):
         frame.attrs["aliases"] = aliases | frame.attrs.get("aliases", {})

@@ -42,6 +42,10 @@ class Options(Spec):
     """Further codes for a missing value, such as -999."""
     where: dict[str, Texts] = Field(default_factory=dict)
     """Keep only the rows with these values, such as `{ country = "US" }`."""
+    panel: str | bool | None = None
+    """Read several countries or regions: the column that names them, the pattern of the headings,
+    such as `"{country}_{series}"`, or `true` to find them. In one file's own options, `false` says
+    that its series serve all countries."""
     start: Date | None = None
     """The first period of rows that have no dates, such as `1960Q1`."""
     fiscal_year_start: Annotated[Whole, Field(ge=1, le=12)] | None = None
@@ -53,5 +57,7 @@ class File(Options):
 
     path: PathText = Field(kw_only=False)
     """The file, or in a study file also the name of a data set."""
+    country: str | None = None
+    """In a panel, the country of a file that holds only one and does not name it."""
     prefix: str = ""
     """Text to put before each name, to tell this file's series from another's."""

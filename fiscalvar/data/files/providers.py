@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from fiscalvar.data.files.cells import clean, fold, is_blank, is_number
+from fiscalvar.data.files.countries import is_country_heading
 from fiscalvar.data.files.grids import Grid, Row
 from fiscalvar.data.files.labels import candidates, unmarked
 from fiscalvar.errors import DataWarning
@@ -157,6 +158,7 @@ def _eurostat_sheet(grid: Grid) -> Grid | None:
         is_part=True,
         subject=[cells[-1] for cells in fixed if len(cells) > 1 and not cells[0].endswith(":")],
         notes=_flag_note(flags),
+        country=next((row[-1] for row in fixed if row[1:] and is_country_heading(row[0])), ""),
     )
 
 

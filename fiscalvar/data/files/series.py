@@ -24,7 +24,7 @@ from fiscalvar.data.files.layout import Layout
 from fiscalvar.data.files.names import add_aliases, better_names, line_numbers, without_footnotes
 from fiscalvar.data.files.options import Options
 from fiscalvar.data.files.periods import FORMS, per_year, shown, to_index
-from fiscalvar.data.files.stacked import Stack, data_columns, stacks, value_column
+from fiscalvar.data.files.stacked import Stack, data_columns, stacks
 from fiscalvar.errors import DataWarning, InputError
 
 
@@ -37,8 +37,11 @@ class Table(NamedTuple):
     layout: Layout
     options: Options
     calendar: Calendar
+    named: bool
+    """The user has chosen the row of names."""
 
-    def periods(self, rows: Sequence[int], gaps: bool = False) -> tuple[pd.PeriodIndex, list[str]]:
+    def periods(self, rows: Sequence[int], **allowed: bool) -> tuple[pd.PeriodIndex, list[str]]:
+        """`allowed` are `gaps` and `repeats`, as in `date_rows`."""
         headings = (self.layout.header, *self.layout.headings)
         cells = [self.grid.cell(i, j) for i in headings for j in self.dates.columns]
         return date_rows(
@@ -46,7 +49,7 @@ class Table(NamedTuple):
             lambda k: self.grid.row_name(rows[k]),
             self.calendar,
             fiscal=any(map(is_fiscal_heading, cells)),
-            gaps=gaps,
+            **{"gaps": self.calendar.gaps} | allowed,
         )
 
     def frequencies(self, rows: Sequence[int]) -> list[list[int]]:
@@ -65,14 +68,13 @@ class Table(NamedTuple):
         return f"{self.grid.origin}, {self.grid.row_name(i)}, {self.grid.column_name(j)}"
 
 
-def read_table(table: Table, named: bool) -> list[pd.DataFrame]:
-    """`named` says that the user has chosen the row of names."""
+def read_table(table: Table) -> list[pd.DataFrame]:
     grid, layout = table.grid, table.layout
-    names = _names(table)
+    names = column_names(table)
     if found := stacks(grid, table.dates.labels, layout.body, names):
-        value = value_column(names) or 0
+        value = found[0].column
         frames = _from_stacks(table, found, value)
-        if others := [repr(names[j]) for j in data_columns(grid, layout.body, names)]:
+        if others := [repr(names[j]) for j in data_columns(grid, layout.body, names) if j != value]:
             note = f"only {names[value]!r} is read, and not {', '.join(others)}."
             noted(frames[0], f"{grid.origin}: {note}")
     else:
@@ -84,14 +86,14 @@ def read_table(table: Table, named: bool) -> list[pd.DataFrame]:
                 for j, name in names.items()
                 if len(kinds) == 1 or any(is_number(grid.cell(i, j)) for i in rows)
             }
-            frames += [_from_columns(table, rows, own, named)] if own or len(kinds) == 1 else []
-    for note in (*grid.hints.notes, *_left_out(table)):
+            frames += [_from_columns(table, rows, own)] if own or len(kinds) == 1 else []
+    for note in table_notes(table):
         for frame in frames:
             noted(frame, f"{grid.origin}: {note}")
     return frames
 
 
-def _names(table: Table) -> dict[int, str]:
+def column_names(table: Table) -> dict[int, str]:
     """The cell in the row of names, for each column that is not empty or a mere counter."""
     grid, layout, columns = table.grid, table.layout, table.columns
     shift = _check_widths(grid, table.dates, layout)
@@ -118,6 +120,11 @@ def _names(table: Table) -> dict[int, str]:
     return names
 
 
+def table_notes(table: Table) -> list[str]:
+    """What was done to the table's cells, and which rows were left out."""
+    return [*table.grid.hints.notes, *_left_out(table)]
+
+
 def _left_out(table: Table) -> list[str]:
     """A note on the rows that hold numbers and no date; a warning, if one may be a period."""
     grid, rows, labels = table.grid, table.layout.left_out, table.dates.labels
@@ -137,9 +144,7 @@ def _left_out(table: Table) -> list[str]:
     return [note]
 
 
-def _from_columns(
-    table: Table, rows: list[int], plain: dict[int, str], named: bool
-) -> pd.DataFrame:
+def _from_columns(table: Table, rows: list[int], plain: dict[int, str]) -> pd.DataFrame:
     """A frame of these rows. Each series still answers to its `plain` name if it gets a better."""
     grid, layout = table.grid, table.layout
     index, notes = table.periods(rows)
@@ -147,7 +152,7 @@ def _from_columns(
     lines = line_numbers(grid, layout, plain)
     numeric = [j for j in plain if any(map(is_number, cells[j])) or grid.hints.names]
     names = dict(plain)
-    if numeric and not named and not lines:
+    if numeric and not table.named and not lines:
         names |= better_names(grid, table.dates, layout, numeric)
     if grid.hints.suffix:
         names = {j: f"{name} ({grid.hints.suffix})" for j, name in names.items()}

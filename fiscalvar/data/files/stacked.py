@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from fiscalvar.data.files.cells import clean, fold, is_number, is_text
+from fiscalvar.data.files.countries import is_country_heading, is_region_heading, mostly_countries
 from fiscalvar.data.files.dating import is_date_word
 from fiscalvar.data.files.grids import Grid
 from fiscalvar.data.files.periods import shown
@@ -24,6 +25,9 @@ _REMARK = re.compile(
     r"|last[ _]update|action|obs_(conf|pre_break|com)|powercode.*"
 )
 _FREQUENCY = re.compile(r"(freq|frequency|(time )?frequency( of observation)?)([:.].*)?")
+_MEASURE = re.compile(
+    r"(units?|unit_measure|unit_mult|powercode|s_adj|adjustment|price_base)(:.*)?"
+)
 _KEY = re.compile(
     r"(.*[ _])?(item|series|variable|var|indicator|subject|measure|transaction|concept|symbol"
     r"|ticker|name|code|id|key|country|geo|area|location|region|sector)"
@@ -36,6 +40,14 @@ class Stack(NamedTuple):
     name: str
     rows: list[int]
     others: list[str]  # its codes and labels
+    column: int  # of the values
+
+
+class SeveralCountries(InputError):
+    """A table that was read as one country's, and repeats its periods for each of `values`."""
+
+    column: str
+    values: list[str]
 
 
 def value_column(names: Mapping[int, str]) -> int | None:
@@ -46,12 +58,24 @@ def value_column(names: Mapping[int, str]) -> int | None:
     return None
 
 
+def is_frequency(name: str) -> bool:
+    return bool(_FREQUENCY.fullmatch(fold(name)))
+
+
 def stacks(
-    grid: Grid, labels: Sequence[object], body: list[int], names: Mapping[int, str]
+    grid: Grid,
+    labels: Sequence[object],
+    body: list[int],
+    names: Mapping[int, str],
+    countries: Mapping[int, str] | None = None,
 ) -> list[Stack]:
-    """The series that share the column of values. Empty if each series has a column."""
+    """The series that share the column of values. Empty if each series has a column.
+
+    With each row's country in `countries`, a series runs through all of them.
+    """
     value = value_column(names)
-    dates = [clean(labels[i]) for i in body]
+    owners = [countries[i] if countries else "" for i in body]
+    dates = [f"{owner} {clean(labels[i])}" for owner, i in zip(owners, body, strict=True)]
     repeated = len(set(dates)) < len(dates)
     if value is None and len(set(dates)) > 0.8 * len(dates):
         return []
@@ -60,19 +84,21 @@ def stacks(
     cells |= {j: _one_spelling(cells[j], dates) for j in texts}
     if value is None:
         codes = [j for j in cells if j in texts or names[j] in grid.hints.keys or _is_key(names[j])]
-        for j in _separating([dates], cells, codes)[:1]:
-            row = grid.rows[body[0]]
-            example = [*grid.hints.keys.get(names[j], lambda _: [])(row), row[j]][0]
-            raise InputError(
-                f"each period is repeated for several values of {names[j]!r}. "
-                f"Choose one with `where`, as in where = {{ {names[j]!r} = {shown(example)} }}."
-            )
-        return []
+        keys = _separating([dates], cells, sorted(codes, key=lambda j: j not in texts))
+        places = [j for j in keys if _is_place(names[j]) or mostly_countries(cells[j])]
+        numeric = [j for j in cells if j not in codes and any(map(is_number, set(cells[j])))]
+        if not keys:
+            return []
+        if len(numeric) > 1 or (places and not countries) or not set(keys) <= set(texts):
+            j = (places or keys)[0]
+            raise _which_rows(grid, body, j, names[j], ask_panel=not countries)
+        value = numeric[0]  # The one column of numbers holds the values, whatever its name.
+        del cells[value]
 
     sdmx = fold(names[value]) == "obs_value"
     if not repeated and data_columns(grid, body, names):
         return []
-    frequency = [j for j in cells if _FREQUENCY.fullmatch(fold(names[j]))]
+    frequency = [j for j in cells if is_frequency(names[j])]
     free = [j for j in cells if j not in frequency and not _REMARK.fullmatch(fold(names[j]))]
     free = [j for j in free if not is_date_word(names[j])]
     codes = [j for j in free if j in texts or _could_be_codes(cells[j])]
@@ -89,7 +115,7 @@ def stacks(
     keys = _separating(known, cells, [*sorted({*words, *sure}), *codes])
     # Series that never overlap in time repeat no date, and are distinct all the same.
     keys += _separating(
-        [cells[j] for j in keys], cells, [j for j in sure if fold(names[j]) != "source"]
+        [owners, *(cells[j] for j in keys)], cells, [j for j in sure if fold(names[j]) != "source"]
     )
     if not (keys or sdmx or any(len(set(cells[j])) > 1 for j in frequency)):
         return []
@@ -102,11 +128,14 @@ def stacks(
         return []  # The column names rows, not series.
     for j in (j for j in cells if fold(names[j]).startswith(("unit_mult", "powercode"))):
         for own in groups.values():
-            for k in (k for k in own if cells[j][k] and cells[j][own[0]] not in ("", cells[j][k])):
-                raise InputError(
-                    f"{names[j]!r} changes within a series, between {grid.row_name(body[own[0]])} "
-                    f"and {grid.row_name(body[k])}. Bring the values to one unit."
-                )
+            firsts: dict[str, int] = {}
+            for k in (k for k in own if cells[j][k]):
+                if cells[j][first := firsts.setdefault(owners[k], k)] != cells[j][k]:
+                    raise InputError(
+                        f"{names[j]!r} changes within a series, between "
+                        f"{grid.row_name(body[first])} and {grid.row_name(body[k])}. "
+                        "Bring the values to one unit."
+                    )
     every = _separating([dates], cells, texts)  # with statuses and frequencies
     spellings = [each for name, each in grid.hints.keys.items() if not _FREQUENCY.match(fold(name))]
     return [
@@ -118,9 +147,34 @@ def stacks(
                 *(cells[j][own[0]] for j in (*words, *sure)),
                 *(word for spell in spellings for word in spell(grid.rows[body[own[0]]])),
             ],
+            value,
         )
         for key, own in groups.items()
     ]
+
+
+def _which_rows(grid: Grid, body: list[int], j: int, name: str, ask_panel: bool) -> InputError:
+    spell = grid.hints.keys.get(name, lambda _: [])
+    values = list(dict.fromkeys(clean([*spell(grid.rows[i]), grid.cell(i, j)][0]) for i in body))
+    message = (
+        f"each period is repeated for several values of {name!r}. "
+        f"Choose one with `where`, as in where = {{ {name!r} = {shown(values[0])} }}."
+    )
+    if not ask_panel:
+        return InputError(message)
+    error = SeveralCountries(f"{message} If they are countries, panel = {name!r} reads them all.")
+    error.column, error.values = name, values
+    return error
+
+
+def varying_keys(grid: Grid, found: list[Stack], names: Mapping[int, str]) -> dict[int, list[str]]:
+    """The columns of units and of adjustment that vary within a series, with their values there."""
+    varying = {}
+    for j in (j for j in names if _MEASURE.fullmatch(fold(names[j]))):
+        for stack in found:
+            if len(words := sorted({clean(grid.cell(i, j)) for i in stack.rows} - {""})) > 1:
+                varying[j] = words
+    return varying
 
 
 def data_columns(grid: Grid, body: list[int], names: Mapping[int, str]) -> list[int]:
@@ -156,7 +210,11 @@ def _one_spelling(cells: list[str], dates: Sequence[str]) -> list[str]:
 
 
 def _is_key(name: str) -> bool:
-    return bool(_KEY.fullmatch(fold(name)))
+    return bool(_KEY.fullmatch(fold(name))) or is_country_heading(name)
+
+
+def _is_place(name: str) -> bool:
+    return is_country_heading(name) or is_region_heading(name)
 
 
 def _could_be_codes(cells: Sequence[str]) -> bool:

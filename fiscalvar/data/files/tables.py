@@ -1,11 +1,12 @@
 """A grid of cells turned into frames: one, or one for each calendar that stands in it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pandas as pd
 
-from fiscalvar._spec import unknown, within
+from fiscalvar._spec import unknown
 from fiscalvar.data.files.calendars import Calendar
 from fiscalvar.data.files.cells import clean, fold, is_blank, is_number, is_text
 from fiscalvar.data.files.dating import Dates, regularity, same_time
@@ -16,6 +17,7 @@ from fiscalvar.data.files.layout import find_layout, orient
 from fiscalvar.data.files.options import Options
 from fiscalvar.data.files.periods import FORMS
 from fiscalvar.data.files.series import Table, read_table
+from fiscalvar.data.files.stacked import SeveralCountries
 from fiscalvar.data.files.stamps import restamp
 from fiscalvar.data.files.undated import count_rows
 from fiscalvar.errors import InputError
@@ -23,46 +25,64 @@ from fiscalvar.errors import InputError
 
 def read_grid(grid: Grid, options: Options, calendar: Calendar) -> list[pd.DataFrame]:
     """The series of a grid. Tables that stand side by side, and frequencies, each have a frame."""
-    with within(grid.origin):
-        header = header_row(grid, options.header)
-        if options.where:
-            grid = keep_rows(grid, options.where)
-        grid = _restamped(grid, options, calendar)
-        if options.date:
-            row = header if header is not None else find_row(grid, options.date[0], "date column")
-            names = [clean(cells[row]) for cells in grid.columns]
-            found, header = [named_dates(names, grid.columns, options.date)], row
-        else:
-            grid, found = orient(grid)
-        if grid.turned:
-            header = None if options.header is None else options.header - 1
-        if found:
-            tables = []
-            for dates, columns in _blocks(grid, found):
-                labels, notes = restamp(dates.labels, calendar, grid.hints.program, likely=True)
-                layout = find_layout(grid, dates, columns, header)
-                own = grid.hinted(notes=[*grid.hints.notes, *notes]) if notes else grid
-                dates = Dates(dates.columns, labels)
-                tables.append(Table(own, dates, columns, layout, options, calendar))
-        elif calendar.start:
-            grid, dates, layout = count_rows(grid, calendar.first_period(), header)
-            columns = list(range(len(grid.columns)))
-            tables = [Table(grid, dates, columns, layout, options, Calendar())]
-        elif sum(not all(map(is_blank, row)) for row in grid.rows) < 3:
-            raise InputError("there are fewer than two rows of data. Export or download it again.")
-        else:
-            raise InputError(
-                f"found no dates, down a column or across a row. {FORMS}, or give the first "
-                'period as `start`, such as start = "1960Q1".'
-            )
-        frames = [each for table in tables for each in read_table(table, header is not None)]
-        stated = calendar.start and found and "start" not in calendar.shared
+    with _placed(grid.origin):
+        tables = find_tables(grid, options, calendar)
+        frames = [each for table in tables for each in read_table(table)]
+        stated = calendar.start and tables[0].dates.columns and "start" not in calendar.shared
         if stated and not any(calendar.starts(frame.index) for frame in frames):
             raise InputError(
                 f"`start` is {calendar.start!r}, but the rows have dates, from "
                 f"{frames[0].index[0]}. Remove `start`; `sample` chooses the periods to use."
             )
     return frames
+
+
+@contextmanager
+def _placed(origin: str) -> Iterator[None]:
+    """`within`, but the question of which country keeps its kind."""
+    try:
+        yield
+    except SeveralCountries as error:
+        error.args = (f"{origin}: {error}",)
+        raise
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+
+
+def find_tables(grid: Grid, options: Options, calendar: Calendar) -> list[Table]:
+    """Where a grid's dates, names and numbers stand: one table for each calendar in it."""
+    header = header_row(grid, options.header)
+    if options.where:
+        grid = keep_rows(grid, options.where)
+    grid = _restamped(grid, options, calendar)
+    if options.date:
+        row = header if header is not None else find_row(grid, options.date[0], "date column")
+        names = [clean(cells[row]) for cells in grid.columns]
+        found, header = [named_dates(names, grid.columns, options.date)], row
+    else:
+        grid, found = orient(grid)
+    if grid.turned:
+        header = None if options.header is None else options.header - 1
+    named = header is not None
+    if found:
+        tables = []
+        for dates, columns in _blocks(grid, found):
+            labels, notes = restamp(dates.labels, calendar, grid.hints.program, likely=True)
+            layout = find_layout(grid, dates, columns, header)
+            own = grid.hinted(notes=[*grid.hints.notes, *notes]) if notes else grid
+            dates = Dates(dates.columns, labels)
+            tables.append(Table(own, dates, columns, layout, options, calendar, named))
+        return tables
+    if calendar.start:
+        grid, dates, layout = count_rows(grid, calendar.first_period(), header)
+        columns = list(range(len(grid.columns)))
+        return [Table(grid, dates, columns, layout, options, Calendar(), named)]
+    if sum(not all(map(is_blank, row)) for row in grid.rows) < 3:
+        raise InputError("there are fewer than two rows of data. Export or download it again.")
+    raise InputError(
+        f"found no dates, down a column or across a row. {FORMS}, or give the first "
+        'period as `start`, such as start = "1960Q1".'
+    )
 
 
 def _restamped(grid: Grid, options: Options, calendar: Calendar) -> Grid:

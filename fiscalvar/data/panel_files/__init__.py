@@ -1,0 +1,1 @@
+"""From the tables of several countries to one frame for each."""
