@@ -11,6 +11,7 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.inference.run import Draws, Run, flat
 from fiscalvar.models.linear import VARScheme
 from fiscalvar.models.priors import Prior
+from fiscalvar.models.shortcuts.reduced_form import reduced_posterior
 
 
 class ConjugateScheme(VARScheme):
@@ -46,7 +47,7 @@ class ConjugateScheme(VARScheme):
     def shortcut(self, sample: Sample, run: Run) -> Draws | None:
         if not self.conjugate:
             return None
-        reduced = self.var.posterior(sample, self.all_priors(), run)
+        reduced = reduced_posterior(self.var, sample, self.all_priors(), run)
         arrays = self._identified(sample, reduced.draw(run.draws), run.rng)
         return Draws(self.labelled(sample, arrays), reduced.method, reduced.independent)
 

@@ -1,16 +1,16 @@
 """Distributions that PyMC lacks. Each function adds one random variable to the current model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor import shared
+from pytensor.graph.traversal import ancestors
 from scipy import stats
 from scipy.special import multigammaln
 
-from fiscalvar.models.priors import Prior
 from fiscalvar.models.transforms import Cholesky, Orthonormalise
 
 
@@ -18,11 +18,47 @@ def _log_root_determinant(matrix: Any) -> Any:
     return pt.log(pt.diagonal(pt.linalg.cholesky(matrix))).sum()
 
 
+def starting_at(
+    name: str, kind: Any, start: Any, parameters: Mapping[str, Any], **keys: Any
+) -> Any:
+    """The PyMC distribution `kind`, whose chains set out from `start`.
+
+    That is its support point, since PyMC cannot copy or edit a model that has an `initval`.
+    """
+
+    def dist(*given: Any) -> Any:
+        *values, _, size = given
+        return kind.dist(**dict(zip(parameters, values, strict=True)), size=size)
+
+    return pm.CustomDist(
+        name,
+        *parameters.values(),
+        start_of(name, start),
+        dist=dist,
+        support_point=lambda rv, size, *given: given[-1],
+        ndim_supp=kind.dist(**parameters).owner.op.ndim_supp,
+        class_name=kind.__name__,
+        **keys,
+    )
+
+
+def start_of(name: str, value: Any) -> Any:
+    """A variable's starting value, as a parameter that `move_start` can find."""
+    return shared(np.array(value, float), f"{name} start")
+
+
+def move_start(variable: Any, value: np.ndarray) -> None:
+    """Let a variable's chains set out from `value`, if it was given a start at all."""
+    for each in ancestors([variable]):
+        if each.name == f"{variable.name} start":
+            each.set_value(np.array(value, float))
+
+
 def jeffreys(name: str, start: np.ndarray, **keys: Any) -> Any:
     """The improper density `|Σ|^(-(n + 1) / 2)` of a covariance. Chains set out from `start`."""
     return pm.CustomDist(
         name,
-        shared(start),
+        start_of(name, start),
         logp=lambda value, start: -(value.shape[-1] + 1) * _log_root_determinant(value),
         support_point=lambda rv, size, start: start,
         signature="(n,n)->(n,n)",
@@ -31,15 +67,15 @@ def jeffreys(name: str, start: np.ndarray, **keys: Any) -> Any:
     )
 
 
-def inverse_wishart(name: str, nu: float, scale: np.ndarray, **keys: Any) -> Any:
+def inverse_wishart(name: str, nu: float, scale: np.ndarray, start: Any = None, **keys: Any) -> Any:
     """The density `|Σ|^(-(ν + n + 1) / 2) exp(-tr(scale Σ⁻¹) / 2)`, normalised."""
 
-    def logp(value: Any, nu: Any, root: Any, constant: Any) -> Any:
+    def logp(value: Any, nu: Any, root: Any, constant: Any, start: Any) -> Any:
         whitened = pt.linalg.solve_triangular(pt.linalg.cholesky(value), root, lower=True)
         power = nu + value.shape[-1] + 1
         return constant - power * _log_root_determinant(value) - (whitened**2).sum() / 2
 
-    def random(nu: Any, root: Any, constant: Any, rng: Any, size: Any) -> np.ndarray:
+    def random(nu: Any, root: Any, constant: Any, start: Any, rng: Any, size: Any) -> np.ndarray:
         drawn = stats.invwishart(nu.item(), root @ root.T).rvs(size or 1, rng)
         return np.reshape(drawn, (*(size or ()), *root.shape))
 
@@ -48,10 +84,11 @@ def inverse_wishart(name: str, nu: float, scale: np.ndarray, **keys: Any) -> Any
     return pm.CustomDist(
         name,
         *map(shared, (float(nu), root, constant)),
+        start_of(name, scale / nu if start is None else start),
         logp=logp,
         random=random,
-        support_point=lambda rv, size, nu, root, constant: root @ root.T / nu,
-        signature="(),(n,n),()->(n,n)",
+        support_point=lambda rv, size, nu, root, constant, start: start,
+        signature="(),(n,n),(),(n,n)->(n,n)",
         class_name="InverseWishart",
         **{"default_transform": Cholesky(root / np.sqrt(nu))} | keys,
     )
@@ -71,7 +108,7 @@ def unit_vectors(name: str, dims: Sequence[str]) -> Any:
 
     return pm.CustomDist(
         name,
-        shared(start),
+        start_of(name, start),
         logp=lambda value, start: pt.zeros(()),
         random=random,
         support_point=lambda rv, size, start: start,
@@ -82,7 +119,7 @@ def unit_vectors(name: str, dims: Sequence[str]) -> Any:
     )
 
 
-def signal_to_noise(name: str, share: Prior, dim: str) -> Any:
+def signal_to_noise(name: str, share: Any, dim: str) -> Any:
     """A positive definite G (k, k), for which `R = G (I + G)⁻¹` has a density in proportion to
     the product of `share`'s at its eigenvalues. With a Beta for `share`, R is matrix Beta."""
     model = pm.modelcontext(None)

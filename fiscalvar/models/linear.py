@@ -12,9 +12,10 @@ from fiscalvar.errors import InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Estimator
 from fiscalvar.inference.run import Draws, Run, flat, unchained
-from fiscalvar.models.errors.gaussian import SCALE_DIMS
+from fiscalvar.models.errors.kinds import ERROR_DIMS
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.scheme import Scheme
+from fiscalvar.models.shortcuts.reduced_form import can_draw
 from fiscalvar.responses.conditioning import FutureErrors
 from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.impulse import Size, impulse_responses, rescale
@@ -28,7 +29,7 @@ DIMS: dict[str, tuple[str, ...]] = {
     "covariance": ("variable", "other_variable"),
     "impact": ("variable", "shock"),  # of one standard deviation
     "adjusted_impact": ("shock",),  # on the shock's own variable, cyclically adjusted
-    **SCALE_DIMS,
+    **ERROR_DIMS,
 }
 
 
@@ -46,13 +47,13 @@ class VARScheme(Scheme):
     def statement(self, sample: Sample) -> Any:
         import pymc as pm
 
-        from fiscalvar.models.errors.likelihood import observe
-        from fiscalvar.models.var.statement import var_prior
+        from fiscalvar.models.var.statement import observe_series, regression_mean, var_prior
 
         priors = self.all_priors()
         with pm.Model(coords=self.model_coords(sample)) as model:
             coefficients, covariance = var_prior(self.var, sample, priors)
-            residuals = observe(self.var, sample, priors, coefficients, covariance)
+            mean = regression_mean(sample, coefficients)
+            residuals = observe_series(self.var, sample, priors, mean, covariance)
             self.identification(sample, coefficients, covariance, residuals)
         return model
 
@@ -84,15 +85,12 @@ class VARScheme(Scheme):
     @property
     def conjugate(self) -> bool:
         """Whether the reduced form has the priors under which `var.posterior` draws it."""
-        return self.var.can_draw(self.all_priors())
+        return can_draw(self.var, self.all_priors())
 
     def without_own_scale(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | float:
-        if self.var.errors != "volatility":
-            return 0.0
-        drawn, (squares, _, n) = unchained(posterior), self.distances(sample, posterior)
-        logs = drawn["log_variance"]
-        given = -(squares * np.exp(-logs) + n * logs) / 2
-        return np.where(sample.dummied, 0.0, self.var.scales.log_kernel(drawn, squares, n) - given)
+        distances = self.distances(sample, posterior)
+        added = self.var.error_distribution.without_own_scale(unchained(posterior), distances)
+        return np.where(sample.dummied, 0.0, added)
 
     def responses(
         self, sample: Sample, posterior: xr.Dataset, horizon: int, size: Size
@@ -125,9 +123,11 @@ class VARScheme(Scheme):
         factor, parameters = np.linalg.cholesky(flat(posterior.covariance)), unchained(posterior)
 
         def scales(periods: int, rng: np.random.Generator) -> np.ndarray:
-            return self.var.scales.draw(parameters, periods, rng, after_sample=True)[..., None]
+            return self.var.error_distribution.draw(parameters, periods, rng, after_sample=True)[
+                ..., None
+            ]
 
-        return FutureErrors(factor, None if self.var.errors == "gaussian" else scales)
+        return FutureErrors(factor, None if not self.var.error_distribution.scaled else scales)
 
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
@@ -145,7 +145,7 @@ class Classical(Estimator, VARScheme):
             raise ValueError('estimator = "classical" takes no prior: set prior = "flat"')
         if self.estimator == "classical" and self.priors:
             raise ValueError('priors need estimator = "bayes"')
-        if self.estimator == "classical" and self.var.errors != "gaussian":
+        if self.estimator == "classical" and self.var.error_distribution.scaled:
             raise ValueError(
                 f'errors = "{self.var.errors}" is a likelihood, and least squares has none: set '
                 'estimator = "bayes", or give this scheme var.errors = "gaussian"'

@@ -63,18 +63,23 @@ class Prior:
         self.distribution, self.support, self.note = distribution, support, note
         self.parameters = {key: _plain(value) for key, value in parameters.items()}
 
-    def variable(self, geometry: Any = None, **keys: Any) -> Any:
+    def variable(self, geometry: Any = None, *, start: Any = None, **keys: Any) -> Any:
         """Add the random variable to the current PyMC model. `keys`, such as `dims`, go to PyMC.
 
-        `geometry` is a transform, taken if the distribution has no bounds of its own.
+        `geometry` is a transform, and `start` the value from which chains set out. Both are taken
+        if the distribution has no bounds of its own.
         """
         if self.maker is not None:
             return self.maker.create_variable(self.name)
-        if geometry is not None and self._bounds() == REAL:
+        if (geometry is None and start is None) or self._bounds() != REAL:
+            return self._kind()(self.name, **self._arguments(), **keys)
+        if geometry is not None:
             keys["default_transform"] = geometry
-        elif geometry is not None:
-            keys.pop("initval", None)
-        return self._kind()(self.name, **self._arguments(), **keys)
+        if start is None:
+            return self._kind()(self.name, **self._arguments(), **keys)
+        from fiscalvar.models.distributions import starting_at
+
+        return starting_at(self.name, self._kind(), start, self._arguments(), **keys)
 
     def dist(self, **keys: Any) -> Any:
         """The distribution as a PyMC variable that belongs to no model."""

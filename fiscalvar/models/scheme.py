@@ -50,7 +50,7 @@ class Scheme(Sampled):
 
     @model_validator(mode="after")
     def _check_errors(self) -> Self:
-        if any(name not in self.default_priors() for name in self.var.scales.defaults):
+        if any(name not in self.default_priors() for name in self.var.error_distribution.defaults):
             raise ValueError(
                 f'errors = "{self.var.errors}" is part of the likelihood of a VAR, which this '
                 'scheme does not have: give it var.errors = "gaussian"'
@@ -252,7 +252,11 @@ class Scheme(Sampled):
         return self.var.distances(sample, posterior)
 
     def all_quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
-        errors = {name: posterior[name] for name in self.var.scales.numbers if name in posterior}
+        errors = {
+            name: posterior[name]
+            for name in self.var.error_distribution.numbers
+            if name in posterior
+        }
         return self.quantities(sample, posterior) | errors
 
     def period_scales(self, fit: Fit) -> xr.DataArray:
@@ -262,11 +266,11 @@ class Scheme(Sampled):
             raise InputError("the fit is of another scheme: use fit.scheme.period_scales(fit).")
         sample, posterior = fit.sample, fit.posterior
         scales = np.ones((posterior.sizes["chain"] * posterior.sizes["draw"], len(sample.periods)))
-        if self.var.errors != "gaussian":
-            if not set(self.var.scales.defaults) <= set(posterior):
+        if self.var.error_distribution.scaled:
+            if not set(self.var.error_distribution.defaults) <= set(posterior):
                 raise Undefined("the draws lack the parameters of the errors.")
             distances, rng = self.distances(sample, posterior), np.random.default_rng(fit.seed)
-            drawn = self.var.scales.fitted(unchained(posterior), distances, rng)
+            drawn = self.var.error_distribution.fitted(unchained(posterior), distances, rng)
             scales = np.where(sample.dummied, scales, drawn)
         coords = {"chain": posterior.chain, "draw": posterior.draw, "period": sample.periods}
         shaped = scales.reshape([len(each) for each in coords.values()])
@@ -277,7 +281,7 @@ class Scheme(Sampled):
     ) -> list[Exhibit]:
         """`exhibits`, and the scale of each period if the errors have one."""
         own = self.exhibits(fit, horizon, multipliers)
-        if self.var.errors == "gaussian" or fit.edited:
+        if not self.var.error_distribution.scaled or fit.edited:
             return own
         return [*own, scale_bands(self.period_scales(fit.thin(1000)))]
 

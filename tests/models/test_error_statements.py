@@ -11,8 +11,9 @@ import fiscalvar as fv
 from fiscalvar.fit import groups
 from fiscalvar.inference import graphs
 from fiscalvar.inference.run import flat
-from fiscalvar.models.errors.autoregression import Smoothed
-from fiscalvar.models.errors.likelihood import LargerShocks, observe_series
+from fiscalvar.models.errors.likelihood import LargerShocks
+from fiscalvar.models.errors.volatility_path import Smoothed
+from fiscalvar.models.var.statement import observe_series
 from tests.plain_var import IMPACT, NAMES, known_data
 
 DATA = known_data(6)[0]
@@ -36,7 +37,7 @@ def test_series_has_the_density_and_the_draws_of_its_covariance(errors, by_perio
     with pm.Model(coords=scheme.model_coords(sample)) as model:
         given = [pt.as_tensor(each if by_period else each[0]) for each in (covariance, weights)]
         mean = pm.Normal("mean") * np.ones((6, 3))
-        larger = LargerShocks(given[1], pt.as_tensor(SIZE))
+        larger = LargerShocks(given[1], pt.as_tensor(np.c_[SIZE, SIZE]))
         observe_series(var, sample, scheme.all_priors(), mean, given[0], larger)
     known = PARAMETERS | {"mean": 0.5}
     arrays = {rv.name: np.array([known[rv.name]]) for rv in model.free_RVs}

@@ -9,6 +9,7 @@ import fiscalvar as fv
 from fiscalvar.data.files.frames import column
 from fiscalvar.inference.diagnostics import describe
 from fiscalvar.inference.run import Run, Sampling
+from fiscalvar.models.shortcuts.reduced_form import reduced_posterior
 from tests.draws import largest_gap, values
 
 KINDS = ["student", "volatility"]
@@ -34,7 +35,7 @@ def test_a_small_posterior_is_the_prior_weighted_by_the_likelihood(errors):
     assert weights.sum() ** 2 / (weights @ weights) > 3000  # effective draws
     kept = rng.choice(count, 20_000, p=weights / weights.sum())
 
-    drawn = var.posterior(sample, priors, Run(Sampling())).draw(3000)
+    drawn = reduced_posterior(var, sample, priors, Run(Sampling())).draw(3000)
     assert set(drawn) == set(truth)
     for name, each in drawn.items():
         assert largest_gap(each, truth[name][kept]) < 0.05, name

@@ -9,7 +9,8 @@ import pytest
 from scipy import integrate, stats
 
 import fiscalvar as fv
-from fiscalvar.models.errors.gaussian import SCALES, Mahalanobis
+from fiscalvar.models.errors.gaussian import Mahalanobis
+from fiscalvar.models.errors.kinds import ERRORS
 from tests.draws import values
 from tests.plain_var import COEFFICIENTS, IMPACT, NAMES, known_data
 
@@ -30,7 +31,7 @@ def drawn(count, **more):
 def test_a_student_period_has_scipys_density_and_a_dummied_one_is_gaussian():
     residuals = 3 * np.random.default_rng(0).standard_normal((4, 3))
     distances = Mahalanobis.of(residuals[None], COVARIANCE[None])
-    found = SCALES["student"].log_likelihood(drawn(1), distances, np.arange(4) == 3)[0]
+    found = ERRORS["student"].log_likelihood(drawn(1), distances, np.arange(4) == 3)[0]
     assert found[:3] == pytest.approx(
         stats.multivariate_t(shape=COVARIANCE, df=4).logpdf(residuals[:3])
     )
@@ -44,7 +45,7 @@ def test_a_periods_own_volatility_is_integrated_out_given_all_others(innovation)
     path = innovation * rng.standard_normal(4)
     parameters = drawn(1, log_variance=path[None], volatility_innovation=np.array([innovation]))
     distances = Mahalanobis.of(residuals[None], COVARIANCE[None])
-    found = SCALES["volatility"].log_likelihood(parameters, distances, np.zeros(4, bool))[0]
+    found = ERRORS["volatility"].log_likelihood(parameters, distances, np.zeros(4, bool))[0]
 
     lags = abs(np.subtract.outer(range(4), range(4)))
     precision = np.linalg.inv(innovation**2 / (1 - 0.8**2) * 0.8**lags)
@@ -62,10 +63,10 @@ def test_future_volatility_sets_out_from_the_last_period_and_a_new_history_does_
         np.random.default_rng(0),
         drawn(20_000, log_variance=np.tile([0, 3], (20_000, 1))),
     )
-    ahead = 2 * np.log(SCALES["volatility"].draw(parameters, 3, rng, after_sample=True))
+    ahead = 2 * np.log(ERRORS["volatility"].draw(parameters, 3, rng, after_sample=True))
     assert ahead.mean(axis=0) == pytest.approx(3 * 0.8 ** np.arange(1, 4), abs=0.03)
     assert ahead[:, 0].std() == pytest.approx(0.6, abs=0.02)
-    anew = 2 * np.log(SCALES["volatility"].draw(parameters, 3, rng))
+    anew = 2 * np.log(ERRORS["volatility"].draw(parameters, 3, rng))
     assert anew.mean(axis=0) == pytest.approx(0, abs=0.03)
     assert anew.std(axis=0) == pytest.approx(1, abs=0.03)
 

@@ -42,5 +42,5 @@ def _geometry(instrument: InstrumentSeries) -> list[dict[str, Any]]:
         (alone, guess.root_inverse[:count, :count]),
         (guess.mean[count:], guess.root_inverse[count:, count:]),
     ]
-    found = [{"geometry": Whiten(center, rows, size), "initval": center} for center, rows in blocks]
-    return [*found, {"initval": np.log(size.item())}]
+    found = [{"geometry": Whiten(center, rows, size), "start": center} for center, rows in blocks]
+    return [*found, {"start": np.log(size.item())}]

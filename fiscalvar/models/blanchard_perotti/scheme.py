@@ -25,6 +25,7 @@ from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.instrumented import check_order, elasticities
 from fiscalvar.models.linear import Classical, propagate_residuals
 from fiscalvar.models.priors import Prior
+from fiscalvar.models.shortcuts.reduced_form import reduced_posterior
 from fiscalvar.models.var.foreign import domestic_covariance, require_domestic
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Multiplier, is_ratio
@@ -211,7 +212,7 @@ class BlanchardPerotti(Classical, ConjugateScheme):
             return super().shortcut(sample, run)
         if not self.conjugate or set(self.priors) & set(PRIORS):
             return None
-        reduced = self.var.posterior(sample, self.all_priors(), run)
+        reduced = reduced_posterior(self.var, sample, self.all_priors(), run)
         drawn = reduced.draw(run.draws)
         factor = drawn.pop("factor")
         drawn["covariance"] = factor @ factor.mT

@@ -1,6 +1,7 @@
-"""The size of each period's errors: `u_t = s_t L e_t`, with `Σ = L L'` and e standard normal.
+"""Gaussian errors, and what all error distributions share: `u_t = s_t L e_t`.
 
-One scale s_t serves all shocks, so that no rotation changes the likelihood and every scheme keeps
+Here `Σ = L L'` and e is standard normal; student.py and volatility.py let the scale s_t vary. One
+scale serves all shocks, so that no rotation changes the likelihood and every scheme keeps
 its meaning. Σ, and with it "one standard deviation", stands at s = 1. A dummied period has no
 residual to speak of, so its scale is held at one.
 
@@ -8,24 +9,15 @@ Throughout, `parameters` are draws (draws, ...) named as in a posterior.
 """
 
 from collections.abc import Callable, Mapping
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from fiscalvar.errors import InputError
-from fiscalvar.models.priors import POSITIVE, SHARE, Prior
-from fiscalvar.models.var.reduced_form import log_determinant
+from fiscalvar.models.normal import log_determinant
+from fiscalvar.models.priors import Prior
 
-Errors = Literal["gaussian", "student", "volatility"]
 Parameters = Mapping[str, np.ndarray]
-
-SCALE_DIMS: dict[str, tuple[str, ...]] = {
-    "degrees_of_freedom": (),
-    "volatility_persistence": (),
-    "volatility_innovation": (),
-    "log_variance": ("period",),  # log s²
-}
-_NODES = 21  # of the quadrature over a period's own volatility
 
 
 class Mahalanobis(NamedTuple):
@@ -53,15 +45,37 @@ class Mahalanobis(NamedTuple):
         return Mahalanobis(squares, self.log_root + shocks.shape[-1] * np.log(size), self.n)
 
 
-class Scales:
-    """Gaussian errors, whose scale is always one; and what the other kinds have in common."""
+class Gaussian:
+    """Errors whose scale is always one. The other distributions derive from this one."""
 
+    name: ClassVar[str] = "gaussian"  # the value of the key `errors`
+    scaled: ClassVar[bool] = False  # whether each period has a scale of its own
     defaults: ClassVar[dict[str, Prior]] = {}
+    dims: ClassVar[dict[str, tuple[str, ...]]] = {}  # of each parameter
 
     @property
     def numbers(self) -> list[str]:
         """The parameters that are single numbers."""
-        return [name for name in self.defaults if not SCALE_DIMS[name]]
+        return [name for name, dims in self.dims.items() if not dims]
+
+    # The statement, in PyMC. likelihood.py joins these three into the distribution of `series`.
+
+    def variables(
+        self, priors: Mapping[str, Prior], rough: Callable[[], Mahalanobis], dummied: np.ndarray
+    ) -> dict[str, Any]:
+        """Add the parameters to the current model, and return those that the next two methods
+        take. `rough` gives the distances of a first fit, for the sampler's coordinates."""
+        return {}
+
+    def stated_kernel(self, squares: Any, n: int, **parameters: Any) -> Any:
+        """The log density (T,) of n residuals with `u'Σ⁻¹u = squares`, but for `|2π Σ|^(-1/2)`."""
+        return -squares / 2
+
+    def stated_variance(self, rng: np.random.Generator, shape: Any, **parameters: Any) -> Any:
+        """Draws of s² for the statement's predictive distribution."""
+        return 1.0
+
+    # The same distribution in NumPy, for simulations, forecasts and the shortcuts.
 
     def draw(
         self,
@@ -96,6 +110,10 @@ class Scales:
         """The log of the mean of `s⁻ⁿ exp(-squares / 2s²)` over the period's scale s."""
         return -squares / 2
 
+    def without_own_scale(self, parameters: Parameters, distances: Mahalanobis) -> Any:
+        """What `log_kernel` adds (draws, T) to the statement's kernel."""
+        return 0.0
+
     def prior_draws(
         self, priors: Mapping[str, Prior], periods: int, rng: np.random.Generator, size: int
     ) -> dict[str, np.ndarray]:
@@ -107,131 +125,10 @@ class Scales:
         return {name: priors[name].log_density(parameters[name]) for name in self.numbers}
 
 
-class Student(Scales):
-    """`s_t² ~ InverseGamma(ν / 2, ν / 2)`, independently: the errors are multivariate Student."""
-
-    defaults: ClassVar[dict[str, Prior]] = {
-        "degrees_of_freedom": Prior("Gamma", support=POSITIVE, alpha=2.0, beta=0.1)
-    }
-
-    def draw(
-        self,
-        parameters: Parameters,
-        periods: int,
-        rng: np.random.Generator,
-        *,
-        after_sample: bool = False,
-    ) -> np.ndarray:
-        nu = _column(parameters, "degrees_of_freedom", "above 0", lambda nu: nu > 0)
-        return np.sqrt(nu / rng.chisquare(nu, (len(nu), periods)))
-
-    def fitted(
-        self, parameters: Parameters, distances: Mahalanobis, rng: np.random.Generator
-    ) -> np.ndarray:
-        nu, squares = parameters["degrees_of_freedom"][:, None], distances.squares
-        return np.sqrt((nu + squares) / rng.chisquare(nu + distances.n, squares.shape))
-
-    def log_kernel(self, parameters: Parameters, squares: np.ndarray, n: int) -> np.ndarray:
-        from scipy.special import gammaln
-
-        half = parameters["degrees_of_freedom"][..., None] / 2
-        constant = gammaln(half + n / 2) - gammaln(half) - n / 2 * np.log(half)
-        return constant - (half + n / 2) * np.log1p(squares / (2 * half))
-
-
-class Volatility(Scales):
-    """`h_t = log s_t²` is the stationary autoregression `h_t = ρ h_{t-1} + σ η_t`."""
-
-    defaults: ClassVar[dict[str, Prior]] = {
-        "volatility_persistence": Prior("Beta", support=SHARE, alpha=3.0, beta=2.0),
-        "volatility_innovation": Prior("HalfNormal", support=POSITIVE, sigma=1.0),
-        "log_variance": Prior("Autoregression", support=None, note="stationary, around zero"),
-    }
-
-    def draw(
-        self,
-        parameters: Parameters,
-        periods: int,
-        rng: np.random.Generator,
-        *,
-        after_sample: bool = False,
-    ) -> np.ndarray:
-        last = parameters["log_variance"][:, -1:] if after_sample else None
-        return np.exp(autoregression(*self._law(parameters), periods, rng, last) / 2)
-
-    def fitted(
-        self, parameters: Parameters, distances: Mahalanobis, rng: np.random.Generator
-    ) -> np.ndarray:
-        return np.exp(parameters["log_variance"] / 2)
-
-    def log_kernel(self, parameters: Parameters, squares: np.ndarray, n: int) -> np.ndarray:
-        """Given the volatility of its two neighbours, by quadrature around the integrand's mode."""
-        from scipy.special import wrightomega
-
-        (rho, sigma), path = self._law(parameters), parameters["log_variance"]
-        inner = np.r_[0, np.ones(path.shape[1] - 2), 0]
-        padded = np.pad(path, ((0, 0), (1, 1)))
-        mean = rho * (padded[:, :-2] + padded[:, 2:]) / (1 + inner * rho**2)
-        variance = sigma**2 / (1 + inner * rho**2)
-
-        flat = mean - n * variance / 2  # the mode if the residuals were zero
-        pull = wrightomega(np.log(np.maximum(squares * variance / 2, 1e-300)) - flat)
-        mode, width = flat + pull, np.sqrt(variance / (1 + pull))
-
-        def integrand(h: np.ndarray) -> np.ndarray:
-            return -(n * h + squares * np.exp(-h) + (h - mean) ** 2 / variance) / 2
-
-        peak, total = integrand(mode), np.zeros_like(mode)
-        for node, weight in zip(*np.polynomial.hermite_e.hermegauss(_NODES), strict=True):
-            total += weight * np.exp(integrand(mode + width * node) - peak + node**2 / 2)
-        return peak + np.log(total / np.sqrt(2 * np.pi * (1 + pull)))
-
-    def prior_draws(
-        self, priors: Mapping[str, Prior], periods: int, rng: np.random.Generator, size: int
-    ) -> dict[str, np.ndarray]:
-        drawn = super().prior_draws(priors, periods, rng, size)
-        return drawn | {"log_variance": autoregression(*self._law(drawn), periods, rng)}
-
-    def log_prior(
-        self, priors: Mapping[str, Prior], parameters: Parameters
-    ) -> dict[str, np.ndarray]:
-        (rho, sigma), path = self._law(parameters), parameters["log_variance"]
-        steps = np.c_[np.sqrt(1 - rho**2) * path[:, :1], path[:, 1:] - rho * path[:, :-1]] / sigma
-        terms = -(steps**2) / 2 - np.log(sigma * np.sqrt(2 * np.pi))
-        density = terms.sum(axis=1) + np.log1p(-(rho[:, 0] ** 2)) / 2
-        return super().log_prior(priors, parameters) | {"log_variance": density}
-
-    def _law(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
-        """ρ and σ, each (draws, 1)."""
-        return (
-            _column(parameters, "volatility_persistence", "between -1 and 1", lambda x: x**2 < 1),
-            _column(parameters, "volatility_innovation", "of at least 0", lambda x: x >= 0),
-        )
-
-
-SCALES: dict[str, Scales] = {"gaussian": Scales(), "student": Student(), "volatility": Volatility()}
-
-
-def autoregression(
-    rho: np.ndarray,
-    sigma: np.ndarray,
-    periods: int,
-    rng: np.random.Generator,
-    last: np.ndarray | None = None,
-) -> np.ndarray:
-    """Paths (..., periods) that follow `last`, or else are stationary. All else is (..., 1)."""
-    path = sigma * rng.standard_normal((*rho.shape[:-1], periods))
-    path[..., :1] = (
-        path[..., :1] / np.sqrt(1 - rho**2) if last is None else path[..., :1] + rho * last
-    )
-    for t in range(1, periods):
-        path[..., t] += rho[..., 0] * path[..., t - 1]
-    return path
-
-
-def _column(
+def checked_column(
     parameters: Parameters, name: str, where: str, valid: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
+    """The draws (draws, 1) of a parameter that is one number, for which `valid` must hold."""
     values = parameters[name]
     if values.ndim != 1 or not (np.isfinite(values) & valid(values)).all():
         raise InputError(f"{name} must be one number {where}.")

@@ -25,13 +25,12 @@ from fiscalvar.models.distributions import (
     unit_vectors,
     whiten,
 )
-from fiscalvar.models.errors.likelihood import observe
 from fiscalvar.models.evidence.events import Events
 from fiscalvar.models.evidence.observation import larger_in_events, observe_proxies
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.var.foreign import domestic_weights
 from fiscalvar.models.var.spec import VAR
-from fiscalvar.models.var.statement import var_prior
+from fiscalvar.models.var.statement import observe_series, regression_mean, var_prior
 
 
 def statement(
@@ -49,7 +48,9 @@ def statement(
         direction, larger = _directions(events, covariance), None
         if "event_scale" in priors:
             larger = larger_in_events(events, priors, _weights(covariance, direction))
-        residuals = observe(var, sample, priors, coefficients, covariance, larger)
+        residuals = observe_series(
+            var, sample, priors, regression_mean(sample, coefficients), covariance, larger
+        )
         weights = measurement(sample, events, sizes, priors, covariance, residuals, direction)
         impacts = identify(covariance, weights)
         pm.Deterministic("impact", impacts["impact"], dims=("variable", "shock"))

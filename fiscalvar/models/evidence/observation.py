@@ -17,7 +17,8 @@ def larger_in_events(events: Events, priors: Mapping[str, Prior], weights: Any) 
     """Add `event_scale`: the standard deviation, in event periods, of the shocks `u_t' weights`.
     In other periods it is one."""
     occurred = pm.Data("in_event", 1.0 * events.occurred, dims="period")
-    return LargerShocks(weights, 1 + occurred * (priors["event_scale"].variable() - 1))
+    size = 1 + occurred * (priors["event_scale"].variable() - 1)
+    return LargerShocks(weights, size[:, None] * pt.ones(weights.shape[-1]))
 
 
 def observe_proxies(

@@ -125,7 +125,7 @@ class DistributedLag(NarrativeScheme):
         """`1 - σ² (T - r) / TSS`, which at the least-squares estimate is the usual R².
         Errors with a scale have no one σ, and give `1 - RSS / TSS` of each draw."""
         total = xr.DataArray(len(sample.y) * sample.y.var(axis=0), dims="variable")
-        if self.var.errors != "gaussian":
+        if self.var.error_distribution.scaled:
             fitted = xr.DataArray(sample.x, dims=("period", "regressor")) @ posterior.coefficients
             residuals = fitted - xr.DataArray(sample.y, dims=("period", "variable"))
             return {"r_squared": 1 - (residuals**2).sum("period") / total}

@@ -26,7 +26,7 @@ def statement(sandwich: Estimates, prior: Prior, coords: Mapping[str, Any]) -> p
 
     with pm.Model(coords=coords) as model:
         dims = tuple(coords)
-        coefficients = prior.variable(geometry, dims=dims, initval=start)
+        coefficients = prior.variable(geometry, dims=dims, start=start)
         errors = pm.Data("estimates", estimates, dims=dims) - coefficients
         standardised = pm.Data("inverse_root", inverse_root) @ errors.ravel()
         pm.Potential("sandwich", -(standardised**2).sum() / 2)

@@ -8,9 +8,9 @@ import xarray as xr
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
 from fiscalvar.inference.run import unchained
-from fiscalvar.models.errors.gaussian import SCALE_DIMS
+from fiscalvar.models.errors.kinds import ERROR_DIMS
 from fiscalvar.models.evidence.events import Events
-from fiscalvar.models.var.reduced_form import normal_log_density
+from fiscalvar.models.normal import normal_log_density
 
 
 def proxy_log_likelihood(
@@ -48,7 +48,7 @@ def shock_weights(parameters: Mapping[str, np.ndarray], shocks: int) -> np.ndarr
 
 def is_scaled(posterior: xr.Dataset) -> bool:
     """Whether these are draws of model.py, with errors that have a scale."""
-    scaled = any(name in posterior for name in SCALE_DIMS)
+    scaled = any(name in posterior for name in ERROR_DIMS)
     return scaled and {"loadings", "noise_covariance"} <= set(posterior)
 
 

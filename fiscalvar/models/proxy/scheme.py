@@ -233,7 +233,7 @@ class ProxySVAR(EventVariance, Classical):
 
     def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
         drawn, distances = unchained(posterior), self.distances(sample, posterior)
-        series = self.var.scales.log_likelihood(drawn, distances, sample.dummied)
+        series = self.var.error_distribution.log_likelihood(drawn, distances, sample.dummied)
         residuals = sample.y - sample.x @ drawn["coefficients"]
         events, censored = self.proxy_events(sample), self.zeros == "censored"
         return series + proxy_log_likelihood(events, residuals, drawn, censored=censored)
@@ -255,7 +255,7 @@ class ProxySVAR(EventVariance, Classical):
         prior = as_beta(self.reliability, self.all_priors())
         if prior is None or not self.conjugate:
             return None
-        if self.var.errors != "gaussian" or self.event_variance or self.var.foreign:
+        if self.var.error_distribution.scaled or self.event_variance or self.var.foreign:
             return None
         reduced, events = self.var.conjugate_posterior(sample), self.proxy_events(sample)
         sizes = self.proxy_sizes(sample)

@@ -39,7 +39,9 @@ def by_rejection(
     names, n = [name for name in shocks if name not in restrictions.given], len(restrictions.names)
     unnamed = [f"unnamed {j + 1}" for j in range(n - len(shocks)) if restrictions.episodes]
     pm.modelcontext(None).add_coord("drawn_shock", names + unnamed)
-    directions = prior.variable(dims=("variable", "drawn_shock"))
+    directions = prior.variable(
+        start=np.eye(n, len(names + unnamed)), dims=("variable", "drawn_shock")
+    )
     order = [(names + unnamed).index(k) for k in [c.name for c in restrictions.drawn] + unnamed]
 
     given = [proxied[:, j, None] for j in range(len(restrictions.given))]

@@ -7,8 +7,8 @@ import numpy as np
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
 from fiscalvar.models.evidence.signs.restrictions import Restrictions
+from fiscalvar.models.shortcuts.rejection import Arrays
 from fiscalvar.models.sign.penalty import minimise
-from fiscalvar.models.sign.proposals import Arrays
 
 OUTCOMES = ("breaks_sign", "never_negative", "unproven")
 _BATCH = 2**20  # features held at once

@@ -10,9 +10,10 @@ from fiscalvar.inference.diagnostics import convergence_flags, describe
 from fiscalvar.inference.run import CHAINS, Run, flat, unchained
 from fiscalvar.models.linear import VARScheme
 from fiscalvar.models.proxy.scheme import ProxySVAR
+from fiscalvar.models.shortcuts.reduced_form import ReducedPosterior
 from fiscalvar.models.shortcuts.rejection import Arrays, Source
 from fiscalvar.models.var.foreign import domestic_weights
-from fiscalvar.models.var.spec import VAR, ReducedPosterior
+from fiscalvar.models.var.spec import VAR
 
 _REMADE = ("covariance", "impact", "adjusted_impact")
 _SHORTEST_RUN = 4000

@@ -34,6 +34,7 @@ from fiscalvar.models.long_run import long_run_flags
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.recursive import Recursive
+from fiscalvar.models.shortcuts.reduced_form import reduced_posterior
 from fiscalvar.models.shortcuts.rejection import Arrays, Source, accept
 from fiscalvar.models.sign import diagnostics, model, ordered, proposals
 from fiscalvar.models.sign.bounds import Measure, Request, robust_bounds
@@ -174,6 +175,8 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     def statement(self, sample: Sample) -> Any:
         """The model, set to start from a point that meets the restrictions."""
+        from fiscalvar.models.distributions import move_start
+
         stated = super().statement(sample)
         if self.method == "rejection":
             run, restrictions = Run(Sampling()), self.restrictions(sample)
@@ -185,7 +188,7 @@ class SignSVAR(ProxyOptions, VARScheme):
             found["covariance"] = found["factor"] @ found["factor"].mT
             for variable in stated.free_RVs:
                 if variable.name in found:
-                    stated.set_initval(variable, found[variable.name][0])
+                    move_start(variable, found[variable.name][0])
         return stated
 
     def sample_statement(self, sample: Sample, model: Any, run: Run) -> Draws:
@@ -204,7 +207,7 @@ class SignSVAR(ProxyOptions, VARScheme):
             return None
         how = _HOW[self.method]
         if self.conjugate and not self.proxies:
-            reduced = self.var.posterior(sample, self.all_priors(), run)
+            reduced = reduced_posterior(self.var, sample, self.all_priors(), run)
             arrays, facts = self.identify(sample, proposals.of_var(reduced), run, run.draws)
             # Each Markov chain's draws go side by side again, so that R-hat compares the chains.
             order = np.argsort(arrays.pop("chain"), kind="stable")
@@ -318,7 +321,9 @@ class SignSVAR(ProxyOptions, VARScheme):
                 raise InputError(f"impact must have a column for each shock: the shape {shape}.")
             restrictions = self.restrictions(sample)
             told = narrative.residuals_as_told(restrictions, self.shock_names, parameters, rng)
-            if self.var.errors != "gaussian":  # What is told of a period bears not on its size.
+            if (
+                self.var.error_distribution.scaled
+            ):  # What is told of a period bears not on its size.
                 sizes = (
                     Mahalanobis.of(each, parameters["covariance"]).squares
                     for each in (residuals[:, restrictions.dates], told)

@@ -10,7 +10,8 @@ import pandas as pd
 
 from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import IdentificationWarning, InputError
-from fiscalvar.models.errors.gaussian import SCALES, Mahalanobis, Scales
+from fiscalvar.models.errors.gaussian import Gaussian, Mahalanobis
+from fiscalvar.models.errors.kinds import ERRORS
 from fiscalvar.models.evidence.events import Events
 from fiscalvar.models.state_paths import SimulatedState, state_rule
 from fiscalvar.models.transition import State, Transition, low_weight
@@ -38,7 +39,7 @@ class Dynamics:
     own: int  # the position of the shock's own variable
     parameters: Mapping[str, np.ndarray]
     order: Sequence[int] = ()  # the positions of all variables, if the shock is a recursive one
-    scales: Scales = SCALES["gaussian"]
+    scales: Gaussian = ERRORS["gaussian"]
     censored: bool = True  # whether the proxy is seen in events alone
     event_variance: bool = False
 

@@ -23,7 +23,6 @@ import pytensor.tensor as pt
 
 from fiscalvar.data.sample import Sample
 from fiscalvar.models.distributions import unit_vectors
-from fiscalvar.models.errors.likelihood import observe_series
 from fiscalvar.models.evidence.events import Events
 from fiscalvar.models.evidence.observation import larger_in_events, observe_proxies
 from fiscalvar.models.priors import Prior
@@ -31,7 +30,7 @@ from fiscalvar.models.smooth_transition.distributions import row_normal
 from fiscalvar.models.smooth_transition.regression import SPEED_SD, Regression, symmetric_basis
 from fiscalvar.models.transforms import Whiten
 from fiscalvar.models.var.reduced_form import ReducedForm
-from fiscalvar.models.var.statement import covariance_prior
+from fiscalvar.models.var.statement import covariance_prior, observe_series
 
 Priors = Mapping[str, Prior]
 _IMPACT = ("variable", "shock", "state")
@@ -110,7 +109,7 @@ def _shared_prior(regression: Regression, priors: Priors) -> tuple[Any, Any]:
     keys: dict[str, Any] = {"dims": ("term", "variable")}
     whitened = Whiten(guess.mean, guess.root_inverse, guess.scale_root)
     if prior.chosen or not len(dummies.x):
-        return prior.variable(whitened, initval=guess.mean, **keys), root
+        return prior.variable(whitened, start=guess.mean, **keys), root
     keys |= {"default_transform": whitened}
     return row_normal(prior.name, dummies.x, dummies.y, root, guess.mean, **keys), root
 

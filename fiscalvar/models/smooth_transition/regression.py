@@ -48,7 +48,7 @@ def regime_priors(var: VAR, shrinkage: Shrinkage, *, estimated: bool) -> dict[st
         "mean_covariance": shared["covariance"],
         "log_variance_ratio": Prior("Normal", mu=0.0, sigma=shrinkage.covariance_sd),
     }
-    priors |= var.scales.defaults
+    priors |= var.error_distribution.defaults
     if estimated:
         note = f"median 1.5 per standard deviation of the state, and {SPEED_SD} in logs"
         priors["speed"] = Prior("LogNormal", support=POSITIVE, note=note)

@@ -15,7 +15,8 @@ from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, Run, in_chains, unchained
 from fiscalvar.models import state_results
-from fiscalvar.models.errors.gaussian import SCALE_DIMS, Mahalanobis
+from fiscalvar.models.errors.gaussian import Mahalanobis
+from fiscalvar.models.errors.kinds import ERROR_DIMS
 from fiscalvar.models.evidence.events import Events
 from fiscalvar.models.evidence.reliability import (
     Reliability,
@@ -77,7 +78,7 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
         "speed": (),
         "impact": ("variable", "shock", "state"),
         "adjusted_impact": ("shock", "state"),
-        **SCALE_DIMS,
+        **ERROR_DIMS,
     }
 
     proxies: dict[str, str] = Field(default_factory=dict)
@@ -199,7 +200,7 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
         """Of each shock."""
         own = [sample.names.index(name) for name in self._shocks]
         transition, order = transition or self.transition(sample), () if self.proxies else own
-        law = self.var.scales, self.zeros == "censored", self.event_variance
+        law = self.var.error_distribution, self.zeros == "censored", self.event_variance
         return [Dynamics(sample, transition, each, parameters, order, *law) for each in own]
 
     def _events(self, sample: Sample) -> Events | None:
@@ -231,7 +232,7 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
         """The density with a gradient by hand, under the errors and priors that it knows."""
         prior = as_beta(self.reliability, self.all_priors()) if self.proxies else self.reliability
         other = set(self.priors) - {"reliability", "event_probability"}
-        if prior is None or other or self.var.errors != "gaussian" or self.event_variance:
+        if prior is None or other or self.var.error_distribution.scaled or self.event_variance:
             return None
         proxy = self._events(sample), self._proxy_size(sample)
         return Kernel(self.regression(sample), self.speed == "estimate", prior, *proxy)
@@ -355,7 +356,7 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         found = {k: posterior[k] for k in ("reliability", "event_scale", "speed") if k in posterior}
-        if self.var.errors != "gaussian" and {"proxy_loading", "noise_sd"} <= set(posterior):
+        if self.var.error_distribution.scaled and {"proxy_loading", "noise_sd"} <= set(posterior):
             dynamics, stated = self._dynamics(sample, unchained(posterior))[0], found["reliability"]
             shares = dynamics.reliability_in(self.proxy_events(sample))
             found["reliability_in_events"] = stated.copy(data=shares.reshape(stated.shape))

@@ -76,7 +76,7 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
         names, columns = list(self.var.variables), self.proxy_columns
         if len(names) < 2:
             raise ValueError("one variable has one shock, which leaves nothing to identify")
-        if self.var.errors != "gaussian":
+        if self.var.error_distribution.scaled:
             raise ValueError(
                 "var.errors gives all shocks one scale, which identifies nothing, and this scheme "
                 'gives each its own distribution, through by. Give it var.errors = "gaussian"'

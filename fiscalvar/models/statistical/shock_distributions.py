@@ -10,11 +10,12 @@ from fiscalvar._spec import within
 from fiscalvar.data.files.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
-from fiscalvar.models.errors.gaussian import SCALES, autoregression
+from fiscalvar.models.errors.kinds import ERRORS
+from fiscalvar.models.normal import autoregression
 from fiscalvar.models.priors import POSITIVE, Prior
 from fiscalvar.models.proxy.pointwise import draw_noise
 
-_VOLATILITY = SCALES["volatility"]
+_VOLATILITY = ERRORS["volatility"]
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,7 @@ from typing import Self
 
 import numpy as np
 
-
-def log_determinant(triangle: np.ndarray) -> np.ndarray:
-    return np.log(np.diagonal(triangle, axis1=-2, axis2=-1)).sum(axis=-1)
-
-
-def normal_log_density(rows: np.ndarray, factor: np.ndarray) -> np.ndarray:
-    """Of rows (..., T, n) that are N(0, L L'), for L (..., n, n): (..., T)."""
-    squares = ((rows @ np.linalg.inv(factor).mT) ** 2).sum(axis=-1)
-    return -(squares + rows.shape[-1] * np.log(2 * np.pi)) / 2 - log_determinant(factor)[..., None]
+from fiscalvar.models.normal import log_determinant, normal_log_density
 
 
 def bartlett(freedom: np.ndarray, rng: np.random.Generator, size: int) -> np.ndarray:

@@ -1,7 +1,6 @@
 """The specification of a reduced-form VAR: its regression, its lag order and its prior."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -18,23 +17,14 @@ from fiscalvar.data.sample import Sample, build_sample
 from fiscalvar.data.terms import calendar_terms
 from fiscalvar.errors import InputError, Undefined
 from fiscalvar.inference.bootstrap import least_squares
-from fiscalvar.inference.run import Run, flat, unchained
-from fiscalvar.models.errors.gaussian import SCALES, Errors, Mahalanobis, Parameters, Scales
+from fiscalvar.inference.run import flat, unchained
+from fiscalvar.models.errors.gaussian import Gaussian, Mahalanobis, Parameters
+from fiscalvar.models.errors.kinds import ERRORS, ErrorsKey
+from fiscalvar.models.normal import log_determinant
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.var.foreign import BlockExogenous
 from fiscalvar.models.var.minnesota import Minnesota
-from fiscalvar.models.var.reduced_form import ReducedForm, log_determinant
-
-
-@dataclass(frozen=True)
-class ReducedPosterior:
-    """Draws of the reduced form, as many and as often as they are asked for."""
-
-    # Given a size, arrays (size, ...): `coefficients`, the Cholesky `factor` of the covariance,
-    # and the errors' parameters. Of Markov chains, each takes a consecutive quarter.
-    draw: Callable[[int], dict[str, np.ndarray]]
-    method: str
-    independent: bool
+from fiscalvar.models.var.reduced_form import ReducedForm
 
 
 class VAR(Design):
@@ -42,7 +32,7 @@ class VAR(Design):
 
     prior: Literal["flat"] | Minnesota = "flat"
     """`flat`, `minnesota`, or a table of the Minnesota prior's keys."""
-    errors: Errors = "gaussian"
+    errors: ErrorsKey = "gaussian"
     """`student` gives each period a scale of its own, which discounts outliers; with `volatility`
     that scale is persistent."""
     foreign: Names = ()
@@ -95,52 +85,25 @@ class VAR(Design):
     def check(self, sample: Sample) -> Sample:
         """Refuse a sample that this VAR cannot fit; return it with its warnings."""
         return check_sample(
-            sample, shrunk=self.prior != "flat", discounted=self.errors != "gaussian"
+            sample, shrunk=self.prior != "flat", discounted=self.error_distribution.scaled
         )
 
     @property
-    def scales(self) -> Scales:
-        """The law of the size of each period's errors."""
-        return SCALES[self.errors]
-
-    def can_draw(self, priors: Mapping[str, Prior]) -> bool:
-        """Whether `posterior` honours a scheme's `all_priors`."""
-        if self.foreign and self.errors != "gaussian":
-            return False
-        return all(
-            not priors[name].chosen
-            or (priors[name].is_elementary and priors[name].distribution == default.distribution)
-            for name, default in self.default_priors().items()
-            if name in priors
-        )
-
-    def posterior(self, sample: Sample, priors: Mapping[str, Prior], run: Run) -> ReducedPosterior:
-        """The posterior of the VAR alone, under priors for which `can_draw` holds."""
-        gaussian = self.conjugate_posterior(sample)
-        if self.errors == "gaussian":
-
-            def exact(size: int) -> dict[str, np.ndarray]:
-                coefficients, factor = gaussian.draw(run.rng, size)
-                return {"coefficients": coefficients, "factor": factor}
-
-            return ReducedPosterior(exact, "exact draws", independent=True)
-        from fiscalvar.models.shortcuts.gibbs.chains import Gibbs
-
-        chains = Gibbs(self.errors, priors, gaussian, *self._rows(sample), ~sample.dummied, run)
-        return ReducedPosterior(chains, "Gibbs sampling", independent=False)
+    def error_distribution(self) -> Gaussian:
+        return ERRORS[self.errors]
 
     def prior_draws(
         self, sample: Sample, priors: Mapping[str, Prior], rng: np.random.Generator, size: int
     ) -> dict[str, np.ndarray]:
         """Independent draws from a proper prior, named as those of `posterior`."""
         coefficients, factor = self.conjugate_prior(sample).draw(rng, size)
-        scales = self.scales.prior_draws(priors, len(sample.periods), rng, size)
+        scales = self.error_distribution.prior_draws(priors, len(sample.periods), rng, size)
         return {"coefficients": coefficients, "factor": factor, **scales}
 
     def check_parameters(self, parameters: Parameters) -> None:
         """Refuse to simulate Gaussian errors from the parameters of another kind."""
-        for kind, scales in SCALES.items() if self.errors == "gaussian" else ():
-            for name in filter(parameters.__contains__, scales.numbers):
+        for kind, other in () if self.error_distribution.scaled else ERRORS.items():
+            for name in filter(parameters.__contains__, other.numbers):
                 raise InputError(f'{name} applies only to a scheme with errors = "{kind}".')
 
     def draw_residuals(
@@ -152,18 +115,20 @@ class VAR(Design):
         if covariance.shape[1:] != (n, n) or (np.linalg.eigvalsh(covariance) <= 0).any():
             raise InputError(f"covariance must be a positive definite matrix of shape {(n, n)}.")
         normal = rng.standard_normal((len(covariance), periods, n))
-        scales = np.where(sample.dummied, 1.0, self.scales.draw(parameters, periods, rng))
+        scales = np.where(
+            sample.dummied, 1.0, self.error_distribution.draw(parameters, periods, rng)
+        )
         return scales[..., None] * normal @ np.linalg.cholesky(covariance).mT
 
     def approximate_posterior(self, sample: Sample) -> ReducedForm:
         """Near the posterior, for a sampler's coordinates. It discounts what the errors will."""
-        return self.discounted(self.conjugate_posterior(sample), sample, *self._rows(sample))
+        return self.discounted(self.conjugate_posterior(sample), sample, *self.rows(sample))
 
     def discounted(
         self, form: ReducedForm, sample: Sample, x: np.ndarray, y: np.ndarray
     ) -> ReducedForm:
         """`form`, of rows x and y that begin with the sample's periods, less swayed by outliers."""
-        if self.errors == "gaussian":
+        if not self.error_distribution.scaled:
             return form
         periods, nu = len(sample.periods), 5
         for _ in range(10):
@@ -176,7 +141,7 @@ class VAR(Design):
             form = ReducedForm.from_rows(roots * x, roots * y, form.dof)
         return form
 
-    def _rows(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    def rows(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
         """X and Y, and under them the prior's dummy observations."""
         if not isinstance(self.prior, Minnesota):
             return sample.x, sample.y
@@ -220,12 +185,15 @@ class VAR(Design):
         if self.prior == "flat":
             jeffreys = Prior("Jeffreys", support="covariance", note="|Σ| to the power -(n + 1) / 2")
             uniform = Prior("Flat", note=zeros)
-            return {"coefficients": uniform, "covariance": jeffreys} | self.scales.defaults
+            return {
+                "coefficients": uniform,
+                "covariance": jeffreys,
+            } | self.error_distribution.defaults
         given = "; ".join(filter(None, [f"given the covariance, by {self.prior}", zeros]))
         return {
             "coefficients": Prior("MatrixNormal", note=given),
             "covariance": Prior("InverseWishart", support="covariance", note="Minnesota"),
-            **self.scales.defaults,
+            **self.error_distribution.defaults,
         }
 
     def log_prior(
@@ -233,7 +201,7 @@ class VAR(Design):
     ) -> dict[str, np.ndarray]:
         """The log density (draws,) of each of `default_priors`."""
         factor = np.linalg.cholesky(flat(posterior.covariance))
-        scales = self.scales.log_prior(priors, unchained(posterior))
+        scales = self.error_distribution.log_prior(priors, unchained(posterior))
         if self.prior != "flat":
             form = self.conjugate_prior(sample)
             return form.log_density(flat(posterior.coefficients), factor) | scales
@@ -243,7 +211,9 @@ class VAR(Design):
     def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray:
         """The log density (draws, T) of each period's series, given their lags."""
         distances = self.distances(sample, posterior)
-        return self.scales.log_likelihood(unchained(posterior), distances, sample.dummied)
+        return self.error_distribution.log_likelihood(
+            unchained(posterior), distances, sample.dummied
+        )
 
     def distances(self, sample: Sample, posterior: xr.Dataset) -> Mahalanobis:
         residuals = sample.y - sample.x @ flat(posterior.coefficients)
@@ -258,7 +228,7 @@ class VAR(Design):
             tightness = self.prior.chosen_tightness(sample)
             if sample.lags:
                 facts["minnesota_tightness"] = tightness
-            if evidence and self.errors == "gaussian" and not self.foreign:
+            if evidence and not self.error_distribution.scaled and not self.foreign:
                 found = self.prior.log_marginal_likelihood(sample, tightness)
                 facts["log_marginal_likelihood"] = found
         return facts

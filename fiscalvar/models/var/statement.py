@@ -1,4 +1,4 @@
-"""The prior of a VAR's coefficients B (r, n) and covariance Σ (n, n)."""
+"""The reduced form in PyMC: the prior of B (r, n) and Σ (n, n), and the series' likelihood."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,9 @@ import pytensor.tensor as pt
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
 from fiscalvar.inference.graphs import held
-from fiscalvar.models.distributions import inverse_wishart, jeffreys
+from fiscalvar.models.distributions import inverse_wishart, jeffreys, start_of, starting_at
+from fiscalvar.models.errors.gaussian import Mahalanobis
+from fiscalvar.models.errors.likelihood import LargerShocks, observe_errors
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.transforms import Cholesky, Whiten, WhitenFree
 from fiscalvar.models.var.foreign import BlockExogenous, lower_root
@@ -32,19 +34,40 @@ def var_prior(var: VAR, sample: Sample, priors: Mapping[str, Prior]) -> tuple[An
     if isinstance(guess := var.restricted(sample, guess), BlockExogenous):
         return _with_zeros(guess, root, minnesota, priors["coefficients"], covariance), covariance
 
-    keys = {"dims": ("regressor", "variable"), "initval": guess.mean}
+    keys = {"dims": ("regressor", "variable"), "start": guess.mean}
     whitened = Whiten(guess.mean, guess.root_inverse, root)
     if minnesota is None or priors["coefficients"].chosen:
         return priors["coefficients"].variable(whitened, **keys), covariance
-    coefficients = pm.MatrixNormal(
-        "coefficients",
-        pm.Data("prior_mean", minnesota.mean),
-        rowchol=pm.Data("prior_row_root", lower_root(minnesota.root_inverse)),
-        colchol=pt.linalg.cholesky(covariance),
-        default_transform=whitened,
-        **keys,
-    )
-    return coefficients, covariance
+    parameters = {
+        "mu": pm.Data("prior_mean", minnesota.mean),
+        "rowchol": pm.Data("prior_row_root", lower_root(minnesota.root_inverse)),
+        "colchol": pt.linalg.cholesky(covariance),
+    }
+    keys |= {"parameters": parameters, "default_transform": whitened}
+    return starting_at("coefficients", pm.MatrixNormal, **keys), covariance
+
+
+def regression_mean(sample: Sample, coefficients: Any) -> Any:
+    """`x_t B` (T, n)."""
+    return pm.Data("regressors", sample.x, dims=("period", "regressor")) @ coefficients
+
+
+def observe_series(
+    var: VAR,
+    sample: Sample,
+    priors: Mapping[str, Prior],
+    mean: Any,
+    covariance: Any,
+    larger: LargerShocks | None = None,
+) -> Any:
+    """Observe `series` around `mean` (T, n), with the VAR's errors. Return the residuals."""
+
+    def rough() -> Mahalanobis:
+        form = var.approximate_posterior(sample)
+        guess = form.scale_root @ form.scale_root.T / form.dof
+        return Mahalanobis.of(sample.y - sample.x @ form.mean, guess)
+
+    return observe_errors(var.error_distribution, sample, priors, rough, mean, covariance, larger)
 
 
 def _with_zeros(
@@ -60,11 +83,11 @@ def _with_zeros(
     center = guess.coefficients(root, 0 * guess.mean)
     roots = leading(guess.root_inverse, guess.left_out), leading(root, guess.foreign)
     whitened = WhitenFree(center, *roots, guess.free)
-    keys = {"dims": ("regressor", "variable"), "initval": center}
+    keys = {"dims": ("regressor", "variable")}
     if minnesota is None:
-        return flat.variable(whitened, **keys)
+        return flat.variable(whitened, start=center, **keys)
 
-    def logp(value: Any, mean: Any, covariance: Any) -> Any:
+    def logp(value: Any, mean: Any, covariance: Any, start: Any) -> Any:
         """The matrix normal density, over that of the zeros."""
         spread, zeros = held(lower_root(minnesota.root_inverse)), minnesota.abroad
         abroad = held(np.eye(len(root))[guess.foreign])
@@ -76,7 +99,9 @@ def _with_zeros(
         )
         return pm.logp(whole, value) - pm.logp(block, held(0 * zeros.mean))
 
-    def random(mean: Any, covariance: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
+    def random(
+        mean: Any, covariance: Any, start: Any, rng: np.random.Generator, size: Any
+    ) -> np.ndarray:
         noise = rng.standard_normal((*(size or ()), *center.shape))
         return minnesota.coefficients(np.linalg.cholesky(covariance), noise)
 
@@ -84,9 +109,11 @@ def _with_zeros(
         "coefficients",
         pm.Data("prior_mean", minnesota.mean),
         covariance,
+        start_of("coefficients", center),
+        support_point=lambda rv, size, mean, covariance, start: start,
         logp=logp,
         random=random,
-        signature="(r,n),(n,n)->(r,n)",
+        signature="(r,n),(n,n),(r,n)->(r,n)",
         class_name="MatrixNormalWithZeros",
         default_transform=whitened,
         **keys,
@@ -106,10 +133,10 @@ def covariance_prior(
         return jeffreys(name, start, **keys)
     if minnesota is not None and not prior.chosen:
         scale = minnesota.scale_root @ minnesota.scale_root.T
-        return inverse_wishart(name, minnesota.dof, scale, initval=start, **keys)
+        return inverse_wishart(name, minnesota.dof, scale, start, **keys)
     nu, matrix = prior.wishart_parameters()
     if matrix.shape != start.shape:
         raise InputError(f"priors.{name}: its matrix must have the shape {start.shape}.")
     if prior.distribution == "Wishart":
-        return pm.Wishart(name, nu, matrix, initval=start, **keys)
-    return inverse_wishart(name, nu, matrix, initval=start, **keys)
+        return starting_at(name, pm.Wishart, start, {"nu": nu, "V": matrix}, **keys)
+    return inverse_wishart(name, nu, matrix, start, **keys)

@@ -36,7 +36,7 @@ def test_the_posterior_is_that_of_the_var_after_plain_rejection(data, errors):
     scheme = fv.SignSVAR(var(errors), shocks={"tax": SHOCKS["tax"] | {"dominates": TOLD}})
     fit = scheme.fit(data, draws=1500)
     assert fit.draws.method.startswith("Gibbs")
-    assert set(scheme.var.scales.numbers) <= set(fit.quantities())
+    assert set(scheme.var.error_distribution.numbers) <= set(fit.quantities())
     assert plain.distance(plain.draws_of(fit), theirs, weights) < 0.07
     gaussian = scheme.replace(var=var("gaussian")).fit(data, draws=1000)
     assert plain.distance(plain.draws_of(gaussian), theirs, weights) > 0.3

@@ -5,11 +5,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from fiscalvar.inference.run import CHAINS, Run
+from fiscalvar.models.normal import log_determinant
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.shortcuts.gibbs.moves import Level, ScaleStep
 from fiscalvar.models.shortcuts.gibbs.student import StudentStep
 from fiscalvar.models.shortcuts.gibbs.volatility import VolatilityStep
-from fiscalvar.models.var.reduced_form import ReducedForm, bartlett, log_determinant
+from fiscalvar.models.var.reduced_form import ReducedForm, bartlett
 
 _STEPS: dict[str, Callable[..., ScaleStep]] = {"student": StudentStep, "volatility": VolatilityStep}
 _TUNE = 200

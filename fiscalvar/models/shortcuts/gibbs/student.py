@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fiscalvar.inference.run import CHAINS
-from fiscalvar.models.errors.gaussian import Student
+from fiscalvar.models.errors.student import Student
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.shortcuts.gibbs.moves import Directions, Level
 

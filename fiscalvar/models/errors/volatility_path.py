@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from fiscalvar.inference.graphs import held
-from fiscalvar.models.errors.gaussian import autoregression
+from fiscalvar.models.normal import autoregression
 
 _REACH = 8  # periods, over which the coordinates undo the path's correlation
 

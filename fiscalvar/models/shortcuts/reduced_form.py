@@ -1,0 +1,55 @@
+"""Draws of the VAR alone: exact under Gaussian errors, and by Gibbs sampling under the others."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fiscalvar.data.sample import Sample
+from fiscalvar.inference.run import Run
+from fiscalvar.models.priors import Prior
+from fiscalvar.models.var.reduced_form import ReducedForm
+from fiscalvar.models.var.spec import VAR
+
+
+@dataclass(frozen=True)
+class ReducedPosterior:
+    """Draws of the reduced form, as many and as often as they are asked for."""
+
+    # Given a size, arrays (size, ...): `coefficients`, the Cholesky `factor` of the covariance,
+    # and the errors' parameters. Of Markov chains, each takes a consecutive quarter.
+    draw: Callable[[int], dict[str, np.ndarray]]
+    method: str
+    independent: bool
+    # Where one form gives the coefficients of every draw, given its covariance.
+    conditional: ReducedForm | None = None
+
+
+def can_draw(var: VAR, priors: Mapping[str, Prior]) -> bool:
+    """Whether `reduced_posterior` honours a scheme's `all_priors`."""
+    if var.foreign and var.error_distribution.scaled:
+        return False
+    return all(
+        not priors[name].chosen
+        or (priors[name].is_elementary and priors[name].distribution == default.distribution)
+        for name, default in var.default_priors().items()
+        if name in priors
+    )
+
+
+def reduced_posterior(
+    var: VAR, sample: Sample, priors: Mapping[str, Prior], run: Run
+) -> ReducedPosterior:
+    """The posterior of the VAR alone, under priors for which `can_draw` holds."""
+    gaussian = var.conjugate_posterior(sample)
+    if not var.error_distribution.scaled:
+
+        def exact(size: int) -> dict[str, np.ndarray]:
+            coefficients, factor = gaussian.draw(run.rng, size)
+            return {"coefficients": coefficients, "factor": factor}
+
+        return ReducedPosterior(exact, "exact draws", True, gaussian)
+    from fiscalvar.models.shortcuts.gibbs.chains import Gibbs
+
+    chains = Gibbs(var.errors, priors, gaussian, *var.rows(sample), ~sample.dummied, run)
+    return ReducedPosterior(chains, "Gibbs sampling", independent=False)
