@@ -1,6 +1,6 @@
 """Run every benchmark, and write what they print into docs/performance.md.
 
-Impulso goes into an environment of its own, which needs the network once.
+The peers go into an environment of their own, which needs the network once.
 """
 
 import os
@@ -13,17 +13,19 @@ from scripts.pages import fill
 
 HERE = Path(__file__).parent
 PEER = HERE.parent / ".venv-impulso"
-IMPULSO = "impulso[nutpie]==0.1.3"
+PEERS = ["impulso[nutpie]==0.1.3", "fastlp-py==0.3.0"]
+INSTALLED = PEER / ".installed"
 
-if not (PEER / ".installed").exists():
+if not INSTALLED.exists() or INSTALLED.read_text().split() != PEERS:
     subprocess.run([sys.executable, "-m", "venv", PEER], check=True)
-    subprocess.run([PEER / "bin" / "pip", "install", "--quiet", IMPULSO], check=True)
-    (PEER / ".installed").touch()
+    subprocess.run([PEER / "bin" / "pip", "install", "--quiet", *PEERS], check=True)
+    INSTALLED.write_text(" ".join(PEERS))
 
 peer = [PEER / "bin" / "python"]
 runs = {"startup": [], "proxy": peer, "sign_rejection": peer, "sign_penalty": [], "scaling": []}
 runs["forecast"] = []
 runs["errors"] = []
+runs["panel_projections"] = peer
 parts = [f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"]
 for name, arguments in runs.items():
     command = [sys.executable, "-m", f"benchmarks.{name}", *arguments]

@@ -23,6 +23,8 @@ from fiscalvar.models.long_run import LongRun as LongRun
 from fiscalvar.models.narrative.debt import Debt as Debt
 from fiscalvar.models.narrative.experiment import measurement_error as measurement_error
 from fiscalvar.models.narrative.narrative_var import NarrativeVAR as NarrativeVAR
+from fiscalvar.models.panel.fit import PanelFit as PanelFit
+from fiscalvar.models.panel.panel import Panel as Panel
 from fiscalvar.models.priors import Prior as Prior
 from fiscalvar.models.projections.scheme import LocalProjection as LocalProjection
 from fiscalvar.models.proxy.scheme import ProxySVAR as ProxySVAR
@@ -76,6 +78,8 @@ _MEMBERS = {
     "SmoothTransitionVAR": "linear",
     "StatisticalSVAR": "diagnostics",
     "VAR": "information_criteria",
+    "Panel": "model fit",
+    "PanelFit": "countries group left_out flags",
     "Results": "summary overlap flags figures tables write",
     "Study": "open schemes data run sweep",
 }

@@ -116,7 +116,7 @@ def anchor(heading: str) -> str:
 
 
 def all_tables() -> list[tuple[str, type[Spec], tuple[str, ...]]]:
-    ours = {k: v for k, v in sorted(SCHEMES.items()) if v.built_in()}
+    ours = {k: v for k, v in sorted(SCHEMES.items()) if v.built_in() and k[0] != "_"}
     # A key is described where it first stands, so the scheme that lends most comes first.
     ours = {"proxy": ours["proxy"]} | ours
     elsewhere = ("var", *fv.Scheme.model_fields)
@@ -200,7 +200,7 @@ def python(headings: dict[type, str]) -> str:
             call = f"({', '.join([*first, '**keys'])})"
             if heading := headings.get(thing):
                 keys = [f"Keys: [{heading}](study-file.md#{anchor(heading)})."]
-        elif thing is not fv.Fit and not (isinstance(thing, type) and issubclass(thing, Exception)):
+        elif not (isinstance(thing, type) and issubclass(thing, (Exception, fv.Fit, fv.PanelFit))):
             call = signature(thing)
         lines += [f"## `{name}`", *([f"`fv.{name}{call}`"] if call else []), inspect.getdoc(thing)]
         lines += [*keys, *(members(thing, shown) if isinstance(thing, type) else ())]

@@ -150,4 +150,5 @@ def test_every_scheme_is_among_these():
     ours = {
         name for name, kind in builtin.SCHEMES.items() if kind.__module__.startswith("fiscalvar")
     }
+    ours -= {"_panel_projection"}  # It only reads a panel's draws.
     assert ours == {each.type_name for each in (SCHEMES | BY_CHAINS).values()}

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from fiscalvar.inference.parallel import each_result
 from scripts.pages import fill, markdown
-from validation import calibration, coverage, elasticity
+from validation import calibration, coverage, elasticity, panel_projections
 
 DOCS = Path(__file__).parents[1] / "docs"
 LEVEL = 0.05 / len(calibration.CASES)  # so that a sound package fails one run in twenty at most
@@ -79,6 +79,10 @@ def main() -> None:
     third = elasticity.table(replicate(elasticity.covered, elasticity.INSTRUMENTS, options))
     fill(DOCS / "validation.md", calibration=first, coverage=second, elasticity=third)
     print(first, second, third, sep="\n\n")
+    panels = replicate(panel_projections.covered, panel_projections.CASES, options)
+    fill(DOCS / "validation.md", panel_projections=panel_projections.table(panels))
+    print("", panel_projections.table(panels), sep="\n")
+    wrong += panel_projections.failures(panels)
     if wrong:
         sys.exit(f"Not as it should be: {', '.join(wrong)}")
 

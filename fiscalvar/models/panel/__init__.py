@@ -1,0 +1,1 @@
+"""One scheme on many countries, each of which gets an ordinary fit."""
