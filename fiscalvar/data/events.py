@@ -24,6 +24,7 @@ from fiscalvar.data.files.tables import find_row, keep_rows
 from fiscalvar.errors import DataWarning, InputError
 
 Count = Annotated[Whole, Field(ge=0)]
+_SURPRISE_DAYS = 90  # after the law, as in Mertens and Ravn (2012)
 # The values of `date_form` that exclude each other.
 _RIVALS = (("quarter", "month"), ("day_first", "month_first"))
 
@@ -50,6 +51,10 @@ class Events(Spec):
     """Leave out measures that took effect more than this many days after the law."""
     max_lag_periods: Count | None = None
     """Leave out measures that took effect more than this many periods after the law."""
+    ahead: Annotated[Whole, Field(ge=1, le=60)] | None = None
+    """Keep the measures beyond that limit, by default 90 days, as announced ones. The column X
+    holds the surprises, `X_announced` the others as they take effect, and `X_ahead_1` to this
+    number those that are law and due in so many periods."""
     timing: Literal["within", "nearest"] = "within"
     """`nearest` moves a measure from the second half of a period to the next period."""
     scale_by: str | None = None
@@ -87,6 +92,8 @@ class Events(Spec):
     def _check(self) -> Self:
         if self.enacted is None and (self.max_lag_days, self.max_lag_periods) != (None, None):
             raise ValueError("a limit on the lag needs `enacted`, the column with the law's date")
+        if self.enacted is None and self.ahead:
+            raise ValueError("ahead needs `enacted`, the column with the law's date")
         return self
 
 
@@ -98,10 +105,11 @@ class _Measure(NamedTuple):
     fault: str | None  # why it is unreadable
 
 
-def event_series(
+def event_columns(
     name: str, events: Events, frame: pd.DataFrame, sample_end: str | None = None
-) -> pd.Series:
-    """100 * (sum of the amounts dated t) / scale_by[t - scale_lag]. Adds a note to `frame`.
+) -> dict[str, pd.Series]:
+    """100 * (sum of the amounts dated t) / scale_by[t - scale_lag], under `name`, and with `ahead`
+    the columns of announced measures. Adds a note to `frame`.
 
     Lists run on past the data, with plans that are not yet costed or dated. So nothing is said of
     a measure after the end of the data or of the sample; if it has a fault, its period is missing.
@@ -120,7 +128,7 @@ def event_series(
     totals = pd.Series(np.where(covered, 0.0, np.nan), index=index)
     grid = list_grid(events)
     fates: Counter[str] = Counter()
-    moved, outside = [], []
+    moved, outside, announced = [], [], []
     with within(grid.origin):
         measures = _measures(grid, events)
     for measure in measures:
@@ -130,7 +138,14 @@ def event_series(
         try:
             with within(f"{grid.origin}: {measure.place}"):
                 period = _dated(measure, events, index)
-                if period in index[covered] and np.isnan(measure.amount):
+                counted = [period]
+                if period is None and events.ahead and measure.law:
+                    law, due = (
+                        _period(k, index, events.timing) for k in (measure.law, measure.effect)
+                    )
+                    counted = list(pd.period_range(max(law, due - events.ahead), due))
+                    announced.append((counted, measure.amount))
+                if index[covered].isin(counted).any() and np.isnan(measure.amount):
                     mend = "Fill it in, or set skip_missing = true to leave such measures out."
                     raise InputError(measure.fault or f"the amount is missing. {mend}")
         except InputError:
@@ -153,11 +168,14 @@ def event_series(
             if period <= end:
                 outside.append(measure.place)
     skipped = f"{fates['skipped']} of unknown amount are skipped, " if events.skip_missing else ""
+    used, late = "are used", "took effect too long after the law"
+    if events.ahead:
+        used, late = "are surprises", "are announced"
     account = (
-        f"{fates['used']} of {len(measures)} measures are used; {skipped}{fates['anticipated']} "
-        f"took effect too long after the law, and {fates['outside']} fall outside {first} to {last}"
+        f"{fates['used']} of {len(measures)} measures {used}; {skipped}{fates['anticipated']} "
+        f"{late}, and {fates['outside']} fall outside {first} to {last}"
     )
-    if not fates["used"]:
+    if not (fates["used"] or announced):
         raise InputError(f"{account}. Check the dates, the span and the limit on the lag.")
     noted(frame, f"{name!r}: {account}.")
     for places, what in (
@@ -169,7 +187,38 @@ def event_series(
             count = f"{len(places)} of {len(measures)} measures {'are' if places[1:] else 'is'}"
             message = f"{grid.origin}: {count} {what}: {', '.join(places[:8])}{more}."
             warnings.warn(message, DataWarning, stacklevel=2)
-    return _scaled(totals, events, frame, end) if events.scale_by else totals
+    found = {name: _scaled(totals, events, frame, end) if events.scale_by else totals}
+    if events.ahead:
+        ahead = _announced(announced, events, frame, index[covered], end).reindex(index)
+        found |= {f"{name}_ahead_{i}" if i else f"{name}_announced": ahead[i] for i in ahead}
+    return found
+
+
+def _announced(
+    measures: Sequence[tuple[Sequence[pd.Period], float]],
+    events: Events,
+    frame: pd.DataFrame,
+    covered: pd.PeriodIndex,
+    end: pd.Period,
+) -> pd.DataFrame:
+    """Column i holds the measures that are law and due in i periods, from 0 to `ahead`.
+
+    Each comes with the periods in which it counts, up to that of its effect. It has one size in
+    all of them: that of its own period, or of the last one with a scale if it is due later.
+    """
+    table = pd.DataFrame(0.0, covered, range((events.ahead or 0) + 1))
+    for periods, amount in measures:
+        if not (inside := [each for each in periods if each in covered]):
+            continue
+        if events.scale_by and not np.isnan(amount):
+            known = column(frame, events.scale_by).shift(events.scale_lag).last_valid_index()
+            at = min(periods[-1], max(known or inside[0], inside[0]))
+            amount = _scaled(
+                pd.Series(amount * (frame.index == at), frame.index), events, frame, end
+            )[at]
+        for period in inside:
+            table.loc[period, (periods[-1] - period).n] += amount
+    return table
 
 
 def _dated(measure: _Measure, events: Events, index: pd.PeriodIndex) -> pd.Period | None:
@@ -343,9 +392,14 @@ def _period(point: Point, index: pd.PeriodIndex, timing: str = "within") -> pd.P
 def _is_anticipated(measure: _Measure, events: Events, index: pd.PeriodIndex) -> bool:
     if measure.law is None:
         return False
-    if events.max_lag_days is not None:
-        lag = _day(measure.effect, "max_lag_days") - _day(measure.law, "max_lag_days")
-        if lag.days > events.max_lag_days:
+    effect, days, periods = measure.effect, events.max_lag_days, events.max_lag_periods
+    if events.ahead and days is None and periods is None:
+        days, periods = (_SURPRISE_DAYS, None) if measure.law.span == DAY else (None, 0)
+    if days is not None:
+        # A measure that is dated by its month or quarter takes effect on the first day.
+        whole = events.ahead and effect.span != DAY
+        day = datetime.date(effect.year, effect.month, 1) if whole else _day(effect, "max_lag_days")
+        if (day - _day(measure.law, "max_lag_days")).days > days:
             return True
-    periods = _period(measure.effect, index).ordinal - _period(measure.law, index).ordinal
-    return events.max_lag_periods is not None and periods > events.max_lag_periods
+    lag = _period(effect, index).ordinal - _period(measure.law, index).ordinal
+    return periods is not None and lag > periods

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from fiscalvar._spec import Names, within
-from fiscalvar.data.events import Events, event_series, lists_pointed_out
+from fiscalvar.data.events import Events, event_columns, lists_pointed_out
 from fiscalvar.data.files.calendars import Calendar
 from fiscalvar.data.files.countries import Register
 from fiscalvar.data.files.formats import choose_sheets
@@ -260,7 +260,11 @@ def _derive(frame: pd.DataFrame, plan: Preparation) -> pd.DataFrame:
         for name, events in list(waiting.items()):
             if events.scale_by not in still_to_come:
                 with within(f"events {name!r}"):
-                    put(name, event_series(name, waiting.pop(name), frame, plan.sample_end()))
+                    made = event_columns(name, waiting.pop(name), frame, plan.sample_end())
+                for label, series in made.items():  # A list's columns are reversed together.
+                    put(label, series)
+                    if label != name and name in plan.reverse:
+                        reverse(label)
 
     for k, (name, formula) in enumerate(plan.columns.items()):
         add_events(list(plan.columns)[k:])

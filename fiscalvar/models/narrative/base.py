@@ -1,6 +1,6 @@
 """What the regressions on a narrative series have in common."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from types import ModuleType
 from typing import Annotated, Any, ClassVar, Self
@@ -131,12 +131,22 @@ class NarrativeScheme(Classical, ConjugateScheme):
     def estimate(self, sample: Sample, run: Run) -> Draws:
         return self.bootstrapped(sample, *bootstrap(sample, self, run, estimates))
 
-    def impulses(self, sample: Sample, posterior: xr.Dataset, size: Size) -> xr.DataArray:
-        """What each shock adds to the equations: (chain, draw, horizon, variable, shock)."""
-        parts = []
-        for shock in self.named_shocks(sample):
+    def impulses(
+        self,
+        sample: Sample,
+        posterior: xr.Dataset,
+        size: Size,
+        paths: Mapping[str, Sequence[str]] | None = None,
+    ) -> xr.DataArray:
+        """What each shock adds to the equations: (chain, draw, horizon, variable, shock).
+
+        `paths` gives some shocks the regressor that each moves at each horizon. Default: all the
+        shocks, through their series and its lags.
+        """
+        parts, paths = [], paths or {name: self.terms(name) for name in self.shocks}
+        for shock in (each for each in self.named_shocks(sample) if each.name in paths):
             amount = {"sd": shock.regressor_sd, "unit": 1.0}.get(str(size), size)
-            rows = posterior.coefficients.sel(regressor=self.terms(shock.name))
+            rows = posterior.coefficients.sel(regressor=list(paths[shock.name]))
             rows = rows.drop_vars("regressor").rename(regressor="horizon")
             parts.append(amount * rows.expand_dims(shock=[shock.name], axis=-1))
         return xr.concat(parts, "shock")

@@ -12,6 +12,7 @@ from fiscalvar.models.exhibits import Bands, Exhibit, Table
 from fiscalvar.models.narrative.base import lag_columns
 from fiscalvar.models.narrative.debt import Debt
 from fiscalvar.models.narrative.feedback import SETTLED_YEARS
+from fiscalvar.responses.impulse import Shock
 
 _TEST_LAGS = 4
 
@@ -63,6 +64,21 @@ def controls_table(sample: Sample, controls: Sequence[str]) -> Table:
     ]
     note = "Tests that all the controls can be left out, taking the residuals to be independent."
     return Table("The controls", pd.DataFrame(rows, columns=["Equation", "F", "p"]), note)
+
+
+def notice_bands(fit: Fit, shock: Shock, horizon: int) -> Bands:
+    """The responses to a surprise, and to a measure with the longest notice."""
+    notices = {"a surprise": 0, f"announced {shock.notice} periods ahead": shock.notice}
+    responses = {k: fit.irf(horizon, "unit", notice=each) for k, each in notices.items()}
+    return Bands(
+        f"A rise of one in {shock.name}, as a surprise and with notice",
+        {label: each.sel(shock=shock.name, drop=True) for label, each in responses.items()},
+        "horizon",
+        "periods after the law",
+        "response",
+        marks=[shock.notice],
+        note="The mark is where the announced measure takes effect. Logs respond in percent.",
+    )
 
 
 def origin(debt: Debt, last: pd.Period | None) -> str:

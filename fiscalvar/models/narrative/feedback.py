@@ -12,6 +12,7 @@ from fiscalvar.data.files.periods import per_year
 from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.inference.bootstrap import least_squares
+from fiscalvar.models.narrative.announced import Announcements
 from fiscalvar.models.narrative.debt import Debt
 from fiscalvar.responses.debt import Position, propagate_with_debt
 from fiscalvar.responses.recursion import lag_block
@@ -29,6 +30,7 @@ class Feedback:
     debt: Debt
     sample: Sample
     shock_terms: Sequence[Sequence[str]]  # each shock's regressors, from lag 0
+    announcements: Sequence[Announcements] = ()
 
     def baseline(self, coefficients: np.ndarray, steps: int) -> np.ndarray:
         """The variables, then debt in percent, with no further shock: (draws, steps, n + 1)."""
@@ -148,13 +150,16 @@ class Feedback:
         """The fixed regressors (steps, f, k) after each starting date.
 
         Trends and seasons go on, dummies are zero, and exogenous columns stay at their last value.
-        Earlier shocks run their course, and no new one comes.
+        Earlier shocks and laws run their course, and no new one comes.
         """
         fixed = self.sample.fixed
         known = self.dates.asi8 - fixed.index[0].ordinal  # rows; -1 before the first
         ahead = np.arange(1, steps + 1)[:, None]
         spans = {date: pd.period_range(date + 1, periods=steps) for date in self.dates}
         tables = [self.sample.fixed_at(v, dummies=False, known=k) for k, v in spans.items()]
+        for each in self.announcements:
+            for date, table in zip(self.dates, tables, strict=True):
+                table.update(each.pending(self.sample, date, steps))
         future = dict(zip(fixed, np.stack(tables, axis=-1).swapaxes(0, 1), strict=True))
         for terms in self.shock_terms:
             lags = len(terms) - 1

@@ -1,12 +1,14 @@
 """A VAR with narrative series as regressors, and optionally with debt (Favero and Giavazzi)."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from fiscalvar._limits import check_horizon
 from fiscalvar._spec import within
@@ -20,13 +22,14 @@ from fiscalvar.inference.run import Draws, Run, flat
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.linear import propagate_residuals
 from fiscalvar.models.narrative import exhibits
-from fiscalvar.models.narrative.base import NarrativeScheme, estimates
+from fiscalvar.models.narrative.announced import Announcements, ForeseenFuture
+from fiscalvar.models.narrative.base import NarrativeScheme, estimates, lag_columns
 from fiscalvar.models.narrative.debt import Debt
 from fiscalvar.models.narrative.feedback import Feedback
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Conversion, Multiplier
 from fiscalvar.responses.forecast import Forecast, Future
-from fiscalvar.responses.impulse import Size
+from fiscalvar.responses.impulse import Shock, Size, impulse_responses
 from fiscalvar.responses.structure import Structure
 
 
@@ -34,7 +37,8 @@ class NarrativeVAR(NarrativeScheme):
     """`y_t = Σ C_i y_{t-i} + Σ δ_j m_{t-j} + γ (d_{t-1} - d*) + e_t`, for narrative series m.
 
     With `debt`, a response is the difference of two simulations, and `Fit.irf` and
-    `Fit.multiplier` also take `start` and `start_ratio`, as `Debt` defines them.
+    `Fit.multiplier` also take `start` and `start_ratio`, as `Debt` defines them. With
+    `announced` they take `notice`: the periods from the announcement, at horizon 0, to the measure.
     """
 
     type_name: ClassVar[str] = "narrative_var"
@@ -42,6 +46,18 @@ class NarrativeVAR(NarrativeScheme):
 
     debt: Debt | None = None
     """Debt feedback: a table of its keys, or just the column of the debt ratio."""
+
+    announced: dict[str, str] = Field(default_factory=dict)
+    """For a shock, the name X of a list of laws with `ahead`, whose columns `X_announced` and
+    `X_ahead_1` onward then enter too. The surprises are X, unless `shocks` names another column."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_announced_alone(cls, keys: Any) -> Any:
+        shocks, announced = keys.get("shocks", {}), keys.get("announced")
+        if announced and isinstance(announced, dict) and isinstance(shocks, dict):
+            return keys | {"shocks": shocks | announced | shocks}
+        return keys
 
     @field_validator("debt", mode="before")
     @classmethod
@@ -100,19 +116,38 @@ class NarrativeVAR(NarrativeScheme):
         given = {"start": start, "start_ratio": start_ratio}
         debt = self._debt.replace(**{k: v for k, v in given.items() if v is not None})
         terms = [self.terms(shock) for shock in self.shocks]
-        return Feedback(debt, sample, terms)
+        return Feedback(debt, sample, terms, self._announcements(sample.frame))
 
     def sources(self) -> Iterable[str]:
         return [*super().sources(), *(self.debt.sources if self.debt else ())]
 
+    def _announcements(self, frame: pd.DataFrame) -> list[Announcements]:
+        return [
+            Announcements.among(frame.columns, shock, stem, self.shock_lags)
+            for shock, stem in self.announced.items()
+        ]
+
+    def start_sample(self, frame: pd.DataFrame) -> Sample:
+        announced = [name for each in self._announcements(frame) for name in each.columns]
+        return self.var.align(frame, [*self.sources(), *announced])
+
     def further(self, sample: Sample) -> dict[str, pd.Series]:
-        if not self.debt:
-            return {}
-        before = self.debt.observed(sample).iloc[:-1].set_axis(sample.periods)
-        return {self.debt.regressor: 100 * (before - self.debt.target)}
+        found = {}
+        for each in self._announcements(sample.frame):
+            found |= each.regressors(sample)
+        if self.debt:
+            before = self.debt.observed(sample).iloc[:-1].set_axis(sample.periods)
+            found[self.debt.regressor] = 100 * (before - self.debt.target)
+        return found
+
+    def named_shocks(self, sample: Sample) -> list[Shock]:
+        notices = {each.shock: each.ahead for each in self._announcements(sample.frame)}
+        return [replace(k, notice=notices.get(k.name, 0)) for k in super().named_shocks(sample)]
 
     def prepare(self, frame: pd.DataFrame) -> Sample:
         sample = super().prepare(frame)
+        for each in self._announcements(sample.frame):
+            sample = sample.with_flags(each.flags(sample))
         if not self.debt:
             return sample
         with within("debt"):
@@ -142,22 +177,40 @@ class NarrativeVAR(NarrativeScheme):
         size: Size,
         start: str | None = None,
         start_ratio: float | None = None,
+        notice: int = 0,
     ) -> xr.DataArray:
+        impulses = self.impulses(sample, posterior, size, self._with_notice(sample, notice))
         if not self.debt and start is None and start_ratio is None:
-            return super().responses(sample, posterior, horizon, size)
-        impulses = flat(self.impulses(sample, posterior, size))
+            return impulse_responses(posterior.coefficients, impulses, sample.lags, horizon)
         feedback = self._feedback(sample, start, start_ratio)
-        paths = feedback.responses(flat(posterior.coefficients), impulses, horizon + 1)
-        return self._paths(sample, posterior, paths)
+        paths = feedback.responses(flat(posterior.coefficients), flat(impulses), horizon + 1)
+        return self._paths(sample, posterior, paths, list(impulses.shock.values))
 
-    def _paths(self, sample: Sample, posterior: xr.Dataset, paths: np.ndarray) -> xr.DataArray:
+    def _with_notice(self, sample: Sample, notice: int) -> dict[str, list[str]] | None:
+        """The path through the regressors of each shock that may have so much notice."""
+        if isinstance(notice, bool) or not isinstance(notice, Integral) or notice < 0:
+            raise InputError(f"notice must be a whole number of periods, not {notice!r}.")
+        if not notice:
+            return None
+        if not (lists := self._announcements(sample.frame)):
+            raise Undefined("notice needs announced measures: give the scheme announced = {...}.")
+        if notice > (longest := max(each.ahead for each in lists)):
+            raise InputError(
+                f"notice is {notice}, and the measures are listed only {longest} periods ahead. "
+                "Ask for less, or raise ahead."
+            )
+        return {each.shock: each.path(notice) for each in lists if notice <= each.ahead}
+
+    def _paths(
+        self, sample: Sample, posterior: xr.Dataset, paths: np.ndarray, shocks: Sequence[str] = ()
+    ) -> xr.DataArray:
         """Label (draws, horizon, variable[, shock])."""
         labels = [
             ("chain", posterior.chain.values),
             ("draw", posterior.draw.values),
             ("horizon", np.arange(paths.shape[1])),
             ("variable", list(self.catalogue(sample).variables)),
-            ("shock", list(self.shocks)),
+            ("shock", list(shocks)),
         ][: paths.ndim + 1]
         return xr.DataArray(paths.reshape([len(v) for _, v in labels]), labels)
 
@@ -167,7 +220,8 @@ class NarrativeVAR(NarrativeScheme):
                 "a VAR with debt feedback gives no forecast: the budget identity is not linear. "
                 "Its path without shocks is scheme.baseline(fit)."
             )
-        return Future(spec, sample, {name: self.terms(k) for k, name in self.shocks.items()})
+        measures = {name: self.terms(shock) for shock, name in self.shocks.items()}
+        return ForeseenFuture(spec, sample, measures, self._announcements(sample.frame))
 
     def dynamics(self, sample: Sample, posterior: xr.Dataset) -> Structure:
         coefficients, covariance = posterior.coefficients.values, posterior.covariance.values
@@ -184,6 +238,11 @@ class NarrativeVAR(NarrativeScheme):
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         residuals = self.var.draw_residuals(sample, parameters, rng)
         sample, columns = self.with_series(sample, rng, len(residuals))
+        if self.announced and not len(sample.frame.columns):
+            raise InputError("announced measures need an observed list: simulate from a fit.")
+        for each in self._announcements(sample.frame):  # A lengthened sample repeats the list.
+            effective = each.as_columns(sample)[each.columns[0]].to_numpy()
+            sample.fixed[each.lag_terms] = lag_columns(effective, self.shock_lags)
         if not self.debt:
             return propagate_residuals(sample, parameters, residuals), columns
         if not len(sample.frame.columns):
@@ -197,15 +256,17 @@ class NarrativeVAR(NarrativeScheme):
         columns: Mapping[str, np.ndarray],
         divisors: Mapping[str, pd.Series] | None = None,
     ) -> pd.DataFrame:
+        lists = self._announcements(sample.frame)
+        announced = {k: v for each in lists for k, v in each.as_columns(sample).items()}
         if not self.debt:
-            return super().as_data(sample, values, columns)
+            return super().as_data(sample, values, columns).assign(**announced)
         debt, eve = self.debt, sample.periods[0] - 1
         population = {}
         if name := debt.population:
             seen = level(name, Variable(), sample.frame).loc[:eve]
             later = seen.iloc[-1] * np.exp(debt.population_growth(sample).cumsum())
             population[name] = pd.concat([seen, pd.Series(later, sample.periods)])
-        data = super().as_data(sample, values, columns, population)
+        data = super().as_data(sample, values, columns, population).assign(**announced)
         ratio = debt.observed(sample).copy()
         ratio.iloc[1:] = debt.implied(sample, values[sample.lags :])
         if not np.isfinite(ratio).all():
@@ -223,15 +284,19 @@ class NarrativeVAR(NarrativeScheme):
     def summaries(
         self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]
     ) -> dict[str, xr.DataArray]:
+        found = {}
+        if notice := max(shock.notice for shock in fit.catalogue.shocks):
+            found["announced_response_unit"] = fit.irf(horizon, "unit", notice=notice)
         if not self.debt:
-            return {}
-        baseline = self.baseline(fit, horizon)
+            return found
+        baseline = found["baseline"] = self.baseline(fit, horizon)
         blank = baseline.isel(horizon=0, variable=0, drop=True)
         named = ("probability_debt_stabilises", "identity_error_mean", "identity_error_sd")
-        return {"baseline": baseline} | {k: xr.full_like(blank, fit.facts[k]) for k in named}
+        return found | {k: xr.full_like(blank, fit.facts[k]) for k in named}
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         found: list[Exhibit] = [exhibits.series_table(self.shocks, fit.sample)]
+        found += [exhibits.notice_bands(fit, k, horizon) for k in fit.catalogue.shocks if k.notice]
         if self.debt:
             found += exhibits.debt_exhibits(self.debt, fit, self.baseline(fit, horizon))
         return found
@@ -239,6 +304,11 @@ class NarrativeVAR(NarrativeScheme):
     def assumptions(self) -> str:
         enters = f"with {self.shock_lags} lags" if self.shock_lags else "without lags"
         text = f"{self.exogeneity()} The series enters every equation {enters}."
+        if self.announced:
+            text += (
+                " Announced measures enter apart, both ahead and as they take effect, and a law "
+                "is taken to be news on the day that it is enacted. Multipliers are of surprises."
+            )
         if self.debt:
             text += (
                 " So does last period's debt, which follows the budget identity. Responses are "
