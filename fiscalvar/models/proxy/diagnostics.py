@@ -9,6 +9,7 @@ from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import WeakProxyWarning
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import least_squares
+from fiscalvar.models.foresight import foresight_p_value
 from fiscalvar.models.instrumented import selector
 from fiscalvar.models.proxy.proxy_sample import ProxySample
 
@@ -79,6 +80,7 @@ def table(evidence: ProxySample) -> pd.DataFrame:
                     "robust_f_statistic": robust,
                     "r_squared_on_events": 1 - (errors @ errors) / (own[seen] ** 2).sum(),
                     "predictability_p_value": _predictability(sample, events.values[:, at]),
+                    "foresight_p_value": foresight_p_value(sample, name),
                 }
             )
     return pd.DataFrame(rows).set_index("proxy")

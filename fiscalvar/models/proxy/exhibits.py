@@ -11,6 +11,7 @@ from fiscalvar.errors import Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import flat
 from fiscalvar.models.exhibits import Bands, Densities, Exhibit, Table
+from fiscalvar.models.foresight import foresight_table
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy import diagnostics, robustness
 from fiscalvar.models.proxy.pointwise import is_scaled
@@ -27,12 +28,14 @@ _HEADINGS = {
 def exhibits(
     evidence: ProxySample, prior: Prior, fit: Fit, horizon: int, output: str
 ) -> Iterator[Exhibit]:
+    strength = diagnostics.table(evidence).drop(columns="foresight_p_value")
     yield Table(
         "Strength of the proxies",
-        diagnostics.table(evidence).rename(columns=_HEADINGS).reset_index(),
+        strength.rename(columns=_HEADINGS).reset_index(),
         "The first stage regresses the variable's residual on all proxies. A small p-value says "
         "that past changes in the variables predict the proxy.",
     )
+    yield foresight_table(evidence.sample, evidence.events.names)
     if fit.point is None and not fit.edited:
         yield _reliability(prior, fit)
     with suppress(Undefined):
