@@ -23,6 +23,8 @@ class Derived(Spec):
     """The weight of each variable's response."""
     difference: bool = False
     """Take the change of the sum from one horizon to the next."""
+    discount: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    """Take the present value up to each horizon, at this rate per period, as a fraction."""
     unit: str = "percent"
     """The unit, for the axes of figures."""
 
@@ -45,5 +47,8 @@ def with_derived(responses: xr.DataArray, derived: Mapping[str, Derived]) -> xr.
         total = sum(terms[1:], terms[0])
         if each.difference:
             total = total - total.shift(horizon=1, fill_value=0.0)
+        if each.discount is not None:
+            total = total * (1 + each.discount) ** -total.horizon.astype(float)
+            total = total.cumsum("horizon", skipna=False).assign_coords(horizon=responses.horizon)
         parts.append(total.expand_dims(variable=[name]))
     return xr.concat(parts, "variable").transpose(*responses.dims) if derived else responses

@@ -199,7 +199,8 @@ class BudgetTable:
     @property
     def _note(self) -> str:
         return (
-            f"{self.convention} The last column has 68% intervals. Each figure is a median of its "
+            f"{self.convention} The last column has 68% intervals, and for output the average. "
+            "Each figure is a median of its "
             "own, or a classical estimate, so they need not add up."
         )
 

@@ -21,6 +21,7 @@ from fiscalvar.reports.summaries.budget import POOLED
 from fiscalvar.reports.summaries.study import StudySummary
 
 _STATIC = Pen(INK, (1, 1.5))
+_OUTCOMES = {"feedback": "feedback is", "balance": "primary balance changes by"}
 
 
 def scorecards(study: StudySummary) -> Iterator["Scorecard"]:
@@ -75,8 +76,8 @@ class Scorecard:
             changes = listed(f"{number(each[-1], digits)} ({name})" for name, each in static)
             text += f", the change is {changes}{unit}; a cut is negative."
         found = [
-            f"the {name} is {interval(whole[part], digits)}"
-            for part, name in {"feedback": "feedback", "balance": "primary balance"}.items()
+            f"the {name} {interval(whole[part], digits)}"
+            for part, name in _OUTCOMES.items()
             if part in whole
         ]
         if "other" in whole:
