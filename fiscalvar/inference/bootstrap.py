@@ -1,6 +1,6 @@
 """Least squares, and the recursive bootstrap of a VAR."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
@@ -10,7 +10,7 @@ from pydantic import Field
 
 from fiscalvar._spec import Spec, Whole
 from fiscalvar.data.sample import Sample, regressor_matrix
-from fiscalvar.errors import InputError
+from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.inference.run import Run
 from fiscalvar.responses.recursion import explosive, lag_block, simulate_values
 
@@ -35,6 +35,16 @@ class Estimator(Spec):
     @property
     def bootstrap_name(self) -> str:
         return f"{'bias-corrected ' * self.bias_correction}{_NAMES[self.bootstrap]} bootstrap"
+
+    def idle_flags(self) -> Iterator[FiscalvarWarning]:
+        """A warning that names the keys which its estimator or its bootstrap ignores."""
+        fields = Estimator.model_fields
+        given = [key for key, field in fields.items() if getattr(self, key) != field.default]
+        if self.estimator == "bayes" and given:
+            keys = f"keys {' and '.join(given)} do" if given[1:] else f"key {given[0]} does"
+            yield FiscalvarWarning(f'The {keys} nothing without estimator = "classical".')
+        elif self.block_length and self.bootstrap != "block":
+            yield FiscalvarWarning('The key block_length does nothing without bootstrap = "block".')
 
 
 @dataclass(frozen=True, eq=False)

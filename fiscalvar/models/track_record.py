@@ -10,7 +10,7 @@ from pydantic import Field
 
 from fiscalvar._spec import Date, Spec, Whole, within
 from fiscalvar.data.files.frames import as_frame
-from fiscalvar.data.files.periods import parse_period, per_year
+from fiscalvar.data.files.periods import UNITS, parse_period, per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import dummies_within
 from fiscalvar.data.variables import Variable
@@ -41,14 +41,14 @@ class Windows(Spec):
 
     def ends(self, sample: Sample) -> pd.PeriodIndex:
         periods = sample.periods
-        with within("start"):
-            first = parse_period(self.start, periods.freqstr)
-            last = periods[-1] - (self.reach(sample)[-1] - 1)
-            if not periods[0] < first <= last:
-                raise InputError(
-                    f"{first} is not inside {periods[1]} to {last}, from which the longest "
-                    "forecast still ends within the sample."
-                )
+        first, longest = parse_period(self.start, periods.freqstr), self.reach(sample)[-1]
+        if not periods[0] < first <= (last := periods[-1] - (longest - 1)):
+            span = f"{first} is not inside {periods[1]} to {last}"
+            raise InputError(
+                f"{span if last > periods[0] else 'the sample is too short'}: the record's longest "
+                f"horizon is {longest} {UNITS[per_year(periods)]}s, and that forecast must end "
+                "within the sample."
+            )
         return pd.period_range(first - 1, periods[-1] - self.reach(sample)[0])[:: self.step]
 
 
@@ -79,7 +79,9 @@ def forecast_record(
     whole = scheme.prepare(frame)
     scheme.future(whole, Forecast())  # A scheme that has no forecast says why.
     horizons, errors = windows.reach(whole), []
-    for number, end in enumerate(windows.ends(whole)):
+    with within("start"):
+        ends = windows.ends(whole)
+    for number, end in enumerate(ends):
         settings = Sampling(draws=draws, seed=seed + number)
         with within(f"the window that ends in {end}"), warnings.catch_warnings():
             warnings.simplefilter("ignore", FiscalvarWarning)

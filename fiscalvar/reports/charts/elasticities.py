@@ -7,6 +7,7 @@ import numpy as np
 from fiscalvar.reports.charts.chart import Chart, Mark, Panel
 from fiscalvar.reports.style.axes import robust_span, span
 from fiscalvar.reports.style.pens import INK, Pen
+from fiscalvar.reports.style.wording import sentence
 from fiscalvar.reports.summaries.elasticities import ElasticityCurve, Place
 
 _CLOUD = 70  # draws that are shown as specks
@@ -49,7 +50,9 @@ def by_elasticity(rules: ElasticityCurve, shown: Collection[str] | None = None) 
     )
     legend = {k: s.pen for k, s in rules.elasticities.items() if shown is None or k in shown}
     panels = [
-        curve_panel(rules.heading(k), x, y, {j: places[j] for j in legend if j in places}, labels)
+        curve_panel(
+            sentence(rules.heading(k)), x, y, {j: places[j] for j in legend if j in places}, labels
+        )
         for k, (x, y, places) in rules.curves.items()
     ]
     note = (

@@ -233,7 +233,7 @@ def _summarised(
         horizon = min([max(_HORIZON, reach), *ends])
     check_horizon(horizon)
     asked = Questions(horizon=horizon, **requests).checked(unfitted(fits))
-    return StudySummary.of(fits, asked, {}, {})
+    return StudySummary.of(fits, asked, {}, {}).by_name()
 
 
 def _warn(study: StudySummary, spec: Multiplier | None) -> None:
@@ -267,11 +267,13 @@ def _comparison(
         raise InputError(f"at={outside[0]} is outside the horizons 0 to {study.horizon}.")
     for name in named:
         if name not in study.across(spec, headline(spec)):
+            for reason in study.summaries[name].lacking.values():
+                raise InputError(f"scheme {name!r}: {reason}")
             raise InputError(
                 f"{name!r} lacks the shock or the variables of this multiplier: leave it out."
             )
     _warn(study, spec)
-    return Comparison(study, spec, study.words, tuple(map(int, horizons)))
+    return Comparison(study, spec, tuple(map(int, horizons)))
 
 
 def _single(ax: Axes | Sequence[Axes] | None) -> bool:

@@ -22,6 +22,7 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 def headline(study: StudySummary) -> RenderableType:
     """The multipliers and their overlaps, or the responses if there is no multiplier."""
+    study = study.by_name()  # as in the warnings beside it
     parts: list[RenderableType] = [_text(study.title, "bold")]
     for comparison in comparisons(study):
         listing, clock = estimates_table(comparison, (0, 2)), comparison.clock

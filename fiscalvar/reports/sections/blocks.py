@@ -72,6 +72,19 @@ class Section:
 Block = str | Lead | Items | Code | Listing | Chart | Picture | Section
 
 
+@dataclass(frozen=True, eq=False)
+class Supplement:
+    """What a budget or a panel adds to the pages of a study."""
+
+    # A question, its answer, a table and one figure. They lead the brief, where the multiplier
+    # then takes one sentence.
+    opening: Sequence[Block] = ()
+    remarks: Sequence[str] = ()  # sentences after the answer
+    caveats: Sequence[Item] = ()  # they rank after faults, and before what holds of any study
+    sections: Sequence[Section] = ()  # of the report, after the brief
+    place: str = ""  # the country that the brief is about
+
+
 def walk(blocks: Sequence[Block], prefix: str = "") -> Iterator[Listing | Chart | Picture]:
     """Every table and figure, with a title that stands without the page around it."""
     for block in blocks:

@@ -32,7 +32,7 @@ _BUILDING, _FADED, _LASTING = 0.5, 0.5, 0.75  # of the largest size that the pol
 
 def brief(study: StudySummary) -> list[Block]:
     """The first multiplier in full, with a line on any others."""
-    found = comparisons(study, plain=True)
+    found = comparisons(study)
     scored = [Item(f"{sentence(k.title)}.", k.finding()) for k in scorecards(study) if k.scored]
     bills = [Section("The bills", [Items(scored[:3])])] if scored else []
     if not found:
@@ -247,7 +247,7 @@ def _table(
     comparison: Comparison, rules: ElasticityCurve, labels: list[str], curved: bool
 ) -> Listing:
     key, estimates = comparison.clock.key, comparison.estimates()
-    columns = {rules.heading(k).lower(): (k, comparison.estimates(k)) for k in rules.quantities}
+    columns = {rules.heading(k): (k, comparison.estimates(k)) for k in rules.quantities}
     if comparison.per_series and not comparison.spec.summed:
         columns = dict(
             zip([f"per {comparison.dollar}", *list(columns)[1:]], columns.values(), strict=True)

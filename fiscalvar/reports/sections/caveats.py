@@ -38,7 +38,7 @@ class _Outliers(DataWarning):
 
 def caveats(study: StudySummary, comparison: Comparison | None) -> list[Item]:
     """What the checks found, gravest first, and then what holds of any study."""
-    words = Wording.of(study.fits, plain=True)
+    words = study.words
     found = [*_found(study, comparison, words), *_standing(study, comparison)]
     items = list(islice(found, _COUNT))
     if count := len({str(flag) for each in study.flags.values() for flag in each}):

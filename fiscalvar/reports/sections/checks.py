@@ -25,6 +25,7 @@ from fiscalvar.reports.style.numbers import number
 from fiscalvar.reports.style.wording import Wording, listed
 from fiscalvar.reports.summaries.comparison import Comparison
 from fiscalvar.reports.summaries.estimates import Estimate
+from fiscalvar.reports.summaries.marginal_likelihood import FACT, marginal_likelihoods
 from fiscalvar.reports.summaries.study import StudySummary
 
 _DRAWS = 1000
@@ -83,10 +84,29 @@ def _checks(
             lacking.setdefault(str(error) or "it has no PyMC model.", []).append(name)
     absent = [f"Not shown for {words.all(names)}: {why}" for why, names in lacking.items()]
     sections = [Section("Leave-one-out prediction", [*_predictions(found, words), *absent])]
+    if tables := list(_marginal_likelihoods(fits, words)):
+        sections.append(Section("Marginal likelihood", tables))
     if headlines:
         tables = [block for each in headlines for block in _sensitivities(found, *each)]
         sections.append(Section("Prior sensitivity", [*tables, *absent]))
     return sections
+
+
+def _marginal_likelihoods(fits: Mapping[str, Fit], words: Wording) -> Iterator[Listing]:
+    for frame in marginal_likelihoods(fits):
+        shown = {
+            "scheme": frame.scheme.map(words.schemes),
+            "lags": frame.lags,
+            "log marginal likelihood": [number(each, 1) for each in frame[FACT]],
+        }
+        yield Listing(
+            f"Log marginal likelihood of {frame['first'][0]} to {frame['last'][0]}",
+            frame,
+            "Higher is better. It judges the reduced form alone, and compares only on the same "
+            "series and periods: these are the periods that all the schemes of this table explain.",
+            pd.DataFrame(shown),
+            name="marginal-likelihood",
+        )
 
 
 def _same_likelihood(first: Fit, second: Fit) -> bool:

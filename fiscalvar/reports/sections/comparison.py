@@ -144,7 +144,7 @@ def elasticity_table(rules: ElasticityCurve) -> Listing:
     shown.index = pd.Index(list(rules.elasticities), name="scheme")
     for quantity, (*_, places) in rules.curves.items():
         found = {
-            rules.heading(quantity).lower(): {k: p.multiplier.band[2] for k, p in places.items()},
+            rules.heading(quantity): {k: p.multiplier.band[2] for k, p in places.items()},
             "curve": {k: p.curve for k, p in places.items()},
             "remainder": {k: p.remainder for k, p in places.items()},
         }

@@ -7,17 +7,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fiscalvar.inference.diagnostics import MAX_R_HAT, MIN_ESS
+from fiscalvar.inference.diagnostics import MAX_R_HAT, MIN_ESS, describe
 from fiscalvar.reports.charts.chains import trace_and_ranks
 from fiscalvar.reports.charts.chart import Picture
 from fiscalvar.reports.sections.blocks import Block, Listing
 from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.numbers import cell, number
 from fiscalvar.reports.summaries.fit import FitSummary, quantity_name
+from fiscalvar.reports.summaries.marginal_likelihood import FACT
 
 
 def convergence(fit_summary: FitSummary, clock: Clock) -> Iterator[Block]:
-    facts = [(name.replace("_", " "), value) for name, value in fit_summary.facts.items()]
+    facts = [
+        (name.replace("_", " "), value) for name, value in fit_summary.facts.items() if name != FACT
+    ]
     frame = pd.DataFrame(facts, columns=["item", "value"], dtype=object)
     yield Listing("How the draws were made", frame, shown=frame.map(cell))
     if fit_summary.fit.point is None:
@@ -77,10 +80,11 @@ def _least_converged(fit_summary: FitSummary, clock: Clock) -> tuple[str, str, x
 
 def _chains(fit_summary: FitSummary, clock: Clock) -> Picture:
     name, unit, draws = _least_converged(fit_summary, clock)
+    r_hat = float(describe(draws).r_hat)
+    verdict = "above" if r_hat > MAX_R_HAT else "within"
     note = (
-        f"ArviZ's plots of {name}, where R-hat is highest, with a colour for each chain. Chains "
-        "that agree wander over the same range, and their ranks stay near an even spread. Black "
-        "dots mark where they do not, by a test at the 1% level that the choice of the worst "
-        "horizon makes stricter."
+        f"ArviZ's plots of {name}, with a colour for each chain. R-hat is highest there: "
+        f"{number(r_hat, 3)}, which is {verdict} the limit of {MAX_R_HAT}. Chains that agree "
+        "wander over the same range, and their ranks stay near an even spread."
     )
     return Picture("Trace and rank plots", partial(trace_and_ranks, draws, unit), note)

@@ -13,7 +13,7 @@ from fiscalvar.reports.charts.chart import Chart, Mark
 from fiscalvar.reports.charts.panels import BOTH, band_panel, positions
 from fiscalvar.reports.sections.blocks import Block, Listing
 from fiscalvar.reports.style.axes import span
-from fiscalvar.reports.style.numbers import cell
+from fiscalvar.reports.style.numbers import decimals, number
 from fiscalvar.reports.style.pens import Pen
 from fiscalvar.reports.style.wording import listed
 from fiscalvar.reports.summaries.quantity import quantiles
@@ -102,6 +102,7 @@ def _check(
             ],
             columns=["series", "statistic", "observed", "q2.5", "q97.5", "share_above"],
         )
+    table["covered"] = table.observed.between(table["q2.5"], table["q97.5"])
     yield _verdict(table, source)
     if not np.isfinite(values).all():
         yield "Some simulated histories explode, and the bands end where they do."
@@ -124,16 +125,26 @@ def _check(
         f"Data simulated from {source}", panels, {"simulated": pen, "observed": Pen()}, note
     )
 
+    figures = [_apart(*row) for row in table[["observed", "q2.5", "q97.5"]].to_numpy()]
     shown = table[["series", "statistic"]].assign(
-        observed=table.observed.map(cell),
-        simulated=[f"{cell(a)} to {cell(b)}" for a, b in table[["q2.5", "q97.5"]].to_numpy()],
+        observed=[seen for seen, *_ in figures],
+        simulated=[f"{low} to {high}" for _, low, high in figures],
+        covered=table.covered,
         above=table.share_above.map("{:.0%}".format),
     )
     note = (
-        "The range holds 95% of the simulated histories. The last column is the share of them "
-        "above the observed value: near 0% or 100%, the model misses that feature."
+        "The range holds 95% of the simulated histories, and covers a feature or misses it. The "
+        "last column is the share of them above the observed value."
     )
     yield Listing(f"Features of data simulated from {source}", table, note, shown)
+
+
+def _apart(seen: float, low: float, high: float) -> list[str]:
+    """The three as text, with enough decimals to show on which side of the range `seen` lies."""
+    for places in range(max(decimals(np.array([seen])), 2), 9):
+        if low <= seen <= high or round(seen, places) not in np.round([low, high], places):
+            break
+    return [number(each, places) for each in (seen, low, high)]
 
 
 def _placed(seen: np.ndarray, drawn: np.ndarray) -> tuple[float, ...]:
@@ -144,7 +155,7 @@ def _placed(seen: np.ndarray, drawn: np.ndarray) -> tuple[float, ...]:
 
 
 def _verdict(table: pd.DataFrame, source: str) -> str:
-    missed = table[~table.share_above.between(_EXTREME, 1 - _EXTREME)]
+    missed = table[~table.covered]
     text = f"Data simulated from {source} cover {len(table) - len(missed)} of {len(table)} features"
     misses = [
         f"the {what} of {listed(rows.series.str.replace('change in', 'the change in', n=1))}"

@@ -8,7 +8,7 @@ import numpy as np
 from fiscalvar.reports.sections.blocks import Block
 from fiscalvar.reports.sections.overview import differences
 from fiscalvar.reports.style.numbers import ends, number
-from fiscalvar.reports.style.wording import listed
+from fiscalvar.reports.style.wording import listed, sentence
 from fiscalvar.reports.summaries.comparison import Comparison
 from fiscalvar.reports.summaries.elasticities import ElasticityCurve
 from fiscalvar.responses.conversion import SlowStartWarning
@@ -89,8 +89,9 @@ def _alone(rules: ElasticityCurve) -> Iterator[str]:
         if np.isfinite(y[near]).all():
             first, last = near[[0, -1]]
             yield (
-                f"{rules.heading(rules.quantities[-1])}, the same data give {number(y[first])} at "
-                f"an elasticity of {number(x[first])}, and {number(y[last])} at {number(x[last])}."
+                f"{sentence(rules.heading(rules.quantities[-1]))}, the same data give "
+                f"{number(y[first])} at an elasticity of {number(x[first])}, and {number(y[last])} "
+                f"at {number(x[last])}."
             )
 
 
@@ -153,7 +154,7 @@ def _on_the_curve(
         yield "Between these the divisor passes through zero, so the ratio can be of any size."
         return
     yield (
-        f"Along the curve, that alone moves the multiplier {rules.heading(quantity).lower()} from "
+        f"Along the curve, that alone moves the multiplier {rules.heading(quantity)} from "
         f"{number(first.curve)} to {number(last.curve)}."
     )
     farthest = max(places, key=lambda label: abs(places[label].remainder))

@@ -19,7 +19,7 @@ from fiscalvar.reports.sections.responses import own_responses
 from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.numbers import decimals, number
 from fiscalvar.reports.style.pens import GREY, Pen
-from fiscalvar.reports.style.wording import Wording, sentence
+from fiscalvar.reports.style.wording import sentence
 from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.quantity import quantiles
 from fiscalvar.reports.summaries.study import StudySummary
@@ -47,9 +47,9 @@ def scheme_section(study: StudySummary, name: str) -> Section:
         *(Section(title, part) for title, part in parts.items() if part),
     ]
     label = study.words.schemes[name]
-    kind = fit.scheme.title if label == name else f"{fit.scheme.title}, named {name} in files"
-    plain = Wording.of(study.fits, plain=True).schemes[name]  # The contents head the opening.
-    return Section(f"{label}: {kind}", blocks, name, pen, plain)
+    kind = "" if label.startswith(fit.scheme.title) else f": {fit.scheme.title}"
+    blocks.append(f"In the study and its files this scheme is named {name}.")
+    return Section(f"{label}{kind}", blocks, name, pen, label)
 
 
 def _optional(make: Callable[[], Iterable[Block]]) -> list[Block]:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.wording import Wording, listed, plural
+from fiscalvar.reports.summaries.assumptions import twins
 from fiscalvar.reports.summaries.estimates import Estimate, split
 from fiscalvar.reports.summaries.fit import headline
 from fiscalvar.reports.summaries.study import StudySummary
@@ -22,8 +23,11 @@ class Comparison:
 
     study: StudySummary
     spec: Multiplier
-    words: Wording
     at: tuple[int, ...] = ()  # horizons in place of `horizons`, with the headline's last
+
+    @property
+    def words(self) -> Wording:
+        return self.study.words
 
     @property
     def clock(self) -> Clock:
@@ -167,6 +171,24 @@ class Comparison:
             f"which it divides, has changed sign in more than {_REVERSED:.0%} of the draws."
         )
 
+    @cached_property
+    def twins(self) -> dict[str, str]:
+        """Each scheme that repeats an earlier one's assumption, with that one's name."""
+        having = {k: self.study.fits[k] for k in self.study.across(self.spec, self.quantity)}
+        return twins(having, self.spec.shock_name)
+
+    @property
+    def lacking(self) -> list[str]:
+        """The schemes that do not give this multiplier."""
+        having = self.study.across(self.spec, self.quantity)
+        return [name for name in self.study.fits if name not in having]
+
+    def shares(self) -> dict[str, float]:
+        """By scheme, the instrument over the multiplier's output, where that converts it."""
+        having = self.study.across(self.spec, self.quantity)
+        found = {name: self.study.summaries[name].shares.get(self.spec) for name in having}
+        return {name: share for name, share in found.items() if share}
+
     def raised(self, kind: type[Warning]) -> list[str]:
         """The schemes for which this multiplier raised a warning of that kind."""
         return [
@@ -176,7 +198,8 @@ class Comparison:
         ]
 
 
-def comparisons(study: StudySummary, *, plain: bool = False) -> list[Comparison]:
-    """With `plain`, whatever has no label is put in words, and no name is shown as it is typed."""
-    words = Wording.of(study.fits, plain=plain)
-    return [Comparison(study, s, words) for s in study.multipliers if study.across(s, headline(s))]
+def comparisons(study: StudySummary) -> list[Comparison]:
+    """One for each multiplier that some scheme has."""
+    return [
+        Comparison(study, each) for each in study.multipliers if study.across(each, headline(each))
+    ]

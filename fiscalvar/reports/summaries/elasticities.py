@@ -170,9 +170,9 @@ class ElasticityCurve:
     def heading(self, quantity: str) -> str:
         comparison = self.comparison
         if comparison.spec.summed:
-            return f"Per {comparison.dollar} of the whole {comparison.move}"
+            return f"per {comparison.dollar} of the whole {comparison.move}"
         legislated = comparison.spec.adjusted or quantity == "adjusted_multiplier"
         return (
-            f"Per {comparison.dollar} of {'legislated' if legislated else 'actual'} "
+            f"per {comparison.dollar} of {'legislated' if legislated else 'actual'} "
             f"{comparison.move}"
         )

@@ -90,9 +90,14 @@ class FitSummary:
         self.conversions = {each: conversion(each, fit.catalogue, horizon) for each in wanted}
         self.raised: dict[Multiplier | None, list[FiscalvarWarning]] = {}
         self.multipliers: dict[Multiplier, dict[str, Summary]] = {}
+        self.lacking: dict[Multiplier, str] = {}  # those that it does not define, with the reason
         for each in wanted:
-            with self._recording(each):
-                self.multipliers[each] = self._kinds(each)
+            try:
+                with self._recording(each):
+                    self.multipliers[each] = self._kinds(each)
+            except Undefined as reason:
+                self.lacking[each] = str(reason)
+                del self.conversions[each]
         self.elasticities = {
             spec: self._summarise(partial(_elasticity, units=units))
             for spec, units in self.conversions.items()
@@ -161,6 +166,19 @@ class FitSummary:
         if fit.explosive_share is not None:
             facts["share_explosive"] = fit.explosive_share
         return facts | fit.facts
+
+    @cached_property
+    def shares(self) -> dict[Multiplier, float]:
+        """The instrument over output, for each multiplier whose instrument is in percent of itself.
+        One that is in percent of output already has none."""
+        variables = self.fit.catalogue.variables
+        return {
+            spec: units.share
+            for spec, units in self.conversions.items()
+            if units.share
+            and (units.share != 1 or variables[spec.instrument].is_log)
+            and self.fit.catalogue.known_share(spec.instrument, spec.output) is None
+        }
 
     @cached_property
     def costs(self) -> dict[Multiplier, xr.DataArray]:

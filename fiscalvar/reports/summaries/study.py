@@ -1,6 +1,7 @@
 """Every number of a study: what the sections of a report are made from."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -12,7 +13,7 @@ import xarray as xr
 from fiscalvar._spec import within
 from fiscalvar.data.files.periods import per_year
 from fiscalvar.data.roles import Roles
-from fiscalvar.errors import FiscalvarWarning
+from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.diagnostics import describe
 from fiscalvar.reports.style.clock import Clock
@@ -20,6 +21,7 @@ from fiscalvar.reports.style.pens import Pen, nth_pen
 from fiscalvar.reports.style.wording import Wording
 from fiscalvar.reports.summaries.budget import POOLED, Budget
 from fiscalvar.reports.summaries.fit import KINDS, FitSummary, quantity_name
+from fiscalvar.reports.summaries.idle import idle_flags
 from fiscalvar.reports.summaries.quantity import FIGURES, LABELS, Summary, as_rows, table
 from fiscalvar.reports.summaries.questions import Questions
 from fiscalvar.responses.conversion import Multiplier
@@ -66,6 +68,11 @@ class StudySummary:
                 summaries[name] = known.get(name) or FitSummary(
                     asked.cast_fit(fit), asked.horizon, *requests
                 )
+        for spec in () if failures else asked.multipliers:
+            if not any(spec in each.multipliers for each in summaries.values()):
+                for name, each in summaries.items():
+                    if spec in each.lacking:
+                        raise InputError(f"scheme {name!r}: {each.lacking[spec]}")
         names = list({**fits, **failures, **(asked.pool or {})})
         weights = {} if asked.pool is None else normalised(asked.pool, names)
         budget = Budget(summaries, weights, asked.forecast, asked.policies, asked.record_from)
@@ -91,7 +98,13 @@ class StudySummary:
 
     @cached_property
     def words(self) -> Wording:
-        return Wording.of(self.fits)
+        return Wording.of(self.fits, plain=True)
+
+    def by_name(self) -> Self:
+        """The same numbers, with whatever has no label called by its name as it is typed."""
+        other = copy(self)
+        vars(other)["words"] = Wording.of(self.fits)
+        return other
 
     @cached_property
     def pens(self) -> dict[str, Pen]:
@@ -102,7 +115,8 @@ class StudySummary:
     def flags(self) -> dict[str, list[FiscalvarWarning]]:
         shared = list(currency_flags(self.roles, self.multipliers))
         found = {
-            k: [*each.flags, *self.budget.flags(k), *shared] for k, each in self.summaries.items()
+            name: [*each.flags, *self.budget.flags(name), *idle_flags(each.fit, self.fits), *shared]
+            for name, each in self.summaries.items()
         }
         return {k: list({str(flag): flag for flag in each}.values()) for k, each in found.items()}
 
