@@ -1,5 +1,6 @@
 """Write the study-file and Python references from the specifications and docstrings."""
 
+from fiscalvar.study.document import AnswerKeys
 import ast
 import inspect
 import json
@@ -40,6 +41,7 @@ TABLES: list[tuple[str, type[Spec], tuple[str, ...]]] = [
     ("`[policies.NAME]`", fv.Policy, ()),
     ("A measure in `[policies.NAME.measures]`", Measure, ()),
     ("A policy's `baseline`", Baseline, ()),
+    ("`[answer]`", AnswerKeys, ()),
     ("`[pool]`", Pool, ()),
     ("`[sweep]`", SweepKeys, ()),
     ("`[schemes.NAME]`", SchemeKeys, ()),

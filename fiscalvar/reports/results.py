@@ -50,6 +50,7 @@ class Results:
     record_from: str | None = field(default=None, kw_only=True)  # of forecasts out of sample
     policies: Mapping[str, Policy] = field(default_factory=dict, kw_only=True)
     roles: Roles | None = field(default=None, kw_only=True)
+    answer: str | None = field(default=None, kw_only=True)  # the scheme that leads the brief
     summaries: dict[str, FitSummary] = field(default_factory=dict, init=False)  # those known so far
 
     def __post_init__(self) -> None:

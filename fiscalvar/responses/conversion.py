@@ -184,8 +184,19 @@ class Conversion:
         self, responses: xr.DataArray, posterior: xr.Dataset, kind: Kind, size: Size
     ) -> xr.DataArray:
         """The multiplier from one shock's responses (chain, draw, horizon, variable[, state])."""
+        gain = responses.sel(variable=self.spec.output, drop=True) * self.output
+        return self.per_dollar(gain, responses, posterior, kind, size)
+
+    def per_dollar(
+        self,
+        gain: xr.DataArray,
+        responses: xr.DataArray,
+        posterior: xr.Dataset,
+        kind: Kind,
+        size: Size,
+    ) -> xr.DataArray:
+        """As `apply`, for any path (chain, draw, horizon[, state]) in percent of output."""
         spec = self.spec
-        gain = responses.sel(variable=spec.output, drop=True) * self.output
         gain = -gain if spec.cut else gain
         if kind in ("cumulative", "present_value"):
             if spec.adjusted:

@@ -43,6 +43,14 @@ class Pool(Spec):
     """Each scheme's weight, by your own judgement; one left out gets none. Default: equal."""
 
 
+class AnswerKeys(Spec):
+    """The answer with which the brief opens."""
+
+    scheme: str | None = None
+    """The scheme that leads, or `pooled`. Default: the one that combines most evidence, or else
+    the pool."""
+
+
 class ForecastKeys(Forecast):
     """A forecast by each scheme from the end of its sample, in the units of the source columns."""
 
@@ -106,6 +114,8 @@ class Document(Sampling):
     """The identification schemes, each as `[schemes.NAME]`."""
     pool: Pool | None = None
     """A mixture of the schemes, as `[pool]`."""
+    answer: AnswerKeys = AnswerKeys()
+    """The answer with which the brief opens, as `[answer]`."""
     sweep: Table | None = None
     """The grid of `fiscalvar sweep`. Other commands ignore it."""
 

@@ -103,6 +103,7 @@ class Request(Spec):
     record_from: str | None = None
     policies: dict[str, Policy] = Field(default_factory=dict)
     roles: Roles | None = None
+    answer: str | None = None
     labels: dict[str, Labels] = Field(default_factory=dict)
 
     @property
@@ -183,6 +184,7 @@ def make_plan(document: Document, base: Path, out: Path | None) -> Plan:
     check_scheme_names([label for label, _ in jobs])
     labels = {name: Labels.of(job) for name, job in jobs}
     request = make_request(document, frame).replace(labels=labels, **document.budget_specs())
+    request = request.replace(answer=document.answer.scheme)
     if document.pool:
         weights = document.pool.weights
         request = request.replace(pool=dict.fromkeys(dict(jobs), 1) if weights is None else weights)

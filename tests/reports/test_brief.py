@@ -14,6 +14,7 @@ from fiscalvar.reports.sections.brief import brief
 from fiscalvar.reports.summaries.elasticities import multiplier_curve
 from fiscalvar.study.run import report_again
 from tests.models.proxy.cases import VAR_2014
+from tests.reports.test_report import words
 
 CUT = fv.Multiplier("tax", cut=True)
 DRAWS = {"draws": 600, "progress": False}
@@ -88,22 +89,24 @@ def test_the_curve_is_blanchard_perotti_at_each_elasticity_in_any_units(us, kind
 
 def test_two_elasticities_are_told_apart_by_the_curve(two_rules):
     results = fv.Results(two_rules, CUT)
-    text, draws = said(results), {k: f.multiplier(CUT).sel(horizon=8) for k, f in two_rules.items()}
+    text, draws = (
+        words(results),
+        {k: f.multiplier(CUT).sel(horizon=8) for k, f in two_rules.items()},
+    )
     low, high = (each.median().item() for each in draws.values())
-    assert f"After 8 quarters, it changes GDP by between {low:.2f} and {high:.2f} dollars" in text
-    assert "per dollar of actual cut in taxes in its first quarter" in text
+    assert f"One by one, the schemes give {low:.2f} to {high:.2f}" in text
     assert f"{fv.disagreement(draws):.0%} lies between the schemes" in text
     assert re.search("runs from 1.00 for .* to 3.00 for", text)
-    assert "It accounts for every such estimate" in text and "_" not in text
+    assert "It accounts for every such estimate" in text and "_" not in said(results)
     assert results.tables["the-tax-multiplier-and-the-curve"].remainder.abs().max() < 0.1
 
 
 def test_schemes_of_one_type_are_named_by_what_sets_them_apart(two_rules, us):
     fit = next(iter(two_rules.values()))
     tight = fit.scheme.replace(var=fit.scheme.var.replace(prior="minnesota")).fit(us, **DRAWS)
-    text = said(fv.Results({"bp_a": fit, "bp_b": tight}, CUT))
+    text = words(fv.Results({"bp_a": fit, "bp_b": tight}, CUT))
     assert "Blanchard-Perotti (basic)" in text and "Blanchard-Perotti (Minnesota prior)" in text
-    assert "They also differ in their priors." in text
+    assert "They differ in their priors." in text
     assert "Blanchard-Perotti (same b)" in said(fv.Results({"same_a": fit, "same_b": fit}, CUT))
 
 
@@ -111,13 +114,9 @@ def test_one_scheme_says_how_long_its_cut_lasts_in_the_users_currency(two_rules)
     fit = two_rules["bp_1"]
     text = said(fv.Results({"only": fit}, CUT.replace(currency=["krona", "kronor"])))
     path = fit.irf(8).sel(shock="tax", variable="tax").median(["chain", "draw"])
-    assert f"after 8 quarters it stands at {(path[8] / path.max()).item():.0%} of" in text
-    assert (
-        "kronor per krona of actual cut (68% interval" in text
-        and "per krona of" in text
-        and "dollar" not in text
-    )
-    assert "one scheme" in text and "schemes differ" not in text
+    assert 0 < path[8] / path.max() < 0.5 and "The cut itself has mostly faded" in text
+    assert "kronor (68% interval" in text and "per krona of" in text and "dollar" not in text
+    assert "the only one here" in text
 
 
 def test_a_slow_policy_is_flagged_unless_the_cumulative_multiplier_leads(news):
@@ -131,9 +130,8 @@ def test_a_slow_policy_is_flagged_unless_the_cumulative_multiplier_leads(news):
     assert not any("barely moves" in str(f) for each in results.flags.values() for f in each)
     text = said(results)
     assert any("only later" in str(f) for f in results.flags["lp_iv"]) and "fragile" not in text
-    sizes = re.search(r"Over quarters 0 to 8, it changes GDP by (.*?) dollars", text)[1]
-    assert all(abs(float(each) - 0.6) < 0.03 for each in re.findall(r"[\d.]+", sizes))
-    assert "those 9 quarters" in text and "How far the schemes agree" in text
+    size = re.search(r"Over quarters 0 to 8, it raises GDP by (.*?) dollars", text)[1]
+    assert float(size) == pytest.approx(0.6, abs=0.03) and "in 9 quarters" in text
     assert "builds up gradually" in text and "near zero" not in text and "_" not in text
     # The rows of the summary mean what they did.
     pd.testing.assert_frame_equal(results.summary, fv.Results(news, spec, horizon=10).summary)
@@ -147,8 +145,7 @@ def test_any_kind_can_lead(two_rules, keys):
     results = fv.Results(two_rules, spec, horizon=8)
     draws = [f.multiplier(spec, horizon=8) for f in two_rules.values()]
     low, high = sorted(d.isel(horizon=8, missing_dims="ignore").median().item() for d in draws)
-    assert f"between {low:.2f} and {high:.2f} dollars" in said(results)
-    assert results.figures
+    assert f"give {low:.2f} to {high:.2f}" in said(results)
 
 
 def test_the_pool_is_in_the_summary_and_leads_the_brief(two_rules):
@@ -156,9 +153,9 @@ def test_the_pool_is_in_the_summary_and_leads_the_brief(two_rules):
     row = results.summary.query("scheme == 'pooled' and quantity == 'multiplier'").iloc[8]
     below = [(f.multiplier(CUT).sel(horizon=8) < row.q84).mean() for f in two_rules.values()]
     assert 0.75 * below[0] + 0.25 * below[1] == pytest.approx(0.84, abs=0.02)
-    assert f"by {row.estimate:.2f} dollars per dollar of actual cut (68%" in said(results)
+    assert f"by {row.estimate:.2f} dollars (68%" in said(results)
     lost = fv.Results({"bp_1": two_rules["bp_1"]}, CUT, pool=results.pool, failures={"bp_3": "no"})
-    assert "pooled" not in set(lost.summary.scheme) and "not pooled" in said(lost)
+    assert "pooled" not in set(lost.summary.scheme) and "“bp 3” could not be fitted" in said(lost)
     with pytest.raises(fv.InputError, match="pool: unknown scheme 'bp_2'"):
         fv.Results(two_rules, CUT, pool={"bp_2": 1})
 

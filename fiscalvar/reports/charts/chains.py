@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
 _TRACE = 250  # points of a chain that are drawn
 # ArviZ's test takes the draws for independent, and the quantity for one picked at random. These
 # are a Markov chain's, at the worst of many horizons, so it would mark chains that agree.
-_RANKS = {"remove_axis": False, "suspicious_points": False, "p_value_text": False}
+_RANKS = {"remove_axis": False, "credible_interval": False}
+_UNTESTED: Any = {"method": "envelope", "thin": False, "stats": {"ecdf_pit": {"n_simulations": 2}}}
 
 
 def trace_and_ranks(draws: xr.DataArray, unit: str) -> Figure:
@@ -38,7 +40,7 @@ def trace_and_ranks(draws: xr.DataArray, unit: str) -> Figure:
     thinned = data.isel(draw=slice(None, None, -(-length // _TRACE)))
     for plot, axes, shown, visuals in (
         (arviz_plots.plot_trace, trace, thinned, {"trace": {"width": 0.6}, "divergence": False}),
-        (arviz_plots.plot_rank, ranks, data, _RANKS),
+        (partial(arviz_plots.plot_rank, **_UNTESTED), ranks, data, _RANKS),
     ):
         # A collection of our own keeps pyplot, and the user's windows, out of it.
         canvas = xr.Dataset({"figure": np.array(figure, object), "plot": np.array(axes, object)})

@@ -111,3 +111,4 @@ class Picture:
     draw: Callable[[], "Figure"]
     note: str = ""
     name: str = ""  # for its files, in place of the title
+    halves: bool = False  # it has two panels, which a narrow page stacks

@@ -5,7 +5,14 @@ from collections.abc import Collection
 import numpy as np
 
 from fiscalvar.reports.charts.chart import Chart, Mark, Panel
-from fiscalvar.reports.charts.panels import BOTH, INNER, band_panel, density_panel, interval_panel
+from fiscalvar.reports.charts.panels import (
+    BOTH,
+    DOTS,
+    INNER,
+    band_panel,
+    density_panel,
+    interval_panel,
+)
 from fiscalvar.reports.style.axes import robust_span, span
 from fiscalvar.reports.style.numbers import ends
 from fiscalvar.reports.style.pens import Pen
@@ -25,7 +32,7 @@ def by_scheme(comparison: Comparison, shown: Collection[str] | None = None) -> C
         for h in comparison.horizons
     }
     xlim = robust_span([band for each in rows.values() for band, _ in each.values()])
-    note = "Dots are estimates, thick lines 68% intervals, and thin lines 95% intervals."
+    note = DOTS
     # The figure may travel without the page.
     flags, schemes = (
         comparison.study.flags,

@@ -14,6 +14,7 @@ Band = tuple[np.ndarray, Pen]  # (5, ...): the 2.5, 16, 50, 84 and 97.5 percent 
 
 BOTH = "Bands hold 68% and 95%."
 INNER = "Bands hold 68%."
+DOTS = "Dots are estimates, thick lines 68% intervals, and thin lines 95% intervals."
 
 
 def positions(labels: Sequence[object] | pd.Index) -> np.ndarray:

@@ -27,7 +27,8 @@ _SIZES = {  # a chart's title and note
 
 
 def response_cells(study: StudySummary, names: Iterable[str], quantity: str) -> dict[str, Cells]:
-    """The responses of these schemes, by shock."""
+    """The responses of these schemes, by shock. A shock whose cut the study asks about is
+    turned into that cut."""
     cells: dict[str, Cells] = {}
     for name in names:
         if (summary := study.summaries[name].responses.get(quantity)) is None:
@@ -37,7 +38,9 @@ def response_cells(study: StudySummary, names: Iterable[str], quantity: str) -> 
                 at = {"shock": i, "variable": j}
                 one = Summary(summary.draws.isel(at), summary.figures.isel(at))
                 cell = cells.setdefault(str(shock), {}).setdefault(str(variable), {})
-                cell |= split({name: one}, study.pens, study.words)
+                found = split({name: one}, study.pens, study.words)
+                cut = shock in study.summaries[name].cuts
+                cell |= {label: each.turned() if cut else each for label, each in found.items()}
     return cells
 
 
@@ -55,7 +58,14 @@ def response_chart(study: StudySummary, shock: str, cells: Cells, size: str) -> 
     legend = {
         name: estimate.pen for estimates in cells.values() for name, estimate in estimates.items()
     }
-    title, note = _SIZES[size]
-    if len(legend) == 1:
-        return Chart(title.format(shock), panels, note=f"{note} {BOTH}")
-    return Chart(title.format(shock), panels, legend, f"{note} {INNER}")
+    name, note = _SIZES[size]
+    title = name.format(study.words.spelt(shock))
+    schemes = dict.fromkeys(k.scheme for estimates in cells.values() for k in estimates.values())
+    if turned := [k for k in schemes if shock in study.summaries[k].cuts]:
+        instrument = study.words.variable(study.summaries[turned[0]].cuts[shock].instrument)
+        title += f", as a cut in {instrument}"
+        note = note.replace("raises", "moves")
+        if rest := [k for k in schemes if k not in turned]:
+            note += f" For {study.words.all(rest)} the shock keeps its own sign."
+    note += f" {BOTH if len(legend) == 1 else INNER}"
+    return Chart(title, panels, legend if len(legend) > 1 else {}, note, name=name.format(shock))

@@ -42,12 +42,12 @@ def _zoom(blocks: Sequence[Block], title: str) -> float:
             labels = block.display.iloc[:, 0]
             return 4 + bool(block.note) + sum(1 + len(each) // 38 for each in labels)
         if isinstance(block, Chart):
-            rows = len(block.panels[0].rows)
-            return (2 * rows + 5 if rows else 15) + lines(block.caption)
+            rows = max(len(panel.rows) for panel in block.panels)
+            return (2 * rows + 4 if rows else 16 if block.tall else 11) + lines(block.caption)
         return 1.6 * lines(block.text) if isinstance(block, Lead) else len(str(block)) / 100 + 0.8
 
     count = sum(map(lines, blocks)) + 5 + len(title) // 55 * 2
-    return round(min(0.8, 0.75 * (_LINES / count) ** 0.75), 3)
+    return round(min(0.9, 0.75 * (_LINES / count) ** 0.75), 3)
 
 
 def simple_page(title: str, blocks: Sequence[Any]) -> str:

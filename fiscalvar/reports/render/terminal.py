@@ -9,7 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from fiscalvar.reports.render.tables import cells, numeric
-from fiscalvar.reports.sections.comparison import estimates_table, pairwise_table
+from fiscalvar.reports.sections.comparison import estimates_table
+from fiscalvar.reports.sections.overlap import pairwise_table
 from fiscalvar.reports.sections.responses import impact_table
 from fiscalvar.reports.sections.scores import scorecards
 from fiscalvar.reports.style.numbers import cell, interval

@@ -43,6 +43,8 @@ class Item:
 class Items:
     items: Sequence[Item]
     alert: bool = False
+    abreast: bool = False  # answers, side by side in large type
+    small: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class Section:
     name: str = ""
     pen: Pen | None = None
     short: str = ""  # for the list of contents, in place of the title
+    folded: bool = False  # until the reader asks for it, or prints it
 
 
 Block = str | Lead | Items | Code | Listing | Chart | Picture | Section
@@ -74,14 +77,11 @@ Block = str | Lead | Items | Code | Listing | Chart | Picture | Section
 
 @dataclass(frozen=True, eq=False)
 class Supplement:
-    """What a budget or a panel adds to the pages of a study."""
+    """What a panel adds to the pages of a study."""
 
-    # A question, its answer, a table and one figure. They lead the brief, where the multiplier
-    # then takes one sentence.
-    opening: Sequence[Block] = ()
     remarks: Sequence[str] = ()  # sentences after the answer
     caveats: Sequence[Item] = ()  # they rank after faults, and before what holds of any study
-    sections: Sequence[Section] = ()  # of the report, after the brief
+    sections: Sequence[Section] = ()  # of the report, after the brief and the scores
     place: str = ""  # the country that the brief is about
 
 
@@ -91,4 +91,6 @@ def walk(blocks: Sequence[Block], prefix: str = "") -> Iterator[Listing | Chart 
         if isinstance(block, Section):
             yield from walk(block.blocks, f"{block.name}: " if block.name else prefix)
         elif isinstance(block, Listing | Chart | Picture):
-            yield replace(block, title=prefix + block.title)
+            yield replace(
+                block, title=prefix + block.title, name=block.name and prefix + block.name
+            )

@@ -1,6 +1,7 @@
-"""The three things that a hurried reader most needs to be told, in plain words."""
+"""The three things that a hurried reader most needs to be told, each with what was seen."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from fiscalvar.data.outliers import worst_outliers
@@ -9,148 +10,132 @@ from fiscalvar.errors import (
     DataWarning,
     FiscalvarWarning,
     IdentificationWarning,
+    UnitsWarning,
     WeakProxyWarning,
 )
 from fiscalvar.reports.sections.blocks import Item
-from fiscalvar.reports.style.wording import Wording, listed
-from fiscalvar.reports.summaries.comparison import Comparison
+from fiscalvar.reports.style.wording import listed, sentence
+from fiscalvar.reports.summaries.answer import Answer
 from fiscalvar.reports.summaries.fit import FixedWarning
 from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import ImpactWarning, SlowStartWarning
-from fiscalvar.responses.units import UnitsWarning
 
 _COUNT = 3
-# A warning belongs to the last kind that it is an instance of.
-_GENERAL: tuple[type[Warning], ...] = (FiscalvarWarning, DataWarning, IdentificationWarning)
-_SPECIAL = (
-    ImpactWarning,
-    SlowStartWarning,
-    FixedWarning,
-    WeakProxyWarning,
-    ConvergenceWarning,
-    UnitsWarning,
-)
+# Gravest first. A warning belongs to the nearest of its classes.
+_HEADINGS: dict[type, str] = {
+    UnitsWarning: "The units may be wrong.",
+    ConvergenceWarning: "The computation has not settled.",
+    SlowStartWarning: "The policy builds up slowly.",
+    FixedWarning: "A result is assumed, not estimated.",
+    WeakProxyWarning: "Some evidence is weak.",
+    IdentificationWarning: "An assumption is fragile.",
+    DataWarning: "The data need a look.",
+    ImpactWarning: "Extreme values cannot be ruled out.",
+    FiscalvarWarning: "A check raised a warning.",
+}
+_MEANS: dict[type, str] = {
+    ConvergenceWarning: ". Another run may give other numbers",
+    SlowStartWarning: ". Ask for the cumulative multiplier",
+    ImpactWarning: ", and the multiplier divides by it",
+}
 
 
-class _Outliers(DataWarning):
-    """The commonest of its kind, which has words of its own."""
-
-
-def caveats(study: StudySummary, comparison: Comparison | None) -> list[Item]:
-    """What the checks found, gravest first, and then what holds of any study."""
-    words = study.words
-    found = [*_found(study, comparison, words), *_standing(study, comparison)]
-    items = list(islice(found, _COUNT))
+def caveats(study: StudySummary, found: Sequence[Answer], behind: list[str], extra: Sequence[Item] = ()) -> list[Item]:
+    """Failures; what the checks found in the schemes behind the answer; the `extra` ones; what they
+    found in the other schemes; and then what holds of any study."""
+    others = [name for name in study.fits if name not in behind]
+    ranked = [
+        *_failures(study),
+        *_checked(study, found, behind),
+        *_poles(found),
+        *extra,
+        *_checked(study, found, others),
+        *_standing(study, found),
+    ]
+    distinct: dict[str, Item] = {}
+    for each in ranked:
+        distinct.setdefault(each.lead, each)
+    items = list(islice(distinct.values(), _COUNT))
     if count := len({str(flag) for each in study.flags.values() for flag in each}):
         every = "the one warning" if count == 1 else f"all {count} warnings"
-        items[-1] = Item(items[-1].lead, f"{items[-1].text} The full report gives {every}.")
+        items[-1] = Item(items[-1].lead, f"{items[-1].text} The report gives {every}.")
     return items
 
 
-def _found(study: StudySummary, comparison: Comparison | None, words: Wording) -> Iterator[Item]:
-    schemes: dict[type[Warning], list[str]] = {}
-    for name, flags in study.flags.items():
-        for flag in flags:
-            kind = [each for each in (*_GENERAL, *_SPECIAL) if isinstance(flag, each)][-1]
-            kind = _Outliers if str(flag).startswith("Outliers") else kind
-            if comparison and comparison.spec.summed and "Read the cumulative" in str(flag):
-                continue  # Its advice is taken.
-            schemes.setdefault(kind, []).append(name)
-    if comparison:  # Of these, only the headline's own count.
-        for kind in (ImpactWarning, SlowStartWarning):
-            schemes[kind] = [] if comparison.spec.summed else comparison.raised(kind)
-        schemes[ImpactWarning] = [
-            k for k in schemes[ImpactWarning] if k not in schemes[SlowStartWarning]
-        ]
-
-    def about(kind: type[Warning], lead: str, text: str) -> list[Item]:
-        return (
-            [Item(lead, text.replace("…", words.some(schemes[kind])))] if schemes.get(kind) else []
-        )
-
-    # Blanchard-Perotti's outside series is an instrument for output.
-    moved = {hasattr(study.fits[k].scheme, "elasticity") for k in schemes.get(WeakProxyWarning, ())}
-    explained = f"what {' or '.join('output' if each else 'policy' for each in sorted(moved))} did"
-    if count := len(study.failures):
-        many = "One scheme" if count == 1 else f"{count} schemes"
+def _failures(study: StudySummary) -> Iterator[Item]:
+    if study.failures:
+        names = listed(f"“{study.words.spelt(name)}”" for name in study.failures)
         yield Item(
-            "The study is incomplete.", f"{many} could not be fitted, and may have differed."
+            "The study is incomplete.", f"{names} could not be fitted, and may have differed."
         )
-    yield from about(
-        UnitsWarning,
-        "The units may be wrong.",
-        "The data of … do not look to be in the units assumed, which would put the multiplier out "
-        "by a factor.",
-    )
-    yield from about(
-        ConvergenceWarning,
-        "The computation has not settled.",
-        "For … the simulation was too short or went astray, so another run may give other numbers.",
-    )
-    if comparison and comparison.spec.summed and comparison.reversed:
-        estimates = comparison.estimates()
-        yield Item(
-            "The divisor may be near zero.",
-            f"For {words.some(estimates[k].scheme for k in comparison.reversed)} the summed "
-            f"{comparison.move} may be nothing or even reversed, so the ratio is unreliable.",
-        )
-    yield from about(
-        SlowStartWarning,
-        "The policy builds up slowly.",
-        "For … its first move is a small part of the whole, so this multiplier misleads: ask for "
-        "the cumulative one.",
-    )
-    yield from about(
-        WeakProxyWarning,
-        "Some evidence is weak.",
-        f"The outside record behind … explains little of {explained}, so rely on it less, however "
-        "narrow its interval.",
-    )
-    yield from about(
-        IdentificationWarning,
-        "Some assumptions are fragile.",
-        "A check found that the result of … may owe more to assumptions than to the data, however "
-        "narrow its interval.",
-    )
-    samples = [study.fits[name].sample for name in schemes.get(_Outliers, ())]
-    years = sorted({s.periods[row].year for s in samples for row in worst_outliers(s)})
-    yield from about(
-        _Outliers,
-        "A few extreme periods may drive the result.",
-        f"For … the most extreme are in {listed(map(str, years or ['']))}.",
-    )
-    yield from about(
-        DataWarning,
-        "The data need a look.",
-        "A check found something odd or thin in the data of ….",
-    )
-    yield from about(
-        ImpactWarning,
-        "Extreme values cannot be ruled out.",
-        "For … the actual change in policy, by which the multiplier divides, may be close to zero.",
-    )
-    yield from about(FiscalvarWarning, "A check raised a warning.", "It concerns ….")
 
 
-def _standing(study: StudySummary, comparison: Comparison | None) -> Iterator[Item]:
-    yield Item(
-        "An interval holds only if its scheme's assumptions do.",
-        "The data alone cannot tell whether they do"
-        + (", so the weights of the pool are a judgement." if study.weights else "."),
-    )
+def _checked(study: StudySummary, found: Sequence[Answer], schemes: list[str]) -> Iterator[Item]:
+    """For each kind of warning, the first that these schemes raised."""
+    raised: dict[type, dict[str, list[str]]] = {kind: {} for kind in _HEADINGS}
+    for name in dict.fromkeys(schemes):
+        for flag in study.flags[name]:
+            kind = next(each for each in type(flag).__mro__ if each in _HEADINGS)
+            if _bears_on(found, name, flag):
+                raised[kind].setdefault(_seen(study, name, flag), []).append(name)
+    for kind, texts in raised.items():
+        for text, names in islice(texts.items(), 1):
+            whose = "" if len(set(names)) == len(study.fits) else f" ({study.words.some(names)})"
+            yield Item(_HEADINGS[kind], f"{text}{whose}{_MEANS.get(kind, '')}.")
+
+
+def _bears_on(found: Sequence[Answer], scheme: str, flag: Warning) -> bool:
+    """A doubt about the first move of an instrument counts only for an answer that divides by
+    it."""
+    dividing = [each.comparison for each in found if not each.comparison.spec.summed]
+    if isinstance(flag, ImpactWarning):
+        own = (k.study.summaries[scheme].raised.get(k.asked, ()) for k in dividing)
+        return any(str(flag) == str(other) for each in own for other in each)
+    return bool(dividing) or not found or "Read the cumulative" not in str(flag)
+
+
+def _seen(study: StudySummary, scheme: str, flag: Warning) -> str:
+    """What a warning saw, which is its first sentence, in the words of the page."""
+    text, sample = str(flag), study.fits[scheme].sample
+    if text.startswith("Outliers"):
+        years = sorted({sample.periods[row].year for row in worst_outliers(sample)})
+        return f"A few extreme periods may drive the result, above all in {listed(map(str, years))}"
+
+    def named(match: re.Match[str]) -> str:
+        name, words = match[1], study.words
+        return words.variable(name) if name in sample.names else f"“{words.spelt(name)}”"
+
+    text = re.split(r"\. (?=[^a-z])", text)[0].rstrip(".")
+    text = re.sub(r"\bshock '([^']+)'", r"shock to '\1'", text).replace("he proxy ", "he record ")
+    text = re.sub(r"at horizon (\d+)", lambda match: study.clock.when(int(match[1])), text)
+    return sentence(re.sub(r"(?<!\w)'([^']+)'(?!\w)", named, text))
+
+
+def _poles(found: Sequence[Answer]) -> Iterator[Item]:
+    for answer in found:
+        comparison = answer.comparison
+        turned = comparison.reversed if comparison.spec.summed else []
+        names = [comparison.estimates("cumulative_multiplier")[k].scheme for k in turned]
+        if names := [name for name in names if name in answer.schemes]:
+            yield Item(
+                "The divisor may be near zero.",
+                f"For {comparison.words.some(names)} the summed {comparison.move} may be nothing "
+                "or even reversed, so the ratio is unreliable.",
+            )
+
+
+def _standing(study: StudySummary, found: Sequence[Answer]) -> Iterator[Item]:
     periods = [fit.sample.periods for fit in study.fits.values()]
     first, last = min(each[0].year for each in periods), max(each[-1].year for each in periods)
     yield Item(
         f"This is the experience of {first} to {last}.",
         "Other policies, or other times, may give another answer.",
     )
-    if comparison and not comparison.spec.summed:
-        yield Item(
-            "It is the effect of a typical change.",
-            f"A {comparison.move} that lasts for longer, or less long, would have another effect.",
-        )
-    else:
-        yield Item(
-            "Other policy is not held fixed.",
-            "The effect includes whatever taxes, spending and interest rates usually did next.",
-        )
+    yield Item(
+        "An interval holds only if the assumptions do.",
+        "The data alone cannot tell whether they do.",
+    )
+    yield Item(
+        "It is the effect of a typical change.",
+        "It includes whatever taxes, spending and interest rates usually did next.",
+    )

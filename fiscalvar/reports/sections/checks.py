@@ -83,12 +83,14 @@ def _checks(
         except (InputError, NotImplementedError) as error:
             lacking.setdefault(str(error) or "it has no PyMC model.", []).append(name)
     absent = [f"Not shown for {words.all(names)}: {why}" for why, names in lacking.items()]
-    sections = [Section("Leave-one-out prediction", [*_predictions(found, words), *absent])]
+    sections = [
+        Section("Leave-one-out prediction", [*_predictions(found, words), *absent], folded=True)
+    ]
     if tables := list(_marginal_likelihoods(fits, words)):
-        sections.append(Section("Marginal likelihood", tables))
+        sections.append(Section("Marginal likelihood", tables, folded=True))
     if headlines:
         tables = [block for each in headlines for block in _sensitivities(found, *each)]
-        sections.append(Section("Prior sensitivity", [*tables, *absent]))
+        sections.append(Section("Prior sensitivity", [*tables, *absent], folded=True))
     return sections
 
 

@@ -7,10 +7,12 @@ import pandas as pd
 
 from fiscalvar.inference.diagnostics import QUANTILES
 from fiscalvar.reports.charts.elasticities import by_elasticity
-from fiscalvar.reports.charts.multipliers import by_horizon, distributions, overlaps
+from fiscalvar.reports.charts.multipliers import by_horizon
 from fiscalvar.reports.sections.blocks import Block, Listing, Section
-from fiscalvar.reports.sections.overview import overview
-from fiscalvar.reports.sections.responses import compared_responses
+from fiscalvar.reports.sections.overview import distrust, grave, overview
+from fiscalvar.reports.sections.reasons import reasons
+from fiscalvar.reports.sections.responses import compared_responses, impact_table
+from fiscalvar.reports.sections.sentences import share
 from fiscalvar.reports.style.numbers import interval, number
 from fiscalvar.reports.style.wording import sentence
 from fiscalvar.reports.summaries.comparison import Comparison
@@ -20,44 +22,69 @@ from fiscalvar.responses.conversion import ImpactWarning
 
 
 def side_by_side(study: StudySummary, comparisons: Sequence[Comparison]) -> list[Block]:
-    blocks: list[Block]
+    blocks: list[Block] = [*grave(study)]
+    for position, each in enumerate(comparisons):
+        rules = ElasticityCurve(each)
+        own: list[Block] = [*overview(each)]
+        if position == 0:
+            own.append(_definitions_table(each, rules))
+        title, why = reasons(each, rules)
+        own.append(Section(title, [*why, *([by_elasticity(rules)] if rules.source else [])]))
+        own.append(Section("In detail", list(_blocks(each, rules)), folded=True))
+        blocks += own if len(comparisons) == 1 else [Section(f"The {each.name}", own)]
     if not comparisons:
-        blocks = list(compared_responses(study))
-    elif len(comparisons) == 1:
-        blocks = [Section("In detail", list(_blocks(comparisons[0])))]
-    else:
-        blocks = [
-            Section(f"The {each.name} in detail", list(_blocks(each))) for each in comparisons
-        ]
-    return [*overview(study, comparisons), *blocks]
+        blocks += [impact_table(study), *compared_responses(study)]
+    return [*blocks, Section("What to distrust", list(distrust(study)))]
 
 
-def _blocks(comparison: Comparison) -> Iterator[Block]:
+def _definitions_table(comparison: Comparison, rules: ElasticityCurve) -> Listing:
+    """The headline per actual and per legislated dollar, with each scheme's elasticity."""
+    key, estimates = comparison.clock.key, comparison.estimates()
+    columns = {rules.heading(k): (k, comparison.estimates(k)) for k in rules.quantities}
+    if comparison.per_series and not comparison.spec.summed:
+        headings = [f"per {comparison.dollar}", *list(columns)[1:]]
+        columns = dict(zip(headings, columns.values(), strict=True))
+    columns["elasticity"] = "output_elasticity", rules.elasticities
+    rows, shown = [], pd.DataFrame({"scheme": list(estimates)})
+    for heading, (quantity, each) in columns.items():
+        if each:
+            rows += [(each[k].name, quantity, *each[k].at(key)) for k in estimates if k in each]
+            fixed = heading == "elasticity"
+            shown[heading] = [
+                interval(each[k].at(key), fixed=fixed) if k in each else "" for k in estimates
+            ]
+    if weights := comparison.study.pool_weights.get(comparison.asked):
+        schemes = [each.scheme for each in estimates.values()]
+        shown["weight"] = [f"{weights.get(k, 0) / schemes.count(k):.0%}" for k in schemes]
+    note = ""
+    if len(rules.quantities) > 1:
+        note = (
+            f"Legislated means as enacted, before the economy's response feeds back on "
+            f"{comparison.instrument}, and actual means after. Files call legislated “adjusted”."
+        )
+    return Listing(
+        f"{sentence(comparison.dollars)} of {comparison.output} {comparison.when()}, with 68% "
+        "intervals",
+        pd.DataFrame(rows, columns=["scheme", "quantity", *QUANTILES]),
+        note,
+        shown,
+        pens=[each.pen for each in estimates.values()],
+        name="the-answer-in-numbers",
+    )
+
+
+def _blocks(comparison: Comparison, rules: ElasticityCurve) -> Iterator[Block]:
     spec, clock = comparison.spec, comparison.clock
     yield estimates_table(comparison, (0, 1, 2, 5), ("present_value",) * bool(spec.discount))
     yield _definitions(comparison)
-    if (rules := ElasticityCurve(comparison)).source:
-        yield from (by_elasticity(rules), elasticity_table(rules))
+    if rules.source:
+        yield elasticity_table(rules)
     if comparison.estimates("multiplier"):
         yield by_horizon(comparison, "multiplier")
     if comparison.estimates("cumulative_multiplier") and clock.horizon:
         yield by_horizon(comparison, "cumulative_multiplier")
         if spec.discount:
             yield by_horizon(comparison, "present_value_multiplier")
-    yield distributions(comparison)
-    if len(comparison.estimates()) < 2:
-        return
-    for horizon in comparison.horizons:
-        frame, shown = pairwise_table(comparison, horizon)
-        note = "The area that two distributions share: 1 if they are the same, 0 if disjoint."
-        title = f"Overlap of the {comparison.full_name} {comparison.when(horizon)}"
-        yield Listing(title, frame, note, shown, shaded=True)
-    frame, shown = pairwise_table(comparison, clock.key, "p_first_greater")
-    note = "The probability that the row's multiplier exceeds the column's."
-    title = f"Which {comparison.full_name} is larger {comparison.when()}"
-    yield Listing(title, frame, note, shown, shaded=True)
-    if clock.horizon and "horizon" in comparison.pairwise.dims:
-        yield overlaps(comparison)
 
 
 def _definitions(comparison: Comparison) -> str:
@@ -117,23 +144,10 @@ def estimates_table(
         note += f" Single {clock.unit}s and the peak are per {comparison.dollar} of {per}."
         if doubtful := comparison.raised(ImpactWarning):
             note += f" For {comparison.words.some(doubtful)} that says little of the policy's size."
+    note += f" {share(comparison, comparison.schemes)}"
     note += f" {comparison.caution}" if comparison.reversed else ""
     frame = frame.astype({"horizon": "Int64"})
     return Listing(f"Estimates of the {comparison.name}", frame, note, shown.reset_index())
-
-
-def pairwise_table(
-    comparison: Comparison, horizon: int, what: str = "overlap"
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A comparison of each pair: with the estimates' names as headings, and with their numbers."""
-    estimates = comparison.estimates()
-    names = [estimate.name for estimate in estimates.values()]
-    values = np.where(np.eye(len(names), dtype=bool), np.nan, comparison.compared(horizon)[what])
-    named = pd.DataFrame(values, columns=names)
-    named.insert(0, "scheme", names, allow_duplicates=True)
-    shown = pd.DataFrame({f"({j + 1})": map(number, values[:, j]) for j in range(len(names))})
-    shown.insert(0, "scheme", [f"({i}) {label}" for i, label in enumerate(estimates, 1)])
-    return named, shown
 
 
 def elasticity_table(rules: ElasticityCurve) -> Listing:

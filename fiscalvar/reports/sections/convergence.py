@@ -7,14 +7,51 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fiscalvar.errors import ConvergenceWarning
 from fiscalvar.inference.diagnostics import MAX_R_HAT, MIN_ESS, describe
 from fiscalvar.reports.charts.chains import trace_and_ranks
 from fiscalvar.reports.charts.chart import Picture
-from fiscalvar.reports.sections.blocks import Block, Listing
+from fiscalvar.reports.sections.blocks import Block, Listing, Section
 from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.numbers import cell, number
+from fiscalvar.reports.style.wording import in_words, listed
 from fiscalvar.reports.summaries.fit import FitSummary, quantity_name
 from fiscalvar.reports.summaries.marginal_likelihood import FACT
+from fiscalvar.reports.summaries.study import StudySummary
+
+
+def convergence_section(study: StudySummary) -> Section:
+    """One table that says whether all fits converged."""
+    rows = []
+    for name, each in study.summaries.items():
+        worst = (
+            _worst(each).frame
+            if each.fit.point is None
+            else pd.DataFrame(columns=["r_hat", "ess_bulk"], dtype=float)
+        )
+        faults = [flag for flag in each.flags if isinstance(flag, ConvergenceWarning)]
+        r_hat = np.nan if each.fit.draws.independent else worst.r_hat.max()
+        divergences = each.facts.get("divergences", np.nan)
+        method, draws = each.facts["method"], each.facts["draws"]
+        rows.append((name, not faults, r_hat, worst.ess_bulk.min(), divergences, draws, method))
+    columns = ["scheme", "converged", "r_hat", "ess_bulk", "divergences", "draws", "method"]
+    frame = pd.DataFrame(rows, columns=columns)
+    shown = frame.assign(
+        scheme=frame.scheme.map(study.words.schemes),
+        r_hat=[number(each, 3) for each in frame.r_hat],
+        ess_bulk=[number(each, 0) for each in frame.ess_bulk],
+        divergences=[number(each, 0) for each in frame.divergences],
+    ).rename(columns={"r_hat": "R-hat", "ess_bulk": "effective draws"})
+    verdict = "Every fit converged, with enough draws."
+    if unsettled := list(frame.scheme[~frame.converged]):
+        verdict = f"Not converged, or too few draws: {study.words.all(unsettled)}."
+    if study.failures:
+        verdict += f" Not fitted at all: {listed(study.failures)}."
+    note = (
+        f"The worst values of all that is reported. A fit needs {MIN_ESS} effective draws and, "
+        f"from Markov chains, an R-hat of at most {MAX_R_HAT} and no divergences."
+    )
+    return Section("Convergence", [verdict, Listing("Convergence of all fits", frame, note, shown)])
 
 
 def convergence(fit_summary: FitSummary, clock: Clock) -> Iterator[Block]:
@@ -50,7 +87,7 @@ def _worst(fit_summary: FitSummary) -> Listing:
         f"The worst values over all horizons, by ArviZ's rank-normalised definitions. {bar} The "
         f"effective number of draws should be at least {MIN_ESS}.",
         pd.DataFrame(
-            [(name, number(r_hat, 3), number(ess, 0)) for name, r_hat, ess in rows],
+            [(in_words(name), number(r_hat, 3), number(ess, 0)) for name, r_hat, ess in rows],
             columns=["quantity", "R-hat", "bulk ESS"],
         ),
     )
@@ -87,4 +124,4 @@ def _chains(fit_summary: FitSummary, clock: Clock) -> Picture:
         f"{number(r_hat, 3)}, which is {verdict} the limit of {MAX_R_HAT}. Chains that agree "
         "wander over the same range, and their ranks stay near an even spread."
     )
-    return Picture("Trace and rank plots", partial(trace_and_ranks, draws, unit), note)
+    return Picture("Trace and rank plots", partial(trace_and_ranks, draws, unit), note, halves=True)

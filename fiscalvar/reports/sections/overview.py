@@ -11,36 +11,37 @@ from fiscalvar.errors import (
 )
 from fiscalvar.fit.fit import Fit
 from fiscalvar.reports.charts.multipliers import by_scheme
-from fiscalvar.reports.sections.blocks import Block, Item, Items, Section
-from fiscalvar.reports.sections.responses import impact_table
+from fiscalvar.reports.sections.blocks import Block, Item, Items
+from fiscalvar.reports.sections.sentences import share
 from fiscalvar.reports.style.numbers import likely, number
 from fiscalvar.reports.style.wording import listed, sentence
 from fiscalvar.reports.summaries.comparison import Comparison
 from fiscalvar.reports.summaries.diagnostics import WARNING_KINDS, warning_kind
 from fiscalvar.reports.summaries.estimates import Estimate
 from fiscalvar.reports.summaries.study import StudySummary
-from fiscalvar.responses.units import shares_from_data
 
 _AGREE, _PART = 0.6, 0.25  # overlaps; for two normals, means 1.0 and 2.3 deviations apart
 _APART, _CLEAR = 0.84, 0.95  # probabilities that one multiplier exceeds another
 
 
-def overview(study: StudySummary, comparisons: Sequence[Comparison]) -> Iterator[Block]:
-    if grave := _grave(study):
-        yield Items(grave, alert=True)
-    for comparison in comparisons:
-        details: list[Block] = [
-            _estimates(comparison),
-            by_scheme(comparison),
-            *_agreement(comparison),
-        ]
-        details += _share(comparison)
-        yield from (
-            details if len(comparisons) == 1 else [Section(f"The {comparison.name}", details)]
-        )
-    if not comparisons:
-        yield impact_table(study)
-    yield Section("What to distrust", list(_distrust(study)))
+def overview(comparison: Comparison) -> Iterator[Block]:
+    """Each scheme's estimates, in words and as a figure, and the schemes that have none."""
+    study, words = comparison.study, comparison.words
+    yield from (_estimates(comparison), by_scheme(comparison))
+    yield (
+        f"{share(comparison, comparison.schemes)} If that is not what you know it to be, check the "
+        "units."
+    )
+    for name in comparison.lacking:
+        why = study.summaries[name].lacking.get(comparison.asked)
+        if why and comparison.spec.adjusted:
+            why = (
+                f"a multiplier per {comparison.dollar} legislated needs the automatic reaction of "
+                f"{comparison.instrument} to the economy, which this scheme does not estimate. Its "
+                "responses are in its own section."
+            )
+        why = why or "it lacks the shock or a variable that this needs."
+        yield f"There is no {comparison.full_name} for {words.all([name])}: {why}"
 
 
 def _estimates(comparison: Comparison) -> Items:
@@ -61,7 +62,7 @@ def _estimates(comparison: Comparison) -> Items:
     )
 
 
-def _agreement(comparison: Comparison) -> Iterator[str]:
+def agreement(comparison: Comparison) -> Iterator[str]:
     """Where the estimates agree and part, and whether the state matters."""
     clock, estimates = comparison.clock, comparison.estimates()
     if len(estimates) < 2:
@@ -116,21 +117,7 @@ def _agreement(comparison: Comparison) -> Iterator[str]:
         yield f"{lead}: {when}, {larger(*pair)}."
 
 
-def _share(comparison: Comparison) -> Iterator[str]:
-    """The share that the data gave, for a reader who knows what it should be."""
-    spec, fits = comparison.spec, comparison.study.fits
-    used = (fits[estimate.scheme] for estimate in comparison.estimates().values())
-    found = (shares_from_data(spec, fit.catalogue) for fit in used)
-    if means := sorted(each.mean() for each in found if each is not None):
-        span = " to ".join(dict.fromkeys(f"{mean:.1%}" for mean in (means[0], means[-1])))
-        yield (
-            f"In these data {comparison.instrument} averages {span} of {comparison.output}. That "
-            f"share turns percent into {comparison.dollars}: if it is not what you know it to be, "
-            "check the units."
-        )
-
-
-def _grave(study: StudySummary) -> list[Item]:
+def grave(study: StudySummary) -> Iterator[Items]:
     """Failures, and a pointer to each kind of warning about the estimates themselves."""
     items = [
         Item(f"{name} failed", f"and is left out: {why}") for name, why in study.failures.items()
@@ -139,11 +126,13 @@ def _grave(study: StudySummary) -> list[Item]:
     for name, flags in study.flags.items():
         for flag in flags:
             kinds.setdefault(warning_kind(flag), {})[name] = None
-    return items + [
+    items += [
         Item(f"{kind}:", f"{study.words.all(kinds[kind])}. See “What to distrust” below.")
         for kind in WARNING_KINDS.values()
         if kind in kinds
     ]
+    if items:
+        yield Items(items, alert=True)
 
 
 def differences(fits: Sequence[Fit]) -> list[str]:
@@ -161,7 +150,7 @@ def differences(fits: Sequence[Fit]) -> list[str]:
     return [name for name, kinds in found.items() if len(kinds) > 1]
 
 
-def _distrust(study: StudySummary) -> Iterator[Block]:
+def distrust(study: StudySummary) -> Iterator[Block]:
     flags = [(name, flag) for name, each in study.flags.items() for flag in each]
     flags.sort(key=lambda f: isinstance(f[1], DataWarning) - isinstance(f[1], ConvergenceWarning))
     schemes: dict[str, list[str]] = {}

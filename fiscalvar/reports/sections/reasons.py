@@ -24,7 +24,19 @@ def reasons(comparison: Comparison, rules: ElasticityCurve) -> tuple[str, list[B
     key = comparison.clock.key
     summaries = comparison.study.across(comparison.spec, comparison.quantity)
     draws = {k: m.draws.isel(horizon=key, missing_dims="ignore") for k, m in summaries.items()}
-    share = float(disagreement(draws))
+    repeats = [name for name in comparison.twins if name in draws]
+    distinct = {name: each for name, each in draws.items() if name not in repeats}
+    share = float(disagreement(distinct))
+    same = [
+        f"{comparison.words.all([comparison.twins[name], name])} make one assumption, and count "
+        "once."
+        for name in repeats
+    ]
+    if repeats and len(distinct) == 1:
+        differing = differences([comparison.study.fits[name] for name in draws])
+        same += [f"They differ in their {listed(differing)}."] if differing else []
+        same.append("So the study cannot show how far another assumption would differ.")
+        return "One assumption", [" ".join([*same, *_states(comparison), *_alone(rules)])]
     if len(draws) == 1 or np.isnan(share):
         alone = "This study has one scheme for this multiplier"
         text = alone if len(draws) == 1 else "No schemes are compared"
@@ -32,15 +44,15 @@ def reasons(comparison: Comparison, rules: ElasticityCurve) -> tuple[str, list[B
             "A scheme is a set of assumptions that separates changes in policy from the economy's "
             f"own ups and downs. {text}, so it cannot show how far others would differ."
         )
-        return "What the answer rests on", [" ".join([intro, *_states(comparison), *_alone(rules)])]
+        return "One assumption", [" ".join([intro, *_states(comparison), *_alone(rules)])]
 
     medians = [estimate.at(key)[2] for estimate in comparison.estimates().values()]
     greater = comparison.compared(key).p_first_greater.values
     agree = np.ptp(medians) <= _CLOSE or (share < _LITTLE and np.nanmax(greater) < _APART)
     opening = [
         "Each scheme makes its own assumptions to separate changes in policy from the economy's "
-        f"own ups and downs. Of all the uncertainty about the answer, {share:.0%} lies between the "
-        "schemes, and the rest within each."
+        f"own ups and downs. Of the uncertainty under these specifications, {share:.0%} lies "
+        "between the schemes, and the rest within each."
     ]
     if np.ptp(medians) <= _CLOSE:
         opening.append(f"The estimates lie within {number(np.ptp(medians))} of each other.")
@@ -48,7 +60,7 @@ def reasons(comparison: Comparison, rules: ElasticityCurve) -> tuple[str, list[B
         opening.append("No estimate is clearly above another, given how uncertain each is.")
     if differing := differences([comparison.study.fits[name] for name in draws]):
         opening.append(f"They also differ in their {listed(differing)}.")
-    opening += _states(comparison)
+    opening += [*same, *_states(comparison)]
     causes = (
         [] if np.ptp(medians) <= _CLOSE else [*_divisors(comparison), *_rules(comparison, rules)]
     )
@@ -194,4 +206,4 @@ def _unplaced(comparison: Comparison, rules: ElasticityCurve) -> Iterator[str]:
     if first and second and first != second:
         yield f"The lowest learns from {first}, and the highest from {second}."
     else:
-        yield "The report sets out what each assumes."
+        yield "Their sections set out what each assumes."

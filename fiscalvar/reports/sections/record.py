@@ -13,10 +13,13 @@ from fiscalvar.responses.conversion import conversion
 
 
 def record(study: StudySummary) -> Section:
-    blocks: list[Block] = [*study.notes, _variables(study), _samples(study)]
-    if study.multipliers:
-        blocks.append(_conversions(study))
-    blocks += [Section("Specification", list(_specifications(study))), _versions(study)]
+    data: list[Block] = [_variables(study), _samples(study)]
+    data += [_conversions(study)] if study.multipliers else []
+    blocks: list[Block] = [
+        *study.notes,
+        Section("Variables, samples and units", data, folded=True),
+        Section("Specification", [*_specifications(study), _versions(study)], folded=True),
+    ]
     return Section("Data and specification", blocks)
 
 
@@ -59,10 +62,11 @@ def _conversions(study: StudySummary) -> Listing:
             label = " ".join(filter(None, [spec.name, spec.shock_name]))
             uses.setdefault((label, spec.output, cost), []).append(name)
     return Listing(
-        "From responses to dollars",
+        "From responses to money",
         pd.DataFrame(_used_by(study, uses), columns=["multiplier", "output", "cost", "schemes"]),
         "A multiplier divides the response of output, in percent, by this cost in percent of "
         "output. The factor of a logged instrument is its share of output.",
+        name="from-responses-to-dollars",
     )
 
 

@@ -19,7 +19,7 @@ from fiscalvar.reports.sections.responses import own_responses
 from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.numbers import decimals, number
 from fiscalvar.reports.style.pens import GREY, Pen
-from fiscalvar.reports.style.wording import sentence
+from fiscalvar.reports.style.wording import in_words, sentence
 from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.quantity import quantiles
 from fiscalvar.reports.summaries.study import StudySummary
@@ -42,13 +42,14 @@ def scheme_section(study: StudySummary, name: str) -> Section:
         "Diagnostics": list(convergence(fit_summary, clock)),
     }
     blocks: list[Block] = [
-        Items([Item("What it assumes.", fit.scheme.assumptions())]),
+        Items(
+            [Item("What it assumes.", fit.scheme.assumptions()), Item("Its name in files:", name)]
+        ),
         *([Items(flags, alert=True)] if flags else []),
-        *(Section(title, part) for title, part in parts.items() if part),
+        *(Section(title, part, folded=True) for title, part in parts.items() if part),
     ]
     label = study.words.schemes[name]
     kind = "" if label.startswith(fit.scheme.title) else f": {fit.scheme.title}"
-    blocks.append(f"In the study and its files this scheme is named {name}.")
     return Section(f"{label}{kind}", blocks, name, pen, label)
 
 
@@ -71,7 +72,7 @@ def _own_quantities(fit_summary: FitSummary) -> Iterator[Listing]:
     if len(table):
         labels = [k for k in ("shock", "variable", "state") if table[k].notna().any()]
         table = table[["quantity", *labels, *QUANTILES]]
-        shown = table[["quantity", *labels]].assign(quantity=table.quantity.str.replace("_", " "))
+        shown = table[["quantity", *labels]].assign(quantity=table.quantity.map(in_words))
         # Each row has a scale of its own, and one that is the same in every draw has no interval.
         bands = table[list(QUANTILES)].to_numpy()
         texts = np.array([[number(x, decimals(band[1:4])) for x in band] for band in bands])

@@ -47,11 +47,12 @@ class Scorecard:
     def title(self) -> str:
         return self.table.policy.label or self.study.words.spelt(self.name)
 
-    def section(self) -> Section:
+    def section(self, scheme: str | None = None) -> Section:
+        """`scheme` is the one that leads."""
         table, blocks = self.table, list[Block]()
         if self.scored:
-            blocks += [Lead(self.finding()), *alerts(self.study, table.answers)]
-            blocks += [table.of_one()] * (len(table.estimates(("score", "output"))) > 1)
+            blocks += [Lead(self.finding(scheme)), *alerts(self.study, table.answers)]
+            blocks += [table.of_one(scheme)] * (len(table.estimates(("score", "output"))) > 1)
             blocks += [self.chart(), *map(table.of_all, table.views), *self._method()]
             blocks += [each for each in (self._chances(), self._elasticities()) if len(each.frame)]
         blocks += left_out(self.study, table.answers)

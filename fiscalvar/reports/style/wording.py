@@ -8,6 +8,13 @@ from fiscalvar.fit.fit import Fit
 
 _WORDS = {"gdp": "GDP", "tax": "taxes"}
 _UNCHANGED = {"yen", "won", "yuan", "renminbi", "rand", "baht", "ringgit", "rupiah", "naira"}
+_QUANTITIES = {
+    "adjusted_multiplier": "legislated multiplier",
+    "adjusted_impact": "legislated impact",
+    "maximum_multiplier": "multiplier where its median path peaks",
+    "response_sd": "response to one standard deviation",
+    "response_unit": "response to a unit shock",
+}
 _MANY = 3  # names; more are counted
 
 
@@ -25,6 +32,13 @@ def plural(money: str) -> str:
     """A code or a sign, such as SEK or £, has no plural."""
     counted = money[-1].isascii() and money[-1].islower() and money[-1] != "s"
     return f"{money}s" if counted and money.split()[-1].lower() not in _UNCHANGED else money
+
+
+def in_words(quantity: str) -> str:
+    """A quantity of summary.csv as a page calls it."""
+    for name, words in _QUANTITIES.items():
+        quantity = quantity.replace(name, words)
+    return quantity.replace("_", " ")
 
 
 def _spaced(name: str) -> str:

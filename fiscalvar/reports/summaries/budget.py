@@ -1,5 +1,6 @@
 """The numbers of a study's forecast and policies: by scheme, pooled, and as rows of the summary."""
 
+from fiscalvar.reports.summaries.leader import POOLED
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -25,7 +26,6 @@ from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.pooling import pool
 from fiscalvar.responses.score import Bill
 
-POOLED = "pooled"
 FORECAST = ("forecast", "")
 
 

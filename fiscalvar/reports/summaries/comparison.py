@@ -1,5 +1,6 @@
 """One multiplier across the schemes that have it: its words, its estimates and its tables."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,7 +8,6 @@ import xarray as xr
 
 from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.wording import Wording, listed, plural
-from fiscalvar.reports.summaries.assumptions import twins
 from fiscalvar.reports.summaries.estimates import Estimate, split
 from fiscalvar.reports.summaries.fit import headline
 from fiscalvar.reports.summaries.study import StudySummary
@@ -24,6 +24,7 @@ class Comparison:
     study: StudySummary
     spec: Multiplier
     at: tuple[int, ...] = ()  # horizons in place of `horizons`, with the headline's last
+    of: Multiplier | None = None  # the study's multiplier, if `spec` is that in another definition
 
     @property
     def words(self) -> Wording:
@@ -35,7 +36,28 @@ class Comparison:
 
     @property
     def quantity(self) -> str:
-        return headline(self.spec)
+        return (
+            "adjusted_multiplier"
+            if self.spec.adjusted > self.asked.adjusted
+            else headline(self.spec)
+        )
+
+    @property
+    def asked(self) -> Multiplier:
+        """The study's multiplier, under which the summaries are kept."""
+        return self.of or self.spec
+
+    @property
+    def definition(self) -> tuple[object, ...]:
+        """Equal for two multipliers exactly when they measure alike."""
+        spec = self.spec
+        window = spec.window if spec.kind in ("peak", "trough") else None
+        return spec.kind, spec.adjusted, spec.discount * (spec.kind == "present_value"), window
+
+    @property
+    def schemes(self) -> list[str]:
+        """The schemes that give this multiplier."""
+        return list(self.study.across(self.asked, self.quantity))
 
     @property
     def name(self) -> str:
@@ -86,23 +108,25 @@ class Comparison:
     @cached_property
     def per_series(self) -> list[str]:
         """The schemes whose multiplier by horizon divides by a narrative series."""
-        having = self.study.across(self.spec)
-        return [k for k in having if self.study.summaries[k].conversions[self.spec].per_series]
+        having = self.study.across(self.asked)
+        return [k for k in having if self.study.summaries[k].conversions[self.asked].per_series]
 
-    def per(self, quantity: str | None = None) -> str:
-        """What a multiplier is per dollar of."""
+    def per(self, quantity: str | None = None, among: Collection[str] = ()) -> str:
+        """What a multiplier is per dollar of, in all the schemes or `among` some."""
         quantity, unit = quantity or self.quantity, self.clock.unit
         if quantity.startswith(("cumulative", "present_value")):
             return f"{self.policy}, both summed over the same {unit}s"
         if self.spec.adjusted or quantity == "adjusted_multiplier":
             return f"legislated {self.policy}"
         series = f"{self.policy} as the narrative series records it"
-        if len(self.per_series) == len(self.study.across(self.spec)):
+        among = among or self.study.across(self.asked)
+        recorded = [name for name in self.per_series if name in among]
+        if len(recorded) == len(among):
             return series
         actual = f"actual {self.policy} in its first {unit}"
-        if not self.per_series:
+        if not recorded:
             return actual
-        return f"{actual} (for {self.words.some(self.per_series)}, per {self.dollar} of {series})"
+        return f"{actual} (for {self.words.some(recorded)}, per {self.dollar} of {series})"
 
     @property
     def long_unit(self) -> str:
@@ -130,15 +154,15 @@ class Comparison:
         return f"{'on average ' * (kind == 'average')}over {clock.span(horizon)}"
 
     def estimates(self, quantity: str | None = None) -> dict[str, Estimate]:
-        summaries = self.study.across(self.spec, quantity or self.quantity)
+        summaries = self.study.across(self.asked, quantity or self.quantity)
         return split(summaries, self.study.pens, self.words)
 
     @cached_property
     def pairwise(self) -> xr.Dataset:
         """`overlap` and `p_first_greater` by ([horizon,] first, second), under the labels."""
-        found = self.study.pairwise.get((self.spec, self.quantity))
+        found = self.study.pairwise.get((self.asked, self.quantity))
         if found is None:
-            summaries = self.study.across(self.spec, self.quantity)
+            summaries = self.study.across(self.asked, self.quantity)
             found = compare_draws({name: each.draws for name, each in summaries.items()})
         return found.assign_coords(first=list(self.estimates()), second=list(self.estimates()))
 
@@ -147,7 +171,7 @@ class Comparison:
 
     def cost(self, estimate: Estimate) -> xr.DataArray | None:
         """The instrument's path (chain, draw, horizon), if the estimate's scheme has it."""
-        path = self.study.summaries[estimate.scheme].costs.get(self.spec)
+        path = self.study.summaries[estimate.scheme].costs.get(self.asked)
         if path is None or "state" not in path.dims:
             return path
         return path.sel(state=estimate.draws.state)
@@ -171,22 +195,21 @@ class Comparison:
             f"which it divides, has changed sign in more than {_REVERSED:.0%} of the draws."
         )
 
-    @cached_property
+    @property
     def twins(self) -> dict[str, str]:
         """Each scheme that repeats an earlier one's assumption, with that one's name."""
-        having = {k: self.study.fits[k] for k in self.study.across(self.spec, self.quantity)}
-        return twins(having, self.spec.shock_name)
+        return self.study.twins[self.asked]
 
     @property
     def lacking(self) -> list[str]:
         """The schemes that do not give this multiplier."""
-        having = self.study.across(self.spec, self.quantity)
-        return [name for name in self.study.fits if name not in having]
+        return [name for name in self.study.fits if name not in self.schemes]
 
     def shares(self) -> dict[str, float]:
         """By scheme, the instrument over the multiplier's output, where that converts it."""
-        having = self.study.across(self.spec, self.quantity)
-        found = {name: self.study.summaries[name].shares.get(self.spec) for name in having}
+        found = {name: self.study.summaries[name].shares.get(self.asked) for name in self.schemes}
+        if not self.spec.summed:
+            found = {name: each for name, each in found.items() if name not in self.per_series}
         return {name: share for name, share in found.items() if share}
 
     def raised(self, kind: type[Warning]) -> list[str]:
@@ -194,7 +217,7 @@ class Comparison:
         return [
             name
             for name, each in self.study.summaries.items()
-            if any(isinstance(flag, kind) for flag in each.raised.get(self.spec, ()))
+            if any(isinstance(flag, kind) for flag in each.raised.get(self.asked, ()))
         ]
 
 

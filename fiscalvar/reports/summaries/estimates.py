@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from fiscalvar.inference.diagnostics import QUANTILES
 from fiscalvar.reports.style.pens import Pen
 from fiscalvar.reports.style.wording import Wording
 from fiscalvar.reports.summaries.quantity import Summary, band_of
@@ -29,6 +30,12 @@ class Estimate:
 
     def at(self, horizon: int | None) -> np.ndarray:
         return self.band if horizon is None or self.band.ndim == 1 else self.band[:, horizon]
+
+    def turned(self) -> "Estimate":
+        """The estimate with its sign turned."""
+        mirrored = dict(zip(QUANTILES, reversed(QUANTILES), strict=True))
+        figures = self.figures.assign({k: -self.figures[other] for k, other in mirrored.items()})
+        return replace(self, draws=-self.draws, figures=figures)
 
     def when(self, horizon: int) -> "Estimate":
         """The estimate at one horizon. A peak has none, and stays as it is."""

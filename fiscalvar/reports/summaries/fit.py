@@ -3,7 +3,9 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,17 @@ import pandas as pd
 import xarray as xr
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning, Undefined
+from fiscalvar.errors import (
+    ConvergenceWarning,
+    FiscalvarWarning,
+    IdentificationWarning,
+    InputError,
+    Undefined,
+)
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.diagnostics import convergence_flags, describe
 from fiscalvar.models.scheme import Scheme
+from fiscalvar.reports.style.wording import in_words
 from fiscalvar.reports.summaries.quantity import Summary, as_rows, table
 from fiscalvar.responses.conversion import (
     SLOW,
@@ -25,6 +34,7 @@ from fiscalvar.responses.conversion import (
     typical_size,
 )
 from fiscalvar.responses.derived import Derived
+from fiscalvar.responses.impulse import in_order
 from fiscalvar.responses.multipliers import Kind
 from fiscalvar.responses.rules import has_rule
 from fiscalvar.responses.scenario import Scenario
@@ -106,6 +116,11 @@ class FitSummary:
             and cycle(spec, fit) not in fit.scheme.var.foreign
             and cycle(spec, fit) in set(fit.sample.names) - {spec.instrument}
         }
+        self.other_policy: dict[Multiplier, dict[str, Summary]] = {}
+        once: dict[object, dict[str, Summary]] = {}  # It is in dollars, whichever the output is.
+        for spec in self.multipliers:
+            key = spec.name, spec.shock_name
+            self.other_policy[spec] = once[key] = once.get(key) or self._other_policy(spec)
         with self._recording(None):
             self.responses = {"response_sd": self._summarise(self._one_sd)}
             if self.scenarios or any(s.has_unit for s in fit.scheme.named_shocks(fit.sample)):
@@ -199,14 +214,73 @@ class FitSummary:
     def rows(self) -> pd.DataFrame:
         """The fit's part of the summary."""
         parts = [as_rows(each.figures, quantity=name) for name, each in self.responses.items()]
+        moved = {}
         for spec, kinds in self.multipliers.items():
             labels = {"shock": spec.shock_name, "variable": spec.output}
-            for quantity, each in kinds.items():
+            for quantity, each in (kinds | self._share(spec)).items():
                 parts.append(
                     as_rows(each.figures, quantity=quantity_name(spec, quantity), **labels)
                 )
+            for quantity, each in self.other_policy[spec].items():
+                name = quantity_name(spec, quantity)
+                moved[name, spec.shock_name] = each
+        parts += [as_rows(v.figures, quantity=k, shock=shock) for (k, shock), v in moved.items()]
         parts += [as_rows(each.figures, quantity=k) for k, each in self.own.items()]
         return table([*parts, *self._implied()])
+
+    def _share(self, spec: Multiplier) -> dict[str, Summary]:
+        if spec not in self.shares:
+            return {}
+        draws = xr.DataArray(self.shares[spec]).broadcast_like(
+            self.fit.posterior[["chain", "draw"]]
+        )
+        return {"share_of_output": self.described(draws, draws if self.fit.point else None)}
+
+    def _other_policy(self, spec: Multiplier) -> dict[str, Summary]:
+        """What spending does after a change in a tax, or the tax after one in spending: dollars for
+        each actual dollar, by horizon and summed. Empty if the scheme's units do not give it."""
+        catalogue = self.fit.catalogue
+        roles, units = catalogue.roles, self.conversions[spec]
+        others = roles.spending if spec.instrument in roles.tax else ()
+        others = roles.tax if spec.instrument in roles.spending else others
+        units = replace(units, spec=units.spec.replace(adjusted=False))
+
+        def moved(fit: Fit, name: str, kind: Kind) -> xr.DataArray:
+            other = Multiplier(name, output=spec.output, shock=spec.shock or spec.shock_name)
+            size = fit.scheme.multiplier_size(units)
+            responses = fit.response_to(spec, max(self.horizon, units.shock.delay), size, {})
+            gain = conversion(other, catalogue, self.horizon).dollars(responses)
+            path = units.per_dollar(gain, responses, fit.posterior, kind, size)
+            return in_order(path.sel(horizon=slice(self.horizon))).assign_coords(variable=name)
+
+        kinds: dict[str, Kind] = {
+            "other_policy": "horizon",
+            "cumulative_other_policy": "cumulative",
+        }
+        found = {}
+        for name, (quantity, kind) in product(others[:1], kinds.items()):
+            with warnings.catch_warnings(), suppress(InputError):
+                warnings.simplefilter("ignore", FiscalvarWarning)  # The multiplier raises them.
+                found[quantity] = self._summarise(partial(moved, name=name, kind=kind))
+        return found
+
+    @cached_property
+    def cuts(self) -> dict[str, Multiplier]:
+        """The shocks that raise an instrument whose cut is asked about, each with that multiplier.
+        Turning their responses over gives the cut's, since they are linear."""
+        found, paths = {}, self.responses["response_sd"].figures.estimate
+        for spec, units in self.conversions.items() if self.fit.scheme.is_linear({}) else ():
+            if not spec.cut or spec.shock_name not in paths.shock:
+                continue
+            if units.cost and not units.per_series:
+                cost = units.dollars(paths.sel(shock=spec.shock_name))
+                cost = cost.mean(set(cost.dims) - {"horizon"}).values
+                start = min(units.shock.delay, self.horizon)
+                at = start if abs(cost[start]) >= SLOW * abs(cost).max() else abs(cost).argmax()
+                if cost[at] < 0:
+                    continue
+            found.setdefault(spec.shock_name, spec)
+        return found
 
     def _implied(self) -> list[dict[str, np.ndarray]]:
         """A row for the elasticity of each multiplier's shock, unless the scheme has its own."""
@@ -234,7 +308,7 @@ class FitSummary:
                 rows = as_rows(summary.figures)
                 size, spread = np.abs(rows["estimate"]), rows["q97.5"] - rows["q2.5"]
                 if len(at := np.flatnonzero((size > 1e-9) & (spread <= 1e-9 * size))):
-                    name = quantity_name(spec, quantity).replace("_", " ")
+                    name = in_words(quantity_name(spec, quantity))
                     yield FixedWarning(
                         f"The {name} of {spec.shock_name!r} at horizon "
                         f"{rows['horizon'][at[0]]:g} is {rows['estimate'][at[0]]:.2f} with no "

@@ -5,15 +5,16 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import TYPE_CHECKING, Self
 
-from fiscalvar._spec import within
+from fiscalvar._spec import require, within
 from fiscalvar.data.files.periods import per_year
 from fiscalvar.data.roles import Roles
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.models.scheme import Scheme
-from fiscalvar.reports.summaries.budget import POOLED, check_budget
+from fiscalvar.reports.summaries.budget import check_budget
 from fiscalvar.reports.summaries.fit import applies
+from fiscalvar.reports.summaries.leader import POOLED
 from fiscalvar.responses.conversion import Multiplier, conversion
 from fiscalvar.responses.derived import Derived, check_derived
 from fiscalvar.responses.forecast import Forecast
@@ -41,6 +42,7 @@ class Questions:
     record_from: str | None = None
     policies: Mapping[str, Policy] = field(default_factory=dict)
     roles: Roles | None = None
+    answer: str | None = None
 
     def settled(self, prepared: Mapping[str, tuple[Scheme, Sample]]) -> Self:
         """The questions with the roles settled, and with all that they leave to the roles."""
@@ -75,7 +77,7 @@ class Questions:
         asked = self.settled(prepared)
         prepared = {name: (scheme, asked.cast(s)) for name, (scheme, s) in prepared.items()}
         budgeted = bool(asked.policies or asked.forecast)
-        if POOLED in prepared and (budgeted or asked.pool is not None):
+        if POOLED in prepared and (budgeted or asked.pool is not None or len(prepared) > 1):
             raise InputError(
                 f"the mixture of the schemes is reported as {POOLED!r}: rename the scheme of that "
                 "name."
@@ -83,6 +85,7 @@ class Questions:
         requests = asked.multipliers, asked.scenarios, asked.derived
         check_requests(prepared, *requests, asked.horizon, all_used=whole)
         if whole:
+            _check_answer(asked, list(prepared))
             check_pool(asked.pool, prepared, asked.multipliers, budgeted)
             check_budget(prepared, asked.forecast, asked.policies, asked.record_from)
         return asked
@@ -91,6 +94,15 @@ class Questions:
 def unfitted(fits: Mapping[str, Fit]) -> dict[str, tuple[Scheme, Sample]]:
     """Each fit's scheme and sample."""
     return {name: (fit.scheme, fit.sample) for name, fit in fits.items()}
+
+
+def _check_answer(asked: Questions, schemes: list[str]) -> None:
+    if asked.answer is None:
+        return
+    with within("answer"):
+        require("scheme", asked.answer, [*schemes, *[POOLED] * (len(schemes) > 1)])
+        if not (asked.multipliers or asked.policies):
+            raise InputError("a scheme leads with its multiplier or score, and none is asked for.")
 
 
 def check_pool(

@@ -19,9 +19,11 @@ from fiscalvar.inference.diagnostics import describe
 from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.pens import Pen, nth_pen
 from fiscalvar.reports.style.wording import Wording
-from fiscalvar.reports.summaries.budget import POOLED, Budget
-from fiscalvar.reports.summaries.fit import KINDS, FitSummary, quantity_name
+from fiscalvar.reports.summaries.assumptions import twins
+from fiscalvar.reports.summaries.budget import Budget
+from fiscalvar.reports.summaries.fit import KINDS, FitSummary, headline, quantity_name
 from fiscalvar.reports.summaries.idle import idle_flags
+from fiscalvar.reports.summaries.leader import POOLED, Leader, equal_weights, leader
 from fiscalvar.reports.summaries.quantity import FIGURES, LABELS, Summary, as_rows, table
 from fiscalvar.reports.summaries.questions import Questions
 from fiscalvar.responses.conversion import Multiplier
@@ -50,6 +52,7 @@ class StudySummary:
     weights: Mapping[str, float]  # of the pool, summing to one; empty if there is none
     budget: Budget
     roles: Roles
+    answer: str | None  # the scheme that is asked to lead
 
     @classmethod
     def of(
@@ -60,8 +63,7 @@ class StudySummary:
         known: Mapping[str, FitSummary],
     ) -> Self:
         """`asked` is checked. `failures` gives the reason for each scheme that has no fit, and
-        `known` holds the
-        fits' summaries that are made already."""
+        `known` holds the fits' summaries that are made already."""
         summaries, requests = {}, (asked.multipliers, asked.scenarios, asked.derived)
         for name, fit in fits.items():
             with within(f"scheme {name!r}"):
@@ -86,6 +88,7 @@ class StudySummary:
             weights,
             budget,
             asked.roles or Roles(),
+            asked.answer,
         )
 
     @cached_property
@@ -147,15 +150,40 @@ class StudySummary:
         rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
         return rows.reindex(columns=[*_OVERLAP, "variable"]).astype({"horizon": "Int64"})
 
+    def leader(self, schemes: Sequence[str], *, pooled: bool) -> Leader:
+        """Which of the `schemes` that answer a question leads, given whether they have a pool."""
+        return leader({k: self.fits[k].scheme for k in schemes}, self.answer, pooled=pooled)
+
+    @cached_property
+    def twins(self) -> dict[Multiplier, dict[str, str]]:
+        """For each multiplier, the schemes that repeat an earlier one's assumption, and which."""
+        return {
+            spec: twins(
+                {k: self.fits[k] for k in self.across(spec, headline(spec))}, spec.shock_name
+            )
+            for spec in self.multipliers
+        }
+
+    @cached_property
+    def pool_weights(self) -> dict[Multiplier, Mapping[str, float]]:
+        """The study's weights. Without them there is a pool only where it must lead the brief."""
+        found: dict[Multiplier, Mapping[str, float]] = {}
+        for spec in self.multipliers:
+            having = list(self.across(spec, headline(spec)))
+            needed = having and self.leader(having, pooled=True).name == POOLED
+            if weights := self.weights or (needed and equal_weights(having, self.twins[spec])):
+                found[spec] = weights
+        return found
+
     @cached_property
     def pooled(self) -> dict[tuple[Multiplier, str], Summary]:
         """The mixture of each kind of multiplier that every scheme with a weight has."""
         found = {}
-        for spec in self.multipliers if self.weights else ():
+        for spec, weights in self.pool_weights.items():
             for quantity in KINDS:
                 draws = {name: each.draws for name, each in self.across(spec, quantity).items()}
-                if set(self.weights) <= set(draws):
-                    mixture = pool(draws, self.weights)
+                if set(weights) <= set(draws):
+                    mixture = pool(draws, weights)
                     found[spec, quantity] = Summary(mixture, describe(mixture, diagnose=False))
         return found
 

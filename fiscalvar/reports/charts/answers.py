@@ -1,0 +1,52 @@
+"""The figure of a brief. Every row is named where it stands, so it needs no key."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fiscalvar.reports.charts.chart import Chart
+from fiscalvar.reports.charts.panels import BOTH, DOTS, band_panel, interval_panel
+from fiscalvar.reports.style.axes import robust_span
+from fiscalvar.reports.summaries.answer import Answer
+
+NAME = "the-answer"
+
+
+def answer_chart(found: Sequence[Answer]) -> Chart:
+    """The answer above the other estimates or, if it stands alone, its path."""
+    found = [each for each in found if each.leading]
+    first = found[0].comparison
+    paths = first.clock.horizon and first.spec.kind not in ("peak", "trough")
+    if paths and all(len(each.shown) == 1 for each in found):
+        return _paths(found)
+    xlim = robust_span([each.band for answer in found for each in answer.shown.values()])
+    panels = []
+    for answer in found:
+        comparison = answer.comparison
+        rows = {
+            f"{label}{': the answer' * (label in answer.leading)}": (each.band, each.pen)
+            for label, each in answer.shown.items()
+        }
+        title = f"A {comparison.policy}" if len(found) > 1 else ""
+        panels.append(interval_panel(title, rows, f"{comparison.unit}, {comparison.when()}", xlim))
+    hidden = any(len(each.others) + len(each.leading) > len(each.shown) for each in found)
+    note = DOTS + " The report has the other schemes." * hidden
+    return Chart("The answer beside each scheme's", panels, {}, note, len(panels), name=NAME)
+
+
+def _paths(found: Sequence[Answer]) -> Chart:
+    panels = []
+    for answer in found:
+        comparison, (label,) = answer.comparison, answer.leading
+        clock, estimate = comparison.clock, comparison.estimates()[label]
+        panels.append(
+            band_panel(
+                f"A {comparison.policy}" if len(found) > 1 else "",
+                np.arange(clock.horizon + 1),
+                [(estimate.band, estimate.pen)],
+                (f"{clock.unit}s after the change", comparison.unit),
+                year=clock.year,
+            )
+        )
+    note = f"The line is the estimate. {BOTH}"
+    return Chart("The answer over time", panels, {}, note, len(panels), name=NAME)
