@@ -1,6 +1,5 @@
 """Write the study-file and Python references from the specifications and docstrings."""
 
-from fiscalvar.study.document import AnswerKeys
 import ast
 import inspect
 import json
@@ -19,7 +18,7 @@ from fiscalvar.data.source import Data
 from fiscalvar.models.builtin import SCHEMES
 from fiscalvar.responses.baseline import Baseline
 from fiscalvar.responses.policy import Measure
-from fiscalvar.study.document import Document, ForecastKeys, Pool, Responses, SchemeKeys
+from fiscalvar.study.document import AnswerKeys, Document, ForecastKeys, Pool, Responses, SchemeKeys
 from fiscalvar.study.grid import SweepKeys
 from scripts.pages import markdown
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fiscalvar as fv
+from tests.reports.economy import by_name
 
 DRAWS = {"draws": 600, "progress": False}
 SERIES = {"tax": "exogenous_tax_change"}
@@ -63,7 +64,7 @@ def stuck(fits):
 @pytest.fixture(scope="session")
 def everything(fits, stuck):
     """A report with every kind of block."""
-    return fv.Results(
+    results = fv.Results(
         fits | {"stuck": stuck},
         [
             fv.Multiplier("tax", cut=True),
@@ -75,6 +76,7 @@ def everything(fits, stuck):
         notes=["Data: a note."],
         failures={"broken": "no rotation met the restrictions."},
     )
+    return by_name(results)
 
 
 @pytest.fixture(scope="session")

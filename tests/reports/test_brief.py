@@ -2,31 +2,19 @@
 
 import json
 import re
-from html import unescape
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import fiscalvar as fv
-from fiscalvar.reports.render.page import render
-from fiscalvar.reports.sections.brief import brief
 from fiscalvar.reports.summaries.elasticities import multiplier_curve
 from fiscalvar.study.run import report_again
 from tests.models.proxy.cases import VAR_2014
-from tests.reports.test_report import words
+from tests.reports.economy import reported, said, text_of
 
 CUT = fv.Multiplier("tax", cut=True)
 DRAWS = {"draws": 600, "progress": False}
-
-
-def text_of(page):
-    body = page.partition("</header>")[2]
-    return " ".join(unescape(re.sub("<[^>]*>", " ", body)).replace("−", "-").split())
-
-
-def said(results):
-    return text_of(render("", brief(results.summarised), brief=True))
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +78,7 @@ def test_the_curve_is_blanchard_perotti_at_each_elasticity_in_any_units(us, kind
 def test_two_elasticities_are_told_apart_by_the_curve(two_rules):
     results = fv.Results(two_rules, CUT)
     text, draws = (
-        words(results),
+        reported(results),
         {k: f.multiplier(CUT).sel(horizon=8) for k, f in two_rules.items()},
     )
     low, high = (each.median().item() for each in draws.values())
@@ -104,7 +92,7 @@ def test_two_elasticities_are_told_apart_by_the_curve(two_rules):
 def test_schemes_of_one_type_are_named_by_what_sets_them_apart(two_rules, us):
     fit = next(iter(two_rules.values()))
     tight = fit.scheme.replace(var=fit.scheme.var.replace(prior="minnesota")).fit(us, **DRAWS)
-    text = words(fv.Results({"bp_a": fit, "bp_b": tight}, CUT))
+    text = reported(fv.Results({"bp_a": fit, "bp_b": tight}, CUT))
     assert "Blanchard-Perotti (basic)" in text and "Blanchard-Perotti (Minnesota prior)" in text
     assert "They differ in their priors." in text
     assert "Blanchard-Perotti (same b)" in said(fv.Results({"same_a": fit, "same_b": fit}, CUT))

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import fiscalvar as fv
+from tests.reports.economy import by_name
 
 CUT = fv.Multiplier("tax", cut=True)
 DRAW = ["chain", "draw"]
@@ -105,7 +106,7 @@ def test_a_forecast_runs_from_the_data_and_meets_its_conditions(two, fits):
 
 def test_a_plot_is_the_reports_figure(two):
     ours = fv.plot_multipliers(two, CUT)
-    theirs = fv.Results(two, CUT).figures["the-tax-multiplier-by-horizon"]
+    theirs = by_name(fv.Results(two, CUT)).figures["the-tax-multiplier-by-horizon"]
     texts = [[each.get_text() for each in figure.findobj(Text)] for figure in (ours, theirs)]
     assert texts[0] == texts[1]
 

@@ -20,12 +20,13 @@ from fiscalvar.reports.charts.chart import Chart
 from fiscalvar.reports.render import terminal
 from fiscalvar.reports.sections.comparison import estimates_table
 from fiscalvar.reports.summaries.comparison import comparisons
+from tests.reports.economy import by_name
 
 CUT = fv.Multiplier("tax", cut=True)
 
 
 def words(results):
-    page = dict(results.files())["report.html"].decode().partition("<body>")[2]
+    page = dict(by_name(results).files())["report.html"].decode().partition("<body>")[2]
     return " ".join(unescape(re.sub("<[^>]*>", " ", page)).replace("−", "-").split())
 
 
@@ -66,7 +67,7 @@ def test_the_answer_ranks_two_schemes_as_their_draws_do(fits):
     )
     assert (high[:, None] > low).mean() > 0.99
     said = words(two(fits, "recursive", "elasticity", horizon=0))
-    assert f"between {np.median(low):.2f} and {np.median(high):.2f} dollars" in said
+    assert f"give {np.median(low):.2f} to {np.median(high):.2f}" in said
     assert f"disagree (overlap {fv.overlap(low, high):.2f})" in said
     assert "of elasticity exceeds that of recursive with probability above 99%" in said
 
@@ -92,6 +93,7 @@ def test_a_chain_that_sits_apart_shows_in_the_diagnostics(everything):
     assert everything.tables["stuck-convergence"].r_hat.max() > 1.3
     ranks = everything.figures["stuck-trace-and-rank-plots"].axes[1]
     assert max(np.abs(line.get_ydata()).max() for line in ranks.lines) > 0.5  # 0 if they agree
+    assert not ranks.collections and not ranks.texts  # no second verdict beside the table's
     assert "elasticity-trace-and-rank-plots" not in everything.figures
 
 
@@ -101,7 +103,7 @@ def test_a_cumulative_multiplier_whose_cost_changes_sign_is_marked(fits):
         turned = (cost.sum("horizon") * cost.sel(horizon=0) < 0).mean() > 0.05
         assert turned == (name == "classical")
     note = estimates_table(
-        comparisons(two(fits, "classical", "recursive").summarised)[0], (0,)
+        comparisons(two(fits, "classical", "recursive").summarised.by_name())[0], (0,)
     ).note
     assert "Do not rely on the cumulative multiplier of classical:" in note
 
@@ -131,6 +133,22 @@ def test_a_figure_shows_the_shock_and_variable_of_its_labels(fits, everything):
     for axes in figure.axes:
         expected = median.sel(variable=axes.get_title("left"))
         np.testing.assert_allclose(axes.lines[-1].get_ydata(), expected, atol=1e-12)
+
+
+def test_a_report_on_a_cut_shows_a_cut(fits, everything):
+    chart = everything.document.named["elasticity-responses-to-the-tax-shock"]
+    assert "as a cut in tax" in chart.title
+    cut = -fits["elasticity"].irf().sel(shock="tax", variable="tax")
+    _, inner, median = chart.panels[0].marks
+    expected = cut.quantile([0.16, 0.5, 0.84], ["chain", "draw"])
+    np.testing.assert_allclose([inner.y, median.y, inner.top], expected, atol=1e-12)
+
+
+def test_one_table_says_which_fits_converged(everything):
+    table = everything.tables["convergence-of-all-fits"].set_index("scheme")
+    assert list(table.index) == list(everything.fits)
+    assert table.converged["classical"] and not table.converged["stuck"]
+    assert table.divergences["stuck"] == 3 and table.r_hat["stuck"] > 1.3
 
 
 def test_every_axis_has_a_unit_and_a_scheme_keeps_its_colour(everything):

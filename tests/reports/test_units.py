@@ -15,7 +15,7 @@ def report(data, gdp=None, **keys):
 
 def test_sound_units_give_the_share_and_no_warning(us):
     page = report(us)
-    assert f"tax averages {(us.tax / us.gdp).mean():.1%} of gdp" in page
+    assert f"averages {(us.tax / us.gdp).mean():.1%} in these data" in page
     assert "Check the units" not in page
 
 
@@ -24,7 +24,7 @@ def test_a_deflator_of_base_100_is_pointed_at_until_the_share_is_given(us):
     page = report(data)
     assert "Check the units" in page and "base 100" in page
     page = report(data, share=0.175)
-    assert "Check the units" not in page and "tax averages" not in page
+    assert "Check the units" not in page and "is set at 17.5%" in page
 
 
 def test_nominal_taxes_beside_real_output_are_pointed_at(us):

@@ -95,7 +95,7 @@ def test_the_summary_holds_the_forecast(run):
 def test_the_report_has_the_tables_and_says_who_is_left_out(run):
     results, out = run
     page = (out / "report.html").read_text("utf-8")
-    for words in ("The score of &lt;cut&gt;", "θ\u00a0=\u00a03.00", "low 75% and high 25%"):
+    for words in ("The score of &lt;cut&gt;", "θ\u00a0=\u00a03.00", "(elasticity 3) 25%"):
         assert words in page
     for words in ("gives no forecast", "as a surprise", "How unusual", "Forecast from 2008Q1"):
         assert words in page

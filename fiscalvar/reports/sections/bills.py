@@ -59,7 +59,9 @@ class BillAnswer:
         listing = table.of_one(self.leader.name)
         note = f"{table.convention} The last column has 68% intervals. Medians need not add up."
         return [
-            Lead(f"What does “{card.title}” do to the budget and to {output}{place}?", question=True),
+            Lead(
+                f"What does “{card.title}” do to the budget and to {output}{place}?", question=True
+            ),
             "Every figure is a change from the baseline without it. Static is what a measure does "
             "if the economy does not respond, and feedback is what that response adds.",
             Lead(f"{self.effect()}."),
@@ -77,7 +79,9 @@ class BillAnswer:
         if "balance" in bands:
             unit = f"in all, in {table.unit(view)}"
             unit = unit if view == "money_score" else f"{table.unit(view)} on average"
-            parts.append(f"the primary balance by {_sized(bands['balance'], unit, table.digits(view))}")
+            parts.append(
+                f"the primary balance by {_sized(bands['balance'], unit, table.digits(view))}"
+            )
         output = _sized(bands["output"], "percent on average")
         parts.append(f"{words.variable(table.policy.output)} by {output}")
         window = f"From {years[0]} to {years[-1]}" if len(years) > 1 else f"In {years[0]}"
@@ -105,8 +109,12 @@ class BillAnswer:
             yield f"The shares of output that turn percent into money are: {listed(shares)}."
 
     def _other_policy(self) -> Iterator[str]:
-        if others := self.card.table.others:
-            yield f"Other policy moves too: the score includes the usual reaction of {others}."
+        table = self.card.table
+        if (other := table.bands(table.views[0], self.label).get("other")) is not None:
+            yield (
+                f"Other policy moves too: {number(other[2, -1], table.digits(table.views[0]))} of "
+                f"the change in the balance is the reaction of {table.others}, as in the sample."
+            )
 
     def _chart(self) -> Chart:
         table, clock, panels = self.card.table, self.card.study.clock, []

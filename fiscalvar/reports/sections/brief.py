@@ -4,11 +4,11 @@ Every sentence is computed from the fits, every estimate is a row of summary.csv
 shown as it is typed in a study file.
 """
 
-from fiscalvar.reports.sections.bills import BillAnswer, bills
 from collections.abc import Iterator, Sequence
 
 from fiscalvar.reports.charts.answers import answer_chart
 from fiscalvar.reports.sections import sentences
+from fiscalvar.reports.sections.bills import BillAnswer, bills
 from fiscalvar.reports.sections.blocks import Block, Item, Items, Lead, Section, Supplement
 from fiscalvar.reports.sections.caveats import caveats
 from fiscalvar.reports.sections.premises import premise
@@ -95,8 +95,8 @@ def _in_short(answer: Answer) -> str:
     if not answer.leading:
         return ""
     return (
-        f"Per {comparison.dollar} of {comparison.per(among=answer.schemes)}, {comparison.output} changes by "
-        f"{_size(answer)} {comparison.when()}."
+        f"Per {comparison.dollar} of {comparison.per(among=answer.schemes)}, {comparison.output} "
+        f"changes by {_size(answer)} {comparison.when()}."
     )
 
 
@@ -160,7 +160,10 @@ def _assumptions(found: Sequence[Answer]) -> Iterator[Item]:
         hidden = set(comparison.schemes) - {each.scheme for each in answer.every.values()}
         for name in (k for k in drawn if k in study.fits and k not in seen):
             seen.add(name)
-            text, first = premise(study, name, comparison.spec.shock_name), comparison.twins.get(name, name)
+            text, first = (
+                premise(study, name, comparison.spec.shock_name),
+                comparison.twins.get(name, name),
+            )
             if first != name and first in drawn:
                 text = f"makes the same assumption as {words.all([first])}, so they count once."
             elif repeats := [k for k in hidden if comparison.twins.get(k, k) == first]:

@@ -40,7 +40,9 @@ _MEANS: dict[type, str] = {
 }
 
 
-def caveats(study: StudySummary, found: Sequence[Answer], behind: list[str], extra: Sequence[Item] = ()) -> list[Item]:
+def caveats(
+    study: StudySummary, found: Sequence[Answer], behind: list[str], extra: Sequence[Item] = ()
+) -> list[Item]:
     """Failures; what the checks found in the schemes behind the answer; the `extra` ones; what they
     found in the other schemes; and then what holds of any study."""
     others = [name for name in study.fits if name not in behind]

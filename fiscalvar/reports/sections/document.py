@@ -1,7 +1,5 @@
 """The report's contents, in the order in which a hurried reader needs them."""
 
-from fiscalvar.reports.sections.scores import scorecards
-from fiscalvar.reports.sections.bills import bills
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -10,7 +8,7 @@ from functools import cached_property
 from typing import Self
 
 from fiscalvar.reports.charts.chart import Chart, Picture
-from fiscalvar.reports.sections import scores
+from fiscalvar.reports.sections.bills import bills
 from fiscalvar.reports.sections.blocks import Listing, Section, Supplement, walk
 from fiscalvar.reports.sections.brief import brief
 from fiscalvar.reports.sections.checks import begin_checks
@@ -20,6 +18,7 @@ from fiscalvar.reports.sections.forecasts import forecast_section
 from fiscalvar.reports.sections.overlap import overlap_section
 from fiscalvar.reports.sections.record import record
 from fiscalvar.reports.sections.scheme import scheme_section
+from fiscalvar.reports.sections.scores import scorecards
 from fiscalvar.reports.summaries.comparison import comparisons
 from fiscalvar.reports.summaries.study import StudySummary
 

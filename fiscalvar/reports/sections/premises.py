@@ -71,7 +71,10 @@ def _blanchard_perotti(keys: Keys, subject: Subject) -> str:
     elif given:
         size = f"the elasticity that {_series(given.instrument, subject)} reveals"
     output = subject.study.words.variable(keys["output"])
-    return f"only an automatic reaction of {subject.study.words.variable(subject.shock)} to {output}, with {size}"
+    return (
+        f"only an automatic reaction of {subject.study.words.variable(subject.shock)} to {output}, "
+        f"with {size}"
+    )
 
 
 def _proxy(keys: Keys, subject: Subject) -> str:
@@ -79,12 +82,10 @@ def _proxy(keys: Keys, subject: Subject) -> str:
         return f"that the record {_series(columns, subject)} {_UNRELATED}"
     if subject.shock == keys.get("spending"):
         return (
-            f"no reaction of {subject.study.words.variable(subject.shock)} to the economy within the "
-            f"{subject.study.clock.unit}"
+            f"no reaction of {subject.study.words.variable(subject.shock)} to the economy within "
+            f"the {subject.study.clock.unit}"
         )
-    return (
-        f"that its outside record {_UNRELATED}" if keys["proxies"] else _recursive(keys, subject)
-    )
+    return f"that its outside record {_UNRELATED}" if keys["proxies"] else _recursive(keys, subject)
 
 
 def _sign(keys: Keys, subject: Subject) -> str:

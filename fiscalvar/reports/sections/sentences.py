@@ -1,7 +1,5 @@
 """Sentences that go with an answer: its definition, its units, and what else moves."""
 
-from fiscalvar.reports.summaries.study import StudySummary
-from fiscalvar.reports.summaries.leader import Leader
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
@@ -9,7 +7,8 @@ import numpy as np
 from fiscalvar.reports.style.numbers import ends
 from fiscalvar.reports.summaries.answer import Answer
 from fiscalvar.reports.summaries.comparison import Comparison
-from fiscalvar.reports.summaries.leader import POOLED, pieces
+from fiscalvar.reports.summaries.leader import POOLED, Leader, pieces
+from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.units import shares_from_data
 
 CHANCES = "A 68% interval has about two chances in three of holding the truth."

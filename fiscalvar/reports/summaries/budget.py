@@ -1,6 +1,5 @@
 """The numbers of a study's forecast and policies: by scheme, pooled, and as rows of the summary."""
 
-from fiscalvar.reports.summaries.leader import POOLED
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -19,6 +18,7 @@ from fiscalvar.inference.diagnostics import describe
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.track_record import Windows, forecast_record
 from fiscalvar.reports.summaries.fit import FitSummary
+from fiscalvar.reports.summaries.leader import POOLED
 from fiscalvar.reports.summaries.quantity import Summary, as_rows, table
 from fiscalvar.reports.summaries.scores import Key, chance_lower, read_policy, views
 from fiscalvar.responses.forecast import Forecast, Future
