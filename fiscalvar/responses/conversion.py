@@ -147,7 +147,7 @@ class Conversion:
                 raise Undefined(
                     "a cyclically adjusted multiplier is given at the named states only."
                 )
-            if size != "sd":
+            if size != "sd" and not self.shock.narrative:
                 raise Undefined(
                     "a cyclically adjusted multiplier needs linear responses, and no size."
                 )

@@ -28,7 +28,7 @@ def economy(seed=0, periods=160, follows=0.0, freq="Q"):
         values[t] = lag @ values[t - 1] + surprises[t]
     index = pd.period_range("1975-01", periods=periods, freq=freq)
     data = pd.DataFrame(1000 * np.exp(values / 100) * list(SHARES.values()), index, list(SHARES))
-    return data.assign(record=SHARES["tax"] * policy)
+    return data.assign(record=SHARES["tax"] * (policy + 0.3 * rng.normal(size=periods)))
 
 
 def var(names=("tax", "spending", "gdp"), **keys):

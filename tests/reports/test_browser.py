@@ -38,7 +38,7 @@ def test_the_page_opens_offline_with_no_error_and_no_sideways_scroll(
     assert page.locator("figure.chart").count() == len(everything.figures)
     assert page.locator("table").count() == len(everything.tables)
     links = "[...document.links].map(link => !!document.querySelector(link.hash))"
-    assert page.evaluate(links) == [True] * (len(everything.fits) + 3)
+    assert page.evaluate(links) == [True] * (len(everything.fits) + 7)
 
 
 def test_no_table_is_cut_off_in_print(browser, everything, tmp_path):

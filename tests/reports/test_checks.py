@@ -11,6 +11,7 @@ from scipy import stats
 import fiscalvar as fv
 from fiscalvar.fit.drawn import EDITED
 from fiscalvar.fit.prediction import compare_predictions, sensitivity
+from tests.reports.economy import by_name
 from tests.reports.test_report import CUT, words
 
 SCORES, SENSITIVITY = "leave-one-out-scores", "sensitivity-of-the-tax-multiplier-after-8-quarters"
@@ -48,7 +49,7 @@ def exact_score(sample):
 
 def test_the_score_is_that_of_refitting_without_each_period(clean):
     fits = {"flat": fitted(clean), "tight": fitted(clean, prior={"tightness": 0.01})}
-    results = fv.Results(fits, CUT)
+    results = by_name(fv.Results(fits, CUT))
     table = results.tables[SCORES].set_index("scheme")
     assert table.elpd["flat"] == pytest.approx(exact_score(fits["flat"].sample), abs=0.6)
     assert table.behind["tight"] == pytest.approx(table.elpd["flat"] - table.elpd["tight"])
@@ -62,7 +63,7 @@ def test_error_models_stand_side_by_side_and_the_true_one_wins(clean):
     errors = rng.normal(size=clean.shape) / np.sqrt(rng.chisquare(3, (len(clean), 1)) / 3)
     heavy[:] = np.exp(errors / 100) * [20, 100]
     fits = {k: fitted(heavy, draws=400, errors=k) for k in ("gaussian", "student")}
-    results = fv.Results(fits, CUT)
+    results = by_name(fv.Results(fits, CUT))
     assert results.tables[SCORES].errors.tolist() == ["student", "gaussian"]
     said = words(results)
     assert "Clearly behind the best: gaussian." in said and "treatment of extreme periods" in said

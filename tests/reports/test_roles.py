@@ -67,7 +67,8 @@ def test_one_share_serves_every_multiplier_and_bill_and_stands_beside_the_answer
     indexed = DATA.assign(tax=DATA.tax / 2)  # as an index of another base would
     reduced = var(tuple(SHARES))
     right, wrong = (
-        fitted(each, a=fv.BlanchardPerotti(reduced, elasticity=2)) for each in (DATA, indexed)
+        fitted(each, 16, a=fv.BlanchardPerotti(reduced, elasticity=2, estimator="classical"))
+        for each in (DATA, indexed)
     )
     share, keys = (DATA.tax / DATA.gdp).mean(), {"policies": {"bill": fv.Policy([-1, -1])}}
     asked = [CUT, CUT.replace(output="cons")]

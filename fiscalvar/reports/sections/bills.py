@@ -65,7 +65,7 @@ class BillAnswer:
             "Every figure is a change from the baseline without it. Static is what a measure does "
             "if the economy does not respond, and feedback is what that response adds.",
             Lead(f"{self.effect()}."),
-            " ".join([CHANCES, *self._debt(), *self._shares(), *self._other_policy()]),
+            " ".join([CHANCES, *self._debt(), *self._shares(), *self.other_policy()]),
             replace(listing, note=note, name="the-budget"),
             self._chart(),
         ]
@@ -108,7 +108,7 @@ class BillAnswer:
         if shares:
             yield f"The shares of output that turn percent into money are: {listed(shares)}."
 
-    def _other_policy(self) -> Iterator[str]:
+    def other_policy(self) -> Iterator[str]:
         table = self.card.table
         if (other := table.bands(table.views[0], self.label).get("other")) is not None:
             yield (

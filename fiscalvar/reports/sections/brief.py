@@ -32,7 +32,12 @@ def brief(study: StudySummary, supplements: Sequence[Supplement] = ()) -> list[B
     behind, blocks = [name for each in found for name in each.schemes], list[Block]()
     if scored := bills(study):
         first, behind = scored[0], scored[0].schemes
-        more = [Item(f"{sentence(k.card.title)}.", f"{k.effect()}.") for k in scored[1:_BILLS]]
+        more = [
+            Item(f"{sentence(k.card.title)}.", " ".join([f"{k.effect()}.", *k.other_policy()]))
+            for k in scored[1:_BILLS]
+        ]
+        remarks += [f"The report scores {len(scored) - _BILLS} more."] * (len(scored) > _BILLS)
+        remarks += ["Separate scores do not add up: each lets other policy react."] * bool(more)
         remarks += [*map(_in_short, found), *_moves(found)]
         blocks = [*first.opening(place), *[Items(more)] * bool(more), " ".join(remarks).strip()]
         blocks.append(Section(_RESTS, _bill_rests_on(first)))

@@ -11,6 +11,8 @@ from fiscalvar.reports.sections.blocks import Block, Code, Listing, Section
 from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import conversion
 
+_ELSEWHERE: Any = {"var": {"variables"}, "currency": True}
+
 
 def record(study: StudySummary) -> Section:
     data: list[Block] = [_variables(study), _samples(study)]
@@ -81,7 +83,7 @@ def _specifications(study: StudySummary) -> Iterator[Code]:
     """Every field with its value, defaults included, since defaults may change."""
 
     def lines(heading: str, spec: Spec) -> Code:
-        fields = spec.model_dump(mode="json", exclude={"var": {"variables"}})
+        fields = spec.model_dump(mode="json", exclude=_ELSEWHERE)
         given = [f"  {k}: {json.dumps(v, ensure_ascii=False)}" for k, v in _filled(fields).items()]
         return Code("\n".join([heading, *given]))
 
@@ -92,6 +94,7 @@ def _specifications(study: StudySummary) -> Iterator[Code]:
         if fit.edited:
             priors = ["The model was edited: its priors and likelihood may not be the scheme's."]
         yield Code("\n".join([scheme.text, sampling, *(f"  {line}" for line in priors)]))
+    yield lines("roles", study.roles)
     yield from (lines("multiplier", each) for each in study.multipliers)
     yield from (lines("scenario", each) for each in study.scenarios)
     yield from (lines(f"derived response {k}", each) for k, each in study.derived.items())

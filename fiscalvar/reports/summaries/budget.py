@@ -165,11 +165,16 @@ class Budget:
 
     def rows(self) -> list[pd.DataFrame]:
         """Parts of the summary. A year stands at its last horizon, and a forecast at its number
-        of periods after the sample."""
+        of periods after the sample. All the years together have no horizon."""
         parts = []
         for name, answers in [(None, self.forecasts), *self.scores.items()]:
             for scheme, summaries in [*answers.summaries.items(), (POOLED, answers.pooled)]:
                 rows = [self._rows(name, key, each.figures) for key, each in summaries.items()]
+                rows += [
+                    self._rows(name, (f"whole_{view}", part), each.figures.isel(year=-1, drop=True))
+                    for (view, part), each in summaries.items()
+                    if "year" in each.figures.dims
+                ]
                 if name and (ratio := summaries.get(("score", "debt_ratio"))):
                     chance = xr.Dataset({"estimate": chance_lower(ratio.draws)})
                     rows.append(
