@@ -11,7 +11,8 @@ from fiscalvar._spec import unknown
 from fiscalvar.data.files.cells import fold
 
 _HEADING = (
-    r"((?!counterpart).*[ _.])?({})([ _.]?\(?(code|name|id|label|iso\d?|reporting)s?\)?)?(:.*)?"
+    r"((?!counterpart).*[ _.])?({})"
+    r"([ _.]?\(?(code|name|id|no|num|number|label|iso\d?|reporting)s?\)?)?(:.*)?"
 )
 _COUNTRY = re.compile(
     _HEADING.format(
@@ -20,6 +21,9 @@ _COUNTRY = re.compile(
     )
 )
 _REGION = re.compile(_HEADING.format(r"region|state|province|canton|county|(bundes)?land|nuts\d?"))
+_CODE = re.compile(
+    r"(.*[ _.])?(id|code|unit|group|entity|panel|sector|firm)|(id|code)[ _.].*|(unit|panel|c)id"
+)
 # Names that statistical offices use, and ISO 3166 does not.
 _OTHER_NAMES = {
     "GBR": ("uk", "great britain"),
@@ -76,6 +80,11 @@ def is_country_heading(cell: object) -> bool:
 
 def is_region_heading(cell: object) -> bool:
     return bool(_REGION.fullmatch(fold(cell)))
+
+
+def is_code_heading(cell: object) -> bool:
+    """Whether a column of this name holds codes, of countries or of anything else."""
+    return is_country_heading(cell) or is_region_heading(cell) or bool(_CODE.fullmatch(fold(cell)))
 
 
 class Register:

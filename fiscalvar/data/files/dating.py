@@ -1,13 +1,15 @@
 """Finding which columns of a table hold its dates."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import pandas as pd
 
 from fiscalvar.data.files.cells import clean, fold, is_blank, is_number, is_text
-from fiscalvar.data.files.countries import is_country_heading
+from fiscalvar.data.files.countries import is_code_heading, is_country_heading
 from fiscalvar.data.files.labels import (
     ANY,
     MONTH,
@@ -16,11 +18,24 @@ from fiscalvar.data.files.labels import (
     ROMAN,
     YEAR,
     candidates,
+    month_range,
     unmarked,
 )
 from fiscalvar.data.files.periods import readings
 
-_YEAR_WORDS = {"year", "yr", "yyyy", "fiscal year", "jahr", "année", "annee", "año", "ano", "anno"}
+_YEAR_WORDS = {
+    "year",
+    "yr",
+    "yyyy",
+    "fiscal year",
+    "fiscal_year",
+    "jahr",
+    "année",
+    "annee",
+    "año",
+    "ano",
+    "anno",
+}
 _QUARTER_WORDS = {"quarter", "qtr", "q", "qq", "quartal", "trimestre"}
 _MONTH_WORDS = {"month", "mon", "mth", "mm", "m", "monat", "mois", "mes", "mese"}
 _DATE_WORDS = (
@@ -59,6 +74,8 @@ def _part(cell: object) -> str | None:
     text = re.sub(r"^(i+|iv)\.? (quartal|quarter|trimestre|vj)$", r"\1", text)
     if text in MONTHS or text in ROMAN or re.fullmatch(r"[qt] ?0?[1-4]|m ?[01]?[0-9]", text):
         return f" {text}"
+    if months := month_range(text):
+        return f" q{months}"
     quarter = r"(q|qtr|quarter|quartal|trimestre|trim|vj|vierteljahr|kwartaal)"
     if re.fullmatch(rf"{quarter}\.? ?[1-4]|[1-4](\.|st|nd|rd|th|er|e|ème|º)? ?{quarter}", text):
         return f" q{re.sub(r'[^1-4]', '', text)}"
@@ -80,14 +97,14 @@ def paired(years: Sequence[object], parts: Sequence[object]) -> list[object]:
 
 def with_years(cells: Sequence[object]) -> Sequence[object]:
     """A column in which only the first quarter or month of each year has the year, filled in."""
-    words = {cell for cell in cells[:80] if isinstance(cell, str) and re.search("[A-Za-z]", cell)}
+    words = {cell for cell in cells[:80] if isinstance(cell, str) and re.search("[A-Za-z–-]", cell)}
     if not any(map(_part, words)):
         return cells
     filled = list(cells)
     year, month, at = None, None, 0  # of the last label, and its position
     for i, cell in enumerate(cells):
         if point := candidates(cell).get(ANY):
-            written = re.search(r"(?i)(fy ?)?\d{4}([-/]\d\d\b)?", clean(cell))
+            written = re.search(r"(?i)(fy ?)?\d{4}([-/]\d\d\b(?! ?-))?", clean(cell))
             year = written[0] if written and point.span else None
             month, at = None if point.span == YEAR else point.month, i
         elif year and not is_number(cell) and (part := _part(cell)):
@@ -156,7 +173,7 @@ def find_dates(columns: Sequence[Sequence[object]], across: bool = False) -> lis
         # Annual data may hold a column that happens to look like quarters.
         if pair and sum(bool(candidates(label)) for label in pair.labels) > len(set(years)):
             found.append(pair)
-        elif regularity(cells) > (0.5 if _announced(cells) else 0.8):
+        elif regularity(cells) > (0.5 if _announced(cells) else 0.8) and not _are_amounts(cells):
             found.append(Dates((i,), cells))
     if found:
         return _without_lookalikes(found, columns, across)
@@ -208,10 +225,7 @@ def _without_lookalikes(
 ) -> list[Dates]:
     """Bare numbers under another name may be a series that grows as steadily as time does."""
     sure = [
-        dates
-        for dates in found
-        if _announced(columns[dates.columns[0]])
-        or sum(bool(candidates(label)) and not is_number(label) for label in dates.labels) > 1
+        dates for dates in found if _announced(columns[dates.columns[0]]) or _written(dates.labels)
     ] or found[:1]
 
     def heads_a_table(dates: Dates) -> bool:
@@ -232,6 +246,36 @@ def _without_lookalikes(
     ]
 
 
+def _written(labels: Sequence[object]) -> bool:
+    """Whether the dates are more than bare numbers. A series may have a few dates above it."""
+    written = sum(bool(candidates(label)) and not is_number(label) for label in labels)
+    return written > max(1, sum(map(is_number, labels)) / 4)
+
+
+def _are_amounts(cells: Sequence[object]) -> bool:
+    """Whether unannounced numbers could only be a spreadsheet's days, and do not step as those do.
+
+    An amount that grows by some hundreds a period would otherwise pass for a day of each year.
+    """
+    points = [candidates(cell) for cell in cells if is_number(cell)]
+    if _announced(cells) or _written(cells) or not all("serial" in each for each in points if each):
+        return False
+    others = {
+        cell: own
+        for cell in filter(is_number, cells)
+        if (own := {name: point for name, point in candidates(cell).items() if name != "serial"})
+    }
+    fits = (
+        readings(list(others.values()))
+        if len(others) > len({*filter(is_number, cells)}) / 2
+        else []
+    )
+    if fits and fits[0].regularity > 0.8:
+        return False
+    days = [each["serial"].day or 0 for each in points if each]
+    return len({min(day, 28) for day in days}) > 1 + len(days) // 10
+
+
 def _announced(cells: Sequence[object]) -> bool:
     return any(is_date_word(cell) for cell in cells[:50] if isinstance(cell, str))
 
@@ -241,10 +285,37 @@ def _best_pair(columns: Sequence[Sequence[object]], year: int) -> Dates | None:
         names = _QUARTER_WORDS | _MONTH_WORDS | {"period"}
         return any(fold(cell) in names for cell in columns[i][:50] if isinstance(cell, str))
 
-    others = [i for i in range(len(columns)) if i != year and (abs(i - year) <= 2 or headed(i))]
+    near = [i for i in range(len(columns)) if i != year and abs(i - year) <= 2]
+    others = [i for i in range(len(columns)) if i != year and headed(i)]
+    others += [i for i in near if i not in others and not _are_no_parts(columns, year, i)]
     pairs = [Dates((year, i), paired(columns[year], columns[i])) for i in others]
     scores = []
     for (_, i), labels in pairs:
         own = [label for label, cell in zip(labels, columns[i], strict=True) if _part(cell)]
         scores.append(regularity([*dict.fromkeys(own)] if headed(i) else own))  # A panel repeats.
     return pairs[scores.index(max(scores))] if scores and max(scores) > 0.5 else None
+
+
+def _are_no_parts(columns: Sequence[Sequence[object]], year: int, part: int) -> bool:
+    """Whether small numbers beside the years are countries' codes or data, not quarters or months.
+
+    Codes have a heading that says so, or a name in another column, or each runs through the years
+    before the next begins. Data follow no cycle, and recur within a year.
+    """
+    rows = [i for i, cell in enumerate(columns[part]) if is_number(cell) and _part(cell)]
+    if len(rows) < 4:
+        return False
+    if any(map(is_code_heading, columns[part][: rows[0]])):
+        return True
+    if len(rows) < 0.8 * sum(map(is_number, columns[part][rows[0] :])):
+        return True
+    numbers = [int(float(clean(columns[part][i]))) for i in rows]
+    for cells in (cells for cells in columns if is_text(cells[rows[0]])):
+        words = [clean(cells[i]) for i in rows]
+        named = len({*zip(numbers, words, strict=True)}) == len({*numbers}) == len({*words})
+        if named and not any(map(_part, {*words})) and len({*words}) < len(words):
+            return True
+    steps = Counter((b - a) % max(numbers) for a, b in pairwise(numbers))
+    cycles = max(steps[1], steps[max(numbers) - 1]) > 0.7 * steps.total()
+    pairs = {(clean(columns[year][i]), number) for i, number in zip(rows, numbers, strict=True)}
+    return steps[0] > steps.total() / 2 or (not cycles and len(pairs) < 0.95 * len(rows))

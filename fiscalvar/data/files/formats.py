@@ -28,6 +28,7 @@ from fiscalvar.data.files.grids import (
     Grid,
     Row,
     Sheets,
+    TooLarge,
     frame_grid,
     library,
     require_size,
@@ -66,11 +67,6 @@ def choose_sheets(
     Several are taken unasked only where they are parts of one download, or with `every`.
     """
     sheets = _open(path.name, _content(path), encoding)
-
-    def opened(title: str) -> Grid:
-        grid = providers.recognise(sheets[title]())
-        return grid.hinted(title=title) if len(sheets) > 1 else grid
-
     if wanted and "" in sheets:
         raise InputError(f"{path.name} is not a workbook and has no sheets. Remove `sheet`.")
     if wanted:
@@ -79,9 +75,9 @@ def choose_sheets(
             if fold(name) not in titles:
                 raise InputError(f"{path.name}: {unknown('sheet', name, sheets)}")
         chosen = [name if name in sheets else titles[fold(name)] for name in wanted]
-        return [opened(title) for title in chosen]
-    grids = {title: opened(title) for title in sheets}
-    filled = {title: grid for title, grid in grids.items() if len(grids) == 1 or holds_data(grid)}
+        return [_grid(sheets, title) for title in chosen]
+    grids = _all_grids(sheets)
+    filled = {title: grid for title, grid in grids.items() if len(sheets) == 1 or holds_data(grid)}
     dated = bool(filled)
     filled = filled or {title: grid for title, grid in grids.items() if holds_numbers(grid)}
     if len(filled) == 1:
@@ -101,6 +97,26 @@ def choose_sheets(
     )
 
 
+def _grid(sheets: Sheets, title: str) -> Grid:
+    grid = providers.recognise(sheets[title]())
+    return grid.hinted(title=title) if len(sheets) > 1 else grid
+
+
+def _all_grids(sheets: Sheets) -> dict[str, Grid]:
+    """Every sheet. One that is too large is left out with a warning, if another holds numbers."""
+    grids, errors = {}, []
+    for title in sheets:
+        try:
+            grids[title] = _grid(sheets, title)
+        except TooLarge as error:
+            errors.append(error)
+    if errors and not any(map(holds_numbers, grids.values())):
+        raise errors[0]
+    for each in errors:
+        warnings.warn(f"Left out: {each}", DataWarning, stacklevel=2)
+    return grids
+
+
 def _without_country(grid: Grid) -> Grid:
     return grid.hinted(subject=[each for each in grid.hints.subject if each != grid.hints.country])
 
@@ -110,8 +126,7 @@ def data_sheets(path: Path, holds_data: Callable[[Grid], bool]) -> list[str]:
     sheets = _open(path.name, _content(path), None)
     if len(sheets) == 1:
         return []
-    grids = {title: providers.recognise(sheet()) for title, sheet in sheets.items()}
-    filled = {title: grid for title, grid in grids.items() if holds_data(grid)}
+    filled = {title: grid for title, grid in _all_grids(sheets).items() if holds_data(grid)}
     return [] if all(grid.hints.is_part for grid in filled.values()) else list(filled)
 
 

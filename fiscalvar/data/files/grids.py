@@ -144,8 +144,12 @@ def _near(filled: list[int], size: int) -> list[int]:
     return kept[:-1]
 
 
+class TooLarge(InputError):
+    """A file or a sheet beyond the limits."""
+
+
 def too_large(name: str, fact: str, cells: int) -> InputError:
-    return InputError(
+    return TooLarge(
         f"{name} {fact}, and reading it would need about {cells * _MEMORY_PER_CELL / 1e9:,.1f} GB "
         f"of memory. The limits are {MAX_BYTES // 10**6} MB and {MAX_CELLS:,} cells. "
         "Save only the series that you need, with nothing beyond them, in a new file."

@@ -37,7 +37,7 @@ _MONTH_NAMES = (
     "june juin juni junio",
     "july juillet juil juli julio",
     "august aout agosto ago",
-    "september sept septembre septiembre",
+    "september sept septembre septiembre setiembre set",
     "october octobre oktober okt octubre",
     "november novembre noviembre",
     "december decembre dezember dez diciembre dic",
@@ -55,7 +55,7 @@ _FOOTNOTE = re.compile(r"(?<=\w)([\s,*†‡§#¹²³⁰-⁹⁽⁾ᵃ-ᵿʳᵖ]*
 _REMARKS = (
     re.compile(r"(\s*(\([^()]*\)|\[[^][]*\]))+$"),
     re.compile(r"(?i)(?<=\d)\s?[befpr]$"),
-    re.compile(r"(?<=\d)[\s,:;–-]+[^\W\d]{3}[^\d]*$"),
+    re.compile(r"(?i)(?<=\d)[\s,:;–-]+[^\W\d]{3}(\D|(?<=note )\d\d?\b)*$"),
 )
 _FISCAL = re.compile(r"(?i)(?<![a-z])(fy|(fiscal|financial)( year)?|f(?=q))(?![a-pr-z])")
 _APRIL_TO_MARCH = re.compile(r"(?i)^(?:apr(?:il)? )?(\d{4}) to (?:mar(?:ch)? )?(\d{4})")
@@ -187,6 +187,8 @@ def _of_text(label: str) -> Meanings:
     text = text.removeprefix("'")
     if re.fullmatch(r"[0-9]+([.,][0-9]+)?", text) and not re.fullmatch(r"\d\d?\.\d{4}", text):
         return _of_number(float(text.replace(",", ".")))
+    if packed := _packed(text):
+        return packed
     if len(text) > 10:
         text = _TIME.sub("", text)
     text = re.sub(r"(?<=\d)(st|nd|rd|th|er|e|eme|o)\b(?=.*\d)|(?<=\d)(st|nd|rd|th)$", "", text)
@@ -197,6 +199,28 @@ def _of_text(label: str) -> Meanings:
     if not digits or len(words) > 2 or any(len(each) not in (1, 2, 4) for each in digits):
         return {}
     return _with_words(words, digits, text) if words else _digits_only(digits)
+
+
+def _packed(text: str) -> Meanings:
+    """20034Q as Singapore writes it, T480 as Peru does, and Japan's 2001/ 1- 3."""
+    if found := re.fullmatch(r"(?P<year>\d{4})(?P<part>[1-4])[qt]", text) or re.fullmatch(
+        r"[qt](?P<part>[1-4])(?P<year>\d\d|\d{4})", text
+    ):
+        return _valid(any=_quarter(int(found["year"]), int(found["part"])))
+    if (found := re.fullmatch(r"(\d{4}) ?[/年] ?(.+)", text)) and (part := month_range(found[2])):
+        return _valid(any=_quarter(int(found[1]), part))
+    return {}
+
+
+def month_range(text: str) -> int | None:
+    """The quarter that is written as its first and last months: "4- 6." or "apr-jun"."""
+    found = re.fullmatch(r"(\w+?)月? ?[-–~] ?(\w+?)月?\.?", text)
+    if not found:
+        return None
+    first, last = (
+        int(each) if each.isdecimal() else MONTHS.get(each, 0) for each in found.groups()
+    )
+    return last // 3 if last in (3, 6, 9, 12) and first == last - 2 else None
 
 
 def _digits_only(digits: list[str]) -> Meanings:

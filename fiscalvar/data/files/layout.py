@@ -12,6 +12,8 @@ from fiscalvar.data.files.labels import candidates, unmarked
 from fiscalvar.errors import InputError
 
 _TOP = 60  # Periods across the top stand within this many rows.
+_TWO_YEARS = re.compile(r"\d{4}.+\d{4}")
+_SUMMARY = re.compile(r"(?i)\b(means?|averages?|avg|median|totals?|sum|since|past|std|max|min)\b")
 _CODE_ROWS = {"series id", "mnemonic", "cdid", "code", "series code", "indicator code"}
 
 
@@ -56,10 +58,24 @@ def holds_dates(grid: Grid) -> bool:
     return sum(any(is_number(c) for j, c in enumerate(row) if j not in used) for row in rows) > 1
 
 
+def _has_digit(cell: object) -> bool:
+    return bool(re.match(r"\W*\d", clean(cell)))
+
+
 def _is_remark(label: object) -> bool:
     """Whether what stands in place of a date is a word or a sentence, not a mistyped date."""
     text = clean(label)
     return is_text(text) and (not re.search("[0-9]", text) or len(re.findall(r"[^\W\d]", text)) > 9)
+
+
+def is_summary(label: object) -> bool:
+    """Whether a label is of several periods together, as "1947:1-1973:1" or "Since 2019" is."""
+    text = clean(label)
+    cuts = re.finditer(r"\s*(?:[-–—]|\bto\b)\s*", text)
+    spans = any(candidates(text[: cut.start()]) and candidates(text[cut.end() :]) for cut in cuts)
+    return not candidates(label) and bool(
+        (spans and _TWO_YEARS.search(text)) or _SUMMARY.search(text)
+    )
 
 
 def find_layout(grid: Grid, dates: Dates, columns: Sequence[int], header: int | None) -> Layout:
@@ -124,6 +140,8 @@ def find_layout(grid: Grid, dates: Dates, columns: Sequence[int], header: int | 
 
     body = []
     for i in range(start, len(labels)):
+        if is_summary(labels[i]):
+            continue
         if not first <= i <= last:
             if is_data(i) and (i < first or i == last + 1 or not is_blank(labels[i])):
                 body.append(i)
@@ -143,9 +161,15 @@ def find_layout(grid: Grid, dates: Dates, columns: Sequence[int], header: int | 
                 )
     # Beside periods that run across the top, numbers such as a country's code are names too.
     taken = {*body, *headings, header, *range(first if grid.turned else 0)}
-    left_out = [
-        i for i in range(len(labels)) if i not in taken and share(i) >= (1e-9 if i >= start else 1)
-    ]
+
+    def has_data(i: int) -> bool:
+        """Cells may have slid to the right of their names, or have a slip in them."""
+        if not candidates(labels[i]) and not re.match(r"\d{4}", clean(labels[i])):
+            return share(i) >= (1e-9 if i >= start else 1)
+        cells = [grid.cell(i, j) for j in columns]
+        return any(map(is_number, cells)) or share(i, _has_digit) > 0
+
+    left_out = [i for i in range(len(labels)) if i not in taken and has_data(i)]
     return Layout(header, [i for i in headings if i != header], body, left_out)
 
 

@@ -15,12 +15,13 @@ from fiscalvar.data.files.cells import (
     clean,
     is_blank,
     is_number,
+    is_text,
     to_numbers,
 )
 from fiscalvar.data.files.dating import Dates, is_date_word
 from fiscalvar.data.files.frames import assemble, noted
 from fiscalvar.data.files.grids import Grid
-from fiscalvar.data.files.layout import Layout
+from fiscalvar.data.files.layout import Layout, is_summary
 from fiscalvar.data.files.names import add_aliases, better_names, line_numbers, without_footnotes
 from fiscalvar.data.files.options import Options
 from fiscalvar.data.files.periods import FORMS, per_year, shown, to_index
@@ -122,7 +123,16 @@ def column_names(table: Table) -> dict[int, str]:
 
 def table_notes(table: Table) -> list[str]:
     """What was done to the table's cells, and which rows were left out."""
-    return [*table.grid.hints.notes, *_left_out(table)]
+    grid, layout = table.grid, table.layout
+    guessed = [
+        f"the numbers under {clean(heading)!r} are read as quarters or months of the year."
+        for j in (() if table.options.date else table.dates.columns[1:])
+        if is_text(heading := grid.cell(layout.header, j))
+        and not (is_date_word(heading) or len(clean(heading)) <= 2)
+        and all(clean(grid.cell(i, j)).isdigit() for i in layout.body)
+        and len(clean(grid.cell(layout.body[0], j))) <= 2
+    ]
+    return [*grid.hints.notes, *guessed, *_left_out(table)]
 
 
 def _left_out(table: Table) -> list[str]:
@@ -134,12 +144,11 @@ def _left_out(table: Table) -> list[str]:
         f"{grid.row_name(i)} ({shown(labels[i])})" if clean(labels[i]) else grid.row_name(i)
         for i in rows
     ]
-    more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
-    note = f"left out, having numbers but no date: {', '.join(places[:5])}{more}."
+    places[12:] = map(grid.row_name, rows[12:])
+    note = f"left out, having numbers but no date: {', '.join(places)}."
     below = [i for i in rows if i > table.layout.body[-1] and not grid.turned]
-    if any(
-        re.search(r"\d{4}", clean(labels[i])) or (i in below and is_blank(labels[i])) for i in rows
-    ):
+    dated = any(re.search(r"\d{4}", clean(labels[i])) and not is_summary(labels[i]) for i in rows)
+    if dated or any(is_blank(labels[i]) for i in below):
         warnings.warn(f"{grid.origin}: {note} {FORMS}.", DataWarning, stacklevel=2)
     return [note]
 

@@ -7,7 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from fiscalvar.data.files.cells import clean, fold, is_number, is_text
-from fiscalvar.data.files.countries import is_country_heading, is_region_heading, mostly_countries
+from fiscalvar.data.files.countries import (
+    is_code_heading,
+    is_country_heading,
+    is_region_heading,
+    mostly_countries,
+)
 from fiscalvar.data.files.dating import is_date_word
 from fiscalvar.data.files.grids import Grid
 from fiscalvar.data.files.periods import shown
@@ -210,7 +215,7 @@ def _one_spelling(cells: list[str], dates: Sequence[str]) -> list[str]:
 
 
 def _is_key(name: str) -> bool:
-    return bool(_KEY.fullmatch(fold(name))) or is_country_heading(name)
+    return bool(_KEY.fullmatch(fold(name))) or is_code_heading(name)
 
 
 def _is_place(name: str) -> bool:

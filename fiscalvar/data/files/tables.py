@@ -1,5 +1,6 @@
 """A grid of cells turned into frames: one, or one for each calendar that stands in it."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,7 +12,7 @@ from fiscalvar.data.files.calendars import Calendar
 from fiscalvar.data.files.cells import clean, fold, is_blank, is_number, is_text
 from fiscalvar.data.files.dating import Dates, regularity, same_time
 from fiscalvar.data.files.frames import named_dates
-from fiscalvar.data.files.grids import Grid
+from fiscalvar.data.files.grids import Grid, Row
 from fiscalvar.data.files.labels import candidates
 from fiscalvar.data.files.layout import find_layout, orient
 from fiscalvar.data.files.options import Options
@@ -21,6 +22,9 @@ from fiscalvar.data.files.stacked import SeveralCountries
 from fiscalvar.data.files.stamps import restamp
 from fiscalvar.data.files.undated import count_rows
 from fiscalvar.errors import InputError
+
+_ABOUT_TIME = re.compile(r"(.* )?(freq\w*|periodicity|periodicidad|interval):?")
+_PERIOD_WORDS = {"quarter", "month", "year", "annual", "quarterly", "monthly", "trimestre", "mes"}
 
 
 def read_grid(grid: Grid, options: Options, calendar: Calendar) -> list[pd.DataFrame]:
@@ -54,7 +58,7 @@ def find_tables(grid: Grid, options: Options, calendar: Calendar) -> list[Table]
     header = header_row(grid, options.header)
     if options.where:
         grid = keep_rows(grid, options.where)
-    grid = _restamped(grid, options, calendar)
+    grid = _restamped(_without_frequencies(grid), options, calendar)
     if options.date:
         row = header if header is not None else find_row(grid, options.date[0], "date column")
         names = [clean(cells[row]) for cells in grid.columns]
@@ -83,6 +87,17 @@ def find_tables(grid: Grid, options: Options, calendar: Calendar) -> list[Table]
         f"found no dates, down a column or across a row. {FORMS}, or give the first "
         'period as `start`, such as start = "1960Q1".'
     )
+
+
+def _without_frequencies(grid: Grid) -> Grid:
+    """The grid without a row such as "Frequency, Quarter, Quarter", which announces no dates."""
+
+    def says_frequency(row: Row) -> bool:
+        stub, *cells = [word for cell in row if (word := fold(cell))] or [""]
+        return bool(cells and _ABOUT_TIME.fullmatch(stub)) and {*cells} <= _PERIOD_WORDS
+
+    rows = {i for i, row in enumerate(grid.rows[:50]) if says_frequency(row)}
+    return grid.blanked(rows=rows) if rows else grid
 
 
 def _restamped(grid: Grid, options: Options, calendar: Calendar) -> Grid:

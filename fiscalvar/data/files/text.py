@@ -3,10 +3,11 @@
 import codecs
 import csv
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from fiscalvar.data.files.cells import is_blank, values_of
+from fiscalvar.data.files.cells import is_blank, is_number, is_text, values_of
 from fiscalvar.data.files.grids import FORMATS, Grid, compact, require_size
 from fiscalvar.data.files.labels import candidates
 from fiscalvar.errors import InputError
@@ -69,7 +70,31 @@ def text_grid(name: str, content: bytes, encoding: str | None) -> Grid:
             "Close or remove it."
         )
     require_size(name, len(rows), max(map(len, rows)))
+    rows = _with_whole_labels(rows, delimiter)
     return compact(Grid(name, rows, numbers, delimiter, guessed))
+
+
+def _with_whole_labels(rows: list[list[str]], delimiter: str) -> list[list[str]]:
+    """Join again a date and its note, such as `2013Q4 (flash, see text)`, that no quotes held."""
+    width = Counter(len(row) for row in rows if len(row) > 1).most_common(1) or [(0, 0)]
+    usual = [row for row in rows if len(row) == width[0][0]]
+    model = usual[len(usual) // 2] if usual else []
+    places = [
+        j for j, cell in enumerate(model[:-1]) if candidates(cell) and not is_text(model[j + 1])
+    ]
+
+    def whole(row: list[str]) -> list[str]:
+        extra = len(row) - len(model)
+        for j in places if extra > 0 else ():
+            label = f"{delimiter.strip()} ".join(row[j : j + extra + 1])
+            # A number is part of the note only inside its brackets.
+            closed = re.search(r"[(\[][^)\]]*$", row[j]) and re.search(r"[)\]]$", label)
+            words = closed or all(map(is_text, row[j + 1 : j + extra + 1]))
+            if words and candidates(label) and any(map(is_number, row[j + extra + 1 :])):
+                return [*row[:j], label, *row[j + extra + 1 :]]
+        return row
+
+    return list(map(whole, rows))
 
 
 def _split(lines: Sequence[str], delimiter: str) -> Any:

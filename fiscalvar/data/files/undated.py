@@ -1,5 +1,6 @@
 """Rows of numbers with no dates, counted from a first period that the user gives."""
 
+import re
 from dataclasses import replace
 
 import pandas as pd
@@ -8,6 +9,7 @@ from fiscalvar.data.files.cells import clean, is_blank, is_number, is_text
 from fiscalvar.data.files.dating import Dates
 from fiscalvar.data.files.grids import Grid
 from fiscalvar.data.files.layout import Layout
+from fiscalvar.data.files.periods import FORMS
 from fiscalvar.errors import InputError
 
 
@@ -54,6 +56,8 @@ def count_rows(grid: Grid, first: pd.Period, header: int | None) -> tuple[Grid, 
         # Above a lone column, several lines of prose begin with its title.
         prose = len(numeric) == 1 and " " in clean(grid.cell(headings[-1], numeric[0]))
         header = headings[0] if prose else max(headings, key=lambda i: _distinct(grid, i, numeric))
+    if header is not None and not typed:
+        _require_upright(grid, header, body, numeric)
     if header is None:
         header = len(grid.rows)
         blank = [""] * len(grid.columns)
@@ -65,6 +69,19 @@ def count_rows(grid: Grid, first: pd.Period, header: int | None) -> tuple[Grid, 
     grid = grid.hinted(notes=[*grid.hints.notes, note])
     others = [i for i in headings if i != header]
     return grid, Dates((), labels), Layout(header, others, body, left_out)
+
+
+def _require_upright(grid: Grid, header: int, body: list[int], numeric: list[int]) -> None:
+    """Refuse a table whose rows have names, under headings that look like periods."""
+    headings = [clean(grid.cell(header, j)) for j in numeric]
+    stubs = [clean(grid.cell(i, 0)) for i in body]
+    forms = {re.sub(r"\d+", "0", each) for each in headings}
+    periods = len(forms) <= 4 < len(headings) and all(re.search(r"\d\d", each) for each in headings)
+    if periods and all(is_text(each) and not re.search(r"\d\d", each) for each in stubs):
+        raise InputError(
+            f"the rows have names, such as {stubs[0]!r}, so the periods seem to run across, but "
+            f"{headings[0]!r} cannot be read as a date. {FORMS}."
+        )
 
 
 def _distinct(grid: Grid, i: int, columns: list[int]) -> tuple[int, int]:

@@ -89,6 +89,7 @@ def r_sheets(name: str, content: bytes) -> Sheets:
         "xts": _zoo,
         "Date": lambda days, _: pd.to_datetime(_plain(days), unit="D"),
         "POSIXct": _moments,
+        "integer64": _long_integers,
         "yearqtr": partial(_periods, 4),
         "yearmon": partial(_periods, 12),
     }
@@ -104,6 +105,12 @@ def _plain(values: Any) -> np.ndarray:
     if isinstance(values, np.ma.MaskedArray):
         return np.ma.filled(values.astype(float), np.nan)
     return np.asarray(values)
+
+
+def _long_integers(values: Any, _: object) -> np.ndarray:
+    """bit64 keeps each whole number in the bits of a double. The least of them is NA."""
+    whole = np.ascontiguousarray(np.ma.getdata(values), float).view(np.int64)
+    return np.where(whole == np.iinfo(np.int64).min, np.nan, whole)
 
 
 def _moments(seconds: Any, attributes: Mapping[str, Any]) -> pd.DatetimeIndex:

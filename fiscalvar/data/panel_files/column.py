@@ -1,17 +1,20 @@
 """The column that says which country each row of a panel's table belongs to."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from fiscalvar.data.files.cells import clean, fold, is_blank, is_number
-from fiscalvar.data.files.countries import is_country_heading, is_region_heading, mostly_countries
+from fiscalvar.data.files.countries import (
+    is_code_heading,
+    is_country_heading,
+    is_region_heading,
+    mostly_countries,
+)
 from fiscalvar.data.files.grids import Grid
 from fiscalvar.data.files.labels import ANY, candidates
 
 _TOP = 100  # The names stand within this many rows.
-_CODE = re.compile(r"(.*[ _.])?(id|code)|(id|code)[ _.].*")
 
 
 class CountryColumn(NamedTuple):
@@ -132,7 +135,7 @@ def _other_spellings(
                 break
         else:
             words = list(own.values())
-            is_code = len(words) > 1 and _CODE.fullmatch(fold(heading))
+            is_code = len(words) > 1 and is_code_heading(heading)
             if len(set(words)) == len(words) and (
                 is_country_heading(heading)
                 or mostly_countries(words)

@@ -145,3 +145,11 @@ def test_an_r_workspace(compression, tmp_path, quiet):
     table = table.astype({"tax": "Int32", "year": "int32", "quarter": "int32"})
     rdata.write_rda(tmp_path / "a.RData", {"macro": table, "lags": 4.0}, compression=compression)
     same(read(tmp_path / "a.RData"))
+
+
+def test_rs_long_integers(tmp_path):
+    amounts = np.array([-(2**63), 7_000_000_000, -3, 0, 2**50, 5, 6])
+    data = rdata.conversion.convert_python_to_r_data(0)
+    data.object = frame(date=YEARS, gdp=r(amounts.view(float), class_=["integer64"]))
+    rdata.unparser.unparse_file(tmp_path / "a.rds", data, file_type="rds")
+    np.testing.assert_array_equal(read(tmp_path / "a.rds").gdp, [np.nan, *amounts[1:]])
