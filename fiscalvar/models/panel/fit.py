@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache
 
 from fiscalvar._spec import html_table, unknown
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
@@ -31,7 +30,7 @@ class PanelFit(Mapping[str, Fit]):
         left_out: Mapping[str, str],
         flags: Sequence[FiscalvarWarning],
     ) -> None:
-        self._title, self._countries, self._part = title, tuple(countries), cache(part)
+        self._title, self._countries, self._part = title, tuple(countries), part
         self._left_out, self._flags = dict(left_out), tuple(flags)
         self._said = {str(flag) for flag in flags}
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any, Literal, Self
 from zlib import crc32
 
@@ -15,7 +16,7 @@ from fiscalvar.data.panels import by_country, is_panel
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
-from fiscalvar.inference.run import Run, Sampling
+from fiscalvar.inference.run import Draws, Run, Sampling
 from fiscalvar.models.panel.countries import Frames, alone, each_country, left_out_flags
 from fiscalvar.models.panel.fit import PanelFit, named, no_group
 from fiscalvar.models.panel.pooled import Pooled
@@ -100,7 +101,8 @@ class Panel(Spec):
         frames, run = countries_of(data), Run(settings, self.scheme.title, progress, model)
         title = f"Panel fit of {self.scheme.title}, with pooling {self.pooling!r}"
         if pooled := self.pooled(frames):
-            part = draw_parts(pooled, run)
+            drawn = joint_draws(pooled, run)
+            part = cache(lambda country: concluded(*pooled.part(country), drawn(country), run))
             fit = PanelFit(title, pooled.countries, part, pooled.left_out, part(None).flags)
         else:
             fit = self._apart(title, frames, run)
@@ -154,24 +156,23 @@ def own_seed(settings: Sampling, country: str) -> Sampling:
     return settings.replace(seed=(settings.seed + crc32(country.encode())) % 2**63)
 
 
-def draw_parts(
-    pooled: Pooled, run: Run, adjust: Callable[[Sample], Sample] = lambda sample: sample
-) -> Callable[[str | None], Fit]:
-    """Sample the joint posterior, and return what makes each part's fit when it is asked for."""
+def joint_draws(pooled: Pooled, run: Run) -> Callable[[str | None], Draws]:
+    """Sample the joint posterior. Each part's draws then carry the warnings of the whole."""
     scheme, sample = pooled.part(None)
     scheme.check_size(sample, run.draws)
     with threadpool_limits(1):
         drawn = pooled.draw(run)
     shared = [*left_out_flags(pooled.left_out), *pooled.flags]
 
-    def part(country: str | None) -> Fit:
-        own, data = (scheme, sample) if country is None else pooled.part(country)
-        with threadpool_limits(1):
-            draws = drawn(country)
-            draws = replace(draws, flags=(*shared, *draws.flags))
-            # The user's model is that of all countries, so no one fit holds it.
-            plain = replace(run, model=None)
-            return own.concluded(adjust(data), draws, plain, edited=run.model is not None)
+    def part(country: str | None) -> Draws:
+        draws = drawn(country)
+        return replace(draws, flags=(*shared, *draws.flags))
 
-    group = part(None)
-    return lambda country: group if country is None else part(country)
+    return part
+
+
+def concluded(scheme: Scheme, sample: Sample, draws: Draws, run: Run) -> Fit:
+    """A part's fit. A model of the user's is that of all countries, so no one fit holds it."""
+    with threadpool_limits(1):
+        edited = run.model is not None
+        return scheme.concluded(sample, draws, replace(run, model=None), edited=edited)

@@ -33,6 +33,10 @@ class Pooled(ABC):
     def check(cls, scheme: Any, *, partial: bool, time_effects: bool) -> None:
         """Refuse keys of the scheme that cannot be pooled so, whatever the data."""
 
+    def apart(self, scheme: Any) -> Scheme:
+        """The scheme without keys that only a panel takes, for a country's estimate alone."""
+        return scheme
+
     @abstractmethod
     def part(self, country: str | None) -> tuple[Scheme, Sample]:
         """The scheme that reads a part's draws, and the sample that gives them their units."""

@@ -111,6 +111,9 @@ class PooledProjections(Pooled):
         var = unbroken(self.scheme.var.replace(lags=self.scheme.longest_lag), frame)[0]
         return replace(var.align(frame, self._columns), flags=())
 
+    def apart(self, scheme: LocalProjection) -> LocalProjection:
+        return scheme.replace(covariance="hc3") if scheme.covariance == "cluster" else scheme
+
     def part(self, country: str | None) -> tuple[PanelProjection, Sample]:
         if country is None:
             return self.scheme, self.group
