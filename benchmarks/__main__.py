@@ -24,6 +24,7 @@ if not INSTALLED.exists() or INSTALLED.read_text().split() != PEERS:
 peer = [PEER / "bin" / "python"]
 runs = {"startup": [], "proxy": peer, "sign_rejection": peer, "sign_penalty": [], "scaling": []}
 runs["forecast"] = []
+runs["package"] = []
 runs["errors"] = []
 runs["panel_projections"] = peer
 parts = [f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"]

@@ -10,6 +10,7 @@ from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.responses.impulse import in_order
 
 _EFFORT, _UNSTABLE = 2.5, 0.16  # in so many draws, growing shocks reach into the 68% band
+_BATCH = 128  # draws, whose responses then stay in the processor's cache
 
 
 def growing_share(effort: xr.DataArray | np.ndarray) -> float:
@@ -58,18 +59,39 @@ def steer(
                 f"{', '.join(paths)} separately on impact: choose other shocks."
             )
         inverse = np.linalg.inv(impact)
-        total, used = np.zeros(basic.shape[:-1]), []
-        for t, target in enumerate(targets[:steps]):
-            sizes = inverse @ (target - total[..., t, rows])[..., None]
-            total[..., t:, :] += (basic[..., : steps - t, :, :] @ sizes[..., None, :, :])[..., 0]
-            # Where the shocks are huge and offset each other, their sum keeps few digits.
-            total[..., t, rows] = target
-            used.append(np.linalg.norm(sizes, axis=(-2, -1)))
-        alone = np.linalg.norm(inverse @ targets[:steps].T, axis=-2).max(axis=-1)
-        return total, np.max(used[len(used) // 2 :], axis=0) / np.maximum(alone, 1e-300)
+        lead, reached = basic.shape[:-3], targets[:steps]
+        each = basic.reshape(-1, *basic.shape[-3:]), inverse.reshape(-1, *inverse.shape[-2:])
+        batches = [
+            _follow(each[0][at : at + _BATCH], each[1][at : at + _BATCH], rows, reached)
+            for at in range(0, len(each[0]), _BATCH)
+        ]
+        total, sizes = (np.concatenate(part) for part in zip(*batches, strict=True))
+        late = np.linalg.norm(sizes[:, len(reached) // 2 : len(reached)], axis=-1).max(axis=-1)
+        alone = np.linalg.norm(inverse @ reached.T, axis=-2).max(axis=-1)
+        return total.reshape(basic.shape[:-1]), late.reshape(lead) / np.maximum(alone, 1e-300)
 
     core = ["horizon", "variable"]
     followed, effort = xr.apply_ufunc(
         solve, responses, input_core_dims=[[*core, "shock"]], output_core_dims=[core, []]
     )
     return in_order(followed), effort
+
+
+def _follow(
+    basic: np.ndarray, inverse: np.ndarray, rows: list[int], targets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The variables (d, H, n) and the shocks (d, H, k) that hold `rows` on the targets, from the
+    responses (d, H, n, k) and the inverse (d, k, k) of their impact on those rows."""
+    count, steps, n, k = basic.shape
+    # With the horizons reversed, the effect of all earlier shocks is one product.
+    backward = basic[:, ::-1].swapaxes(1, 2).reshape(count, n, steps * k)
+    total, sizes = np.empty((count, steps, n)), np.zeros((count, steps * k, 1))
+    for t in range(steps):
+        now = backward[..., (steps - 1 - t) * k : (steps - 1) * k] @ sizes[:, : t * k]
+        if t < len(targets):
+            sizes[:, t * k : (t + 1) * k] = shocks = inverse @ (targets[t][:, None] - now[:, rows])
+            now += basic[:, 0] @ shocks
+            # Where the shocks are huge and offset each other, their sum keeps few digits.
+            now[:, rows, 0] = targets[t]
+        total[:, t] = now[..., 0]
+    return total, sizes.reshape(count, steps, k)
