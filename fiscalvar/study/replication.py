@@ -1,14 +1,18 @@
 """A paper's figures beside ours. Ours are rows of the summaries of ordinary studies."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, model_validator
 
 from fiscalvar._spec import Spec, require
+from fiscalvar.fit.fit import Fit
 from fiscalvar.reports.render.tables import to_csv
 from fiscalvar.reports.results import Results
+from fiscalvar.study.computed import COMPUTED
 from fiscalvar.study.document import read_toml
 from fiscalvar.study.folder import claim
 from fiscalvar.study.run import each_once, execute, say
@@ -38,6 +42,7 @@ class Figure(Spec):
     row: int | None = None  # among several that match, such as eigenvalues
     statistic: str = "estimate"
     diagnostic: bool = False  # `quantity` is a column, and `variable` a row, of `diagnostics`
+    computed: dict[str, str] | None = None  # the arguments of the function `quantity`
     note: str | None = None
     stand_in: bool | None = None  # default: as for the paper
 
@@ -58,13 +63,22 @@ class Figure(Spec):
                     fit: Any = results.fits[scheme]
                     row[column] = fit.scheme.diagnostics(fit.data).at[self.variable, self.quantity]
                     continue
-                ours = self._select(results.summary, scheme, horizon)
+                if self.computed:
+                    ours = self._compute(results.fits[scheme])
+                else:
+                    ours = self._select(results.summary, scheme, horizon)
                 row[column] = self.factor * ours[self.statistic]
                 if self.statistic == "estimate":
                     band = sorted(self.factor * ours[end] for end in ("q16", "q84"))
                     row[f"{column}_q16"], row[f"{column}_q84"] = band
             found.append(row | {"data": self.stand_in, "note": self.note})
         return found
+
+    def _compute(self, fit: Fit) -> pd.Series:
+        compute = partial(COMPUTED[self.quantity], **self.computed or {})
+        low, median, high = np.quantile(compute(fit), [0.16, 0.5, 0.84])
+        estimate = compute(fit.point).item() if fit.point else median
+        return pd.Series({"estimate": estimate, "q16": low, "q84": high})
 
     def _select(self, summary: pd.DataFrame, scheme: str, horizon: int | None) -> pd.Series:
         wanted = {key: getattr(self, key) for key in ("quantity", "shock", "variable", "state")}

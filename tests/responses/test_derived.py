@@ -48,3 +48,16 @@ def test_changing_a_result_does_not_change_the_next(fit):
 def test_faults(fit, name, weights, message):
     with pytest.raises(fv.InputError, match=message):
         fit.irf(derived={name: fv.Derived(weights)})
+
+
+def test_present_values_of_output_and_cost_give_the_present_value_multiplier():
+    var = fv.VAR({name: fv.log(name) for name in ("spending", "gdp")}, lags=1)
+    fit = fv.Recursive(var).fit(fv.load("us_fiscal"), draws=16)
+    derived = {f"pv {k}": fv.Derived({k: 1}, discount=0.05) for k in fit.variables}
+    found = fit.irf(6, derived=derived).sel(shock="spending")
+    ratio = found.sel(variable="pv gdp") / found.sel(variable="pv spending")
+    expected = fit.multiplier("spending", kind="present_value", discount=0.05, share=1, horizon=6)
+    np.testing.assert_allclose(ratio, expected)
+    spending = found.sel(variable="spending").values
+    second = found.sel(variable="pv spending", horizon=1)
+    np.testing.assert_allclose(second, spending[..., 0] + spending[..., 1] / 1.05)

@@ -29,6 +29,20 @@ def test_a_figure_takes_one_row_and_turns_its_band_with_its_sign():
         Figure(**keys, shock="tax").rows(results)
 
 
+def test_the_tax_driven_cycle_is_that_of_mertens_and_ravn(named_data):
+    folder = BUNDLED / "mertens-ravn-2014"
+    study = fv.Study.open(folder / "benchmark.toml")
+    names = ("proxy_classical", "low_classical")
+    results = fv.Results({k: study.schemes[k].fit(study.data(), draws=16) for k in names})
+    figures = [
+        each for each in Paper(**read_toml(folder / "replication.toml")).figure if each.computed
+    ]
+    assert len(figures) == 4
+    for figure in figures:
+        (row,) = figure.replace(schemes={"ours": figure.schemes["classical"]}).rows(results)
+        assert row["ours"] == pytest.approx(row["published"], abs=0.01)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", papers())
 def test_a_replication_runs_whole(name, named_data, tmp_path):

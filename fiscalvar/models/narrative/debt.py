@@ -196,6 +196,20 @@ class Debt(Spec):
         }
         return pd.DataFrame(columns).rename_axis("period")
 
+    def through(self, sample: Sample, date: pd.Period) -> np.ndarray:
+        """The debt ratio (T,) by the identity alone, run backward and forward from `date`."""
+        before, budget = self.position(sample, sample.periods - 1), self.budget(sample)
+        deficits, with_one = (
+            budget.step(
+                Position(before.logs, debt), sample.y.T, self.population_growth(sample)
+            ).debt
+            for debt in np.repeat([[0.0], [1.0]], len(sample.periods), axis=1)
+        )
+        # Discounted to the eve of the sample, debt is the sum of the deficits and a constant.
+        grown = np.r_[1.0, np.cumprod(with_one - deficits)]
+        summed, at = np.r_[0.0, np.cumsum(deficits / grown[1:])], _with_eve(sample).get_loc(date)
+        return (grown * (summed - summed[at] + self.observed(sample)[date] / grown[at]))[1:]
+
     def tracking_facts(self, sample: Sample) -> dict[str, float]:
         """In percent of annual output."""
         table = 100 * self.tracking(sample)

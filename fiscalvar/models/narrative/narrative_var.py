@@ -99,10 +99,15 @@ class NarrativeVAR(NarrativeScheme):
         paths = self._feedback(sample, start, start_ratio).baseline(coefficients, horizon + 1)
         return self._paths(sample, fit.posterior, paths).rename("baseline")
 
-    def debt_tracking(self, data: pd.DataFrame) -> pd.DataFrame:
+    def debt_tracking(self, data: pd.DataFrame, start: str | None = None) -> pd.DataFrame:
         """The debt ratio by period: `observed`, by the identity from the previous period's debt
-        (`one_step`), and by the identity alone from the start of the sample (`simulated`)."""
-        return self._debt.tracking(self.prepare(as_frame(data)))
+        (`one_step`), and by the identity alone (`simulated`). That runs from the start of the
+        sample, or backward and forward from the observed debt of the period `start`."""
+        sample, debt = self.prepare(as_frame(data)), self._debt
+        table = debt.tracking(sample)
+        if start is None:
+            return table
+        return table.assign(simulated=debt.through(sample, debt.starts(sample, start)[0]))
 
     @property
     def _debt(self) -> Debt:

@@ -133,6 +133,13 @@ def test_the_identity_is_exact_however_the_variables_are_given(changed, keys):
     np.testing.assert_allclose(again.simulated, again.observed, atol=1e-9)
 
 
+def test_the_identity_runs_backward_and_forward_from_any_date():
+    # Only the debt of that date is true, so nothing else can give the path back.
+    known = DATA.assign(ratio=DATA.ratio.where(DATA.index == "1975Q3", 0.5))
+    table = scheme().debt_tracking(known, "1975Q3")
+    np.testing.assert_allclose(table.simulated, DATA.ratio[table.index], atol=1e-10)
+
+
 def test_annual_data_divide_nothing_by_four():
     data = DATA.set_axis(pd.period_range("1800", periods=200, freq="Y"))
     data = data.assign(
