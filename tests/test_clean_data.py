@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from contextlib import suppress
 
 import pytest
 
@@ -30,6 +31,19 @@ PHRASES = [
     "Steering the scenario",
     "same restrictions",
     "sum_of_coefficients",
+    "a running total",
+    "as smooth as projections",
+    "cuts the sample",
+    "growth at an annual rate",
+    "a percentage of output",
+    "a fraction of output",
+    "nominal (",
+    "no amount of money",
+    "nearly all positive",
+    "cuts as positive",
+    "known values",
+    "sets out from",
+    "The path of",
 ]
 SIGNS = {"cycle": {"positive": ["gdp", "tax"]}, "tax": {"positive": ["tax"]}}
 
@@ -43,9 +57,16 @@ def said(seed):
         chosen = var.replace(lags="aic", **({"max_lags": 3} if len(data) < 100 else {}))
         fit = fv.Recursive(chosen).fit(data, **options)
         fit.multiplier("spending", horizon=0, **keys)
+        if var.variables["gdp"].is_log:  # with the share from the data
+            with suppress(fv.InputError):  # Two random walks may part too far.
+                fit.multiplier("spending", horizon=0)
         fit.scenario(fv.Scenario("lasting", {"spending": [1] * 12}), 12)
-        fit = fv.NarrativeVAR(var, shocks={"tax": "news"}).fit(data, **options)
-        fit.multiplier("tax", horizon=8, **keys)
+        shocks, later = {"tax": "news", "spending": "buildup"}, data.iloc[-4:]
+        scheme = fv.NarrativeVAR(var.replace(exogenous="rate"), shocks=shocks)
+        fit = scheme.fit(data.iloc[:-4], **options)
+        for name in shocks:
+            fit.multiplier(name, horizon=8, **keys)
+        fit.forecast(4, given=later[["rate", "news"]])
     found = [each.message for each in caught]
     found += fv.ProxySVAR(var, proxies={"spending": "proxy"}).prepare(data).flags
     found += fv.SignSVAR(var.replace(dummies=str(data.index[20])), shocks=SIGNS).prepare(data).flags

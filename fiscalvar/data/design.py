@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from fiscalvar._spec import Date, Names, Span, Spec, Whole
-from fiscalvar.data.variables import Variable
+from fiscalvar.data.variables import Variable, in_terms_of_wholes
 
 Criterion = Literal["aic", "bic", "hq"]
 
@@ -42,6 +42,11 @@ class Design(Spec):
                 raise ValueError("name at least one variable")
             return {k: {"column": v} if isinstance(v, str) else v for k, v in value.items()}
         return value
+
+    @field_validator("variables")
+    @classmethod
+    def _resolve_percentages(cls, value: dict[str, Variable]) -> dict[str, Variable]:
+        return in_terms_of_wholes(value)
 
     @field_validator("dummies", mode="before")
     @classmethod

@@ -1,6 +1,6 @@
 """The aligned, transformed arrays on which a scheme is fitted."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -12,6 +12,7 @@ from fiscalvar._spec import Span, within
 from fiscalvar.data.design import Design
 from fiscalvar.data.files.frames import column, named_columns
 from fiscalvar.data.files.periods import parse_period, per_year
+from fiscalvar.data.origins import Origin, check_aggregation, origin
 from fiscalvar.data.roles import Roles
 from fiscalvar.data.terms import as_ranges, calendar_terms, dummy_periods
 from fiscalvar.data.variables import (
@@ -39,6 +40,7 @@ class Sample:
     fixed: pd.DataFrame  # (T, r - n * lags)
     flags: tuple[FiscalvarWarning, ...] = ()
     roles: Roles = field(default_factory=Roles)  # as a study has settled them
+    origins: Mapping[str, Origin] = field(default_factory=dict)  # of those that have any to tell
 
     @property
     def alone(self) -> bool:
@@ -103,6 +105,10 @@ class Sample:
     def series(self, name: str, lag: int = 0) -> pd.Series:
         """A source column dated t - lag for each of the T periods, by date; NaN where absent."""
         return column(self.frame, name).reindex(self.periods - lag).set_axis(self.periods)
+
+    def origin(self, name: str) -> Origin:
+        """What the whole data told of a variable's column."""
+        return self.origins.get(name, Origin())
 
     def level(self, name: str) -> pd.Series:
         """A variable over the sample, before `difference` and `scale`."""
@@ -204,7 +210,10 @@ def build_sample(
         with within(f"variable {name!r}"):
             used |= named_columns(frame, variable.sources(name))
     used |= named_columns(frame, (*design.exogenous, *columns))
-    frame = pd.DataFrame(used)
+    whole, frame = frame, pd.DataFrame(used)
+    for name, variable in design.variables.items():
+        with within(f"variable {name!r}"):
+            check_aggregation(name, variable, whole)
 
     first, last, flags = _window(design, frame)
     values = pd.DataFrame(
@@ -231,7 +240,10 @@ def build_sample(
         ]
     fixed = pd.concat([fixed, pd.DataFrame(dummies, periods)], axis=1)
     exogenous = pd.DataFrame({name: column(frame, name) for name in design.exogenous})
-    return Sample(design.variables, frame, values, fixed, tuple(flags)).with_fixed(exogenous)
+    told = {k: origin(k, v, whole, values.index) for k, v in design.variables.items()}
+    told = {name: each for name, each in told.items() if each != Origin()}
+    sample = Sample(design.variables, frame, values, fixed, tuple(flags), origins=told)
+    return sample.with_fixed(exogenous)
 
 
 def _window(
@@ -246,18 +258,37 @@ def _window(
         if not len(complete):
             raise InputError(f"no period has a value in each of {', '.join(sources)}.")
         first, last = complete[0], complete[-1]
-    lost = []
+    flags = [] if design.sample else list(_cut_short(design, frame, first, last))
+    lost = {}
     for name, variable in design.variables.items():
         with within(f"variable {name!r}"):
             check_transformable(name, variable, frame.loc[first:last])
-        if variable.difference and not np.isfinite(transform(name, variable, frame)[first]):
-            lost.append(name)
-    flags: list[FiscalvarWarning] = []
-    if lost and design.sample:
+            if variable.difference or variable.total:
+                series = transform(name, variable, frame).loc[first:last]
+                lost[name] = int(series.notna().to_numpy().argmax())
+                if variable.total:
+                    require_complete(series.iloc[lost[name] :], "the period's own amount")
+    start = first + max(lost.values(), default=0)
+    if start > first and design.sample:
         flags.append(
             DataWarning(
                 f"The data have no value before {first} from which to difference "
-                f"{', '.join(lost)}, so the differences start in {first + 1}."
+                f"{', '.join(filter(lost.__getitem__, lost))}, so the differences start in {start}."
             )
         )
-    return first + int(bool(lost)), last, flags
+    return start, last, flags
+
+
+def _cut_short(
+    design: Design, frame: pd.DataFrame, first: pd.Period, last: pd.Period
+) -> Iterator[FiscalvarWarning]:
+    """A warning for each column that alone costs the sample a third of its periods."""
+    sources = {c: column(frame, c) for k, each in design.variables.items() for c in each.sources(k)}
+    known, length = pd.DataFrame(sources).notna(), (last - first).n + 1
+    for label in known if len(design.variables) > 1 else ():
+        others = known.index[known.drop(columns=label).all(axis=1)]
+        if len(others) >= 1.5 * length and len(sources) > 1:
+            yield DataWarning(
+                f"Column {label!r} cuts the sample to {first} to {last}, where the others run from "
+                f"{others[0]} to {others[-1]}. Leave it out, or set sample to accept that."
+            )

@@ -22,6 +22,7 @@ from fiscalvar._files import write
 from fiscalvar._spec import within
 from fiscalvar._version import __version__
 from fiscalvar.data.files.periods import per_year, to_index
+from fiscalvar.data.origins import Origin
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import InputError
@@ -89,6 +90,7 @@ def to_tree(record: Record) -> xr.DataTree:
     notes = {
         "specification": {"type": scheme.type_name, **scheme.model_dump(mode="json")},
         "variables": {name: each.model_dump() for name, each in sample.variables.items()},
+        "origins": dict(sample.origins),
         "sampling": settings.model_dump(),
         "method": {"name": draws.method, "independent": draws.independent},
         "facts": {k: v if isinstance(v, str | int) else float(v) for k, v in draws.facts.items()},
@@ -202,5 +204,6 @@ def read_tree(tree: xr.DataTree) -> Record:
         tuple(getattr(errors, name, errors.FiscalvarWarning)(text) for name, text in note["flags"]),
     )
     scheme = SCHEMES[kind](**note["specification"])
-    sample = Sample(variables, tables["frame"], tables["values"], tables["fixed"])
+    origins = {name: Origin(*each) for name, each in note.get("origins", {}).items()}
+    sample = Sample(variables, tables["frame"], tables["values"], tables["fixed"], origins=origins)
     return Record(scheme, sample, draws, Sampling(**note["sampling"]), note["versions"])

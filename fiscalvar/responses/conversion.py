@@ -12,9 +12,9 @@ from pydantic import Field, model_validator
 from fiscalvar._spec import Names, Number, Spec, Whole, require
 from fiscalvar.data.roles import DOLLAR, USUAL, Roles, Share
 from fiscalvar.data.sample import Sample
+from fiscalvar.data.units.measures import effect_flags
 from fiscalvar.errors import DataWarning, IdentificationWarning, InputError, Undefined
 from fiscalvar.responses.catalogue import Catalogue
-from fiscalvar.responses.implied import implied_flags
 from fiscalvar.responses.impulse import Shock, Size
 from fiscalvar.responses.multipliers import Kind, extreme, present_value_ratio, running_mean
 from fiscalvar.responses.rules import adjusted_impact
@@ -118,6 +118,7 @@ class Conversion:
     options: Mapping[str, Any] = field(default_factory=dict)  # the scheme's own, of `Fit.irf`
     whole: str | None = None  # the economy's output, if the multiplier's is another, and a log
     share: float | None = None  # the instrument over the multiplier's output, if it is a variable
+    events: tuple[float, ...] = ()  # the values other than zero of the shock's narrative series
 
     def dollars(self, responses: xr.DataArray) -> xr.DataArray:
         """The instrument's response in percent of output."""
@@ -175,7 +176,8 @@ class Conversion:
             amount = xr.DataArray({"sd": self.shock.regressor_sd, "unit": 1.0}.get(str(size), size))
             if self.cost and not (self.spec.base or self.whole):
                 effect = self.dollars(responses) / amount
-                for flag in implied_flags(self.shock, self.spec.instrument, effect):
+                series = self.shock.column or self.shock.name
+                for flag in effect_flags(series, self.events, self.spec.instrument, effect):
                     warnings.warn(flag, stacklevel=4)
             return amount
         return self.dollars(responses.sel(horizon=self.shock.delay, drop=True))
@@ -305,7 +307,9 @@ def conversion(spec: Multiplier, catalogue: Catalogue, horizon: int) -> Conversi
     elif share > 1 and in_percent and variables[spec.output].is_log:
         raise InputError(f"share is {share:g}: give it as a fraction, such as 0.175.")
     cost = {name: share * weight for name, weight in cost.items()}
-    return Conversion(spec, shock, percent(spec.output), cost, whole=whole, share=share)
+    series = sample.series(shock.column).dropna() if shock.column else ()
+    keys: dict[str, Any] = {"whole": whole, "share": share, "events": tuple(filter(None, series))}
+    return Conversion(spec, shock, percent(spec.output), cost, **keys)
 
 
 def _mean_rate(spec: Multiplier, sample: Sample) -> float:

@@ -1,7 +1,7 @@
 """Forecasts of a linear VAR in the units of the source columns: plain, or given some paths."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, Self
@@ -15,7 +15,9 @@ from fiscalvar._spec import Names, Spec, Whole, require, within
 from fiscalvar.data.files.frames import column
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import calendar_terms
-from fiscalvar.errors import FiscalvarWarning, InputError
+from fiscalvar.data.units.paths import path_flags
+from fiscalvar.data.variables import level as level_of
+from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError
 from fiscalvar.responses.conditioning import (
     Conditions,
     FutureErrors,
@@ -29,6 +31,7 @@ from fiscalvar.responses.steering import growing_share, warn_if_growing
 from fiscalvar.responses.structure import Structure
 
 _UNUSUAL = 0.01
+_DUMMIED, _DISCOUNTED = 3.0, 7.0  # standard deviations of an outlier among the last lags
 _LARGEST_LOG = 700.0  # of a number that is still finite
 
 
@@ -44,7 +47,7 @@ class Forecast(Spec):
     given: dict[str, Path] = Field(default_factory=dict)
     """Paths, as in `given.gdp = [nan, 16500]` from the first period on, with `nan` where it is
     free, or `given.gdp = { 2007Q2 = 16500 }`. An exogenous column needs a whole path. With one
-    for a column of `divide_by`, its variables are multiplied by it again."""
+    for a `deflator` or a column of `divide_by`, its variables are multiplied by it again."""
     shocks: Names | None = None
     """The identified shocks that alone deliver the paths. Default: all shocks, named or not."""
     noise: bool = True
@@ -87,7 +90,7 @@ class Future:
     @property
     def accepted(self) -> list[str]:
         """The names that `given` may hold."""
-        divisors = [name for each in self.sample.variables.values() for name in each.divide_by]
+        divisors = [name for each in self.sample.variables.values() for name in each.divisors]
         return list(dict.fromkeys([*self.sample.names, *self.exogenous, *self.measures, *divisors]))
 
     def check(self, shocks: Sequence[str]) -> None:
@@ -177,32 +180,69 @@ class Future:
     def history(self, name: str) -> pd.Series:
         """A variable over the sample, in the units of its forecast."""
         series = self._unlogged(name, self.sample.level(name))
-        for each in self._restored(name):
-            series = series * column(self.sample.frame, each).reindex(series.index)
+        for each, base in self._restored(name).items():
+            series = series * column(self.sample.frame, each).reindex(series.index) / base
         return series
 
     def unit(self, name: str) -> str:
-        """The source column, over the divisors that were given no path."""
-        source, *divisors = self.sample.variables[name].sources(name)
-        return " / ".join([source, *(k for k in divisors if k not in self._restored(name))])
+        """The converted column, over the divisors that were given no path."""
+        variable, restored = self.sample.variables[name], self._restored(name)
+        divisors = zip(variable.divisors, variable.divided_by(), strict=True)
+        return " / ".join([variable.amount(name), *(v for k, v in divisors if k not in restored)])
 
-    def _unlogged(self, name: str, level: Any) -> Any:
+    def flags(self) -> Iterator[DataWarning]:
+        """Warnings about known values that are left out, and about the units of given paths."""
+        yield from self._ragged_edge()
+        sample, divisors = self.sample, [k for v in self.sample.names for k in self._restored(v)]
+        for name in dict.fromkeys([*self.exogenous, *self.measures, *divisors]):
+            if name in self.spec.given and name not in sample.names:
+                own = self.measures.get(name, [name])[0]
+                seen = sample.fixed[own] if own in sample.fixed else sample.series(name)
+                yield from path_flags(name, self._path(name), seen)
+
+    def _ragged_edge(self) -> Iterator[DataWarning]:
+        """Values after the sample, where it ends because some variable does."""
+        later = {
+            name: level_of(name, variable, self.sample.frame).reindex(self.dates)
+            for name, variable in self.sample.variables.items()
+            if len(self.sample.frame.columns)
+        }
+        late = [name for name, series in later.items() if np.isnan(series.iloc[0])]
+        unused = {}
+        for name, series in later.items() if late else ():
+            free = np.isnan(self._path(name)) if name in self.spec.given else True
+            known = self._unlogged(name, series) * self._divisor(name)
+            if len(values := known[known.notna() & free]):
+                unused[name] = values
+        if unused:
+            lines = [
+                f"given.{name} = {{ {', '.join(f'{k} = {v:.7g}' for k, v in each.items())} }}"
+                for name, each in unused.items()
+            ]
+            yield DataWarning(
+                f"The forecast leaves out known values of {', '.join(map(repr, unused))}, up to "
+                f"{max(each.index[-1] for each in unused.values())}, because the sample ends with "
+                f"{', '.join(map(repr, late))} in {self.dates[0] - 1}. To use them, set "
+                f"{' and '.join(lines)}."
+            )
+
+    def _unlogged(self, name: str, values: Any) -> Any:
         transform = self.sample.variables[name].transform
         if transform == "log":
-            return np.exp(np.minimum(level / 100, _LARGEST_LOG))
-        return level / 100 if transform == "logged" else level
+            return np.exp(np.minimum(values / 100, _LARGEST_LOG))
+        return values / 100 if transform == "logged" else values
 
-    def _restored(self, name: str) -> list[str]:
-        """Its divisors that have a path. That of a variable of the VAR is a condition instead."""
-        divisors = self.sample.variables[name].divide_by
-        return [k for k in divisors if k in self.spec.given and k not in self.sample.names]
+    def _restored(self, name: str) -> dict[str, float]:
+        """Its `divisors` that have a path. That of a variable of the VAR is a condition instead."""
+        divisors = self.sample.variables[name].divisors.items()
+        return {k: v for k, v in divisors if k in self.spec.given and k not in self.sample.names}
 
     def _divisor(self, name: str) -> np.ndarray:
         product = np.ones(self.spec.periods)
-        for each in self._restored(name):
+        for each, base in self._restored(name).items():
             if not (path := self._whole(each)).min() > 0:
                 raise InputError(f"given.{each} divides {name!r}, so it must be positive.")
-            product = product * path
+            product = product * path / base
         return product
 
     def _path(self, name: str) -> np.ndarray:
@@ -233,6 +273,8 @@ def forecast(
     initial = sample.values.to_numpy(float)[len(sample.periods) :]
     fixed, conditions = future.fixed, future.conditions
     lagged = lag_block(coefficients, sample.lags)
+    for flag in (*future.flags(), *_odd_start(sample, coefficients, errors)):
+        warnings.warn(flag, stacklevel=3)
 
     def paths(residuals: np.ndarray) -> np.ndarray:
         return simulate_values(coefficients, initial, fixed, residuals)[:, sample.lags :]
@@ -263,6 +305,30 @@ def forecast(
     found = structure.labelled("forecast", values, period=future.dates, variable=sample.names)
     units = ("variable", [future.unit(name) for name in sample.names])
     return found.assign_coords(unit=units).assign_attrs(facts)
+
+
+def _odd_start(
+    sample: Sample, coefficients: np.ndarray, errors: FutureErrors
+) -> Iterator[DataWarning]:
+    """A warning if the forecast sets out from an outlier that the fit was told to discount."""
+    rows = slice(max(len(sample.periods) - sample.lags, 0), None)
+    dummied = sample.fixed[sample.dummies].to_numpy().any(axis=1)[rows]
+    if not sample.lags or not (dummied.any() or errors.scales):
+        return
+    x = sample.x[rows] * ~np.isin(sample.regressors, sample.dummies)
+    if coefficients.shape[1] != x.shape[1]:
+        return
+    usual = np.median(np.linalg.norm(errors.factor[:200], axis=-1), axis=0)
+    sizes = np.abs(sample.y[rows] - x @ coefficients[:200].mean(axis=0)) / usual
+    least = np.where(dummied, _DUMMIED, _DISCOUNTED if errors.scales else np.inf)
+    for at in np.flatnonzero(sizes.max(axis=1) > least)[:1]:
+        period, kind = sample.periods[rows][at], "dummied" if dummied[at] else "discounted"
+        yield DataWarning(
+            f"The forecast sets out from {period}, a {kind} period in which "
+            f"{sample.names[sizes[at].argmax()]!r} was {sizes[at].max():.0f} standard deviations "
+            "off, and takes that to last as other shocks do. If it was a one-off, end the sample "
+            f"in {period - 1}, or put the path that you expect in given."
+        )
 
 
 def _judged(needed: Needed, future: Future) -> dict[str, float]:

@@ -54,7 +54,8 @@ class Job:
         specs = [self.specification, self.settings.model_dump_json(exclude_defaults=True)]
         frame = self.sample.frame
         labels = [self.scheme.type_name, *specs, *frame, str(frame.index[0]), str(frame.index[-1])]
-        digest = hashlib.sha256(json.dumps(labels).encode())
+        told = sorted(self.sample.origins.items())  # They decide warnings about units.
+        digest = hashlib.sha256(json.dumps([*labels, *told]).encode())
         digest.update(frame.fillna(float("inf")).to_numpy("<f8").tobytes())
         return digest.hexdigest()
 

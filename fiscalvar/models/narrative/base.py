@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 from fiscalvar._spec import Whole
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import calendar_terms
+from fiscalvar.data.units.measures import odd_units
 from fiscalvar.data.variables import require_complete
 from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
@@ -28,8 +29,6 @@ from fiscalvar.responses.impulse import Shock, Size, impulse_responses
 from fiscalvar.responses.structure import Structure
 
 ShockLags = Annotated[Whole, Field(ge=0, le=120)]
-_PERCENT_OF_OUTPUT = (0.05, 25.0)  # where the largest event of a series in these units lies
-_WAR, _USUAL = 100.0, 2.0  # News of a war may be larger, among events whose median is not.
 
 
 def lagged_name(name: str, lag: int) -> str:
@@ -39,16 +38,6 @@ def lagged_name(name: str, lag: int) -> str:
 def lag_columns(series: np.ndarray, lags: int) -> np.ndarray:
     """A series (..., lags + T) at lags 0 to `lags`: (..., T, lags + 1)."""
     return np.lib.stride_tricks.sliding_window_view(series, lags + 1, axis=-1)[..., ::-1]
-
-
-def odd_units(name: str, values: np.ndarray) -> Iterator[DataWarning]:
-    """A warning if a series with these values is hardly in percent of output."""
-    sizes, (least, most) = np.abs(values[values != 0]), _PERCENT_OF_OUTPUT
-    if not least < (largest := sizes.max()) < (_WAR if np.median(sizes) < _USUAL else most):
-        yield DataWarning(
-            f"The largest value of {name!r} is {largest:.3g}. Multipliers take one unit of it to "
-            "be one percent of output: if it is a fraction or an amount of money, convert it."
-        )
 
 
 class NarrativeScheme(Classical, ConjugateScheme):

@@ -66,7 +66,7 @@ class Debt(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.ratio.is_log or self.ratio.difference or self.ratio.cumulates:
+        if self.ratio.is_log or self.ratio.is_change or self.ratio.conversions:
             raise ValueError("ratio takes only column, divide_by and scale")
         if len(set(self._roles.values())) < len(self._roles):
             raise ValueError("tax, spending, output, inflation and interest must all differ")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar.data.sample import Sample
+from fiscalvar.data.units.measures import restated_flags
 from fiscalvar.errors import (
     DataWarning,
     FiscalvarWarning,
@@ -24,7 +25,7 @@ from fiscalvar.responses.conversion import output_share
 
 _CLEAR = 3.0  # standard errors
 _PERSISTENT = 0.3  # the correlation with an omitted lag, given the controls
-_SAME = 0.9  # the correlation of surprises above which a series is its variable over again
+
 _INFLATED = 3.0  # leave-one-out standard errors over plain ones
 
 
@@ -149,19 +150,9 @@ def unit_flags(
         return
     impact = regressions.outcomes[0, :, sample.names.index(name)]
     series, moves = regressions.surprises(np.column_stack([narrative(sample, column), impact])).T
-    if abs(np.corrcoef(series, moves)[0, 1]) < _SAME:
-        return
-    slope = series @ moves / (series @ series)
     try:
-        share = 1 if name in options.shares else output_share(sample, name, options.output)
-        size = slope * share / (1 if name in options.shares else variable.scale)
-        odd, unit = not 0.5 < size < 2, f"{size:.3g}% of {options.output!r}"
-    except InputError:  # With no share to go by: the variable's own log, or 100 times it.
-        size = slope / variable.scale
-        odd, unit = size < 1.2 or abs(size - 100) < 2, f"{size:.3g}%"
-    if odd:
-        yield DataWarning(
-            f"{column!r} is not in percent of output: it follows {name!r}, which one unit of it "
-            f"moves by {unit}, so multipliers are out of scale. For the surprise in {name!r} "
-            f'itself as the shock, write shocks = ["{name}"]; or set instrumented = true.'
-        )
+        share = None if name in options.shares else output_share(sample, name, options.output)
+        weight = 1.0 if share is None else share / variable.scale
+        yield from restated_flags(column, series, name, weight * moves, options.output)
+    except InputError:
+        yield from restated_flags(column, series, name, moves / variable.scale, None)

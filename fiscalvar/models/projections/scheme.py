@@ -10,6 +10,7 @@ from pydantic import model_validator
 
 from fiscalvar.data.checks import check_sample
 from fiscalvar.data.sample import Sample
+from fiscalvar.data.units.measures import odd_units
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
@@ -17,7 +18,6 @@ from fiscalvar.inference.run import CHAINS, Draws, Run, flat
 from fiscalvar.models import state_results
 from fiscalvar.models.evidence.events import FEW_EVENTS, ProxyOptions
 from fiscalvar.models.exhibits import Exhibit, Table
-from fiscalvar.models.narrative.base import odd_units
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.projections import design, diagnostics, simulation
 from fiscalvar.models.projections.options import ProjectionOptions

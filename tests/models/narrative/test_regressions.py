@@ -6,7 +6,7 @@ from scipy import stats
 from statsmodels.tsa.api import VAR as PlainVAR
 
 import fiscalvar as fv
-from fiscalvar.models.narrative.base import odd_units
+from fiscalvar.data.units.measures import odd_units
 from tests import fiscal_economy, plain_var
 
 DATA = fv.load("us_fiscal")

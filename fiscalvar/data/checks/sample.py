@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fiscalvar.data.files.frames import column
 from fiscalvar.data.outliers import outlier_flags
-from fiscalvar.data.patterns import interpolation, is_events, seasonal_share, spans_a_year
+from fiscalvar.data.patterns import is_events, seasonal_share
 from fiscalvar.data.sample import Sample
+from fiscalvar.data.units.columns import log_flags, period_flags, projection_flags
 from fiscalvar.errors import DataWarning, InputError
 
 _COLLINEAR = 1e-9  # the share of a column's length left once the earlier columns are removed
@@ -34,12 +34,15 @@ def check_sample(sample: Sample, *, shrunk: bool = False, discounted: bool = Fal
             raise InputError(f"variable {name!r} is constant over the sample: leave it out.")
     fixed = sample.fixed.to_numpy(float)
     check_rank(np.hstack([fixed, y]), [*sample.fixed.columns, *sample.names])
-    interpolated = dict(_interpolated(sample))
-    measured = [name for name in sample.names if name not in interpolated]
-    flags = [*_odd_logs(sample), *interpolated.values(), *_seasonal(sample, measured)]
+    projected = list(projection_flags(sample))
+    # The smoothness of projections would pass for interpolation, and the kinks of either for
+    # seasons and outliers.
+    borrowed = {} if projected else period_flags(sample)
+    measured = [name for name in sample.names if name not in borrowed]
+    flags = [*log_flags(sample), *projected, *borrowed.values(), *_seasonal(sample, measured)]
     if periods >= needed:
         check_rank(np.hstack([x, y]), [*sample.regressors, *sample.names])
-        if not interpolated:  # Its kinks would pass for outliers.
+        if not (borrowed or projected):
             flags += outlier_flags(sample, discounted=discounted)
     return sample.with_flags(flags)
 
@@ -59,50 +62,6 @@ def check_rank(matrix: np.ndarray, names: list[str]) -> None:
             f"{names[j]!r} is collinear with {', '.join(others[:8])} over the sample: "
             "leave one of them out."
         )
-
-
-def _odd_logs(sample: Sample) -> Iterator[DataWarning]:
-    for name, variable in sample.variables.items():
-        label = variable.sources(name)[0]
-        source = column(sample.frame, label).reindex(sample.values.index).to_numpy()
-        if variable.transform == "logged" and np.abs(source).max() > 50:
-            yield DataWarning(
-                f"Column {label!r} reaches {np.abs(source).max():g}, too large for a natural log. "
-                f'If it holds levels, give {name!r} transform = "log"; if 100 times a log, "none".'
-            )
-        # The log of a macroeconomic series is a small number on a steady, shallow trend.
-        elif (
-            variable.transform == "log"
-            and source.max() < 30
-            and np.ptp(source) > 0
-            and np.diff(np.log(source)).std() < 0.015
-            and abs(np.log(source[-1] / source[0])) < 0.003 * len(source)
-            and abs(np.corrcoef(source, np.arange(len(source)))[0, 1]) > 0.9
-        ):
-            yield DataWarning(
-                f"Column {label!r} runs from {source.min():.3g} to {source.max():.3g} and looks "
-                f'like a log already, so {name!r} may be logged twice. If so, use "logged".'
-            )
-
-
-def _interpolated(sample: Sample) -> Iterator[tuple[str, DataWarning]]:
-    for name, variable in sample.variables.items():
-        label = variable.sources(name)[0]
-        series = column(sample.frame, label).reindex(sample.values.index)
-        if sign := interpolation(series):
-            text = (
-                f"Column {label!r} {sign}, so it looks interpolated from less frequent figures. "
-                "Its surprises are then artefacts, and multipliers can be far off. Use a measured "
-                'series or a sample that has one, or set frequency = "annual" in [data].'
-            )
-            yield name, DataWarning(text)
-        elif spans_a_year((np.log(series) if (series > 0).all() else series).diff()):
-            text = (
-                f"Column {label!r} looks like a moving sum or average over a year, so a shock "
-                "shows only in part at first, and multipliers can be far off. Use each period's "
-                "own figure, with seasonal = true if it is not adjusted."
-            )
-            yield name, DataWarning(text)
 
 
 def _seasonal(sample: Sample, names: list[str]) -> Iterator[DataWarning]:
