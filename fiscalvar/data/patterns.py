@@ -59,10 +59,10 @@ def _added(y: np.ndarray, x: np.ndarray, more: np.ndarray) -> tuple[float, float
     return float(1 - sums[1] / sums[0]), float(fdtrc(count, freedom, statistic))
 
 
-def interpolation(series: pd.Series, *, spline: bool = True) -> str | None:
+def interpolation(series: pd.Series, smooth: float = _SMOOTH) -> str | None:
     """The sign that a complete series was made from less frequent figures, in words, if any.
 
-    Mere smoothness counts only with `spline`.
+    It is taken for a spline if its second differences have an autocorrelation above `smooth`.
     """
     seasons, values = per_year(series.index), series.to_numpy(float)
     if seasons == 1 or len(values) < 5 * seasons + 2:
@@ -74,12 +74,10 @@ def interpolation(series: pd.Series, *, spline: bool = True) -> str | None:
         for part in parts:
             if _is_quiet(np.diff(part.to_numpy(float), order), seasons):
                 return f"{shape} within the year from {part.index[0]} to {part.index[-1]}"
-    if not spline:
-        return None
     bends = np.diff(np.log(values) if (values > 0).all() else values, 2)
     # Ranks, so that the one sharp turn of a crisis does not decide.
     ranks = pd.Series(bends).rank()
-    if np.ptp(bends) > 0 and ranks.autocorr() > max(_SMOOTH, 3 / np.sqrt(len(bends))):
+    if np.ptp(bends) > 0 and ranks.autocorr() > max(smooth, 3 / np.sqrt(len(bends))):
         return "is smoother than a measured series, as a spline is"
     return None
 

@@ -95,9 +95,10 @@ class Variable(Spec):
         return deflator | dict.fromkeys(self.divide_by, 1.0)
 
     def factor(self, seasons: int) -> float:
-        """What `per`, `base_amount` and `percent_of` multiply by, with so many periods a year."""
+        """The number by which its conversions multiply, with so many periods a year."""
         rate = _PER_YEAR[self.per] / seasons if self.per else 1.0
-        return rate * (self.base_amount or 100) / (100**2 if self.percent_of else 100)
+        hundreds = bool(self.deflator) - bool(self.percent_of) - bool(self.base_amount)
+        return rate * (self.base_amount or 1) * 100.0**hundreds
 
     @property
     def is_log(self) -> bool:
@@ -183,9 +184,9 @@ def level(name: str, variable: Variable, frame: pd.DataFrame) -> pd.Series:
         source = source * variable.factor(per_year(frame.index))
     if variable.percent_of:
         source = source * column(frame, variable.percent_of)
-    for label, base in variable.divisors.items():
+    for label in variable.divisors:
         divisor = column(frame, label)
-        source = source / (divisor.where(divisor != 0) / base)
+        source = source / divisor.where(divisor != 0)
     if variable.transform == "log":
         source = np.log(source.where(source > 0))
     return (100 * source if variable.is_log else source).rename(name)
@@ -268,7 +269,7 @@ def undivide(
             # A difference starts a period earlier than the rest.
             columns[label] = other = other.reindex(other.index.union(series.index)).bfill()
             if label in variable.divisors:
-                series = series * other.reindex(series.index) / variable.divisors[label]
+                series = series * other.reindex(series.index)
         if variable.percent_of:
             series = series / columns[variable.percent_of].reindex(series.index)
         columns[source] = _unconverted(variable, series) if variable.conversions else series

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar.data.files.frames import column
+from fiscalvar.data.files.periods import per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import level, untransform
 from fiscalvar.errors import InputError, Undefined
@@ -112,6 +113,11 @@ class SimulatedState:
             if position is not None:
                 variable = sample.variables[sample.names[position]]
                 own = values[:, sample.lags :, position] / variable.scale
+                factor = variable.factor(per_year(sample.periods))  # The term is not converted.
+                if not variable.is_log:
+                    own = own / (-factor if variable.reverse else factor)
+                elif not variable.difference:
+                    own = own - 100 * np.log(factor)
                 later = later + own.cumsum(axis=1) if variable.difference else own
             paths.append(np.hstack([np.tile(before, (len(values), 1)), later]))
         return self.sources(paths)

@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from fiscalvar._spec import Names, Number, Spec, Whole, within
 from fiscalvar.data.design import Design
 from fiscalvar.data.files.frames import resolve
+from fiscalvar.data.files.periods import per_year
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable, check_transformable, level
 from fiscalvar.errors import DataWarning, InputError
@@ -109,7 +110,9 @@ class State(Spec):
         drivers = np.zeros(len(sample.names))
         for (sign, _), position in zip(self.terms(), self.positions(sample), strict=True):
             if position is not None:
-                drivers[position] += sign
+                variable = sample.variables[sample.names[position]]
+                factor = variable.factor(per_year(sample.periods)) * (-1 if variable.reverse else 1)
+                drivers[position] += sign / (1 if variable.is_log else factor)
         return drivers
 
 

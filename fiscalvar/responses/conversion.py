@@ -175,12 +175,15 @@ class Conversion:
                 )
             amount = xr.DataArray({"sd": self.shock.regressor_sd, "unit": 1.0}.get(str(size), size))
             if self.cost and not (self.spec.base or self.whole):
-                effect = self.dollars(responses) / amount
-                series = self.shock.column or self.shock.name
-                for flag in effect_flags(series, self.events, self.spec.instrument, effect):
+                for flag in self.series_flags(responses / amount):
                     warnings.warn(flag, stacklevel=4)
             return amount
         return self.dollars(responses.sel(horizon=self.shock.delay, drop=True))
+
+    def series_flags(self, responses: xr.DataArray) -> Iterator[DataWarning]:
+        """Warnings about the sign and size of the narrative series, from a unit's responses."""
+        series, effect = self.shock.column or self.shock.name, self.dollars(responses)
+        return effect_flags(series, self.events, self.spec.instrument, effect)
 
     def apply(
         self, responses: xr.DataArray, posterior: xr.Dataset, kind: Kind, size: Size

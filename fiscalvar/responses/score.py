@@ -28,7 +28,6 @@ from fiscalvar.responses.baseline import BaselinePaths
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Conversion, Multiplier, conversion, is_ratio
 from fiscalvar.responses.fiscal import fiscal_variables, is_balance, side_of
-from fiscalvar.responses.implied import implied_flags
 from fiscalvar.responses.impulse import cumulate
 from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.rules import activity_slopes, total_elasticity
@@ -266,8 +265,7 @@ class Bill:
         surprises = respond(self.horizon, "unit")
         for name, each in self.units.items():
             if each.cost and not each.spec.base:
-                effect = each.dollars(surprises.sel(shock=name, drop=True))
-                for flag in implied_flags(each.shock, name, effect):
+                for flag in each.series_flags(surprises.sel(shock=name, drop=True)):
                     warnings.warn(flag, stacklevel=5)
         responses = narrated.follow(
             {each.shock: self.paths[name] for name, each in self.units.items()},

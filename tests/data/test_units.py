@@ -274,6 +274,12 @@ def test_a_series_that_cuts_the_sample_short_is_named():
     assert_true(impact(data, var={"sample": ("2001Q1", "2020Q4")}))
 
 
+def test_a_state_follows_a_converted_variable_in_its_own_units():
+    data = economy().eval("growth = 400 * log(income)").diff().dropna()
+    var = fv.VAR({"y": fv.Variable("growth", per="year", cumulate=True)}, lags=1)
+    assert fv.State("growth").drivers(var.align(data)).tolist() == [4]
+
+
 CONVERTED = [
     {"deflator": "prices", "per": "year", "reverse": True},
     {"percent_of": "y"},

@@ -258,6 +258,8 @@ def _nominal(pair: Pair) -> str | None:
         f"nominal ({signs.get(output) or signs[instrument]}), so changes in prices count as "
         f"effects of policy. Give {' and '.join(map(repr, found))} {key}, an index of base 100 "
         "(or divide_by, for any other base)."
+        + " While one is nominal and the other real, the share is wrong too."
+        * (not alike)
     )
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fiscalvar.data.units.measures import odd_units
 from fiscalvar.errors import DataWarning, FiscalvarWarning, UnitsWarning
 from fiscalvar.models.evidence.events import FEW_EVENTS
-from fiscalvar.models.narrative.base import odd_units
 from fiscalvar.models.panel.projection_design import PanelDesign
 from fiscalvar.models.panel.projection_sandwich import FEW_CLUSTERS, PanelSandwich, shared_variance
 from fiscalvar.models.projections.design import shifted
