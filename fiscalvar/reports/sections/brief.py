@@ -113,7 +113,7 @@ def _sureness(found: Sequence[Answer]) -> Iterator[str]:
         low, *_, high = bands[0]
         verb = "includes" if low <= 0 <= high else "excludes"
         yield f"The 95% interval is {number(low)} to {number(high)}, which {verb} zero."
-    yield from (sentences.share(each.comparison, each.schemes) for each in found)
+    yield sentences.shares(found)
 
 
 def _lasting(found: Sequence[Answer]) -> Iterator[str]:
@@ -148,16 +148,16 @@ def _rests_on(found: Sequence[Answer]) -> list[Block]:
 
 
 def _bill_rests_on(bill: BillAnswer) -> list[Block]:
-    study, shock = bill.card.study, next(iter(bill.card.table.bill.units))
+    study, shocks = bill.card.study, list(bill.card.table.bill.units)
     items = [
-        Item(study.words.schemes[name], premise(study, name, shock), study.pens[name])
+        Item(study.words.schemes[name], premise(study, name, shocks), study.pens[name])
         for name in bill.schemes
     ]
     return [sentences.why_it_leads(study, bill.leader, "scheme"), Items(items, small=True)]
 
 
 def _assumptions(found: Sequence[Answer]) -> Iterator[Item]:
-    """A line for each scheme of the figure. It speaks of the first multiplier that it has."""
+    """A line for each scheme of the figure."""
     study, seen = found[0].comparison.study, set()
     for answer in found:
         comparison, words = answer.comparison, study.words
@@ -165,13 +165,13 @@ def _assumptions(found: Sequence[Answer]) -> Iterator[Item]:
         hidden = set(comparison.schemes) - {each.scheme for each in answer.every.values()}
         for name in (k for k in drawn if k in study.fits and k not in seen):
             seen.add(name)
-            text, first = (
-                premise(study, name, comparison.spec.shock_name),
-                comparison.twins.get(name, name),
-            )
-            if first != name and first in drawn:
+            shocks = [k.comparison.spec.shock_name for k in found if name in k.comparison.schemes]
+            text, first = premise(study, name, shocks), comparison.twins.get(name, name)
+            if first != name and first in drawn and len(found) == 1:
                 text = f"makes the same assumption as {words.all([first])}, so they count once."
-            elif repeats := [k for k in hidden if comparison.twins.get(k, k) == first]:
+            elif repeats := [
+                k for k in hidden if comparison.twins.get(k, k) == first and len(found) == 1
+            ]:
                 text += f" So does {words.all(sorted(repeats))}: they count once."
             if any(isinstance(flag, FixedWarning) for flag in study.flags[name]):
                 text += " That fixes part of its result, so it looks surer than it is."

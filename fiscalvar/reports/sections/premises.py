@@ -1,7 +1,7 @@
 """What each scheme assumes, in one line. It reads only the keys that a study file gives."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fiscalvar.reports.style.wording import listed
@@ -16,18 +16,17 @@ class Subject(NamedTuple):
     shock: str
 
 
-def premise(study: StudySummary, scheme: str, shock: str) -> str:
+def premise(study: StudySummary, scheme: str, shocks: Sequence[str]) -> str:
     """The words that follow the scheme's name. One of the user's own speaks for itself."""
-    fit, subject = study.fits[scheme], Subject(study, shock)
+    fit = study.fits[scheme]
     if fit.edited:
         return "is an edited model, with assumptions of its own."
     if fit.scheme.built_in() and (words := _PREMISES.get(fit.scheme.type_name)):
         keys = dict(fit.scheme)
         state = fit.scheme.state if "state" in keys else None  # type: ignore[attr-defined]
-        varying = (
-            f"; effects vary with {subject.study.words.spelt(state.description)}" if state else ""
-        )
-        return f"assumes {words(keys, subject)}{varying}."
+        varying = f"; effects vary with {study.words.spelt(state.description)}" if state else ""
+        each = dict.fromkeys(words(keys, Subject(study, shock)) for shock in shocks)
+        return f"assumes {'; and '.join(each)}{varying}."
     return f"assumes this: {re.split(r'(?<=[.]) ', fit.scheme.assumptions())[0]}"
 
 
@@ -53,6 +52,8 @@ def _order(keys: Keys) -> list[str]:
 
 
 def _recursive(keys: Keys, subject: Subject) -> str:
+    if subject.shock in keys["var"].foreign:
+        return f"no reaction of {subject.study.words.variable(subject.shock)} to this economy, ever"
     return _no_reaction(subject, _order(keys), f"within the {subject.study.clock.unit}")
 
 

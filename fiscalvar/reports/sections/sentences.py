@@ -1,5 +1,6 @@
 """Sentences that go with an answer: its definition, its units, and what else moves."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
@@ -68,6 +69,14 @@ def share(comparison: Comparison, schemes: Collection[str]) -> str:
         f"The share of {comparison.instrument} in {comparison.output}, which turns percent into "
         f"{comparison.dollars}, "
         f"{f'is set at {span}' if given else f'averages {span} in these data'}."
+    )
+
+
+def shares(found: Sequence[Answer]) -> str:
+    """As `share`, for answers that stand side by side."""
+    first, *rest = (share(each.comparison, each.schemes) for each in found)
+    return " ".join(
+        [first, *(re.sub(r"The share (.*), which turns [^,]*,", r"That \1", k) for k in rest)]
     )
 
 

@@ -97,8 +97,8 @@ class Answer:
 
 
 def answers(comparisons: Sequence[Comparison]) -> list[Answer]:
-    """The first multiplier, and beside it those of other instruments on the same output. They take
-    the first of their definitions that is sound for all, and keep their own if none is."""
+    """The first multiplier, and beside it those of other instruments on the same output. One that
+    leaves its definition to the default takes that of the others, if that is sound for it."""
     chosen: dict[str, Comparison] = {}
     for each in comparisons:
         if each.spec.output == comparisons[0].spec.output:
@@ -116,7 +116,7 @@ def _defined_as(comparison: Comparison, model: Comparison) -> Comparison | None:
     own, wanted = comparison.spec, model.spec
     if comparison.definition == model.definition:
         return comparison
-    if own.adjusted or (wanted.adjusted and wanted.kind != "horizon"):
+    if own.adjusted or own.kind != "horizon" or (wanted.adjusted and wanted.kind != "horizon"):
         return None
     found = replace(
         comparison, spec=own.replace(kind=wanted.kind, adjusted=wanted.adjusted), of=own
