@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fiscalvar.data.files.periods import UNITS, per_year
 from fiscalvar.errors import ConvergenceWarning, IdentificationWarning, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.fit.prediction import leave_one_out
@@ -19,7 +20,7 @@ from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.multipliers import running_mean
 from fiscalvar.responses.states import state_difference
 
-_SHORT_RUN = 7  # the last of the eight periods over which Demirel (2016) summarises responses
+_YEARS = 2  # over which a report's headline runs
 _CURVE_POINTS, _CURVE_DRAWS = 25, 1000
 _GAIN = {
     "elpd_gain_over_linear": "Gain in log predictive density",
@@ -85,15 +86,18 @@ def _title(spec: Multiplier) -> str:
 
 
 def _differences(fit: Fit, spec: Multiplier, horizon: int, states: list[str]) -> Exhibit:
-    last, measures = min(_SHORT_RUN, horizon), _measures(fit, spec, horizon)
+    unit = UNITS[year := per_year(fit.sample.periods)]
+    last, measures = min(_YEARS * year, horizon), _measures(fit, spec, horizon)
     first, end = spec.window or (0, horizon)
     shown = {
         "On impact": measures["multiplier"].sel(horizon=0),
-        f"Average, horizons 0 to {last}": measures["average_multiplier"].sel(horizon=last),
-        f"Peak, horizons {first} to {end}": measures["peak_multiplier"],
+        f"Average, {unit}s 0 to {last}": measures["average_multiplier"].sel(horizon=last),
+        f"Peak, {unit}s {first} to {end}": measures["peak_multiplier"],
     }
     if "cumulative_multiplier" in measures:
-        shown[f"Cumulative to horizon {last}"] = measures["cumulative_multiplier"].sel(horizon=last)
+        shown[f"Cumulative, {unit}s 0 to {last}"] = measures["cumulative_multiplier"].sel(
+            horizon=last
+        )
     rows = []
     for pair in combinations(states, 2):
         for label, draws in shown.items():
@@ -115,7 +119,8 @@ def _curve(
     state: State,
     transition: Transition,
 ) -> Exhibit:
-    observed, last = transition.observed, min(_SHORT_RUN, horizon)
+    unit = UNITS[year := per_year(fit.sample.periods)]
+    observed, last = transition.observed, min(_YEARS * year, horizon)
     grid = np.linspace(observed.min(), observed.max(), _CURVE_POINTS)
     if np.isinf(transition.speed):
         grid = np.union1d(grid, [transition.center, transition.center + 1e-9 * np.ptp(observed)])
@@ -124,10 +129,10 @@ def _curve(
     curve = some.multiplier(plain, kind="average", horizon=last, states=grid)
     return Bands(
         f"The {_title(spec)} over the state",
-        {f"Average, horizons 0 to {last}": curve.sel(horizon=last, drop=True)},
+        {f"Average, {unit}s 0 to {last}": curve.sel(horizon=last, drop=True)},
         x="state",
         xlabel=f"{state.description}, in the period before the shock",
-        ylabel=f"Dollars of {spec.output} per dollar",
+        ylabel=f"Change in {spec.output} per {fit.sample.roles.money[0]}",
         marks=observed.tolist(),
         note="The marks are the states that occur in the sample. Where they are sparse, the curve "
         "rests on the shape of the transition more than on data.",

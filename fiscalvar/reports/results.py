@@ -21,6 +21,7 @@ from fiscalvar.reports.sections.document import Document
 from fiscalvar.reports.sections.scores import scorecards
 from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.questions import Questions, unfitted
+from fiscalvar.reports.summaries.refits import Refit
 from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
@@ -52,6 +53,7 @@ class Results:
     roles: Roles | None = field(default=None, kw_only=True)
     answer: str | None = field(default=None, kw_only=True)  # the scheme that leads the brief
     summaries: dict[str, FitSummary] = field(default_factory=dict, init=False)  # those known so far
+    alternatives: list[Refit] = field(default_factory=list, init=False)  # that a study has made
 
     def __post_init__(self) -> None:
         if not self.fits:
@@ -113,7 +115,9 @@ class Results:
 
     @cached_property
     def summarised(self) -> StudySummary:
-        return StudySummary.of(self.fits, self._questions, self.failures, self.summaries)
+        return StudySummary.of(
+            self.fits, self._questions, self.failures, self.summaries, self.alternatives
+        )
 
     def __repr__(self) -> str:
         return f"Results of {self.title!r}: {', '.join(self.fits)}"

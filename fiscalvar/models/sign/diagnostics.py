@@ -111,7 +111,7 @@ def robust_table(fit: Fit, spec: Multiplier, horizon: int) -> Iterator[Table]:
     """A multiplier's robust bounds, per unit of the actual and of the adjusted instrument."""
     horizons = np.unique(np.linspace(0, horizon, 6).round().astype(int))
     few, adjusted = fit.thin(4), {}
-    for name, each in {"actual": False, "adjusted": True}.items():
+    for name, each in {"actual": False, "legislated": True}.items():
         with suppress(Undefined):
             few.multiplier(spec, horizon=horizon, adjusted=each)
             adjusted[name] = each
@@ -142,7 +142,7 @@ def robust_table(fit: Fit, spec: Multiplier, horizon: int) -> Iterator[Table]:
         frame,
         "The restrictions leave each draw of the VAR a set of multipliers, within which only the "
         "prior on the rotation chooses. The interval for any prior holds the whole set in 68% of "
-        f"{bounds.chain.size * bounds.draw.size} draws (Giacomini and Kitagawa 2021). Adjusted "
+        f"{bounds.chain.size * bounds.draw.size} draws (Giacomini and Kitagawa 2021). Legislated "
         "is before the automatic response to output and the other variables. A set is "
         "unbounded if the shock may leave the instrument unmoved. Sets are found by search: "
         "settled is the share of draws in which two searches agreed, and where it is low the true "

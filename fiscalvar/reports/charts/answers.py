@@ -7,7 +7,10 @@ import numpy as np
 from fiscalvar.reports.charts.chart import Chart
 from fiscalvar.reports.charts.panels import BOTH, DOTS, band_panel, interval_panel
 from fiscalvar.reports.style.axes import robust_span
+from fiscalvar.reports.style.pens import GREY, Pen
+from fiscalvar.reports.style.wording import sentence
 from fiscalvar.reports.summaries.answer import Answer
+from fiscalvar.reports.summaries.robustness import Robustness
 
 NAME = "the-answer"
 
@@ -50,3 +53,15 @@ def _paths(found: Sequence[Answer]) -> Chart:
         )
     note = f"The line is the estimate. {BOTH}"
     return Chart("The answer over time", panels, {}, note, len(panels), name=NAME)
+
+
+def refit_chart(title: str, varied: Robustness, own: str) -> Chart:
+    """A scheme's estimate under the label `own`, and below it the estimate after each change."""
+    comparison, rows = varied.comparison, {}
+    for each in varied.moves:
+        rows[f"{own}{each.state}"] = each.own.band, each.own.pen
+    rows |= {each.label: (each.band, Pen(GREY)) for each in varied.moves}
+    xlim = robust_span([band for band, _ in rows.values()])
+    rows = {sentence(label): row for label, row in rows.items()}
+    panel = interval_panel("", rows, f"{comparison.unit}, {comparison.when()}", xlim)
+    return Chart(title, [panel], {}, DOTS, 1)

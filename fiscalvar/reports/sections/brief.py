@@ -12,6 +12,7 @@ from fiscalvar.reports.sections.bills import BillAnswer, bills
 from fiscalvar.reports.sections.blocks import Block, Item, Items, Lead, Section, Supplement
 from fiscalvar.reports.sections.caveats import caveats
 from fiscalvar.reports.sections.premises import premise
+from fiscalvar.reports.sections.specification import specification_caveats, specification_range
 from fiscalvar.reports.style.numbers import ends, likely, number
 from fiscalvar.reports.style.wording import listed, sentence
 from fiscalvar.reports.summaries.answer import Answer, answers
@@ -57,6 +58,7 @@ def brief(study: StudySummary, supplements: Sequence[Supplement] = ()) -> list[B
             Section(_RESTS, _rests_on(found)),
         ]
     extra = [item for each in supplements for item in each.caveats]
+    extra += specification_caveats(found)
     blocks.append(Section("What to keep in mind", [Items(caveats(study, found, behind, extra))]))
     return [block for block in blocks if block]
 
@@ -136,6 +138,7 @@ def _rests_on(found: Sequence[Answer]) -> list[Block]:
     if len(found) == 1 and len(first.others) > 1:
         which = "One by one, the schemes" if len(first.schemes) > 1 else "The others"
         said.append(f"{which} give {ends([each.band[2] for each in first.others.values()])}.")
+    said += specification_range(found)
     for answer in found:
         comparison = answer.comparison
         if comparison.lacking:

@@ -19,6 +19,8 @@ from fiscalvar.reports.sections.overlap import overlap_section
 from fiscalvar.reports.sections.record import record
 from fiscalvar.reports.sections.scheme import scheme_section
 from fiscalvar.reports.sections.scores import scorecards
+from fiscalvar.reports.sections.specification import specification_section
+from fiscalvar.reports.summaries.answer import answers
 from fiscalvar.reports.summaries.comparison import comparisons
 from fiscalvar.reports.summaries.study import StudySummary
 
@@ -39,6 +41,7 @@ class Document:
             *(each.section() for each in scorecards(study) if not each.scored),
             *(section for each in supplements for section in each.sections),
             forecast_section(study),
+            specification_section(answers(found)),
             Section("The comparison", side_by_side(study, found)),
             overlap_section(study, found),
             convergence_section(study),

@@ -9,8 +9,7 @@ from fiscalvar.fit.fit import Fit
 _WORDS = {"gdp": "GDP", "tax": "taxes"}
 _UNCHANGED = {"yen", "won", "yuan", "renminbi", "rand", "baht", "ringgit", "rupiah", "naira"}
 _QUANTITIES = {
-    "adjusted_multiplier": "legislated multiplier",
-    "adjusted_impact": "legislated impact",
+    "adjusted_": "legislated ",
     "maximum_multiplier": "multiplier where its median path peaks",
     "response_sd": "response to one standard deviation",
     "response_unit": "response to a unit shock",

@@ -26,6 +26,7 @@ from fiscalvar.reports.summaries.idle import idle_flags
 from fiscalvar.reports.summaries.leader import POOLED, Leader, equal_weights, leader
 from fiscalvar.reports.summaries.quantity import FIGURES, LABELS, Summary, as_rows, table
 from fiscalvar.reports.summaries.questions import Questions
+from fiscalvar.reports.summaries.refits import Refit
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
 from fiscalvar.responses.overlap import compare_draws
@@ -53,6 +54,7 @@ class StudySummary:
     budget: Budget
     roles: Roles
     answer: str | None  # the scheme that is asked to lead
+    alternatives: Sequence[Refit]  # of one scheme, under other specifications
 
     @classmethod
     def of(
@@ -61,6 +63,7 @@ class StudySummary:
         asked: Questions,
         failures: Mapping[str, str],
         known: Mapping[str, FitSummary],
+        alternatives: Sequence[Refit] = (),
     ) -> Self:
         """`asked` is checked. `failures` gives the reason for each scheme that has no fit, and
         `known` holds the fits' summaries that are made already."""
@@ -89,6 +92,7 @@ class StudySummary:
             budget,
             asked.roles or Roles(),
             asked.answer,
+            [each for each in alternatives if each.scheme in fits],
         )
 
     @cached_property
@@ -136,7 +140,7 @@ class StudySummary:
             for (spec, quantity), each in self.pooled.items()
         ]
         parts += [table(pooled).assign(scheme=POOLED)] if pooled else []
-        parts += self.budget.rows()
+        parts += [*self.budget.rows(), *(each.summary() for each in self.alternatives)]
         return pd.concat(parts, ignore_index=True)[["scheme", "quantity", *LABELS, *FIGURES]]
 
     @cached_property
