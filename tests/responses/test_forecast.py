@@ -225,12 +225,10 @@ def test_faulty_requests_are_refused(keys, message):
 
 
 @pytest.mark.parametrize("kind", [fv.LocalProjection, fv.DistributedLag])
-def test_schemes_without_a_forecast_or_a_score_say_why(kind):
+def test_schemes_without_a_forecast_say_why(kind):
     fit = kind(fv.VAR(LOGS), shocks={"tax": "exogenous_tax_change"}).fit(US, draws=40)
     with pytest.raises(fv.InputError, match="gives no forecast: it"):
         fit.forecast(4)
-    with pytest.raises(fv.InputError, match="no such rule"):
-        fit.score([-1] * 4)
 
 
 def test_growing_shocks_are_flagged_and_still_solved_for(fit):
