@@ -18,6 +18,7 @@ class Origin(NamedTuple):
     parts: int = 1  # the months or quarters that were made into one period
     averaged: bool = False  # whether their mean was taken, though nobody chose it
     prices: str | None = None  # a price index among the data that the variable rises with
+    nominal: bool = False  # whether its table says so, beside its name
 
 
 def _aggregation(name: str, variable: Variable, frame: pd.DataFrame) -> tuple[str, int, bool]:
@@ -50,7 +51,14 @@ def origin(name: str, variable: Variable, frame: pd.DataFrame, periods: pd.Perio
         growth = level(name, variable, frame).diff().reindex(periods).to_numpy() / 100
         others = frame.drop(columns=[resolve(frame, each) for each in variable.sources(name)])
         prices = prices_in(growth, others.reindex(periods))
-    return Origin(parts, rule == "mean" and not chosen, prices)
+    label = resolve(frame, variable.sources(name)[0])
+    nominal = not variable.deflator and says(about(frame, label), "nominal")
+    return Origin(parts, rule == "mean" and not chosen, prices, nominal)
+
+
+def about(frame: pd.DataFrame, name: str) -> str:
+    """The codes and labels that a column's table gives it besides its name, parted by bars."""
+    return frame.attrs.get("about", {}).get(name, ("", ""))[0]
 
 
 def _is_prices(heading: str) -> bool:

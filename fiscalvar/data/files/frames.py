@@ -9,7 +9,8 @@ not be read is remembered in `frame.attrs`, and is an error only when `column` i
 
 Two more entries are for the reader of a report: `source`, a line of credit, and `notes`, a list
 of sentences on what was done to the data. `aggregated` gives, for each series that came at a higher
-frequency, its rule, the number of parts to a period, and whether the user chose the rule.
+frequency, its rule, the number of parts to a period, and whether the user chose the rule. `about`
+gives what else its table says of a series, such as its unit and sector, and its country.
 """
 
 import warnings
@@ -100,7 +101,7 @@ def noted(frame: pd.DataFrame, note: str) -> None:
 def with_prefix(frame: pd.DataFrame, prefix: str) -> pd.DataFrame:
     """The frame with `prefix` before each of its names."""
     result = frame.add_prefix(prefix)
-    for key in {"unreadable", "refused", "aliases"} & set(frame.attrs):
+    for key in {"unreadable", "refused", "aliases", "about"} & set(frame.attrs):
         result.attrs[key] = {
             prefix + name: prefix + value if key == "aliases" else value
             for name, value in frame.attrs[key].items()

@@ -238,7 +238,9 @@ def join(
 
     series: dict[str, np.ndarray] = {}
     notes = list(dict.fromkeys(n for _, frame in parts for n in frame.attrs.get("notes", ())))
-    kept: dict[str, dict] = {"unreadable": {}, "refused": {}, "aliases": {}, "aggregated": {}}
+    kept: dict[str, dict] = {
+        key: {} for key in ("unreadable", "refused", "aliases", "aggregated", "about")
+    }
     apart = set()
     for name, own in owners.items():
         given = {k: each for k, each in own.items() if each is not None}
@@ -265,7 +267,8 @@ def join(
         for name, faults in frame.attrs.get("unreadable", {}).items():
             kept["unreadable"].setdefault(now(name), {}).update(faults)
         kept["refused"] |= {now(n): text for n, text in frame.attrs.get("refused", {}).items()}
-        kept["aggregated"] |= {now(n): how for n, how in frame.attrs.get("aggregated", {}).items()}
+        for key in ("aggregated", "about"):
+            kept[key] |= {now(name): each for name, each in frame.attrs.get(key, {}).items()}
         kept["aliases"] |= {now(n): now(own) for n, own in frame.attrs.get("aliases", {}).items()}
     result = pd.DataFrame(series, index=index, dtype=float)
     credits = dict.fromkeys(frame.attrs["source"] for _, frame in parts if "source" in frame.attrs)

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from fiscalvar.data.files.cells import (
     is_text,
     to_numbers,
 )
+from fiscalvar.data.files.countries import is_country_heading
 from fiscalvar.data.files.dating import Dates, is_date_word
 from fiscalvar.data.files.frames import assemble, noted
 from fiscalvar.data.files.grids import Grid
@@ -179,6 +180,7 @@ def _from_columns(table: Table, rows: list[int], plain: dict[int, str]) -> pd.Da
     times = Counter(plain.values())
     former: dict[str, list[str]] = {}
     others: dict[str, list[str]] = {}
+    keyed: dict[str, Sequence[object]] = {}
     for j, name in names.items():
         own = f"{name} ({places[j]})"
         name = own if own in known else name
@@ -187,11 +189,13 @@ def _from_columns(table: Table, rows: list[int], plain: dict[int, str]) -> pd.Da
             words += [lines[j], lines[j].replace("line ", "L"), own]
         if grid.turned:
             words += [word for spell in grid.hints.keys.values() for word in spell(grid.columns[j])]
+            keyed[name] = grid.columns[j]
         others.setdefault(name, []).extend([*words, grid.hints.suffix])
         if names[j] != plain[j]:
             former[name] = [plain[j] if times[plain[j]] == 1 else f"{plain[j]} ({places[j]})"]
     add_aliases(frame, former)
     add_aliases(frame, others)
+    _describe(frame, grid, others, keyed)
     for note in notes:
         noted(frame, f"{grid.origin}: {note}")
     return frame
@@ -239,11 +243,32 @@ def _from_stacks(table: Table, found: list[Stack], value: int) -> list[pd.DataFr
             origin=grid.origin,
         )
         add_aliases(frame, {name: others[name] for name in series})
+        _describe(frame, grid, others, {each.name: grid.rows[each.rows[0]] for each in found})
         for note in notes:
             noted(frame, f"{grid.origin}: {note}")
         return frame
 
     return [frame_of(number, series) for number, series in rows_by_period.items()]
+
+
+def _describe(
+    frame: pd.DataFrame,
+    grid: Grid,
+    labels: Mapping[str, Sequence[str]],
+    keyed: Mapping[str, Sequence[object]],
+) -> None:
+    """Record all that the table says of each series. `keyed` gives the cells of its keys."""
+    places = [spell for key, spell in grid.hints.keys.items() if is_country_heading(key)]
+    about = {}
+    for name in filter(labels.__contains__, frame.columns):
+        country = [word for spell in places if name in keyed for word in spell(keyed[name])]
+        country = country or [grid.hints.country]
+        said = dict.fromkeys([*labels[name], *grid.hints.subject])
+        text = " | ".join(word for word in said if word not in ("", name, *country))
+        if text or country[0]:
+            about[name] = (text, country[0])
+    if about:
+        frame.attrs["about"] = about
 
 
 def _check_widths(grid: Grid, dates: Dates, layout: Layout) -> int:

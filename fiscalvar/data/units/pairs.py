@@ -240,7 +240,8 @@ def _nominal(pair: Pair) -> str | None:
         and not says(pair.label(name), "real")
     ]
     drift = 1.0 if ratio is None else np.divide(*_ends(ratio)[::-1])
-    signs = {name: "by name" for name in raw if says(pair.label(name), "nominal")}
+    signs = {name: "by its file's unit" for name in raw if sample.origin(name).nominal}
+    signs |= {name: "by name" for name in raw if says(pair.label(name), "nominal")}
     if output in raw and not sample.variables[output].cumulate:
         yearly = per_year(sample.periods) * _changes(pair, output).mean()
         signs |= {output: f"output grows by {yearly:.0f}% a year"} if yearly > _TOO_FAST else {}
@@ -250,7 +251,7 @@ def _nominal(pair: Pair) -> str | None:
     if not signs:
         return None
     # Two series that keep their ratio are in the same prices.
-    alike = drift > 0.7 if output in signs else drift < 1.2
+    alike = drift > 0.7 if output in signs else drift < 1.2 and output in raw
     found = raw if alike else [name for name in raw if name in signs]
     key = f"deflator = {quoted(sample.origin(priced[-1]).prices or '')}" if priced else "a deflator"
     return (
