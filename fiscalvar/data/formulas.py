@@ -127,13 +127,14 @@ def _call(node: ast.expr, name: str, arguments: list[ast.expr], frame: pd.DataFr
             )
         return _value(arguments[0], frame).fillna(_value(arguments[1], frame))
     function, periods = _OVER_TIME[name]
+    longest = max(len(frame), 48)  # One country of a panel may be shorter than a usual lag.
     match arguments:
         case [series] if periods:
             return function(_value(series, frame), periods)
-        case [series, ast.Constant(value=int(periods))] if 0 < periods <= len(frame):
+        case [series, ast.Constant(value=int(periods))] if 0 < periods <= longest:
             return function(_value(series, frame), periods)
     raise InputError(
-        f"{name} takes a series and a whole number of periods from 1 to {len(frame)}, "
+        f"{name} takes a series and a whole number of periods from 1 to {longest}, "
         f"as in {name}(gdp, 4)."
     )
 

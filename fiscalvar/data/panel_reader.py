@@ -87,14 +87,14 @@ def derive_each(
         for country in own:
             lists[country][name] = own[country]
     done: dict[str, pd.DataFrame] = {}
-    made = dict.fromkeys(events, np.nan)
+    made = list(events)  # the new columns so far, among them all those of each list
     for country in sorted(frames, key=lambda country: -len(lists[country])):
         frame = frames[country]
-        if len(lists[country]) < len(events):
-            frame = frame.assign(**made)
+        if lacking := tuple(events.keys() - lists[country].keys()):
+            frame = frame.assign(**{name: np.nan for name in made if name.startswith(lacking)})
         with _naming(country):
             done[country] = derive(frame, lists[country])
-        made |= {name: np.nan for name in done[country] if name not in frame}
+        made += [name for name in done[country] if name not in frame and name not in made]
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=2)
         for frame in done.values():

@@ -71,6 +71,8 @@ LAYOUTS = {
     "named once": csv(LONG.assign(iso=LONG.iso.mask(LONG.iso.duplicated()))),
     "r's row names": csv(LONG, index=True, index_label=False),
     "with codes": csv(LONG.assign(id=LONG.iso.factorize()[0] + 1, name=LONG.iso.map(NAMES))),
+    "typed by hand": csv(LONG).replace("ITA", "Ita.", 1) + "Total,,1,2\n",
+    "across, typed by hand": csv(ACROSS).replace("gdp", "GDP", 1) + "Total," + ",1" * 9,
     "stacked": csv(STACKED),
     "stacked under any name": csv(STACKED.rename(columns={"value": "outturn"})),
     "across": csv(ACROSS),
@@ -233,6 +235,7 @@ def test_a_name_that_fails_to_match_is_reported_with_its_mend(save):
 
 def test_formulas_cross_no_country_and_no_gap():
     columns = {"before": "lag(gdp)", "after": "lead(gdp)", "total": "cumulative_sum(tax)"}
+    columns["longer than some"] = "lag(gdp, 7)"
     frames = by_country(fv.read(LONG, panel="iso", columns=columns, reverse="tax"))
     for iso, frame in frames.items():
         gdp = one(iso).set_index("year").gdp
@@ -279,6 +282,8 @@ def test_one_countrys_numbers_show_the_decimal_mark_for_all(save, quiet):
     ("text", "keys", "message"),
     [
         (csv(LONG), {"panel": "izo"}, "column in `panel` 'izo'. Did you mean 'iso'"),
+        (csv(LONG.drop(columns="iso")), {}, "column in `panel` 'iso'"),
+        (csv(LONG), {"start": "1990"}, "the rows have dates"),
         (csv(LONG) + "ITA,2004,1,2\n", {}, "2004 of 'ITA' is repeated, in line 9 and line 19"),
         (csv(LONG).replace("ITA,2004", ",2004"), {}, "line 9 has no 'iso'"),
         (csv(LONG).replace("ITA,2004", "ITA,20o4"), {}, "line 9: cannot read '20o4' as a date"),
@@ -313,3 +318,13 @@ def test_the_files_of_jorda_and_taylor(published):
     panel, truth = fv.read(files, panel="iso"), pd.read_stata(files[0]).query("ifs == 136")
     assert len(by_country(panel)) == 33
     np.testing.assert_array_equal(panel.loc["ITA"].dnlgxqa, truth.dnlgxqa)
+
+
+def test_eurostats_years_and_quarters_side_by_side(save, quiet):
+    text = "freq,na_item,geo\\TIME_PERIOD\t2001\t2002\t2003\t2001-Q1\t2001-Q2\t2001-Q3\n"
+    for k, key in enumerate(["TR,EL", "TR,UK", "TE,EL", "TE,UK"]):
+        text += f"A,{key}\t{k}1\t{k}2\t{k}3\t:\t:\t:\nQ,{key}\t:\t:\t:\t{k}.1\t{k}.2 p\t{k}.3\n"
+    path = save(text, "gov.tsv")
+    assert list(fv.read(path, panel="geo").loc["UK"].TE) == [3.1, 3.2, 3.3]
+    years = fv.read(path, panel="geo", frequency="annual", where={"geo": "Greece"})
+    assert list(years.loc["EL"].TE) == [21, 22, 23]

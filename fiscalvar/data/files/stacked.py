@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from fiscalvar.data.files.cells import clean, fold, is_number, is_text
@@ -14,7 +14,7 @@ from fiscalvar.data.files.countries import (
     mostly_countries,
 )
 from fiscalvar.data.files.dating import is_date_word
-from fiscalvar.data.files.grids import Grid
+from fiscalvar.data.files.grids import Grid, Row
 from fiscalvar.data.files.periods import shown
 from fiscalvar.errors import InputError
 
@@ -86,7 +86,7 @@ def stacks(
         return []
     cells = {j: [clean(grid.cell(i, j)) for i in body] for j in names if j != value}
     texts = [j for j, each in cells.items() if all(map(is_text, set(each)))]
-    cells |= {j: _one_spelling(cells[j], dates) for j in texts}
+    cells |= {j: one_spelling(cells[j], dates) for j in texts}
     if value is None:
         codes = [j for j in cells if j in texts or names[j] in grid.hints.keys or _is_key(names[j])]
         keys = _separating([dates], cells, sorted(codes, key=lambda j: j not in texts))
@@ -159,7 +159,7 @@ def stacks(
 
 
 def _which_rows(grid: Grid, body: list[int], j: int, name: str, ask_panel: bool) -> InputError:
-    spell = grid.hints.keys.get(name, lambda _: [])
+    spell: Callable[[Row], Sequence[str]] = grid.hints.keys.get(name, lambda _: [])
     values = list(dict.fromkeys(clean([*spell(grid.rows[i]), grid.cell(i, j)][0]) for i in body))
     message = (
         f"each period is repeated for several values of {name!r}. "
@@ -201,7 +201,7 @@ def data_columns(grid: Grid, body: list[int], names: Mapping[int, str]) -> list[
     ]
 
 
-def _one_spelling(cells: list[str], dates: Sequence[str]) -> list[str]:
+def one_spelling(cells: list[str], dates: Sequence[str]) -> list[str]:
     """Keys such as TAX, "tax." and tax are one key, unless they share dates."""
     spellings: dict[str, list[str]] = {}
     for cell, _ in Counter(cells).most_common():

@@ -1,5 +1,7 @@
 """The column that says which country each row of a panel's table belongs to."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,7 +15,9 @@ from fiscalvar.data.files.countries import (
 )
 from fiscalvar.data.files.grids import Grid
 from fiscalvar.data.files.labels import ANY, candidates
+from fiscalvar.data.files.stacked import one_spelling
 
+_TOTAL = re.compile(r"(?i)(grand )?(total|sum|mean|average):?")
 _TOP = 100  # The names stand within this many rows.
 
 
@@ -45,14 +49,20 @@ def named_column(grid: Grid, name: str) -> CountryColumn | None:
         if grid.rows[i] != grid.rows[header]
     }
     spellings: dict[str, list[str]] = {}
-    first: dict[str, str] = {}
-    by_row = {i: first.setdefault(fold(own[0]), own[0]) for i, own in words.items() if own}
+    given = {i: own[0] for i, own in words.items() if own}
+    by_row = dict(zip(given, one_spelling([*given.values()], [*map(str, given)]), strict=True))
+    times = Counter(by_row.values())
     # Above a column of dates, the word is the stub of a row of countries, or of a title.
-    if sum(map(_is_date, first.values())) >= len(first) / 2:
+    if sum(map(_is_date, times)) >= len(times) / 2:
         return None
+    totals = [i for i, word in by_row.items() if times[word] == 1 and _TOTAL.fullmatch(word)]
+    for i in totals:
+        note = f"left out, being of no one country: {grid.row_name(i)} ({by_row.pop(i)!r})."
+        grid = grid.blanked(rows=[i]).hinted(notes=[*grid.hints.notes, note])
+        del words[i]
     for i, country in by_row.items():
         spellings.setdefault(country, [_coded(name, each) for each in words[i]])
-    if len(first) == len(by_row) < len(words) / 1.5:  # Each is written once, as in merged cells.
+    if times.total() == len(times) < len(words) / 1.5:  # Each is written once, as in merged cells.
         country = ""
         by_row = {i: country for i in words if (country := by_row.get(i, country))}
     others = dict(_other_spellings(grid, header, by_row))

@@ -48,7 +48,8 @@ def by_series_names(headings: Sequence[str]) -> Parts:
     for leads in (True, False):
         parts = {name: cut for name in headings if (cut := next(_cuts(name, leads), None))}
         countries = {country for country, series in parts.values() if series in _shared(parts)}
-        if any(map(_FISCAL.search, _shared(parts))) and not any(map(_FISCAL.search, countries)):
+        named = all(re.fullmatch(r"[^\W\d]\w*", c) and not _FISCAL.search(c) for c in countries)
+        if named and any(map(_FISCAL.search, _shared(parts))):
             return {name: cut for name, cut in parts.items() if cut[0] in countries}
     return {}
 

@@ -21,7 +21,13 @@ from fiscalvar.data.files.names import better_names, shared_names, unique_aliase
 from fiscalvar.data.files.options import Options
 from fiscalvar.data.files.periods import per_year, to_index
 from fiscalvar.data.files.series import Table, column_names, table_notes
-from fiscalvar.data.files.stacked import data_columns, is_frequency, stacks, varying_keys
+from fiscalvar.data.files.stacked import (
+    data_columns,
+    is_frequency,
+    one_spelling,
+    stacks,
+    varying_keys,
+)
 from fiscalvar.data.files.tables import find_tables
 from fiscalvar.data.panel_files.column import CountryColumn
 from fiscalvar.errors import DataWarning, InputError
@@ -52,6 +58,16 @@ def read_rows(
                 _across(table, countries, subject) if table.grid.turned else _down(table, countries)
             )
             dated, said = _periods(table)
+            number, first = min(dated.values())
+            if (
+                calendar.start
+                and "start" not in calendar.shared
+                and not calendar.starts(to_index([first], number))
+            ):
+                raise InputError(
+                    f"`start` is {calendar.start!r}, but the rows have dates. Remove `start`; "
+                    "`sample` chooses the periods to use."
+                )
             cells = [[table.grid.cell(i, each.column) for i in each.rows] for each in series]
             mark = table.grid.hints.decimal or common_mark(cells)
             table = table._replace(grid=table.grid.hinted(decimal=mark))
@@ -131,7 +147,7 @@ def _across(table: Table, countries: CountryColumn, subject: str) -> _Found:
     else:
         names = shared_names(grid, table.dates, stubs, dict(zip(columns, owners, strict=True)))
         words = [[clean(grid.cell(i, j)) for i in stubs] for j in columns]
-    suffix = grid.hints.suffix
+    names, suffix = one_spelling(names, owners), grid.hints.suffix
     names = [f"{n} ({suffix})" if n and suffix else n or suffix or subject for n in names]
     others: dict[str, list[str]] = {}
     series = []

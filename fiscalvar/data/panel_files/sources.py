@@ -94,7 +94,12 @@ def _by_column(source: Source) -> list[pd.DataFrame] | None:
         source.as_asked = column is not None
         column = column or likely_column(kept)
     if column is None:
-        return read_grid(grid, file, source.calendar)
+        try:
+            return read_grid(grid, file, source.calendar)
+        except InputError as error:
+            if isinstance(asked, str) and "{" not in asked and "repeated" in str(error):
+                raise _no_column(grid, asked) from None
+            raise
     if not source.as_asked:
         source.note(f"its countries are taken from {column.name!r}.")
     source.pieces = list(read_rows(column, file.replace(where={}), source.calendar, source.title))
@@ -119,6 +124,15 @@ def _by_headings(source: Source, is_country: Callable[[str], bool], alone: bool)
         source.note(f"the heading {name!r} is read as {series or subject!r} of {country!r}.")
 
 
+def _no_column(grid: Grid, asked: str) -> InputError:
+    top = max(grid.rows[:100], key=lambda row: sum(map(is_text, row)))
+    known = dict.fromkeys([*grid.hints.keys, *(clean(cell) for cell in top if is_text(cell))])
+    fault = unknown("column in `panel`", asked, known)
+    if fold(asked) in map(fold, known):
+        return InputError(f"{grid.origin}: the column {asked!r} names no countries. Fill it in.")
+    return InputError(f"{grid.origin}: {fault}")
+
+
 def _require_some(sources: Sequence[Source], plain: Iterable[Source]) -> None:
     """Refuse sources that hold no countries, and a name for their column that none of them has."""
     for source in sources:
@@ -128,10 +142,7 @@ def _require_some(sources: Sequence[Source], plain: Iterable[Source]) -> None:
             if "{" in asked:
                 raise InputError(f"{source.grid.origin}: no heading fits the pattern {asked!r}.")
             if source not in plain:
-                top = max(source.grid.rows[:100], key=lambda row: sum(map(is_text, row)))
-                known = [*source.grid.hints.keys, *(clean(cell) for cell in top if is_text(cell))]
-                error = unknown("column in `panel`", asked, dict.fromkeys(known))
-                raise InputError(f"{source.grid.origin}: {error}")
+                raise _no_column(source.grid, asked)
     if not any(each.countries for each in sources):
         raise InputError(
             f"found no countries in {listed([each.label for each in sources])}. Give `panel` the "
