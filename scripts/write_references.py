@@ -18,7 +18,15 @@ from fiscalvar.data.source import Data
 from fiscalvar.models.builtin import SCHEMES
 from fiscalvar.responses.baseline import Baseline
 from fiscalvar.responses.policy import Measure
-from fiscalvar.study.document import AnswerKeys, Document, ForecastKeys, Pool, Responses, SchemeKeys
+from fiscalvar.study.document import (
+    AnswerKeys,
+    Document,
+    ForecastKeys,
+    PanelKeys,
+    Pool,
+    Responses,
+    SchemeKeys,
+)
 from fiscalvar.study.grid import SweepKeys
 from scripts.pages import markdown
 
@@ -42,6 +50,7 @@ TABLES: list[tuple[str, type[Spec], tuple[str, ...]]] = [
     ("A policy's `baseline`", Baseline, ()),
     ("`[answer]`", AnswerKeys, ()),
     ("`[pool]`", Pool, ()),
+    ("`[panel]`", PanelKeys, ()),
     ("`[sweep]`", SweepKeys, ()),
     ("`[schemes.NAME]`", SchemeKeys, ()),
 ]

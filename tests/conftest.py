@@ -32,6 +32,12 @@ def tidy():
     return _folder(PUBLISHED.parent / "tidy")
 
 
+@pytest.fixture(scope="session")
+def panels():
+    """The folder of published files that hold many countries."""
+    return _folder(PUBLISHED.parent / "panels")
+
+
 @pytest.fixture
 def named_data(published, monkeypatch):
     """`fv.load` finds the papers' files, with no download."""

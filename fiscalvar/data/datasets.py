@@ -58,6 +58,13 @@ DATA_SETS = {
     "rr2010": DataSet(
         "Romer and Romer (2010), American Economic Review.", recipes.rr2010, (ROMER,)
     ),
+    "jt2025": DataSet(
+        "Jordà and Taylor (2025): the consolidations of Devries, Guajardo, Leigh and Pescatori "
+        "(2011) and their extensions; the Macrohistory Database of Jordà, Schularick and Taylor; "
+        "the OECD.",
+        recipes.jorda_taylor,
+        recipes.JORDA_TAYLOR,
+    ),
     "standin_mountford_uhlig": DataSet(
         _stand_in("Mountford and Uhlig", "the BEA, the BLS, the Federal Reserve and Ramey (2016)"),
         recipes.mountford_uhlig,
@@ -105,8 +112,9 @@ def load(name: str) -> pd.DataFrame:
     """A named data set, as float columns on a PeriodIndex. `attrs["source"]` credits it.
 
     "us_fiscal" is bundled. The others are "mr2013", "mr2013_annual", "mr2014", "rr2010",
-    "standin_mountford_uhlig", "standin_demirel" and "standin_favero_giavazzi". Their files are
-    looked for in the folder `FISCALVAR_DATA`, then in the cache, and else downloaded once.
+    "standin_mountford_uhlig", "standin_demirel", "standin_favero_giavazzi" and the panel
+    "jt2025". Their files are looked for in the folder `FISCALVAR_DATA`, then in the cache, and else
+    downloaded once.
     """
     require("data set", name, NAMES)
     with within(f"data set {name!r}"):

@@ -21,6 +21,9 @@ class Remote(NamedTuple):
     sha256: str | None
 
 
+_AUSTERITY = (
+    "elicheamshapiro/Austerity_and_Bank_Lending/f97a639e3ae7de342019a96e89ee97a116d933bc/Data"
+)
 FILES = {
     "ADJRESSL.csv": Remote(
         "open-datahub/monetary/8ae101954503007908b7789ec16e814c3ff7ed6d",
@@ -79,6 +82,15 @@ FILES = {
     "WPSID62.csv": Remote(
         "open-datahub/commodity/028f74ce56448a8a94d60d52357342dad4b6213b",
         "bb7839a5f9bfbd800a9403182a124c695154654dafefe56809a4296763552c95",
+    ),
+    "JSTdatasetR6.dta": Remote(
+        _AUSTERITY, "22805654ad9a0d6a4b98549153a296679278d1d71d08a214d09b6af7c96386cd"
+    ),
+    "dcapb.dta": Remote(
+        _AUSTERITY, "5630d1074d8511d060000996e0afd61d6519919d07e628e2866e31d9b1c2a711"
+    ),
+    "fiscal_consolidation_v032023.dta": Remote(
+        _AUSTERITY, "fc3a04a0834eab46506dacb22586982c3ff1cc2c36f3519891ae76b797961e40"
     ),
     "homtaxdat.xlsx": Remote(
         "mikkelpm/nonlinear_dynamic_causal/48343812993bb18c1516c8746a064b330761beed"

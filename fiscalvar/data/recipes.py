@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar.data.files.frames import column
+from fiscalvar.data.panels import by_country, to_panel
 from fiscalvar.data.reader import read
 from fiscalvar.errors import InputError
 
@@ -17,6 +18,7 @@ ROMER = "Romer-RomerFiscalData.xlsx"
 RAMEY = "homtaxdat.xlsx"
 RAMEY_ZUBAIRY = "RZDAT.xlsx"
 GDP, DEFLATORS, FEDERAL = "Table1.1.5.csv", "Table1.1.9.csv", "Table3.2.csv"
+JORDA_TAYLOR = "fiscal_consolidation_v032023.dta", "JSTdatasetR6.dta", "dcapb.dta"
 
 
 def _fred(path: Path) -> pd.Series:
@@ -130,3 +132,24 @@ def favero_giavazzi(paths: Paths) -> pd.DataFrame:
         mr_log_real_debt_pc=mr2013(paths)["DEBT"],
         rr_exogenous=romer["EXOGENRRATIO"],
     )
+
+
+def jorda_taylor(paths: Paths) -> pd.DataFrame:
+    """The countries and years that all three files have, joined by the IMF's number for each."""
+    plans, history, balance = (pd.read_stata(paths[name]) for name in JORDA_TAYLOR)
+    table = plans[["iso", "ifs", "year", "size", "tax", "spend"]]
+    for other, names in ((history, ["rgdpbarro", "debtgdp"]), (balance, ["dnlgxqa"])):
+        table = table.merge(other[["ifs", "year", *names]], on=["ifs", "year"])
+    table = table.drop(columns="ifs").astype({"year": int}).set_index(["iso", "year"]).sort_index()
+    return to_panel(
+        {
+            name: frame.assign(cycle=_hp_cycle(100 * np.log(frame.rgdpbarro.dropna()), 400))
+            for name, frame in by_country(table.astype(float)).items()
+        }
+    )
+
+
+def _hp_cycle(series: pd.Series, smoothing: float) -> pd.Series:
+    """A series less its Hodrick-Prescott trend."""
+    bends = np.diff(np.eye(len(series)), 2, axis=0)
+    return series - np.linalg.solve(np.eye(len(series)) + smoothing * bends.T @ bends, series)

@@ -14,6 +14,7 @@ from fiscalvar.data.source import Data
 from fiscalvar.errors import InputError
 from fiscalvar.inference.run import Sampling
 from fiscalvar.models.builtin import SCHEMES
+from fiscalvar.models.panel.panel import Pooling
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.var.spec import VAR
 from fiscalvar.responses.conversion import Multiplier
@@ -49,6 +50,36 @@ class AnswerKeys(Spec):
     scheme: str | None = None
     """The scheme that leads, or `pooled`. Default: the one that combines most evidence, or else
     the pool."""
+
+
+class PanelKeys(Spec):
+    """Fit each scheme to many countries."""
+
+    by: str | None = None
+    """The column that names the country, as `panel` in `[data]`. Default: it is looked for."""
+    countries: Names = ()
+    """The countries to use. Default: all."""
+    pooling: Pooling = "partial"
+    """`partial` draws each country towards the group, by as much as the data warrant; `complete`
+    gives all the same responses; `none` fits each alone."""
+    time_effects: bool = False
+    """Take out of every period what the countries have in common in it."""
+    focus: str | None = None
+    """The country that leads the brief. Default: the typical one, or with no pooling the first."""
+    alone: bool = True
+    """Also fit each pooled country alone, to show what pooling changes."""
+
+    def reading(self, data: Data) -> Data:
+        """`[data]`, set to read these countries."""
+        if self.by and isinstance(data.panel, str) and data.panel != self.by:
+            raise InputError(
+                f"[panel] by is {self.by!r}, and [data] panel {data.panel!r}: keep one."
+            )
+        chosen = {"country": self.countries} if self.countries else {}
+        by = self.by or data.panel or True
+        if chosen and isinstance(by, str) and "{" not in by:
+            chosen = {by: self.countries}
+        return data.replace(panel=by, **({"where": data.where | chosen} if chosen else {}))
 
 
 class ForecastKeys(Forecast):
@@ -116,8 +147,15 @@ class Document(Sampling):
     """A mixture of the schemes, as `[pool]`."""
     answer: AnswerKeys = AnswerKeys()
     """The answer with which the brief opens, as `[answer]`."""
+    panel: PanelKeys | None = None
+    """Many countries, as `[panel]`."""
     sweep: Table | None = None
     """The grid of `fiscalvar sweep`. Other commands ignore it."""
+
+    @property
+    def source(self) -> Data:
+        """`data`, read as a panel if the study is one."""
+        return self.panel.reading(self.data) if self.panel else self.data
 
     def scenario_specs(self) -> dict[str, Scenario]:
         found = {}
@@ -184,12 +222,18 @@ class Document(Sampling):
 
 
 def scheme_type(table: Table) -> type[Scheme]:
+    known = sorted(name for name in SCHEMES if not name.startswith("_"))
     if "type" not in table:
-        raise InputError(f"the key 'type' is required: one of {', '.join(sorted(SCHEMES))}.")
-    if table["type"] not in list(SCHEMES):
-        error = unknown("type", table["type"], sorted(SCHEMES))
+        raise InputError(f"the key 'type' is required: one of {', '.join(known)}.")
+    if table["type"] not in known:
+        error = unknown("type", table["type"], known)
         raise InputError(f"{error} For a scheme of your own, name its file with --plugin.")
     return SCHEMES[table["type"]]
+
+
+def is_file_name(name: str) -> bool:
+    """Whether every system takes it."""
+    return bool(_FILE_NAME.fullmatch(name)) and not _DEVICE.fullmatch(name)
 
 
 def check_scheme_names(names: list[str]) -> None:
@@ -198,7 +242,7 @@ def check_scheme_names(names: list[str]) -> None:
         raise InputError("the study has no scheme: add a [schemes.NAME] table.")
     seen: dict[str, str] = {}
     for name in names:
-        if not _FILE_NAME.fullmatch(name) or _DEVICE.fullmatch(name):
+        if not is_file_name(name):
             raise InputError(
                 f"the scheme name {name!r} cannot be the name of its file. Use up to 60 letters, "
                 "digits, spaces, - and _, starting with a letter or a digit."

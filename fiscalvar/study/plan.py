@@ -20,6 +20,7 @@ from fiscalvar.inference.run import Run, Sampling
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.reports.results import Results
 from fiscalvar.reports.summaries.fit import FitSummary
+from fiscalvar.reports.summaries.panel import Layout
 from fiscalvar.reports.summaries.questions import Questions
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
@@ -64,6 +65,10 @@ class Job:
         """Whether the fingerprint tells all: it does not see a change in the user's own code."""
         return self.scheme.built_in() and not any(p.maker for p in self.scheme.priors.values())
 
+    def made(self, fit: Fit) -> bool:
+        """Whether this job would give that fit again."""
+        return not fit.edited and Job.of(fit).fingerprint == self.fingerprint
+
     def fit(self, label: str = "", progress: bool = False) -> Fit:
         return self.scheme.fit_sample(self.sample, Run(self.settings, label, progress))
 
@@ -106,6 +111,7 @@ class Request(Spec):
     roles: Roles | None = None
     answer: str | None = None
     labels: dict[str, Labels] = Field(default_factory=dict)
+    panel: Layout | None = None
 
     @property
     def questions(self) -> Questions:
@@ -122,7 +128,7 @@ class Request(Spec):
         return self.replace(**vars(self.questions.checked(prepared)))
 
     def results(self, fits: Mapping[str, Fit], failures: Mapping[str, str]) -> Results:
-        keys: dict[str, Any] = {key: value for key, value in self if key != "labels"}
+        keys: dict[str, Any] = {key: value for key, value in self if key not in ("labels", "panel")}
         fits = {name: self._labelled(name, fit) for name, fit in fits.items()}
         return Results(fits, keys.pop("multipliers"), failures=failures, **keys)
 
@@ -132,6 +138,7 @@ class Request(Spec):
         return FitSummary(self._labelled(name, fit), self.horizon, *requests)
 
     def _labelled(self, name: str, fit: Fit) -> Fit:
+        name = name.partition("/")[0]  # A panel's fits lie in a folder for each scheme.
         fit = self.labels[name].put_on(fit) if name in self.labels else fit
         return self.questions.cast_fit(fit)
 
@@ -149,7 +156,7 @@ def load_data(
     """The study's data, and the warnings that reading them raised. `out` keeps downloads."""
     with warnings.catch_warnings(record=True) as caught, within("[data]"):
         warnings.simplefilter("always", FiscalvarWarning)
-        frame = document.data.load(base, out)
+        frame = document.source.load(base, out)
     return frame, [each.message for each in caught if isinstance(each.message, FiscalvarWarning)]
 
 
@@ -164,6 +171,17 @@ def make_request(document: Document, frame: pd.DataFrame) -> Request:
         roles=document.roles,
         notes=(*document.notes, *credit, *frame.attrs.get("notes", ())),
     )
+
+
+def checked_request(document: Document, frame: pd.DataFrame, jobs: Mapping[str, Job]) -> Request:
+    """All that the study asks of these jobs, one for each scheme."""
+    labels = {name: Labels.of(job) for name, job in jobs.items()}
+    request = make_request(document, frame).replace(labels=labels, **document.budget_specs())
+    request = request.replace(answer=document.answer.scheme)
+    if document.pool:
+        weights = document.pool.weights
+        request = request.replace(pool=dict.fromkeys(jobs, 1) if weights is None else weights)
+    return request.checked(jobs)
 
 
 def make_plan(document: Document, base: Path, out: Path | None) -> Plan:
@@ -183,12 +201,6 @@ def make_plan(document: Document, base: Path, out: Path | None) -> Plan:
             with within(f"scheme {label!r}"):
                 jobs.append((label, Job(part, part.prepare(frame).with_flags(flags), settings)))
     check_scheme_names([label for label, _ in jobs])
-    labels = {name: Labels.of(job) for name, job in jobs}
-    request = make_request(document, frame).replace(labels=labels, **document.budget_specs())
-    request = request.replace(answer=document.answer.scheme)
-    if document.pool:
-        weights = document.pool.weights
-        request = request.replace(pool=dict.fromkeys(dict(jobs), 1) if weights is None else weights)
-    request = request.checked(dict(jobs))
+    request = checked_request(document, frame, dict(jobs))
     cast = {name: replace(job, sample=request.questions.cast(job.sample)) for name, job in jobs}
     return Plan(cast, request, tuple(frame.attrs.get("notes", ())))

@@ -12,6 +12,7 @@ from fiscalvar._spec import Spec, require
 from fiscalvar.fit.fit import Fit
 from fiscalvar.reports.render.tables import to_csv
 from fiscalvar.reports.results import Results
+from fiscalvar.reports.summaries.panel import GROUP
 from fiscalvar.study.computed import COMPUTED
 from fiscalvar.study.document import read_toml
 from fiscalvar.study.folder import claim
@@ -82,6 +83,7 @@ class Figure(Spec):
 
     def _select(self, summary: pd.DataFrame, scheme: str, horizon: int | None) -> pd.Series:
         wanted = {key: getattr(self, key) for key in ("quantity", "shock", "variable", "state")}
+        wanted |= {"country": GROUP} if "country" in summary else {}
         for key, value in (wanted | {"scheme": scheme, "horizon": horizon}).items():
             if value is not None:
                 summary = summary[summary[key].isin([value])]

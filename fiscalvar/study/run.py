@@ -13,8 +13,10 @@ from fiscalvar.errors import InputError
 from fiscalvar.fit import storage
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.helper import later, second_process
+from fiscalvar.reports.panel import PanelResults
 from fiscalvar.reports.results import Results
 from fiscalvar.reports.summaries.fit import FitSummary
+from fiscalvar.reports.summaries.panel import Layout
 from fiscalvar.study.document import check_scheme_names
 from fiscalvar.study.folder import LEDGER, Folder, claim, digest, read_ledger
 from fiscalvar.study.plan import Job, Plan, Request
@@ -101,7 +103,9 @@ def report_again(out: Path, *, export: bool) -> Outcome:
         try:
             run = folder.run or {}
             request, expected, failed = Request(**run["request"]), run["fits"], run["failures"]
-            check_scheme_names(list(expected))
+            each = [[name] for key in expected for name in key.split("/")]  # folders and files
+            for names in each if request.panel else [list(expected)]:
+                check_scheme_names(names)
         except (KeyError, TypeError, InputError):
             raise InputError(f"{out / LEDGER} is damaged. Run the study again.") from None
         fits: dict[str, Fit] = {}
@@ -165,7 +169,7 @@ def _finished(folder: Folder, name: str, job: Job, progress: bool) -> Fit | None
         say(progress, f"{name}: fitted by fiscalvar {release}, and kept as {kept}; fitting again")
     elif not job.repeatable:
         say(progress, f"{name}: your own code may have changed; fitting again")
-    elif fit.edited or Job.of(fit).fingerprint != job.fingerprint:
+    elif not job.made(fit):
         say(progress, f"{name}: the data or the specification changed; fitting again")
     else:
         say(progress, f"{name}: using the saved fit")
@@ -180,6 +184,8 @@ def _summarise(
     begun: Mapping[str, Callable[[], FitSummary]] | None = None,
 ) -> Outcome:
     """The results of every fit that can be summarised. `errors` gains the others."""
+    if request.panel:
+        return _summarise_panel(request, request.panel, fits, errors, begun or {})
 
     def summarised(chosen: dict[str, Fit], failures: Mapping[str, str]) -> Results:
         results = request.results(chosen, failures)
@@ -201,6 +207,32 @@ def _summarise(
     if all(isinstance(error, InputError) for error in errors.values()):
         raise InputError("\n".join(f"scheme {name!r}: {error}" for name, error in errors.items()))
     raise next(error for error in errors.values() if not isinstance(error, InputError))
+
+
+def _summarise_panel(
+    request: Request,
+    layout: Layout,
+    fits: dict[str, Fit],
+    errors: dict[str, Exception],
+    begun: Mapping[str, Callable[[], FitSummary]],
+) -> Outcome:
+    """The focus's results, with the other parts'. A scheme fails only if the focus's fit does."""
+    lead, plain = layout.leading, request.replace(panel=None)
+    leading, failed = _summarise(plain, lead(fits), lead(errors), lead(begun))
+    parts, absent = {}, {part: why for part, why in layout.absent if part.scheme in leading.fits}
+    for key, part in layout.parts.items():
+        if part.scheme not in leading.fits:
+            continue
+        if part[1:] == (layout.focus, False):
+            parts[part] = leading.summarised.summaries[part.scheme]
+        elif key not in fits:
+            absent[part] = explain(errors[key])
+        else:
+            try:
+                parts[part] = begun[key]() if key in begun else request.summaries(key, fits[key])
+            except InputError as error:  # Its share of output is implausible, say.
+                absent[part] = str(error)
+    return Outcome(PanelResults.around(leading, layout, parts, absent), failed)
 
 
 def _record(

@@ -15,6 +15,7 @@ from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.reports.results import Results
 from fiscalvar.study.document import Document, check_scheme_names, read_toml
+from fiscalvar.study.panel import make_panel_plan
 from fiscalvar.study.plan import Plan, make_plan
 from fiscalvar.study.run import each_once, execute
 from fiscalvar.study.sweep import run_sweep
@@ -51,7 +52,7 @@ class Study:
 
     def data(self) -> pd.DataFrame:
         """The data, joined and with their derived columns, over all their periods."""
-        return self.document.data.load(self.base)
+        return self.document.source.load(self.base)
 
     def run(
         self, out: str | PathLike[str] | None = None, *, export: bool = False, progress: bool = True
@@ -88,6 +89,8 @@ class Study:
         return run_sweep(document, self.base, folder, workers, scheduler, progress).table
 
     def plan(self, out: Path | None = None) -> Plan:
+        if self.document.source.panel:
+            return make_panel_plan(self.document, self.base, out)
         return make_plan(self.document, self.base, out)
 
     def __repr__(self) -> str:

@@ -39,6 +39,8 @@ def run_sweep(
     scheduler: str | None,
     progress: bool,
 ) -> Sweep:
+    if document.source.panel:
+        raise InputError("a sweep takes one country: remove [panel], and choose it with `where`.")
     keys, choices, specifications = expand(document)
     frame, flags = load_data(document, base, out)
     request = make_request(document, frame).replace(scenarios=(), derived={})

@@ -40,7 +40,7 @@ def test_changing_a_loaded_frame_does_not_change_the_next():
     assert load("us_fiscal").iloc[0, 0] > 0
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "us_fiscal"])
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in ("us_fiscal", "jt2025")])
 def test_a_data_set_built_from_published_files_equals_its_tidy_copy(name, tidy, at_hand, quiet):
     data, expected = load(name), pd.read_csv(tidy / f"{name}.csv", index_col=0)
     assert list(data) == list(expected)

@@ -117,5 +117,6 @@ _PREMISES: dict[str, Callable[[Keys, Subject], str]] = {
     "narrative_var": _narrative,
     "distributed_lag": _narrative,
     "local_projection": _narrative,
+    "_panel_projection": _narrative,
     "statistical": _statistical,
 }

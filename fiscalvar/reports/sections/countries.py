@@ -1,0 +1,232 @@
+"""What a panel adds to the pages: all countries side by side, and what the answer borrows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from fiscalvar.errors import DataWarning
+from fiscalvar.reports.charts.countries import Rows, countries_chart
+from fiscalvar.reports.sections.blocks import Block, Item, Items, Listing, Section, Supplement
+from fiscalvar.reports.style.numbers import ends, interval, likely, number
+from fiscalvar.reports.style.wording import listed, sentence
+from fiscalvar.reports.summaries.answer import Answer, answers
+from fiscalvar.reports.summaries.comparison import Comparison, comparisons
+from fiscalvar.reports.summaries.estimates import Estimate, split
+from fiscalvar.reports.summaries.panel import GROUP, Gap, PanelSummary, Part
+from fiscalvar.reports.summaries.quantity import Summary
+
+_TYPICAL = "Typical country"
+_POOLING = {
+    "partial": "Each country's estimate is drawn towards the typical country's: the more, the less "
+    "its own data say, and the more alike the countries prove to be.",
+    "complete": "All countries are given the same responses, so their multipliers differ only by "
+    "their shares of output.",
+    "none": "Each country is fitted alone.",
+}
+
+
+def supplement(panel: PanelSummary) -> Supplement:
+    found = answers(comparisons(panel.study))
+    layout = panel.layout
+    shared = " What the countries share in a period is taken out." * layout.time_effects
+    blocks: list[Block] = [_POOLING[layout.pooling] + shared]
+    for comparison in [each.comparison for each in found] + comparisons(panel.study):
+        if comparison.of is None and any(each.comparison.of == comparison.spec for each in found):
+            continue  # It is shown as the brief defines it.
+        blocks += [b for b in _side_by_side(panel, comparison) if b.title not in _titles(blocks)]
+    for gap in panel.gaps:
+        blocks += [*_gap_sentences(panel, gap, list(panel.study.fits)), _gap_table(panel, gap)]
+    blocks += [*_absent(panel), *_warnings(panel)]
+    remarks = [*_borrowing(panel, found)]
+    for gap in panel.gaps[:1]:
+        remarks += _gap_sentences(panel, gap, found[0].schemes[:1] * (len(found[0].schemes) == 1))
+    return Supplement(
+        remarks, list(_caveats(panel)), [Section("The countries", blocks)], layout.place
+    )
+
+
+def _titles(blocks: list[Block]) -> list[str]:
+    return [getattr(block, "title", "") for block in blocks]
+
+
+def _label(country: str) -> str:
+    return _TYPICAL if country == GROUP else country
+
+
+def _estimates(panel: PanelSummary, scheme: str, summary: Summary | None) -> dict[str, Estimate]:
+    """A scheme's estimate at the headline's horizon under its label, or one for each state."""
+    study = panel.study
+    found = split({scheme: summary}, study.pens, study.words) if summary else {}
+    return {label: each.when(study.clock.key) for label, each in found.items()}
+
+
+def _bands(panel: PanelSummary, comparison: Comparison, part: Part) -> dict[str, np.ndarray]:
+    found = _estimates(panel, part.scheme, panel.multiplier(part, comparison))
+    return {label: each.band for label, each in found.items() if np.isfinite(each.band[2])}
+
+
+def _figures(band: np.ndarray | None, prefix: str = "") -> dict[str, float]:
+    values = [np.nan] * 3 if band is None else band[[2, 1, 3]]
+    return dict(zip([f"{prefix}{k}" for k in ("estimate", "q16", "q84")], values, strict=True))
+
+
+def _side_by_side(panel: PanelSummary, comparison: Comparison) -> list:
+    """A figure and a table of one multiplier in every country."""
+    panels: dict[str, dict] = {}
+    numbers, shown = [], []
+    for scheme in comparison.schemes:
+        for country in panel.countries(scheme):
+            alone = _bands(panel, comparison, Part(scheme, country, alone=True))
+            weight = panel.borrowed(Part(scheme, country), comparison.spec.output)
+            for label, band in _bands(panel, comparison, Part(scheme, country)).items():
+                own = alone.get(label)
+                panels.setdefault(label, {})[_label(country)] = band, own
+                numbers.append(
+                    {"scheme": label, "country": country}
+                    | _figures(band)
+                    | _figures(own, "alone_")
+                    | {"borrowed": weight}
+                )
+                shown.append(
+                    {
+                        "Scheme": label,
+                        "Country": _label(country),
+                        "Multiplier": interval(band),
+                        "Alone": "" if own is None else interval(own),
+                        "Borrowed": "" if weight is None or country == GROUP else f"{weight:.0%}",
+                    }
+                )
+    if not panels:
+        return []
+    title = f"{sentence(comparison.full_name)} by country, {comparison.when()}"
+    display = pd.DataFrame(shown).drop(columns=["Scheme"] * (len(panels) == 1))
+    display = display.loc[:, (display != "").any()]
+    note = f"{sentence(comparison.unit)} of {comparison.per()}, with 68% intervals."
+    note += " Borrowed is the weight on the other countries." * ("Borrowed" in display)
+    if "Alone" in display:
+        note += " A country whose own data cannot be fitted has no estimate alone."
+    rows: dict[str, Rows] = dict(panels)
+    marked, name = [_TYPICAL, _label(panel.layout.focus)], f"countries {comparison.name}"
+    return [
+        countries_chart(title, rows, comparison.long_unit, marked, name),
+        Listing(title, pd.DataFrame(numbers), note, display, name=f"{name} table"),
+    ]
+
+
+def _gap_sentences(panel: PanelSummary, gap: Gap, schemes: list[str]) -> Iterator[str]:
+    for scheme in schemes:
+        found = _estimates(panel, scheme, gap.summaries.get(Part(scheme, panel.layout.focus)))
+        for label, each in found.items():
+            if np.isfinite(each.band[2]):
+                by = f" by “{label}”" * (len(schemes) > 1 or len(found) > 1)
+                yield (
+                    f"The effect of {gap.words} is {number(each.band[2])}{by} "
+                    f"({likely(each.band)})."
+                )
+
+
+def _gap_table(panel: PanelSummary, gap: Gap) -> Listing:
+    rows = [
+        {"scheme": label, "country": country}
+        | _figures(each.band)
+        | {"p_positive": float((each.draws > 0).mean()), "shown": interval(each.band)}
+        for scheme in panel.study.fits
+        for country in panel.countries(scheme)
+        for label, each in _estimates(
+            panel, scheme, gap.summaries.get(Part(scheme, country))
+        ).items()
+    ]
+    frame = pd.DataFrame(rows)
+    shown = {"Scheme": frame.scheme} if frame.scheme.nunique() > 1 else {}
+    shown |= {"Country": frame.country.map(_label), "Difference": frame.pop("shown")}
+    return Listing(
+        f"The effect of {gap.words}, {gap.first.when()}",
+        frame,
+        f"{sentence(gap.first.unit)}, with 68% intervals. The difference is taken draw by draw.",
+        pd.DataFrame(shown | {"P(> 0)": frame.p_positive}),
+        name=f"difference {gap.first.spec.shock_name} {gap.second.spec.shock_name}",
+    )
+
+
+def _borrowing(panel: PanelSummary, found: list[Answer]) -> Iterator[str]:
+    """For the brief: how much of the answer is the other countries', and what it would be alone."""
+    layout = panel.layout
+    scheme = found[0].schemes[0] if found else next(iter(panel.study.fits))
+    others = [name for name in panel.countries(scheme) if name not in (GROUP, layout.focus)]
+    if not (found and others):
+        return
+    comparison, focus = found[0].comparison, Part(scheme, layout.focus)
+    which = f" for a {comparison.policy}" * (len(found) > 1)
+    spread = [b[2] for k in others for b in _bands(panel, comparison, Part(scheme, k)).values()]
+    count = (
+        f"{len(others)} {'other ' * (layout.focus != GROUP)}countr{'ies' if others[1:] else 'y'}"
+    )
+    if layout.focus == GROUP or (weight := panel.borrowed(focus, comparison.spec.output)) is None:
+        apart = ", each fitted alone," * (layout.pooling == "none")
+        yield from [f"The estimates{which} in the {count}{apart} are {ends(spread)}."] * bool(
+            spread
+        )
+        return
+    text = f"About {weight:.0%} of this answer is borrowed from {count}."
+    alone = [
+        _bands(panel, each.comparison, Part(each.schemes[0], layout.focus, True)) for each in found
+    ]
+    if all(len(bands) == 1 for bands in alone):
+        figures = (
+            f"{number(b[2])} ({number(b[1])} to {number(b[3])})" for [b] in map(dict.values, alone)
+        )
+        text += f" The data of {layout.focus} alone give {listed(figures)}."
+    elif focus._replace(alone=True) in panel.absent:
+        text += f" The data of {layout.focus} alone give no estimate."
+    yield text
+
+
+def _caveats(panel: PanelSummary) -> Iterator[Item]:
+    odd = {
+        p.country
+        for p, flags in panel.flags.items()
+        if any(isinstance(f, DataWarning) for f in flags)
+    }
+    if (odd := odd - {GROUP}) and panel.layout.pooling != "none":
+        names = listed(sorted(odd)) if len(odd) < 5 else f"{len(odd)} countries"
+        yield Item(
+            "Other countries' data need a look.",
+            f"The answer draws on {names}, where checks raised warnings.",
+        )
+    if panel.layout.pooling != "none":
+        alike = "respond alike" if panel.layout.pooling == "complete" else "differ only by chance"
+        yield Item(
+            "Countries are taken to be comparable.",
+            f"Pooling assumes that they {alike}. It is no guide to one that is known to be "
+            "unlike the rest.",
+        )
+
+
+def _absent(panel: PanelSummary) -> Iterator[Block]:
+    sharing: dict[tuple[str, bool], list[str]] = {}
+    for part, reason in panel.absent.items():
+        sharing.setdefault((reason, part.alone), []).append(_named(panel, part))
+    if sharing:
+        items = [
+            Item(
+                f"{', '.join(names)}:", f"{'no estimate alone' if alone else 'left out'}: {reason}"
+            )
+            for (reason, alone), names in sorted(sharing.items(), key=lambda each: each[0][1])
+        ]
+        yield Section("Countries without a fit", [Items(items, small=True)])
+
+
+def _warnings(panel: PanelSummary) -> Iterator[Block]:
+    sharing: dict[str, list[str]] = {}
+    for part, flags in panel.flags.items():
+        for flag in flags:
+            sharing.setdefault(str(flag), []).append(_named(panel, part))
+    if sharing:
+        items = [Item(f"{', '.join(names)}:", text) for text, names in sharing.items()]
+        yield Section("Warnings about the other countries", [Items(items, small=True)])
+
+
+def _named(panel: PanelSummary, part: Part) -> str:
+    several = len(panel.study.fits) > 1
+    return _label(part.country) + f" ({panel.study.words.schemes[part.scheme]})" * several
