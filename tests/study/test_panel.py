@@ -102,12 +102,14 @@ def test_the_report_shows_all_countries_and_those_left_out(folder, done):
     assert len(done.document.named["countries-tax-multiplier"].panels[0].rows) == 4
 
 
+@pytest.mark.slow
 def test_the_report_is_written_again_from_the_saved_fits(folder, done):
     before = (folder / "out" / "summary.csv").read_bytes()
     report_again(folder / "out", export=False)
     assert (folder / "out" / "summary.csv").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_run_that_is_cut_off_keeps_its_fits_and_other_countries_data_outdate_them(
     folder, tmp_path, monkeypatch, capsys
 ):
@@ -130,8 +132,8 @@ def test_a_run_that_is_cut_off_keeps_its_fits_and_other_countries_data_outdate_t
         return set(re.findall(r"lp/(\S+): using the saved fit", capsys.readouterr().err))
 
     assert reused() == {"group", "ITA", "FRA", "ITA-alone"}
-    table = pd.read_csv(folder / "d.csv", float_precision="round_trip")
-    table.loc[table.iso == "FRA", "news"] *= 2
+    table = pd.read_csv(folder / "d.csv", dtype=str)
+    table.loc[(table.iso == "FRA") & (table.year == "1990"), "news"] = "2"
     table.to_csv(folder / "e.csv", index=False)
     assert reused("e.csv") == {"ITA-alone"}
 

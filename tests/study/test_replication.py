@@ -15,7 +15,9 @@ def papers_data(name, request, monkeypatch):
     monkeypatch.setenv("FISCALVAR_DATA", str(folder))
 
 
-@pytest.mark.parametrize("name", papers())
+@pytest.mark.parametrize(
+    "name", [pytest.param(k, marks=[pytest.mark.slow] * (k == JORDA_TAYLOR)) for k in papers()]
+)
 def test_every_study_passes_its_checks_and_has_the_schemes_that_are_quoted(name, papers_data):
     paper = Paper(**read_toml(BUNDLED / name / "replication.toml"))
     studies = {each.study for each in paper.figure}

@@ -1,17 +1,20 @@
 """One country's part of a panel: its periods, its own scheme, and the typical country's data."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from fiscalvar._spec import within
+from fiscalvar.data import totals
 from fiscalvar.data.design import Design
 from fiscalvar.data.files.frames import column
 from fiscalvar.data.files.periods import parse_period
+from fiscalvar.data.origins import check_aggregation
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import as_ranges, dummies_within
-from fiscalvar.data.variables import check_transformable, transform
+from fiscalvar.data.variables import Variable, check_transformable, own_amounts, transform
 from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.models.scheme import Scheme
 
@@ -64,10 +67,12 @@ def transformed(var: Design, frame: pd.DataFrame) -> np.ndarray:
     inside, found = in_sample(var, frame.index), []
     for name, variable in var.variables.items():
         with within(f"variable {name!r}"):
+            check_aggregation(name, variable, frame)
             found.append(transform(name, variable, frame).to_numpy(float))
             if np.isnan(found[-1][inside][variable.difference :]).any():
                 sources = [column(frame, each).to_numpy() for each in variable.sources(name)]
-                check_transformable(name, variable, frame[inside & ~np.isnan(sources).any(axis=0)])
+                for start, stop in runs(inside & ~np.isnan(sources).any(axis=0)):
+                    check_transformable(name, variable, frame.iloc[start:stop])
     return np.column_stack(found)
 
 
@@ -133,21 +138,32 @@ def typical(var: Design, frames: Frames, others: tuple[str, ...] = ()) -> pd.Dat
     periods = calendar(frames)
     inside = in_sample(var, periods)
 
-    def wide(name: str) -> pd.DataFrame:
-        return pd.DataFrame({k: column(frame, name) for k, frame in frames.items()}, periods)
+    def wide(read: Callable[[pd.DataFrame], pd.Series]) -> pd.DataFrame:
+        table = np.full((len(periods), len(frames)), np.nan)
+        for place, frame in enumerate(frames.values()):
+            table[frame.index.asi8 - periods.asi8[0], place] = read(frame).to_numpy()
+        return pd.DataFrame(table, periods)
 
-    found = {name: wide(name).mean(axis=1) for name in (*var.exogenous, *others)}
+    def chained(values: pd.DataFrame, variable: Variable) -> pd.Series:
+        if variable.cumulates and not variable.difference:  # It is a change already.
+            return values.mean(axis=1)
+        multiplies = variable.transform == "log" or variable.divisors or variable.percent_of
+        in_logs = multiplies and not (values[inside] <= 0).any(axis=None)
+        values = np.log(values.where(values > 0)) if in_logs else values
+        path = values.diff().mean(axis=1).fillna(0).cumsum().where(values.notna().any(axis=1))
+        path += values.sub(path, axis=0)[inside].mean().mean()
+        return np.exp(path) if in_logs else path
+
+    found = {k: wide(partial(column, name=k)).mean(axis=1) for k in (*var.exogenous, *others)}
     for name, variable in var.variables.items():
-        for source in variable.sources(name):
-            values = wide(source)
-            if variable.cumulates and not variable.difference:  # It is a change already.
-                found.setdefault(source, values.mean(axis=1))
-                continue
-            in_logs = variable.transform == "log" or (
-                variable.divide_by and not (values <= 0).any(axis=None)
-            )
-            values = np.log(values.where(values > 0)) if in_logs else values
-            path = values.diff().mean(axis=1).fillna(0).cumsum().where(values.notna().any(axis=1))
-            path += values.sub(path, axis=0)[inside].mean().mean()
-            found[source] = np.exp(path) if in_logs else path
-    return pd.DataFrame(found, periods)
+        own, *rest = variable.sources(name)
+        found |= {k: chained(wide(partial(column, name=k)), variable) for k in rest}
+        amounts = chained(wide(partial(own_amounts, name, variable)), variable)
+        if variable.total == "year_to_date":
+            amounts = totals.to_year_to_date(amounts, variable.year_start)
+        elif variable.total:
+            amounts = totals.to_moving_year(amounts)
+        found[own] = -amounts if variable.reverse else amounts
+    frame = pd.DataFrame(found, periods)
+    frame.attrs["aggregated"] = next(iter(frames.values())).attrs.get("aggregated", {})
+    return frame

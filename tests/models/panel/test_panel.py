@@ -78,7 +78,25 @@ def test_each_country_and_the_group_have_their_own_shares():
     assert np.abs(average / mean - 1).max() < 0.15  # No jump where a country enters.
 
 
-@pytest.mark.parametrize("pooling", ["partial", "complete"])
+def test_a_running_total_of_reversed_sign_gives_the_same_group():
+    data = in_money(DATA)
+    quarters = pd.period_range("1990Q1", periods=60, freq="Q")
+    data.index = data.index.set_levels(quarters, level=1)
+    data = data.drop([("C01", quarters[23])]).drop(data.loc[["C03"]].index[:8])
+    by_year = [data.index.get_level_values(0), data.index.get_level_values(1).year]
+    booked = data.assign(levy=-data.levy.groupby(by_year).cumsum())
+    levy = fv.log("levy", total="year_to_date", reverse=True)
+    found = [
+        fv.Panel(NARRATIVE.replace(var=var, instrumented=True), "complete").fit(frame, draws=16)
+        for var, frame in (
+            (LOGS, data),
+            (LOGS.replace(variables=LOGS.variables | {"levy": levy}), booked),
+        )
+    ]
+    xr.testing.assert_allclose(*(k.group.multiplier("levy", "output", horizon=4) for k in found))
+
+
+@pytest.mark.parametrize("pooling", ["partial", pytest.param("complete", marks=pytest.mark.slow)])
 def test_a_part_is_an_ordinary_fit(pooling, tmp_path):
     scheme = NARRATIVE.replace(var=LOGS, state="gap", center="median", label="Mine")
     fit = fv.Panel(scheme, pooling).fit(in_money(DATA), draws=100)
