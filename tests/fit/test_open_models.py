@@ -13,6 +13,7 @@ from scipy import stats
 import fiscalvar as fv
 from fiscalvar.fit import groups
 from fiscalvar.inference.graphs import INTERPRETED
+from fiscalvar.models.var.reduced_form import ReducedForm
 from tests.draws import largest_gap, values
 from tests.models.proxy.cases import VAR, with_proxies
 from tests.plain_var import NAMES, regression
@@ -80,7 +81,8 @@ def test_the_proxys_shortcuts_to_its_prior_and_its_data_are_the_statements(fit):
 
 def test_the_minnesota_prior_is_scipys_matrix_normal_and_inverse_wishart():
     fit = fv.Recursive(MINNESOTA).fit(DATA, draws=16)
-    prior, draw = MINNESOTA.conjugate_prior(fit.sample), fit.posterior.isel(chain=0, draw=0)
+    prior = ReducedForm.from_rows(*MINNESOTA.prior.dummy_rows(fit.sample))
+    draw = fit.posterior.isel(chain=0, draw=0)
     rows, scale = prior.root_inverse @ prior.root_inverse.T, prior.scale_root @ prior.scale_root.T
     plain = {
         "coefficients": stats.matrix_normal(prior.mean, rows, draw.covariance),

@@ -39,9 +39,8 @@ def log_evidence(x, y, mean, rows):
 def test_the_prior_has_the_documented_moments():
     prior = fv.Minnesota(tightness=0.3, decay=2, own_lag={"gdp": 0.5}, fixed_sd=10)
     var = fv.VAR(NAMES, lags=2, prior=prior)
-    coefficients, factor = var.conjugate_prior(var.align(DATA)).draw(
-        np.random.default_rng(0), 20_000
-    )
+    drawn = var.prior_draws(var.align(DATA), {}, np.random.default_rng(0), 20_000)
+    coefficients, factor = drawn["coefficients"], drawn["factor"]
     mean, rows = moments(0.3, 2, (1, 1, 0.5))
     variances = (factor**2).sum(-1)
     scores = (coefficients - mean) / np.sqrt(np.diag(rows)[:, None] * variances[:, None])

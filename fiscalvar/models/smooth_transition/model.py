@@ -30,7 +30,8 @@ from fiscalvar.models.smooth_transition.distributions import row_normal
 from fiscalvar.models.smooth_transition.regression import SPEED_SD, Regression, symmetric_basis
 from fiscalvar.models.transforms import Whiten
 from fiscalvar.models.var.reduced_form import ReducedForm
-from fiscalvar.models.var.statement import covariance_prior, observe_series
+from fiscalvar.models.var.statement import observe_series
+from fiscalvar.models.var.variables import covariance_prior
 
 Priors = Mapping[str, Prior]
 _IMPACT = ("variable", "shock", "state")
@@ -100,7 +101,9 @@ def _weights(regression: Regression, priors: Priors) -> tuple[Any, Any, Any]:
 def _shared_prior(regression: Regression, priors: Priors) -> tuple[Any, Any]:
     """B stacked on D, and L. The VAR's prior, flat or Minnesota, is that of B and `L L'`."""
     dummies, guess = regression.dummies, regression.fitted
-    minnesota = None if regression.var.prior == "flat" else ReducedForm.from_rows(*dummies)
+    minnesota = (
+        ReducedForm.from_rows(*dummies) if regression.var.prior_distribution.proper else None
+    )
     name = "mean_covariance"
     covariance = covariance_prior(name, priors[name], minnesota, guess.scale_root, guess.dof)
     root = pt.linalg.cholesky(covariance)

@@ -7,7 +7,7 @@ diffuse prior on D would drive the speed to zero.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -19,7 +19,7 @@ from fiscalvar.errors import InputError
 from fiscalvar.models.priors import POSITIVE, Prior
 from fiscalvar.models.transition import REGIMES, Transition
 from fiscalvar.models.var.minnesota import Minnesota
-from fiscalvar.models.var.reduced_form import ReducedForm
+from fiscalvar.models.var.reduced_form import ReducedForm, Rows
 from fiscalvar.models.var.spec import VAR
 
 SPEED_SD = 0.75  # of the log of an estimated speed, under the default prior
@@ -39,7 +39,7 @@ def regime_priors(var: VAR, shrinkage: Shrinkage, *, estimated: bool) -> dict[st
     """The defaults, under their names in model.py."""
     shared, sd = var.default_priors(), shrinkage.coefficient_sd
     stacked = shared["coefficients"]
-    if var.prior != "flat" or sd:
+    if var.prior_distribution.proper or sd:
         pull = f"tightness {sd:g}" if sd else "the same tightness"
         note = f"the regimes' mean: {var.prior}; their difference: around zero, with {pull}"
         stacked = Prior(stacked.distribution, note=note)
@@ -53,12 +53,6 @@ def regime_priors(var: VAR, shrinkage: Shrinkage, *, estimated: bool) -> dict[st
         note = f"median 1.5 per standard deviation of the state, and {SPEED_SD} in logs"
         priors["speed"] = Prior("LogNormal", support=POSITIVE, note=note)
     return priors
-
-
-class Rows(NamedTuple):
-    x: np.ndarray  # (rows, r + s)
-    y: np.ndarray  # (rows, n)
-    dof: float  # of the covariance, given these rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,16 +113,14 @@ class Regression:
     @cached_property
     def dummies(self) -> Rows:
         """The prior: the VAR's for B, and for D a Minnesota prior around zero, or none."""
-        sample, prior, sd = self.sample, self.var.prior, self.shrinkage.coefficient_sd
+        sample, prior, sd = self.sample, self.var.prior_distribution, self.shrinkage.coefficient_sd
         n, r, s = len(sample.names), len(sample.regressors), len(self.switching)
-        x, y, dof = np.zeros((0, r)), np.zeros((0, n)), 0.0
-        pulled = np.zeros((0, s))
-        if isinstance(prior, Minnesota):
-            tightness = prior.chosen_tightness(sample)
-            x, y, dof = prior.dummy_rows(sample, tightness)
-            pulled = prior.dummy_rows(sample, sd or tightness)[0][self.switching][:, self.switching]
-        elif sd:
-            pulled = Minnesota().dummy_rows(sample, sd)[0][: n * sample.lags, self.switching]
+        x, y, dof = prior.dummy_rows(sample)
+        if prior.proper:
+            pulled = prior.dummy_rows(sample, sd).x[self.switching][:, self.switching]
+        else:  # Only the lags are pulled together, and only with a `coefficient_sd`.
+            lags = Minnesota().dummy_rows(sample, sd).x[: n * sample.lags] if sd else x
+            pulled, dof = lags[:, self.switching], 0.0
         x = np.vstack([np.pad(x, ((0, 0), (0, s))), np.pad(pulled, ((0, 0), (r, 0)))])
         return Rows(x, np.pad(y, ((0, len(pulled)), (0, 0))), dof)
 

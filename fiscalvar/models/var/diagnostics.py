@@ -10,7 +10,6 @@ from fiscalvar.errors import DataWarning, FiscalvarWarning, IdentificationWarnin
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Estimator, missed
 from fiscalvar.inference.stability import is_explosive
-from fiscalvar.models.var.minnesota import Minnesota
 from fiscalvar.models.var.spec import VAR
 
 _CROWDED = 1 / 3  # regressors per period, beyond which a criterion rewards overfitting
@@ -25,8 +24,7 @@ def var_diagnostics(var: Design, fit: Fit) -> Iterator[FiscalvarWarning]:
     coefficients = fit.posterior.get("coefficients")
     if not isinstance(var, VAR) or coefficients is None or "horizon" in coefficients.dims:
         return
-    if isinstance(var.prior, Minnesota):
-        yield from var.prior.flags(fit.sample)
+    yield from var.prior_distribution.flags(fit.sample)
     if not fit.sample.lags or not {"regressor", "variable"} <= set(coefficients.dims):
         return
     yield from _lag_choice(var, fit.sample)

@@ -1,7 +1,7 @@
 """The conjugate Minnesota prior, as dummy observations (Giannone, Lenza and Primiceri 2015)."""
 
-from collections.abc import Iterator
-from typing import Annotated, Literal
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +10,10 @@ from fiscalvar._spec import Number, Spec, require
 from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.inference.bootstrap import least_squares
-from fiscalvar.models.var.reduced_form import ReducedForm
+from fiscalvar.models.priors import Prior
+from fiscalvar.models.var.foreign import lower_root
+from fiscalvar.models.var.prior import Arrays, Restrict
+from fiscalvar.models.var.reduced_form import ReducedForm, Rows
 
 _Positive = Annotated[Number, Field(gt=0)]
 TIGHTNESS_RANGE = (0.005, 10.0)
@@ -22,6 +25,8 @@ class Minnesota(Spec):
     The coefficient of variable j at lag l in equation i has the standard deviation
     `tightness σ_i / (scale_j l^decay)`, and `Σ ~ IW(diag(scale²), n + 2)`.
     """
+
+    proper: ClassVar[bool] = True
 
     tightness: _Positive | Literal["marginal_likelihood"] = 0.2
     """The standard deviation of an own first lag, or `marginal_likelihood` to let the data say."""
@@ -43,8 +48,47 @@ class Minnesota(Spec):
         for name in (*self.scales, *(self.own_lag if isinstance(self.own_lag, dict) else ())):
             require("variable", name, names)
 
-    def dummy_rows(self, sample: Sample, tightness: float) -> tuple[np.ndarray, np.ndarray, float]:
-        """Dummy observations x and y, and the degrees of freedom of the prior that they make."""
+    def default_priors(self, zeros: str) -> dict[str, Prior]:
+        given = "; ".join(filter(None, [f"given the covariance, by {self}", zeros]))
+        return {
+            "coefficients": Prior("MatrixNormal", note=given),
+            "covariance": Prior("InverseWishart", support="covariance", note="Minnesota"),
+        }
+
+    def variables(
+        self, sample: Sample, restrict: Restrict, priors: Mapping[str, Prior], guess: ReducedForm
+    ) -> tuple[Any, Any]:
+        import pymc as pm
+
+        from fiscalvar.models.var.variables import Variables
+
+        add, form = Variables(guess, restrict), ReducedForm.from_rows(*self.dummy_rows(sample))
+        covariance = add.covariance(priors["covariance"], form)
+        if priors["coefficients"].chosen:
+            return add.coefficients(priors["coefficients"]), covariance
+        mean = pm.Data("prior_mean", form.mean)
+        row_root = pm.Data("prior_row_root", lower_root(form.root_inverse))
+        return add.matrix_normal(mean, row_root, covariance), covariance
+
+    def draw(
+        self, sample: Sample, restrict: Restrict, rng: np.random.Generator, size: int
+    ) -> Arrays:
+        form = restrict(ReducedForm.from_rows(*self.dummy_rows(sample)))
+        return dict(zip(("coefficients", "factor"), form.draw(rng, size), strict=True))
+
+    def log_density(self, sample: Sample, restrict: Restrict, drawn: Arrays) -> Arrays:
+        form = restrict(ReducedForm.from_rows(*self.dummy_rows(sample)))
+        return form.log_density(drawn["coefficients"], drawn["factor"])
+
+    def facts(self, sample: Sample, *, evidence: bool) -> dict[str, float]:
+        tightness = self.chosen_tightness(sample)
+        facts = {"minnesota_tightness": tightness} if sample.lags else {}
+        if evidence:
+            facts["log_marginal_likelihood"] = self.log_marginal_likelihood(sample, tightness)
+        return facts
+
+    def dummy_rows(self, sample: Sample, tightness: float | None = None) -> Rows:
+        tightness = tightness or self.chosen_tightness(sample)
         n, lags, count = len(sample.names), sample.lags, len(sample.regressors)
         scales = np.array([self.scales.get(k) or _residual_sd(sample, k) for k in sample.names])
         own = np.array([self._own_lag(sample, name) for name in sample.names])
@@ -62,7 +106,7 @@ class Minnesota(Spec):
             x.append(np.pad(np.tile(pull, lags), ((0, 0), (0, len(sizes)))))
             y.append(pull * own)
             dof += len(pull)
-        return np.vstack(x), np.vstack(y), dof
+        return Rows(np.vstack(x), np.vstack(y), dof)
 
     def flags(self, sample: Sample) -> Iterator[DataWarning]:
         of_lags = {"tightness", "decay", "own_lag", "sum_of_coefficients"}
@@ -88,14 +132,10 @@ class Minnesota(Spec):
         given = self.own_lag.get(name) if isinstance(self.own_lag, dict) else self.own_lag
         return float(not sample.variables[name].is_change) if given is None else given
 
-    def update(self, sample: Sample, tightness: float) -> tuple[ReducedForm, ReducedForm]:
-        """The prior and the posterior."""
-        x, y, dof = self.dummy_rows(sample, tightness)
-        both = np.vstack([sample.x, x]), np.vstack([sample.y, y])
-        return ReducedForm.from_rows(x, y, dof), ReducedForm.from_rows(*both, dof + len(sample.y))
-
     def log_marginal_likelihood(self, sample: Sample, tightness: float) -> float:
-        prior, posterior = self.update(sample, tightness)
+        rows = self.dummy_rows(sample, tightness)
+        prior = ReducedForm.from_rows(*rows)
+        posterior = ReducedForm.from_rows(*rows.under(sample.x, sample.y))
         constant = sample.y.size / 2 * np.log(np.pi)
         return float(posterior.log_normaliser - prior.log_normaliser - constant)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import lgamma
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,18 @@ def bartlett(freedom: np.ndarray, rng: np.random.Generator, size: int) -> np.nda
     drawn = np.tril(rng.standard_normal((size, n, n)), -1)
     drawn[:, range(n), range(n)] = np.sqrt(rng.chisquare(freedom, (size, n)))
     return drawn
+
+
+class Rows(NamedTuple):
+    """Observations of a regression, real or dummy."""
+
+    x: np.ndarray  # (rows, r)
+    y: np.ndarray  # (rows, n)
+    dof: float  # of the covariance, given these rows
+
+    def under(self, x: np.ndarray, y: np.ndarray) -> "Rows":
+        """These rows of a prior, below those of the data."""
+        return Rows(np.vstack([x, self.x]), np.vstack([y, self.y]), self.dof + len(y))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """The specification of a reduced-form VAR: its regression, its lag order and its prior."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -15,15 +16,15 @@ from fiscalvar.data.design import Design
 from fiscalvar.data.files.frames import as_frame
 from fiscalvar.data.sample import Sample, build_sample
 from fiscalvar.data.terms import calendar_terms
-from fiscalvar.errors import InputError, Undefined
+from fiscalvar.errors import InputError
 from fiscalvar.inference.bootstrap import least_squares
 from fiscalvar.inference.run import flat, unchained
 from fiscalvar.models.errors.gaussian import Gaussian, Mahalanobis, Parameters
 from fiscalvar.models.errors.kinds import ERRORS, ErrorsKey
-from fiscalvar.models.normal import log_determinant
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.var.foreign import BlockExogenous
 from fiscalvar.models.var.minnesota import Minnesota
+from fiscalvar.models.var.prior import Flat, VARPrior
 from fiscalvar.models.var.reduced_form import ReducedForm
 
 
@@ -49,8 +50,7 @@ class VAR(Design):
 
     @model_validator(mode="after")
     def _check_prior(self) -> Self:
-        if isinstance(self.prior, Minnesota):
-            self.prior.check_names(list(self.variables))
+        self.prior_distribution.check_names(list(self.variables))
         with within("foreign"):
             for name in self.foreign:
                 require("variable", name, self.variables)
@@ -85,8 +85,12 @@ class VAR(Design):
     def check(self, sample: Sample) -> Sample:
         """Refuse a sample that this VAR cannot fit; return it with its warnings."""
         return check_sample(
-            sample, shrunk=self.prior != "flat", discounted=self.error_distribution.scaled
+            sample, shrunk=self.prior_distribution.proper, discounted=self.error_distribution.scaled
         )
+
+    @property
+    def prior_distribution(self) -> VARPrior:
+        return Flat() if self.prior == "flat" else self.prior
 
     @property
     def error_distribution(self) -> Gaussian:
@@ -96,9 +100,8 @@ class VAR(Design):
         self, sample: Sample, priors: Mapping[str, Prior], rng: np.random.Generator, size: int
     ) -> dict[str, np.ndarray]:
         """Independent draws from a proper prior, named as those of `posterior`."""
-        coefficients, factor = self.conjugate_prior(sample).draw(rng, size)
-        scales = self.error_distribution.prior_draws(priors, len(sample.periods), rng, size)
-        return {"coefficients": coefficients, "factor": factor, **scales}
+        drawn = self.prior_distribution.draw(sample, partial(self.restricted, sample), rng, size)
+        return drawn | self.error_distribution.prior_draws(priors, len(sample.periods), rng, size)
 
     def check_parameters(self, parameters: Parameters) -> None:
         """Refuse to simulate Gaussian errors from the parameters of another kind."""
@@ -143,25 +146,12 @@ class VAR(Design):
 
     def rows(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
         """X and Y, and under them the prior's dummy observations."""
-        if not isinstance(self.prior, Minnesota):
-            return sample.x, sample.y
-        x, y, _ = self.prior.dummy_rows(sample, self.prior.chosen_tightness(sample))
-        return np.vstack([sample.x, x]), np.vstack([sample.y, y])
+        return self.prior_distribution.dummy_rows(sample).under(sample.x, sample.y)[:2]
 
     def conjugate_posterior(self, sample: Sample) -> ReducedForm:
         """The posterior if the errors were Gaussian."""
-        if isinstance(self.prior, Minnesota):
-            form = self.prior.update(sample, self.prior.chosen_tightness(sample))[1]
-        else:
-            x = sample.x
-            form = ReducedForm.from_rows(x, sample.y, len(x) - x.shape[1])
-        return self.restricted(sample, form)
-
-    def conjugate_prior(self, sample: Sample) -> ReducedForm:
-        if isinstance(self.prior, Minnesota):
-            form = self.prior.update(sample, self.prior.chosen_tightness(sample))[0]
-            return self.restricted(sample, form)
-        raise Undefined("the flat prior is improper, so nothing can be drawn from it.")
+        rows = self.prior_distribution.dummy_rows(sample).under(sample.x, sample.y)
+        return self.restricted(sample, ReducedForm.from_rows(*rows))
 
     @property
     def foreign_mask(self) -> np.ndarray:
@@ -177,36 +167,21 @@ class VAR(Design):
         kept = np.r_[np.tile(self.foreign_mask, sample.lags), np.isin(list(sample.fixed), common)]
         if kept.all():  # a VAR of no lags
             return form
-        return BlockExogenous.of(form, ~kept, self.foreign_mask, self.prior == "flat")
+        return BlockExogenous.of(form, ~kept, self.foreign_mask, not self.prior_distribution.proper)
 
     def default_priors(self) -> dict[str, Prior]:
         """Those of the reduced form and of its errors."""
         zeros = "zero for domestic regressors in foreign equations" * bool(self.foreign)
-        if self.prior == "flat":
-            jeffreys = Prior("Jeffreys", support="covariance", note="|Σ| to the power -(n + 1) / 2")
-            uniform = Prior("Flat", note=zeros)
-            return {
-                "coefficients": uniform,
-                "covariance": jeffreys,
-            } | self.error_distribution.defaults
-        given = "; ".join(filter(None, [f"given the covariance, by {self.prior}", zeros]))
-        return {
-            "coefficients": Prior("MatrixNormal", note=given),
-            "covariance": Prior("InverseWishart", support="covariance", note="Minnesota"),
-            **self.error_distribution.defaults,
-        }
+        return self.prior_distribution.default_priors(zeros) | self.error_distribution.defaults
 
     def log_prior(
         self, sample: Sample, priors: Mapping[str, Prior], posterior: xr.Dataset
     ) -> dict[str, np.ndarray]:
         """The log density (draws,) of each of `default_priors`."""
-        factor = np.linalg.cholesky(flat(posterior.covariance))
-        scales = self.error_distribution.log_prior(priors, unchained(posterior))
-        if self.prior != "flat":
-            form = self.conjugate_prior(sample)
-            return form.log_density(flat(posterior.coefficients), factor) | scales
-        jeffreys = -(len(sample.names) + 1) * log_determinant(factor)
-        return {"coefficients": np.zeros(len(factor)), "covariance": jeffreys} | scales
+        drawn, restrict = unchained(posterior), partial(self.restricted, sample)
+        drawn["factor"] = np.linalg.cholesky(drawn["covariance"])
+        own = self.prior_distribution.log_density(sample, restrict, drawn)
+        return own | self.error_distribution.log_prior(priors, drawn)
 
     def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray:
         """The log density (draws, T) of each period's series, given their lags."""
@@ -224,11 +199,5 @@ class VAR(Design):
         facts: dict[str, float | str] = {}
         if isinstance(self.lags, str):
             facts[f"lags_by_{self.lags}"] = sample.lags
-        if isinstance(self.prior, Minnesota):
-            tightness = self.prior.chosen_tightness(sample)
-            if sample.lags:
-                facts["minnesota_tightness"] = tightness
-            if evidence and not self.error_distribution.scaled and not self.foreign:
-                found = self.prior.log_marginal_likelihood(sample, tightness)
-                facts["log_marginal_likelihood"] = found
-        return facts
+        evidence = evidence and not self.error_distribution.scaled and not self.foreign
+        return facts | self.prior_distribution.facts(sample, evidence=evidence)

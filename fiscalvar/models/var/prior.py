@@ -1,0 +1,97 @@
+"""What a VAR asks of its prior, and the flat prior. minnesota.py holds the other."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from fiscalvar.data.sample import Sample
+from fiscalvar.errors import DataWarning, Undefined
+from fiscalvar.models.normal import log_determinant
+from fiscalvar.models.priors import Prior
+from fiscalvar.models.var.reduced_form import ReducedForm, Rows
+
+# Named as in a posterior, each (draws, ...), but with the covariance as its Cholesky `factor`.
+Arrays = dict[str, np.ndarray]
+# Imposes the zeros of the foreign equations, if there are any.
+Restrict = Callable[[ReducedForm], ReducedForm]
+
+
+class VARPrior(Protocol):
+    """A conjugate prior of the coefficients B (r, n) and the covariance Σ (n, n)."""
+
+    proper: ClassVar[bool]
+
+    def check_names(self, names: list[str]) -> None:
+        """Refuse a key that names none of these variables."""
+
+    def default_priors(self, zeros: str) -> dict[str, Prior]:
+        """Its entries in a scheme's table. `zeros` is a note on the foreign equations."""
+
+    def variables(
+        self, sample: Sample, restrict: Restrict, priors: Mapping[str, Prior], guess: ReducedForm
+    ) -> tuple[Any, Any]:
+        """Add B and Σ to the current PyMC model. `guess`, which is near the posterior, gives the
+        sampler its coordinates."""
+
+    def dummy_rows(self, sample: Sample, tightness: float | None = None) -> Rows:
+        """The prior as observations to put under the data, at its own tightness or another."""
+
+    def draw(
+        self, sample: Sample, restrict: Restrict, rng: np.random.Generator, size: int
+    ) -> Arrays:
+        """Independent draws from the prior."""
+
+    def log_density(self, sample: Sample, restrict: Restrict, drawn: Arrays) -> Arrays:
+        """The log density (draws,) of each of `default_priors`."""
+
+    def facts(self, sample: Sample, *, evidence: bool) -> dict[str, float]:
+        """Figures to keep with a fit, and with `evidence` the marginal likelihood if it exists."""
+
+    def flags(self, sample: Sample) -> Iterable[DataWarning]:
+        """Warnings on keys that do nothing, or harm, on these data."""
+
+
+class Flat:
+    """Uniform in B, and Jeffreys's in Σ. The posterior is centred on least squares."""
+
+    proper: ClassVar[bool] = False
+
+    def check_names(self, names: list[str]) -> None:
+        pass
+
+    def default_priors(self, zeros: str) -> dict[str, Prior]:
+        jeffreys = Prior("Jeffreys", support="covariance", note="|Σ| to the power -(n + 1) / 2")
+        return {"coefficients": Prior("Flat", note=zeros), "covariance": jeffreys}
+
+    def variables(
+        self, sample: Sample, restrict: Restrict, priors: Mapping[str, Prior], guess: ReducedForm
+    ) -> tuple[Any, Any]:
+        from fiscalvar.models.var.variables import Variables
+
+        add = Variables(guess, restrict)
+        covariance = add.covariance(priors["covariance"])
+        return add.coefficients(priors["coefficients"]), covariance
+
+    def dummy_rows(self, sample: Sample, tightness: float | None = None) -> Rows:
+        """None. Each regressor costs the covariance a degree of freedom."""
+        count = len(sample.regressors)
+        return Rows(np.zeros((0, count)), np.zeros((0, len(sample.names))), -count)
+
+    def draw(
+        self, sample: Sample, restrict: Restrict, rng: np.random.Generator, size: int
+    ) -> Arrays:
+        raise Undefined("the flat prior is improper, so nothing can be drawn from it.")
+
+    def log_density(self, sample: Sample, restrict: Restrict, drawn: Arrays) -> Arrays:
+        jeffreys = -(len(sample.names) + 1) * log_determinant(drawn["factor"])
+        return {"coefficients": np.zeros_like(jeffreys), "covariance": jeffreys}
+
+    def facts(self, sample: Sample, *, evidence: bool) -> dict[str, float]:
+        return {}
+
+    def flags(self, sample: Sample) -> Iterable[DataWarning]:
+        return ()
+
+    def __str__(self) -> str:
+        return "flat"
