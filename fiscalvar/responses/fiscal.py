@@ -19,7 +19,8 @@ _BUDGET = re.compile(
     r"|deficit|surplus)\b|^[gt]\b"
 )
 _TAX = re.compile(
-    _PREFIX + r"(tax(es|rev)?|revenues?|receipts|vat|dut(y|ies)|excises?|contributions|payroll"
+    _PREFIX
+    + r"(tax(es|rev)?|revenues?|receipts|vat|dut(y|ies)|lev(y|ies)|excises?|contributions|payroll"
     r"|personal|corporate|pit|cit|consolidations?)\b|^t\b"
 )
 _SPENDING = re.compile(

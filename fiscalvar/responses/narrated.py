@@ -4,10 +4,13 @@ import warnings
 from collections.abc import Callable, Mapping
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fiscalvar.errors import IdentificationWarning, Undefined
 from fiscalvar.responses.impulse import Shock
+
+_ELASTICITY, _UNDONE = 4.0, 0.3  # a high elasticity to output, and a share of the static path
 
 
 def changes(path: np.ndarray) -> np.ndarray:
@@ -30,6 +33,42 @@ def check_announced(shock: Shock, path: np.ndarray) -> None:
             f"The path of {shock.name!r} changes up to {last} periods after it is announced, and "
             f"the scheme has estimated {shock.notice} periods of notice. Each later change is "
             f"taken to do nothing until {shock.notice} periods before it is due.",
+            IdentificationWarning,
+            stacklevel=6,
+        )
+
+
+def warn_if_followed(shock: Shock, series: pd.Series) -> None:
+    """For projections, whose responses include the measures that usually follow the first."""
+    values = series.dropna().to_numpy()
+    if len(values) < 10 or not (values[1:].std() and values[:-1].std()):
+        return
+    correlation = np.corrcoef(values[1:], values[:-1])[0, 1]
+    if abs(correlation) > max(0.2, 2.6 / np.sqrt(len(values))):
+        warnings.warn(
+            f"The score counts later measures that are not in the path, because {shock.column!r} "
+            f"is serially correlated ({correlation:.2f}) and a projection includes what usually "
+            f"follows a measure. It {'over' if correlation > 0 else 'under'}states the effects "
+            "after the first period. A narrative VAR holds later measures at zero.",
+            IdentificationWarning,
+            stacklevel=6,
+        )
+
+
+def warn_if_undone(
+    name: str, path: np.ndarray, actual: xr.DataArray, output: xr.DataArray, share: float
+) -> None:
+    """A warning if the instrument ends further from its static path than activity can explain."""
+    feedback, change = (
+        each.isel(horizon=-1).median(["chain", "draw"]) for each in (actual - path[-1], output)
+    )
+    beyond = abs(feedback) - _ELASTICITY * min(share, 0.5) * abs(change)
+    if path.any() and (beyond > _UNDONE * abs(path).max()).any():
+        warnings.warn(
+            f"The feedback of {name!r} ends at {float(feedback.mean()):.2f} percent of output, "
+            f"which a change in output of {float(change.mean()):.2f} percent cannot explain. It "
+            "is all that the instrument did beyond the narrative series in the sample, such as "
+            "measures that faded or were offset. Do not read it as what growth wins back.",
             IdentificationWarning,
             stacklevel=6,
         )

@@ -43,7 +43,7 @@ NO_RULE = (
 # `Fit.irf`: the horizon, the size, and the scheme's own options.
 Respond = Callable[..., xr.DataArray]
 _SIDES = {"revenue": 1, "spending": -1}
-_OF_A_BILL = ("output", "static", "feedback", "actual", "revenue", "net")
+_OF_A_BILL = ("output", "static", "feedback", "revenue", "actual", "net")
 
 
 @dataclass(frozen=True, eq=False)
@@ -260,10 +260,16 @@ class Bill:
         warn_if_growing(growing, name, paths, "score fewer years", stacklevel=6)
         return steered.to_dataset("variable"), growing
 
-    def _fed(self, _: xr.Dataset, respond: Respond) -> tuple[Mapping[Any, xr.DataArray], float]:
+    def _fed(
+        self, posterior: xr.Dataset, respond: Respond
+    ) -> tuple[Mapping[Any, xr.DataArray], float]:
         """The lines when the narrative series take the changes of the static paths."""
         surprises = respond(self.horizon, "unit")
         for name, each in self.units.items():
+            if each.shock.column and "horizon" in posterior.dims and self.horizon:
+                narrated.warn_if_followed(
+                    each.shock, self.catalogue.sample.series(each.shock.column)
+                )
             if each.cost and not each.spec.base:
                 for flag in each.series_flags(surprises.sel(shock=name, drop=True)):
                     warnings.warn(flag, stacklevel=5)
@@ -272,8 +278,12 @@ class Bill:
             lambda notice: respond(self.horizon, "unit", notice=notice) if notice else surprises,
             announced=self.policy.announced,
         )
-        revenue = {"revenue": self.revenue.dollars(responses)} if self.revenue else {}
-        return self._lines(responses) | revenue, 0.0
+        lines = self._lines(responses)
+        for name, each in self.units.items():
+            if each.cost:
+                moves = lines[f"actual {name}"], lines["economy"]
+                narrated.warn_if_undone(name, self.paths[name], *moves, each.share or 1.0)
+        return lines | ({"revenue": self.revenue.dollars(responses)} if self.revenue else {}), 0.0
 
 
 def _check_shocks(policy: Policy, catalogue: Catalogue) -> None:

@@ -6,9 +6,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import fiscalvar as fv
 from tests.draws import values
+from tests.models.panel import worlds
 from validation import budget
 
 PATHS = {"tax": [0, -1, -1, -1, -0.5, -0.5], "spending": [-0.3, -0.3, 0, -1, -1, -1]}
@@ -204,3 +206,32 @@ def test_a_balance_needs_the_side_of_each_instrument():
             {"a": {"path": 1, "side": "spending"}, "b": {"path": 3, "side": "revenue"}}
         )
     np.testing.assert_allclose(score.balance, 2)
+
+
+def test_a_panel_scores_each_country_and_warns_of_measures_that_come_in_runs():
+    frame, truth = worlds.panel(0, countries=6, periods=200, events=0.5)
+    fit = fv.Panel(worlds.NARRATIVE, pooling="complete").fit(frame, draws=100)
+    keys = {"instrument": "levy", "output": "output", "share": 1}
+    for part in (fit["C01"], fit.group):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", fv.IdentificationWarning)
+            score = part.score([1, 1, 0], **keys).median(["chain", "draw"])
+        expected = truth[1, :3] - np.r_[np.zeros((2, 2)), truth[1, :1]]
+        np.testing.assert_allclose(np.c_[score.actual, score.output], expected, atol=0.2)
+    runs = worlds.panel(0, countries=1, periods=200, memory=0.5)[0].loc["C00"]
+    with pytest.warns(fv.IdentificationWarning, match="overstates the effects"):
+        worlds.NARRATIVE.fit(runs, draws=16).score([1, 1, 0], **keys)
+
+
+@pytest.mark.parametrize(("lasting", "warned"), [(1.0, False), (0.5, True)])
+def test_a_measure_that_fades_does_not_pass_for_one_that_pays_for_itself(lasting, warned):
+    news, *noise = np.random.default_rng(0).normal(size=(3, 200))
+    columns = {"tax": lfilter([1], [1, -lasting], news + 0.1 * noise[0]), "gdp": 0.1 * noise[1]}
+    data = pd.DataFrame(columns | {"news": news}, pd.period_range("1950Q1", periods=200, freq="Q"))
+    fit = fv.NarrativeVAR(fv.VAR(["tax", "gdp"], lags=1), shocks={"tax": "news"}).fit(
+        data, draws=16
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", fv.IdentificationWarning)
+        fit.score([-1] * 6, share=1)
+    assert any("cannot explain" in str(each.message) for each in caught) == warned
