@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from fiscalvar.inference.parallel import each_result
 from scripts.pages import fill, markdown
-from validation import calibration, coverage, elasticity, panel_projections
+from validation import budget, calibration, coverage, elasticity, foresight, panel_projections
 
 DOCS = Path(__file__).parents[1] / "docs"
 LEVEL = 0.05 / len(calibration.CASES)  # so that a sound package fails one run in twenty at most
@@ -78,6 +78,9 @@ def main() -> None:
     second = markdown(["Proxy", "Band", "Samples", *cells], rows)
     third = elasticity.table(replicate(elasticity.covered, elasticity.INSTRUMENTS, options))
     fill(DOCS / "validation.md", calibration=first, coverage=second, elasticity=third)
+    package = budget.table(replicate(budget.covered, ["package"], options))
+    rejections = foresight.table(replicate(foresight.rejected, foresight.ECONOMIES, options))
+    fill(DOCS / "validation.md", package=package, foresight=rejections)
     print(first, second, third, sep="\n\n")
     panels = replicate(panel_projections.covered, panel_projections.CASES, options)
     fill(DOCS / "validation.md", panel_projections=panel_projections.table(panels))

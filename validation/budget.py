@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import fiscalvar as fv
+from scripts.pages import markdown
 
 SHARES = {"tax": 0.25, "spending": 0.2, "gdp": 1.0}
 SCHEME = fv.BlanchardPerotti(fv.VAR({k: fv.log(k) for k in SHARES}, lags=1), elasticity=2)
@@ -45,8 +46,9 @@ def enact(paths: Mapping[str, Sequence[float]]) -> dict[str, np.ndarray]:
     return {"output": output, "balance": static + 2 * SHARES["tax"] * output}
 
 
-def covered(seed: int) -> np.ndarray:
+def covered(task: tuple[str, int]) -> np.ndarray:
     """For one sample, whether each 68% band (part, horizon) holds the truth."""
+    seed = task[1]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fv.FiscalvarWarning)
         data = simulate(np.random.default_rng([seed, 1]), PERIODS)
@@ -54,3 +56,10 @@ def covered(seed: int) -> np.ndarray:
     truth = enact(PACKAGE)
     below = [(score[part].values < truth[part]).mean(axis=(0, 1))[HORIZONS] for part in PARTS]
     return np.abs(np.array(below) - 0.5) < 0.34
+
+
+def table(found: Mapping[str, np.ndarray]) -> str:
+    (samples,) = found.values()
+    rates = zip(PARTS, samples.mean(axis=0), strict=True)
+    rows = [[part, len(samples), *(f"{each:.0%}" for each in row)] for part, row in rates]
+    return markdown(["Part", "Samples", *(f"Horizon {h}" for h in HORIZONS)], rows)

@@ -7,12 +7,15 @@ With foresight, taxes move two periods after the news e, and output moves before
 Otherwise both react to e at once. Spending is an autoregression of its own.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
 import fiscalvar as fv
 from fiscalvar.models.foresight import LEVEL, foresight_p_value
+from scripts.pages import markdown
 
 PROXIES = {"strong": (0.8, 0.5), "weak": (0.25, 0.12)}  # reliability, and the chance of an event
 ECONOMIES = ("invertible", "invertible, changing volatility", "foresight")
@@ -38,3 +41,13 @@ def simulate(economy: str, strength: str, periods: int, rng: np.random.Generator
 def rejects(economy: str, strength: str, seed: int, periods: int = 228) -> bool:
     data = simulate(economy, strength, periods, np.random.default_rng(seed))
     return foresight_p_value(VAR.align(data, ["record"]), "record") < LEVEL
+
+
+def rejected(task: tuple[str, int]) -> np.ndarray:
+    """For one economy and seed, whether the test rejects with each proxy."""
+    return np.array([rejects(task[0], strength, task[1]) for strength in PROXIES])
+
+
+def table(found: Mapping[str, np.ndarray]) -> str:
+    rows = [[k, len(v), *(f"{rate:.0%}" for rate in v.mean(axis=0))] for k, v in found.items()]
+    return markdown(["Economy", "Samples", *(f"{k.capitalize()} proxy" for k in PROXIES)], rows)
