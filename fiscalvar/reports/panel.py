@@ -1,7 +1,7 @@
 """The results of a panel study: those of the part that leads, with every country's beside them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -12,7 +12,7 @@ from fiscalvar.reports.results import Results
 from fiscalvar.reports.sections.countries import supplement
 from fiscalvar.reports.sections.document import Document
 from fiscalvar.reports.summaries.fit import FitSummary
-from fiscalvar.reports.summaries.panel import Layout, PanelSummary, Part
+from fiscalvar.reports.summaries.panel import GROUP, Layout, PanelSummary, Part
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,4 +52,12 @@ class PanelResults(Results):
 
     @cached_property
     def document(self) -> Document:
-        return Document.of(self.summarised, [supplement(self._panel)])
+        document = Document.of(self.summarised, [supplement(self._panel)])
+        if self.layout.pooling == "none":
+            return document
+        samples = {k.country: v.fit.sample.periods for k, v in self.parts.items() if not k.alone}
+        first, last = min(k[0] for k in samples.values()), max(k[-1] for k in samples.values())
+        count = len(set(samples) - {GROUP})
+        return replace(
+            document, subtitle=f"Estimated from {count} countries' data for {first} to {last}"
+        )

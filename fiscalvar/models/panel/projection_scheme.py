@@ -58,6 +58,9 @@ class PanelProjection(LocalProjection):
     def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray]:
         raise Undefined(_JOINT)
 
+    def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        return {"spread": posterior.spread} if "spread" in posterior else {}
+
     def facts(self, fit: Fit) -> dict[str, float | str]:
         return {}  # The panel's come with the draws, as its warnings do.
 

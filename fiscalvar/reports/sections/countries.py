@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar.errors import DataWarning
-from fiscalvar.reports.charts.countries import Rows, countries_chart
+from fiscalvar.reports.charts.countries import countries_chart
 from fiscalvar.reports.sections.blocks import Block, Item, Items, Listing, Section, Supplement
 from fiscalvar.reports.style.numbers import ends, interval, likely, number
 from fiscalvar.reports.style.wording import listed, sentence
@@ -18,8 +18,8 @@ from fiscalvar.reports.summaries.quantity import Summary
 
 _TYPICAL = "Typical country"
 _POOLING = {
-    "partial": "Each country's estimate is drawn towards the typical country's: the more, the less "
-    "its own data say, and the more alike the countries prove to be.",
+    "partial": "Each country's estimate is drawn towards the typical country's. It moves furthest "
+    "where its own data say little, and where the countries prove to be alike.",
     "complete": "All countries are given the same responses, so their multipliers differ only by "
     "their shares of output.",
     "none": "Each country is fitted alone.",
@@ -27,27 +27,26 @@ _POOLING = {
 
 
 def supplement(panel: PanelSummary) -> Supplement:
-    found = answers(comparisons(panel.study))
-    layout = panel.layout
+    every, layout = comparisons(panel.study), panel.layout
+    found = answers(every)
     shared = " What the countries share in a period is taken out." * layout.time_effects
-    blocks: list[Block] = [_POOLING[layout.pooling] + shared]
-    for comparison in [each.comparison for each in found] + comparisons(panel.study):
-        if comparison.of is None and any(each.comparison.of == comparison.spec for each in found):
-            continue  # It is shown as the brief defines it.
-        blocks += [b for b in _side_by_side(panel, comparison) if b.title not in _titles(blocks)]
+    blocks: list[Block] = [" ".join([_POOLING[layout.pooling] + shared, *_degree(panel)])]
+    as_in_brief = {each.comparison.asked: each.comparison for each in found}
+    for comparison in every:
+        blocks += _side_by_side(panel, as_in_brief.get(comparison.asked, comparison))
     for gap in panel.gaps:
-        blocks += [*_gap_sentences(panel, gap, list(panel.study.fits)), _gap_table(panel, gap)]
+        blocks += [*_gap_sentences(panel, gap), _gap_table(panel, gap)]
     blocks += [*_absent(panel), *_warnings(panel)]
-    remarks = [*_borrowing(panel, found)]
-    for gap in panel.gaps[:1]:
-        remarks += _gap_sentences(panel, gap, found[0].schemes[:1] * (len(found[0].schemes) == 1))
-    return Supplement(
-        remarks, list(_caveats(panel)), [Section("The countries", blocks)], layout.place
-    )
+    remarks = [*_borrowing(panel, found)] if found else []
+    remarks += [text for gap in panel.gaps for text in _gap_sentences(panel, gap)][:1]
+    return Supplement(remarks, [*_caveats(panel)], [Section("The countries", blocks)], layout.place)
 
 
-def _titles(blocks: list[Block]) -> list[str]:
-    return [getattr(block, "title", "") for block in blocks]
+def _degree(panel: PanelSummary) -> Iterator[str]:
+    for scheme in panel.study.fits if panel.layout.pooling == "partial" else ():
+        if (weight := panel.borrowed(Part(scheme, GROUP), panel.study.roles.output)) is not None:
+            under = f" under {panel.study.words.all([scheme])}" * (len(panel.study.fits) > 1)
+            yield f"On average a country puts {weight:.0%} of the weight on the others{under}."
 
 
 def _label(country: str) -> str:
@@ -71,58 +70,56 @@ def _figures(band: np.ndarray | None, prefix: str = "") -> dict[str, float]:
     return dict(zip([f"{prefix}{k}" for k in ("estimate", "q16", "q84")], values, strict=True))
 
 
-def _side_by_side(panel: PanelSummary, comparison: Comparison) -> list:
+def _side_by_side(panel: PanelSummary, comparison: Comparison) -> list[Block]:
     """A figure and a table of one multiplier in every country."""
-    panels: dict[str, dict] = {}
+    pooled: dict[str, dict[str, np.ndarray]] = {}
+    apart: dict[str, dict[str, np.ndarray]] = {}
     numbers, shown = [], []
     for scheme in comparison.schemes:
         for country in panel.countries(scheme):
             alone = _bands(panel, comparison, Part(scheme, country, alone=True))
             weight = panel.borrowed(Part(scheme, country), comparison.spec.output)
             for label, band in _bands(panel, comparison, Part(scheme, country)).items():
-                own = alone.get(label)
-                panels.setdefault(label, {})[_label(country)] = band, own
-                numbers.append(
-                    {"scheme": label, "country": country}
-                    | _figures(band)
-                    | _figures(own, "alone_")
-                    | {"borrowed": weight}
-                )
-                shown.append(
-                    {
-                        "Scheme": label,
-                        "Country": _label(country),
-                        "Multiplier": interval(band),
-                        "Alone": "" if own is None else interval(own),
-                        "Borrowed": "" if weight is None or country == GROUP else f"{weight:.0%}",
-                    }
-                )
-    if not panels:
+                pooled.setdefault(label, {})[_label(country)] = band
+                if (own := alone.get(label)) is not None:
+                    apart.setdefault(label, {})[country] = own
+                figures = _figures(band) | _figures(own, "alone_") | {"borrowed": weight}
+                numbers.append({"scheme": label, "country": country} | figures)
+                borrowed = "" if weight is None or country == GROUP else f"{weight:.0%}"
+                cells = interval(band), "" if own is None else interval(own), borrowed
+                shown.append([label, _label(country), *cells])
+    if not pooled:
         return []
-    title = f"{sentence(comparison.full_name)} by country, {comparison.when()}"
-    display = pd.DataFrame(shown).drop(columns=["Scheme"] * (len(panels) == 1))
-    display = display.loc[:, (display != "").any()]
+    panels = {}
+    for label, rows in pooled.items():
+        lead = f"{label}: " * (len(pooled) > 1)
+        both = {
+            sentence(f"{lead}with the others"): rows,
+            sentence(f"{lead}alone"): apart.get(label, {}),
+        }
+        panels |= both if label in apart else {label: rows}
+    display = pd.DataFrame(shown, columns=["Scheme", "Country", "Multiplier", "Alone", "Borrowed"])
+    display = display.loc[:, (display != "").any()].drop(columns=["Scheme"] * (len(pooled) == 1))
     note = f"{sentence(comparison.unit)} of {comparison.per()}, with 68% intervals."
     note += " Borrowed is the weight on the other countries." * ("Borrowed" in display)
-    if "Alone" in display:
-        note += " A country whose own data cannot be fitted has no estimate alone."
-    rows: dict[str, Rows] = dict(panels)
+    note += " A country alone has no time effects." * (bool(apart) and panel.layout.time_effects)
+    title = f"{sentence(comparison.full_name)} by country, {comparison.when()}"
     marked, name = [_TYPICAL, _label(panel.layout.focus)], f"countries {comparison.name}"
     return [
-        countries_chart(title, rows, comparison.long_unit, marked, name),
+        countries_chart(title, panels, comparison.long_unit, marked, name),
         Listing(title, pd.DataFrame(numbers), note, display, name=f"{name} table"),
     ]
 
 
-def _gap_sentences(panel: PanelSummary, gap: Gap, schemes: list[str]) -> Iterator[str]:
-    for scheme in schemes:
+def _gap_sentences(panel: PanelSummary, gap: Gap) -> Iterator[str]:
+    for scheme in panel.study.fits:
         found = _estimates(panel, scheme, gap.summaries.get(Part(scheme, panel.layout.focus)))
         for label, each in found.items():
             if np.isfinite(each.band[2]):
-                by = f" by “{label}”" * (len(schemes) > 1 or len(found) > 1)
+                by = f", by “{label}”" * (len(panel.study.fits) > 1 or len(found) > 1)
                 yield (
-                    f"The effect of {gap.words} is {number(each.band[2])}{by} "
-                    f"({likely(each.band)})."
+                    f"In {panel.layout.place} the effect of {gap.words} is "
+                    f"{number(each.band[2])} ({likely(each.band)}){by}."
                 )
 
 
@@ -151,35 +148,28 @@ def _gap_table(panel: PanelSummary, gap: Gap) -> Listing:
 
 def _borrowing(panel: PanelSummary, found: list[Answer]) -> Iterator[str]:
     """For the brief: how much of the answer is the other countries', and what it would be alone."""
-    layout = panel.layout
-    scheme = found[0].schemes[0] if found else next(iter(panel.study.fits))
-    others = [name for name in panel.countries(scheme) if name not in (GROUP, layout.focus)]
-    if not (found and others):
-        return
-    comparison, focus = found[0].comparison, Part(scheme, layout.focus)
-    which = f" for a {comparison.policy}" * (len(found) > 1)
-    spread = [b[2] for k in others for b in _bands(panel, comparison, Part(scheme, k)).values()]
+    layout, comparison, schemes = panel.layout, found[0].comparison, found[0].schemes
+    others = [name for name in panel.countries(schemes[0]) if name not in (GROUP, layout.focus)]
+    by = f", by {panel.study.words.all(schemes[:1])}" * (len(schemes) > 1)
     count = (
         f"{len(others)} {'other ' * (layout.focus != GROUP)}countr{'ies' if others[1:] else 'y'}"
     )
-    if layout.focus == GROUP or (weight := panel.borrowed(focus, comparison.spec.output)) is None:
-        apart = ", each fitted alone," * (layout.pooling == "none")
-        yield from [f"The estimates{which} in the {count}{apart} are {ends(spread)}."] * bool(
-            spread
-        )
+    weights = [panel.borrowed(Part(k, layout.focus), comparison.spec.output) for k in schemes]
+    if layout.focus == GROUP or None in weights:
+        bands = (_bands(panel, comparison, Part(schemes[0], name)) for name in others)
+        if spread := [band[2] for each in bands for band in each.values()]:
+            which = f" for a {comparison.policy}" * (len(found) > 1)
+            apart = ", each fitted alone," * (layout.pooling == "none")
+            yield f"The {count}{apart} give{'s' * (len(others) == 1)} {ends(spread)}{which}{by}."
         return
-    text = f"About {weight:.0%} of this answer is borrowed from {count}."
-    alone = [
-        _bands(panel, each.comparison, Part(each.schemes[0], layout.focus, True)) for each in found
-    ]
+    yield f"About {np.mean(np.array(weights)):.0%} of this answer is borrowed from {count}."
+    part = Part(schemes[0], layout.focus, alone=True)
+    alone = [[*_bands(panel, each.comparison, part).values()] for each in found]
     if all(len(bands) == 1 for bands in alone):
-        figures = (
-            f"{number(b[2])} ({number(b[1])} to {number(b[3])})" for [b] in map(dict.values, alone)
-        )
-        text += f" The data of {layout.focus} alone give {listed(figures)}."
-    elif focus._replace(alone=True) in panel.absent:
-        text += f" The data of {layout.focus} alone give no estimate."
-    yield text
+        figures = (f"{number(b[2])} ({number(b[1])} to {number(b[3])})" for [b] in alone)
+        yield f"The data of {layout.focus} alone give {listed(figures)}{by}."
+    elif part in panel.absent:
+        yield f"The data of {layout.focus} alone give no estimate{by}."
 
 
 def _caveats(panel: PanelSummary) -> Iterator[Item]:

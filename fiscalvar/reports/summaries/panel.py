@@ -76,7 +76,7 @@ class PanelSummary:
         found = self.summaries.get(part)
         return found and found.multipliers.get(comparison.asked, {}).get(comparison.quantity)
 
-    def borrowed(self, part: Part, output: str) -> float | None:
+    def borrowed(self, part: Part, output: str | None) -> float | None:
         """The weight that a part's response of `output` puts on the other countries."""
         facts = self.summaries[part].fit.facts if part in self.summaries else {}
         found = facts.get(f"borrowed {output}", facts.get("borrowed"))
