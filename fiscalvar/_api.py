@@ -60,17 +60,15 @@ from fiscalvar.study.study import Study as Study
 # a specification. What is not listed serves the package itself, and may change.
 _MEMBERS = {
     "Spec": "replace",
-    "Scheme": "model fit simulate split period_scales sources assumptions flags exhibits",
-    "Sampled": "default_priors all_priors",
-    "Stated": "statement coords model_coords",
-    "Responding": "named_shocks responses quantities",
+    "Scheme": "model fit simulate split period_scales named_shocks statement responses assumptions "
+    "sources default_priors all_priors coords model_coords quantities flags exhibits",
     "VARScheme": "identification",
     "ConjugateScheme": "identify",
     "Prior": "variable",
     "Sample": "names regressors periods lags y x series",
     "Policy": "by_year",
-    "Drawn": "posterior idata point flags facts explosive_share seed data thin save",
-    "Fit": "variables shocks irf scenario multiplier quantities shock_series forecast score "
+    "Fit": "posterior idata point flags facts explosive_share seed data thin save "
+    "variables shocks irf scenario multiplier quantities shock_series forecast score "
     "variance_decomposition historical_decomposition counterfactual robust_bounds elasticity "
     "implied_path open to_arviz from_posterior",
     "NarrativeVAR": "baseline debt_tracking",

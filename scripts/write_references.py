@@ -15,6 +15,7 @@ from fiscalvar._api import _MEMBERS
 from fiscalvar._spec import Spec
 from fiscalvar.data.roles import Roles
 from fiscalvar.data.source import Data
+from fiscalvar.fit.registry import is_built_in
 from fiscalvar.models.builtin import SCHEMES
 from fiscalvar.responses.baseline import Baseline
 from fiscalvar.responses.policy import Measure
@@ -126,7 +127,7 @@ def anchor(heading: str) -> str:
 
 
 def all_tables() -> list[tuple[str, type[Spec], tuple[str, ...]]]:
-    ours = {k: v for k, v in sorted(SCHEMES.items()) if v.built_in() and k[0] != "_"}
+    ours = {k: v for k, v in sorted(SCHEMES.items()) if is_built_in(v) and k[0] != "_"}
     # A key is described where it first stands, so the scheme that lends most comes first.
     ours = {"proxy": ours["proxy"]} | ours
     elsewhere = ("var", *fv.Scheme.model_fields)

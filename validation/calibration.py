@@ -16,6 +16,8 @@ from scipy.stats import kstest
 import fiscalvar as fv
 from fiscalvar.data.sample import Sample
 from fiscalvar.inference.run import Run, Sampling, flat
+from fiscalvar.models.evidence.proxies import Proxies
+from fiscalvar.models.evidence.reliability import Reliability
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.var.reduced_form import ReducedForm
 
@@ -37,8 +39,9 @@ class WrongFreedom(fv.VAR):
 class KnownSize(fv.StatisticalSVAR):
     """Likewise for the size of a proxy's events."""
 
-    def proxy_sizes(self, sample: Sample) -> np.ndarray:
-        return np.ones(len(self.proxy_columns))
+    @property
+    def measurement(self) -> Proxies:
+        return replace(super().measurement, reliability=Reliability(proxy_sd=1))
 
 
 def _cases() -> dict[str, Scheme]:
@@ -115,7 +118,7 @@ def _template(case: str) -> Sample:
 def _truths(case: str, batch: int, attempt: int) -> dict[str, np.ndarray]:
     """Draws from the prior for a batch of replications: each call may build a PyMC model."""
     rng = np.random.default_rng([crc32(case.encode()), batch, attempt, 1])
-    return CASES[case].prior_draws(_template(case), rng, BATCH)
+    return CASES[case].shortcut(_template(case)).prior_draws(rng, BATCH)
 
 
 def ranks(task: tuple[str, int]) -> np.ndarray:

@@ -11,7 +11,7 @@ from functools import cached_property
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,13 @@ import xarray as xr
 from fiscalvar._limits import check_horizon
 from fiscalvar._spec import html_table, require
 from fiscalvar.data.roles import USUAL
+from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit import storage
-from fiscalvar.fit.drawn import EDITED, Drawn
-from fiscalvar.fit.stated import Stated
+from fiscalvar.fit.densities import Densities
 from fiscalvar.inference.diagnostics import convergence_flags, describe
 from fiscalvar.inference.run import Draws, Sampling
+from fiscalvar.inference.stability import is_explosive
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Multiplier, conversion
 from fiscalvar.responses.derived import Derived, with_derived
@@ -39,11 +40,19 @@ from fiscalvar.responses.scenario import Scenario
 from fiscalvar.responses.structure import Structure
 from fiscalvar.responses.units import unit_flags
 
+EDITED = "edited by the user"  # the fact `model`
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit[S: Stated](Drawn[S]):
+class Fit:
     """A scheme's draws on one sample. Get one from `scheme.fit` or `Fit.open`."""
 
+    scheme: Any
+    sample: Sample
+    draws: Draws
+    settings: Sampling
+    versions: Mapping[str, str] = field(default_factory=storage.versions)
+    model: Any = None  # a PyMC model of the user's that gave the draws; it is not saved
     _recent: dict[str, xr.DataArray] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -61,6 +70,100 @@ class Fit[S: Stated](Drawn[S]):
         predictive draws then come from it.
         """
         return scheme.adopt(data, tree, model)
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The draws of the parameters; for a classical estimator, its bootstrap replications."""
+        return self.draws.posterior
+
+    @cached_property
+    def point(self) -> Self | None:
+        """A classical point estimate, as a fit of one draw. None for a Bayesian fit."""
+        point = self.draws.point
+        if point is None:
+            return None
+        return replace(self, draws=Draws(point, "point estimate", facts=self.facts))
+
+    @property
+    def flags(self) -> tuple[FiscalvarWarning, ...]:
+        """What a reader should know before trusting the fit."""
+        return tuple(self.draws.flags)
+
+    @property
+    def facts(self) -> dict[str, float | str]:
+        """Figures about the sampling, such as an acceptance rate."""
+        return dict(self.draws.facts)
+
+    @property
+    def edited(self) -> bool:
+        """Whether the draws are of a model that the user changed, and not of the scheme's own."""
+        return self.facts.get("model") == EDITED
+
+    @cached_property
+    def explosive_share(self) -> float | None:
+        """The share of draws with a root outside 1, among up to 1,000. None if there is no VAR."""
+        size = self.sample.lags * len(self.sample.names)
+        dims = self.posterior.coefficients.dims if "coefficients" in self.posterior else ()
+        if not size or "horizon" in dims or not {"regressor", "variable"} <= set(dims):
+            return None
+        some = self.thin(1000 if size <= 30 else 200).posterior
+        return float(is_explosive(some, self.sample.lags).mean())
+
+    @property
+    def seed(self) -> int:
+        """The seed of the draws."""
+        return self.settings.seed
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The source columns that the scheme read."""
+        return self.sample.frame.copy()
+
+    def thin(self, draws: int) -> Self:
+        """The fit with at most about `draws` evenly spaced draws, for heavy calculations."""
+        total = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
+        every = {"draw": slice(None, None, -(-total // max(draws, 1)))}
+        stats = self.draws.sample_stats
+        thinned = replace(
+            self.draws,
+            posterior=self.posterior.isel(every),
+            sample_stats=None if stats is None else stats.isel(every),
+        )
+        return replace(self, draws=thinned)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit as one netCDF file, atomically."""
+        storage.save(self.record, Path(path))
+
+    @property
+    def record(self) -> storage.Record:
+        return storage.Record(self.scheme, self.sample, self.draws, self.settings, self.versions)
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """The fit as an ArviZ DataTree, with its data, specification, seed and versions.
+
+        A Bayesian fit also has `log_likelihood`, by period, and `log_prior`. The dimension
+        `variable` is named `series` here, since `arviz.summary` reserves that name.
+        """
+        tree = storage.to_tree(self.record)
+        for group in (self.log_likelihood, self.log_prior):
+            with suppress(Undefined):
+                tree[group.__name__] = group()
+        return tree
+
+    @cached_property
+    def _densities(self) -> Densities:
+        return Densities(self.scheme, self.sample, self.draws, self.seed, self.edited, self.model)
+
+    def log_likelihood(self) -> xr.Dataset:
+        return self._densities.log_likelihood()
+
+    def log_prior(self) -> xr.Dataset:
+        return self._densities.log_prior()
+
+    def observed(self) -> pd.DataFrame:
+        return self._densities.observed()
 
     @property
     def variables(self) -> list[str]:
@@ -196,7 +299,9 @@ class Fit[S: Stated](Drawn[S]):
 
     def quantities(self) -> dict[str, xr.DataArray]:
         """Draws of the scheme's own quantities, such as `reliability`."""
-        return self.scheme.all_quantities(self.sample, self.posterior)
+        errors = set(self.scheme.var.error_distribution.numbers) & set(self.posterior)
+        own = self.scheme.quantities(self.sample, self.posterior)
+        return own | {str(name): draws for name, draws in self.posterior.items() if name in errors}
 
     def shock_series(self) -> xr.DataArray:
         """The identified shocks (chain, draw, period, shock), in standard deviations."""
@@ -290,7 +395,7 @@ class Fit[S: Stated](Drawn[S]):
         `posterior` and `prior` gain `multiplier` (chain, draw, horizon, policy[, state]): the
         given ones, or else that of output for each shock that has one.
         """
-        found = self.predictive_groups()
+        found = self._densities.predictive_groups()
         found["posterior"] = self._with_multipliers(multipliers, horizon)
         if "prior" in found:
             prior = replace(self, draws=Draws(found["prior"], "prior"))
@@ -302,7 +407,7 @@ class Fit[S: Stated](Drawn[S]):
         return tree
 
     def _with_multipliers(self, wanted: Sequence[Multiplier], horizon: int) -> xr.Dataset:
-        horizon = min(horizon, getattr(self.scheme, "horizon", horizon))
+        horizon = min(horizon, self.catalogue.last_horizon)
         found = {}
         output = self.catalogue.roles.output
         for spec in wanted or [Multiplier(name) for name in self.shocks if name != output]:
@@ -367,7 +472,7 @@ class Fit[S: Stated](Drawn[S]):
     def convergence(self) -> Iterable[FiscalvarWarning]:
         watched = {}
         if not self.draws.independent:
-            reach = min(8, getattr(self.scheme, "horizon", 8))
+            reach = min(8, self.catalogue.last_horizon)
             responses = self._responses(reach, "sd", {}).isel(horizon=[0, -1])
             watched = {"a response": responses} | self.quantities()
         count = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]

@@ -26,7 +26,7 @@ from fiscalvar.data.origins import Origin
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.variables import Variable
 from fiscalvar.errors import InputError
-from fiscalvar.fit.responding import SCHEMES, Responding
+from fiscalvar.fit.registry import SCHEMES
 from fiscalvar.inference.run import Draws, Sampling
 
 FORMAT = 1
@@ -46,7 +46,7 @@ class NewerFormat(InputError):
 
 
 class Record(NamedTuple):
-    scheme: Responding
+    scheme: Any
     sample: Sample
     draws: Draws
     settings: Sampling

@@ -108,6 +108,13 @@ def in_chains(
     return result.assign_coords(counted | {k: v for k, v in coords.items() if k in result.dims})
 
 
+def with_arrays(posterior: xr.Dataset, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """The posterior with further variables (draws, ...), whose dimensions have no labels."""
+    dims = {name: [f"{name}_{i}" for i in range(1, each.ndim)] for name, each in arrays.items()}
+    found = in_chains(arrays, dims, {}, posterior.sizes["chain"])
+    return posterior.assign(found.assign_coords(chain=posterior.chain, draw=posterior.draw))
+
+
 def unchained(posterior: xr.Dataset) -> dict[str, np.ndarray]:
     """Every variable's values as (draws, ...)."""
     return {str(name): flat(draws) for name, draws in posterior.items()}

@@ -1,6 +1,6 @@
 """The schemes that come with the package. Importing one registers its `type`."""
 
-from fiscalvar.fit.responding import SCHEMES as SCHEMES
+from fiscalvar.fit.registry import SCHEMES as SCHEMES
 from fiscalvar.models.blanchard_perotti.scheme import BlanchardPerotti as BlanchardPerotti
 from fiscalvar.models.long_run import LongRun as LongRun
 from fiscalvar.models.narrative.distributed_lag import DistributedLag as DistributedLag

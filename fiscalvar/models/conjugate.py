@@ -4,14 +4,11 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-import xarray as xr
-
 from fiscalvar.data.sample import Sample
-from fiscalvar.inference.run import Draws, Run, flat
+from fiscalvar.fit.shortcut import Shortcut
 from fiscalvar.models.linear import VARScheme
 from fiscalvar.models.priors import Prior
-from fiscalvar.models.shortcuts.reduced_form import reduced_posterior
+from fiscalvar.models.shortcuts.conjugate import ConjugateShortcut
 
 
 class ConjugateScheme(VARScheme):
@@ -39,55 +36,15 @@ class ConjugateScheme(VARScheme):
         import pytensor.tensor as pt
 
         parameters = {"coefficients": coefficients, "covariance": covariance}
-        for name, prior in self._own_priors().items():
+        for name, prior in self.own_priors().items():
             parameters[name] = prior.variable(dims=self.dims.get(name))
         for name, value in self.identify(pt, sample, parameters).items():
             pm.Deterministic(name, value, dims=self.dims.get(name))
 
-    def shortcut(self, sample: Sample, run: Run) -> Draws | None:
-        if not self.conjugate:
-            return None
-        reduced = reduced_posterior(self.var, sample, self.all_priors(), run)
-        arrays = self._identified(sample, reduced.draw(run.draws), run.rng)
-        return Draws(self.labelled(sample, arrays), reduced.method, reduced.independent)
+    def shortcut(self, sample: Sample) -> Shortcut:
+        return ConjugateShortcut(self, sample)
 
-    def prior_draws(
-        self, sample: Sample, rng: np.random.Generator, size: int
-    ) -> dict[str, np.ndarray]:
-        if not (self.conjugate and self.knows("prior_draws")):
-            return super().prior_draws(sample, rng, size)
-        self.require_proper_prior()
-        return self._identified(
-            sample, self.var.prior_draws(sample, self.all_priors(), rng, size), rng
-        )
-
-    def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
-        return self.var.log_likelihood(sample, posterior)
-
-    def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
-        return sample.y
-
-    def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray] | None:
-        if not self.conjugate:
-            return None
-        found = self.var.log_prior(sample, self.all_priors(), posterior)
-        posterior = self.latent(sample, posterior)
-        for name, prior in self._own_priors().items():
-            terms = prior.log_density(flat(posterior[name]))
-            found[name] = terms.reshape(len(terms), -1).sum(axis=1)
-        return found
-
-    def _own_priors(self) -> dict[str, Prior]:
+    def own_priors(self) -> dict[str, Prior]:
+        """The priors that are not the reduced form's."""
         shared = self.var.default_priors()
         return {name: prior for name, prior in self.all_priors().items() if name not in shared}
-
-    def _identified(
-        self, sample: Sample, reduced: dict[str, np.ndarray], rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        factor = reduced.pop("factor")
-        parameters, size = reduced | {"covariance": factor @ factor.mT}, len(factor)
-        coords = self.coords(sample)
-        for name, prior in self._own_priors().items():
-            shape = tuple(len(coords[dim]) for dim in self.dims.get(name, ()))
-            parameters[name] = prior.draw(rng, size, shape)
-        return parameters | self.identify(np, sample, parameters)

@@ -47,14 +47,3 @@ class Densities:
 
 
 Exhibit = Table | Bands | Densities
-
-
-def scale_bands(scales: xr.DataArray) -> Bands:
-    """The scales (chain, draw, period) of errors that are not Gaussian."""
-    medians = scales.median(("chain", "draw")).to_series().nlargest(5)
-    largest = ", ".join(f"{period} ({scale:.1f})" for period, scale in medians.items())
-    note = (
-        "A period with twice the scale has a quarter of the weight. A shock of one standard "
-        f"deviation stands at a scale of one, as does a dummied period. The largest: {largest}."
-    )
-    return Bands("The scale of each period", {"scale": scales}, "period", "", "Scale", note=note)

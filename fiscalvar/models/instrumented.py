@@ -5,15 +5,17 @@ the k instruments are the identity; the others are minus the elasticities. The f
 take `xp` serve NumPy, with leading dimensions, and PyTensor alike.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from fiscalvar._spec import require
 from fiscalvar.data.sample import Sample
-from fiscalvar.models.var.foreign import domestic_covariance
+from fiscalvar.models.var.foreign import domestic_covariance, require_domestic
+from fiscalvar.models.var.spec import VAR
 
 
 def selector(sample: Sample, names: Sequence[str]) -> np.ndarray:
@@ -57,6 +59,22 @@ def identify(
         impact = xp.concatenate([impact, covariance @ own / size], axis=-1)
         own_impact = xp.concatenate([own_impact, size[..., 0]], axis=-1)
     return {"impact": impact, "adjusted_impact": own_impact}
+
+
+def from_span(
+    xp: ModuleType,
+    sample: Sample,
+    covariance: Any,
+    weights: Any,
+    foreign: np.ndarray,
+    instruments: Sequence[str],
+    order: Sequence[str],
+    spending: str | None = None,
+) -> dict[str, Any]:
+    """As `identify`, from any weights (..., n, k) that span the shocks, as proxies give them."""
+    weights = weights @ xp.linalg.inv(selector(sample, instruments).T @ weights)
+    covariance = domestic_covariance(xp, covariance, foreign)
+    return identify(xp, sample, covariance, weights, instruments, order, spending)
 
 
 def _diagonal(xp: ModuleType, matrix: Any) -> Any:
@@ -124,6 +142,24 @@ def _regress(
     """Instrumental-variable coefficients among combinations of the residuals."""
     moments = instruments.mT @ covariance
     return np.linalg.solve(moments @ regressors, moments @ target)
+
+
+def check_proxied(
+    var: VAR, proxies: Mapping[str, Sequence[str]], order: Sequence[str], others: Sequence[str] = ()
+) -> None:
+    """Refuse proxies that cannot identify their variables' shocks. `others` are the spending and
+    the output, where the scheme names them."""
+    names, columns = [*proxies, *others], [name for each in proxies.values() for name in each]
+    for name in names:
+        require("variable", name, var.variables)
+    if len(set(names)) < len(names):
+        raise ValueError("the proxied variables, spending and output must all differ")
+    if len(proxies) == (~var.foreign_mask).sum():
+        raise ValueError("every variable has a proxy, which leaves nothing to identify")
+    if len(set(columns)) < len(columns):
+        raise ValueError("a column is a proxy twice: each shock needs one of its own")
+    check_order(order, list(proxies))
+    require_domestic(var.foreign, names)
 
 
 def check_order(order: Sequence[str], instruments: Sequence[str]) -> None:

@@ -8,20 +8,17 @@ import xarray as xr
 from pydantic import model_validator
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import InputError, Undefined
+from fiscalvar.errors import InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import Estimator
 from fiscalvar.inference.run import Draws, Run, flat, unchained
 from fiscalvar.models.errors.kinds import ERROR_DIMS
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.scheme import Scheme
-from fiscalvar.models.shortcuts.reduced_form import can_draw
 from fiscalvar.responses.conditioning import FutureErrors
 from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.impulse import Size, impulse_responses, rescale
-from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.recursion import simulate_values
-from fiscalvar.responses.score import Bill
 from fiscalvar.responses.structure import Structure
 
 DIMS: dict[str, tuple[str, ...]] = {
@@ -47,15 +44,20 @@ class VARScheme(Scheme):
     def statement(self, sample: Sample) -> Any:
         import pymc as pm
 
-        from fiscalvar.models.var.statement import observe_series, regression_mean, var_prior
+        from fiscalvar.models.var.statement import regression_mean, var_prior
 
-        priors = self.all_priors()
         with pm.Model(coords=self.model_coords(sample)) as model:
-            coefficients, covariance = var_prior(self.var, sample, priors)
+            coefficients, covariance = var_prior(self.var, sample, self.all_priors())
             mean = regression_mean(sample, coefficients)
-            residuals = observe_series(self.var, sample, priors, mean, covariance)
+            residuals = self.observe_series(sample, mean, coefficients, covariance)
             self.identification(sample, coefficients, covariance, residuals)
         return model
+
+    def observe_series(self, sample: Sample, mean: Any, coefficients: Any, covariance: Any) -> Any:
+        """Observe `series` around `mean` (T, n) in the current model. Return the residuals."""
+        from fiscalvar.models.var.statement import observe_series
+
+        return observe_series(self.var, sample, self.all_priors(), mean, covariance)
 
     def identification(
         self, sample: Sample, coefficients: Any, covariance: Any, residuals: Any
@@ -79,18 +81,8 @@ class VARScheme(Scheme):
     @property
     def as_var_states(self) -> bool:
         """Whether the series have the prior and the errors that `var` gives them."""
-        changed = {"coefficients", "covariance", "stacked_coefficients", "mean_covariance"}
-        return not changed & set(self.priors) and "event_scale" not in self.default_priors()
-
-    @property
-    def conjugate(self) -> bool:
-        """Whether the reduced form has the priors under which `var.posterior` draws it."""
-        return can_draw(self.var, self.all_priors())
-
-    def without_own_scale(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | float:
-        distances = self.distances(sample, posterior)
-        added = self.var.error_distribution.without_own_scale(unchained(posterior), distances)
-        return np.where(sample.dummied, 0.0, added)
+        changed = {"coefficients", "covariance"}
+        return not changed & set(self.priors)
 
     def responses(
         self, sample: Sample, posterior: xr.Dataset, horizon: int, size: Size
@@ -114,10 +106,9 @@ class VARScheme(Scheme):
     def future(self, sample: Sample, spec: Forecast) -> Future:
         return Future(spec, sample)
 
-    def bill(self, sample: Sample, policy: Policy) -> Bill:
-        if not self.is_linear({}):
-            raise Undefined("a score adds up shocks, which these non-linear responses forbid.")
-        return Bill.of(policy, self.catalogue(sample))
+    def dynamics(self, sample: Sample, posterior: xr.Dataset) -> Structure:
+        """The VAR that a forecast runs forward."""
+        return self.structure(sample, posterior)
 
     def future_errors(self, sample: Sample, posterior: xr.Dataset) -> FutureErrors:
         factor, parameters = np.linalg.cholesky(flat(posterior.covariance)), unchained(posterior)
@@ -152,8 +143,12 @@ class Classical(Estimator, VARScheme):
             )
         return self
 
+    @property
+    def bayesian(self) -> bool:
+        return self.estimator == "bayes"
+
     def draw(self, sample: Sample, run: Run) -> Draws:
-        if self.estimator == "bayes":
+        if self.bayesian:
             return super().draw(sample, run)
         if run.model is not None:
             raise InputError('model does not apply to estimator = "classical".')

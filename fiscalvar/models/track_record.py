@@ -134,7 +134,7 @@ def _errors(
         """Of one variable's own regression, under a flat prior and Gaussian errors."""
         simple = Recursive(VAR({name: variable}, sample=var.sample, seasonal=var.seasonal, **keys))
         sample = simple.var.align(seen)
-        drawn = simple.shortcut(sample, Run(settings, name, False))
+        drawn = simple.shortcut(sample).draw(Run(settings, name, False))
         assert isinstance(drawn, Draws)
         return missed(Fit(simple, sample, drawn, settings))[:, 0]
 

@@ -1,5 +1,6 @@
 """What responds to what, and in which units: all that the calculator knows of a scheme."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,6 +22,7 @@ class Catalogue:
     # Variables that respond in percent of another's level, each with that other.
     in_percent_of: Mapping[str, str] = field(default_factory=dict)
     named: Roles = field(default_factory=Roles)  # by the scheme's own keys
+    last_horizon: int = sys.maxsize  # beyond which the scheme has estimated no response
 
     @cached_property
     def roles(self) -> Roles:

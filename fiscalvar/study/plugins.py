@@ -10,7 +10,7 @@ from types import CodeType
 import cloudpickle
 
 from fiscalvar.errors import InputError
-from fiscalvar.fit.responding import SCHEMES
+from fiscalvar.fit.registry import SCHEMES
 
 
 class _Uncached(SourceFileLoader):

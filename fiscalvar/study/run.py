@@ -12,6 +12,7 @@ from fiscalvar._version import __version__
 from fiscalvar.errors import InputError
 from fiscalvar.fit import storage
 from fiscalvar.fit.fit import Fit
+from fiscalvar.fit.shortcut import Shortcut
 from fiscalvar.inference.helper import later, second_process
 from fiscalvar.reports.panel import PanelResults
 from fiscalvar.reports.results import Results
@@ -43,7 +44,9 @@ def helped(plan: Plan) -> AbstractContextManager[None]:
     repays = sum(job.settings.draws for job in jobs) >= _LEAST_DRAWS and memory <= _MOST_MEMORY
     if not (repays and all(job.repeatable for job in jobs) and loky.cpu_count() > 1):
         return nullcontext()
-    stated = not all(job.scheme.knows("log_prior") for job in jobs)
+    stated = any(
+        type(job.scheme.shortcut(job.sample)).log_prior is Shortcut.log_prior for job in jobs
+    )
     return second_process([__name__, "arviz_stats", *["pymc"] * stated])
 
 

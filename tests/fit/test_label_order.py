@@ -6,7 +6,7 @@ import sys
 
 LAYOUT = """
 import numpy as np, xarray as xr
-from fiscalvar.fit.stated import in_label_order
+from fiscalvar.models.posterior import in_label_order
 
 coords = {"regressor": list("abcd"), "variable": list("xyz")}
 drawn = xr.Dataset({"coefficients": (("draw", *coords), np.zeros((5, 4, 3)))}, coords)

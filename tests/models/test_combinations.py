@@ -10,7 +10,8 @@ import pytest
 
 import fiscalvar as fv
 from fiscalvar.fit import groups
-from fiscalvar.fit.drawn import EDITED
+from fiscalvar.fit.fit import EDITED
+from fiscalvar.fit.shortcut import shortcut_of
 from fiscalvar.inference import graphs
 from fiscalvar.inference.run import Draws, Sampling, flat
 from tests.models.test_foreign import open_economy
@@ -25,7 +26,7 @@ PROXIES = {"tax": "event"}
 
 def from_prior(scheme):
     sample = scheme.prepare(DATA)
-    model = scheme.pymc_model(sample)
+    model = scheme.statement(sample)
     drawn = graphs.forward(model.free_RVs, np.random.default_rng(0), 4)
     named = {rv.name: each for rv, each in zip(model.free_RVs, drawn, strict=True)}
     posterior = scheme.complete(sample, graphs.labelled(model, named, 2), model)
@@ -55,8 +56,8 @@ def test_signs_leave_the_likelihood_and_the_reliability_of_a_proxy_as_they_are()
 def test_a_proxys_direction_is_found_again_among_the_domestic_shocks(proxies):
     var = fv.VAR(["tax", "world", "spending", "gdp"], lags=1, prior="minnesota", foreign="world")
     fit = from_prior(fv.ProxySVAR(var, proxies=proxies))
-    found = fit.scheme.latent(
-        fit.sample, fit.posterior[list(set(fit.scheme.dims) & {*fit.posterior})]
+    found = fit.scheme.shortcut(fit.sample).latent(
+        fit.posterior[list(set(fit.scheme.dims) & {*fit.posterior})]
     )
     again = graphs.named_values(fit.scheme.model(DATA), found, ["loadings"])
     np.testing.assert_allclose(again.loadings, fit.posterior.loadings)
@@ -70,7 +71,7 @@ class StatedAnew(fv.Recursive):
 def test_a_users_own_scheme_has_its_volatility_integrated_out_too():
     fit = from_prior(fv.Recursive(VOLATILE))
     own = replace(fit, scheme=StatedAnew(VOLATILE))
-    assert not own.scheme.knows("log_likelihood")
+    assert shortcut_of(own.scheme, own.sample).log_likelihood(own.posterior) is None
     np.testing.assert_allclose(densities(own), densities(fit))
 
 

@@ -11,6 +11,8 @@ from scipy import integrate, stats
 import fiscalvar as fv
 from fiscalvar.models.errors.gaussian import Mahalanobis
 from fiscalvar.models.errors.kinds import ERRORS
+from fiscalvar.models.period_scales import scale_bands
+from fiscalvar.models.shortcuts.reduced_form import can_draw
 from tests.draws import values
 from tests.plain_var import COEFFICIENTS, IMPACT, NAMES, known_data
 
@@ -100,7 +102,7 @@ def test_an_outlier_is_discounted_and_shown_and_brings_no_warning(errors, tmp_pa
     assert opened.scheme == scheme and opened.log_likelihood().equals(fit.log_likelihood())
     scales = scheme.period_scales(opened).median(["chain", "draw"]).to_series()
     assert str(scales.idxmax()) == "1719Q4" and scales["1705Q1"] == 1
-    assert "1719Q4" in scheme.all_exhibits(opened, 4, [])[-1].note
+    assert "1719Q4" in scale_bands(opened)[0].note
 
 
 def test_a_prior_of_the_defaults_family_keeps_the_shortcut_and_is_honoured():
@@ -110,7 +112,7 @@ def test_a_prior_of_the_defaults_family_keeps_the_shortcut_and_is_honoured():
     assert fit.draws.method == "Gibbs sampling"
     assert values(fit.posterior.degrees_of_freedom) == pytest.approx(3, abs=0.3)
     other = {"degrees_of_freedom": {"distribution": "Uniform", "lower": 2, "upper": 30}}
-    assert not fv.Recursive(var, priors=other).conjugate
+    assert not can_draw(var, fv.Recursive(var, priors=other).all_priors())
 
 
 @pytest.mark.parametrize("errors", KINDS)

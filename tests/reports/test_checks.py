@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import fiscalvar as fv
-from fiscalvar.fit.drawn import EDITED
+from fiscalvar.fit.fit import EDITED
 from fiscalvar.fit.prediction import compare_predictions, sensitivity
 from tests.reports.economy import by_name
 from tests.reports.test_report import CUT, words

@@ -15,17 +15,18 @@ from fiscalvar.data.roles import Roles
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning, FiscalvarWarning, IdentificationWarning
 from fiscalvar.fit.fit import Fit
+from fiscalvar.fit.shortcut import Shortcut
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
-from fiscalvar.inference.run import Draws, Run, unchained
+from fiscalvar.inference.run import Draws, Run
 from fiscalvar.models.blanchard_perotti.diagnostics import FirstStage, series_flags
 from fiscalvar.models.blanchard_perotti.model import impacts, measured_elasticity, unit_slopes
+from fiscalvar.models.blanchard_perotti.shortcut import KnownElasticity, MeasuredElasticity
 from fiscalvar.models.conjugate import ConjugateScheme
 from fiscalvar.models.evidence.instrument_series import DIMS, PRIORS, InstrumentSeries, surprises
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.instrumented import check_order, elasticities
 from fiscalvar.models.linear import Classical, propagate_residuals
 from fiscalvar.models.priors import Prior
-from fiscalvar.models.shortcuts.reduced_form import reduced_posterior
 from fiscalvar.models.var.foreign import domestic_covariance, require_domestic
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Multiplier, is_ratio
@@ -207,59 +208,12 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         for name, value in self.identify(pt, sample, parameters).items():
             pm.Deterministic(name, value, dims=self.dims[name])
 
-    def shortcut(self, sample: Sample, run: Run) -> Draws | None:
-        if (column := self._instrument) is None:
-            return super().shortcut(sample, run)
-        if not self.conjugate or set(self.priors) & set(PRIORS):
-            return None
-        reduced = reduced_posterior(self.var, sample, self.all_priors(), run)
-        drawn = reduced.draw(run.draws)
-        factor = drawn.pop("factor")
-        drawn["covariance"] = factor @ factor.mT
-        drawn |= InstrumentSeries(sample, column).draw(drawn["coefficients"], run.rng)
-        posterior = self.labelled(sample, drawn | self.identify(np, sample, drawn))
-        return Draws(posterior, reduced.method, reduced.independent)
-
-    def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
-        series = super().log_likelihood(sample, posterior)
-        if series is None or (column := self._instrument) is None:
-            return series
-        return series + InstrumentSeries(sample, column).log_likelihood(unchained(posterior))
-
-    def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
-        if (column := self._instrument) is None:
-            return super().observed(sample, posterior)
-        return np.c_[sample.y, InstrumentSeries(sample, column).values]
-
-    def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray] | None:
-        if self._instrument is None:
-            return super().log_prior(sample, posterior)
-        if not self.conjugate or set(self.priors) & set(PRIORS):
-            return None
-        flat = np.zeros(posterior.sizes["chain"] * posterior.sizes["draw"])
-        return self.var.log_prior(sample, self.all_priors(), posterior) | dict.fromkeys(
-            PRIORS, flat
-        )
-
-    def prior_draws(
-        self, sample: Sample, rng: np.random.Generator, size: int
-    ) -> dict[str, np.ndarray]:
-        """Those of a conjugate scheme hold for this `identification` too."""
-        return super().prior_draws(sample, rng, size)
-
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         residuals, column = self.var.draw_residuals(sample, parameters, rng), self._instrument
         columns = {} if column is None else {column: surprises(residuals, parameters, rng)}
         return propagate_residuals(sample, parameters, residuals), columns
-
-    def latent(self, sample: Sample, posterior: xr.Dataset) -> xr.Dataset:
-        if not self._uncertain or "elasticity" in posterior:
-            return posterior
-        implied = self.quantities(sample, posterior)["output_elasticity"]
-        own = implied.sel(shock=list(self._uncertain)).rename(shock="uncertain_tax")
-        return posterior.assign(elasticity=own)
 
     def estimate(self, sample: Sample, run: Run) -> Draws:
         def estimate(fits: Replicates) -> dict[str, np.ndarray]:
@@ -318,6 +272,11 @@ class BlanchardPerotti(Classical, ConjugateScheme):
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         return [stage.table()] if (stage := self._first_stage(fit.sample)) else []
+
+    def shortcut(self, sample: Sample) -> Shortcut:
+        if self._instrument is None:
+            return KnownElasticity(self, sample)
+        return MeasuredElasticity(self, sample, InstrumentSeries(sample, self._instrument))
 
     def assumptions(self) -> str:
         if self._instrument is not None:

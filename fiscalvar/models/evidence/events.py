@@ -142,6 +142,14 @@ class ProxyOptions(Spec):
                 )
 
 
+class EventVariance(ProxyOptions):
+    """The options of a likelihood that may know that events are large."""
+
+    event_variance: bool = False
+    """Give the proxied shocks a standard deviation of their own, `event_scale`, in event periods.
+    The residuals of those periods then help to identify them."""
+
+
 def _require_events(name: str, count: int, sample: Sample, span: str) -> None:
     if count >= LEAST_EVENTS:
         return

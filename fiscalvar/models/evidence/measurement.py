@@ -11,7 +11,7 @@ their reliability. So the prior does not drift with the number of variables or t
 `event_scale` where D_t = 1.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,55 +25,32 @@ from fiscalvar.models.distributions import (
     unit_vectors,
     whiten,
 )
-from fiscalvar.models.evidence.events import Events
+from fiscalvar.models.errors.likelihood import LargerShocks
 from fiscalvar.models.evidence.observation import larger_in_events, observe_proxies
+from fiscalvar.models.evidence.proxies import Proxies
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.var.foreign import domestic_weights
-from fiscalvar.models.var.spec import VAR
-from fiscalvar.models.var.statement import observe_series, regression_mean, var_prior
 
 
-def statement(
-    var: VAR,
-    sample: Sample,
-    events: Events,
-    sizes: np.ndarray,
-    priors: Mapping[str, Prior],
-    coords: Mapping[str, Any],
-    identify: Callable[[Any, Any], dict[str, Any]],
-) -> pm.Model:
-    """`sizes` (p,) are the proxies' typical events. `identify` scales and orders the shocks."""
-    with pm.Model(coords=coords) as model:
-        coefficients, covariance = var_prior(var, sample, priors)
-        direction, larger = _directions(events, covariance), None
-        if "event_scale" in priors:
-            larger = larger_in_events(events, priors, _weights(covariance, direction))
-        residuals = observe_series(
-            var, sample, priors, regression_mean(sample, coefficients), covariance, larger
-        )
-        weights = measurement(sample, events, sizes, priors, covariance, residuals, direction)
-        impacts = identify(covariance, weights)
-        pm.Deterministic("impact", impacts["impact"], dims=("variable", "shock"))
-        pm.Deterministic("adjusted_impact", impacts["adjusted_impact"], dims="shock")
-    return model
+def larger_shocks(
+    proxies: Proxies, sample: Sample, priors: Mapping[str, Prior], covariance: Any
+) -> LargerShocks | None:
+    """Add V. Return the shocks that it makes, if they have a size of their own in events."""
+    direction = _directions(proxies, covariance)
+    if not proxies.event_variance:
+        return None
+    return larger_in_events(proxies.events(sample), priors, _weights(covariance, direction))
 
 
 def measurement(
-    sample: Sample,
-    events: Events,
-    sizes: np.ndarray,
-    priors: Mapping[str, Prior],
-    covariance: Any,
-    residuals: Any,
-    direction: Any = None,
+    proxies: Proxies, sample: Sample, priors: Mapping[str, Prior], covariance: Any, residuals: Any
 ) -> Any:
-    """Observe `proxy` and `event`. Return the weights (n, k) of the residuals in the shocks.
-    V is added too, unless it is given as `direction`."""
-    direction = _directions(events, covariance) if direction is None else direction
-    sizes = pm.Data("proxy_size", sizes, dims="proxy_name")
+    """Observe `proxy` and `event`. Return the weights (n, k) of the residuals in the shocks."""
+    events, direction = proxies.events(sample), _directions(proxies, covariance)
+    sizes = pm.Data("proxy_size", proxies.sizes(sample), dims="proxy_name")
     signal, noise = _one_proxy(priors) if len(events.names) == 1 else _several(priors)
     signal, noise = signal * sizes, noise * pt.outer(sizes, sizes)
-    if "event_scale" in priors:  # Reliability is that of the shocks as they are in events.
+    if proxies.event_variance:  # Reliability is that of the shocks as they are in events.
         signal = signal / pm.modelcontext(None)["event_scale"]
 
     shocks = whiten(residuals, covariance) @ direction
@@ -85,14 +62,15 @@ def measurement(
     return weights
 
 
-def _directions(events: Events, covariance: Any) -> Any:
-    """V (n, k). With foreign variables, it is uniform among the shocks that do not move those."""
-    coords = pm.modelcontext(None).coords
+def _directions(proxies: Proxies, covariance: Any) -> Any:
+    """V (n, k), from the model's `direction`, which is added if it has none yet. With foreign
+    variables, V is uniform among the shocks that do not move those."""
+    model, one = pm.modelcontext(None), len(proxies.columns) == 1
+    coords = model.coords
     rows = "domestic_variable" if "domestic_variable" in coords else "variable"
-    if len(events.names) == 1:
-        direction = unit_vectors("direction", [rows])[:, None]
-    else:
-        direction = unit_vectors("direction", [rows, "eigenvalue"])
+    if "direction" not in model.named_vars:
+        unit_vectors("direction", [rows] if one else [rows, "eigenvalue"])
+    direction = model["direction"][:, None] if one else model["direction"]
     if rows == "variable":
         return direction
     at_home = domestic_weights(pt, covariance, ~np.isin(coords["variable"], coords[rows]))

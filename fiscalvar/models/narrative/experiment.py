@@ -145,7 +145,7 @@ def _artificial(
         return values, columns[scheme.proxy_columns[0]]
     size = len(parameters["coefficients"])
     residuals, rows, signs = resample(original(sample).residuals[0], scheme, rng, size)
-    proxy = scheme.proxy_events(sample).filled[rows, 0] * signs
+    proxy = scheme.measurement.events(sample).filled[rows, 0] * signs
     return propagate_residuals(sample, parameters, residuals), proxy
 
 

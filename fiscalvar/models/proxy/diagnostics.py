@@ -1,6 +1,6 @@
 """How strong and how predictable the proxies are."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import WeakProxyWarning
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.bootstrap import least_squares
+from fiscalvar.models.evidence.events import Events
 from fiscalvar.models.foresight import foresight_p_value
 from fiscalvar.models.instrumented import selector
 from fiscalvar.models.proxy.proxy_sample import ProxySample
@@ -16,12 +17,11 @@ from fiscalvar.models.proxy.proxy_sample import ProxySample
 WEAK_F, WEAK_RELIABILITY = 10.0, 0.2
 
 
-def _first_stage(evidence: ProxySample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _first_stage(
+    sample: Sample, events: Events, variables: Sequence[str], coefficients: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The proxied residuals (T, k), the proxies (T, p) and the events, where known."""
-    sample = evidence.sample
-    events = evidence.events
-    residuals = sample.y - sample.x @ evidence.coefficients
-    own = residuals @ selector(sample, list(evidence.proxies))
+    own = (sample.y - sample.x @ coefficients) @ selector(sample, variables)
     return own[events.known], events.filled[events.known], events.occurred[events.known]
 
 
@@ -61,7 +61,9 @@ def table(evidence: ProxySample) -> pd.DataFrame:
     R² takes the residual's variance about zero, its known mean, as Mertens and Ravn (2013) do.
     """
     sample = evidence.sample
-    residuals, proxies, occurred = _first_stage(evidence)
+    residuals, proxies, occurred = _first_stage(
+        sample, evidence.events, list(evidence.proxies), evidence.coefficients
+    )
     events = evidence.events
     rows = []
     for own, (variable, columns) in zip(residuals.T, evidence.proxies.items(), strict=True):
@@ -86,9 +88,10 @@ def table(evidence: ProxySample) -> pd.DataFrame:
     return pd.DataFrame(rows).set_index("proxy")
 
 
-def weakness(evidence: ProxySample, fit: Fit) -> Iterator[WeakProxyWarning]:
+def weakness(fit: Fit, events: Events, variables: Sequence[str]) -> Iterator[WeakProxyWarning]:
     """A warning if the weakest first stage (Cragg and Donald) or reliability is low."""
-    residuals, proxies, _ = _first_stage(evidence)
+    coefficients = fit.scheme.var.conjugate_posterior(fit.sample).mean
+    residuals, proxies, _ = _first_stage(fit.sample, events, variables, coefficients)
     y, count = _centred(residuals), proxies.shape[1]
     errors = least_squares(_centred(proxies), y)[1]
     ratios = np.linalg.eigvals(np.linalg.solve(errors.T @ errors, y.T @ y)).real
@@ -102,7 +105,7 @@ def weakness(evidence: ProxySample, fit: Fit) -> Iterator[WeakProxyWarning]:
     if least < WEAK_RELIABILITY:
         failed.append(f"reliability is {least:.2f}, below the bar of {WEAK_RELIABILITY:g}")
     # A proxy that demeaning has emptied has a warning of its own, which names the mend.
-    if failed and not evidence.events.emptied:
+    if failed and not events.emptied:
         lead = "The proxy is" if count == 1 else "In their weakest direction, the proxies are"
         yield WeakProxyWarning(
             f"{lead} weak: {', and '.join(failed)}. "

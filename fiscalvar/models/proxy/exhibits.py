@@ -10,11 +10,11 @@ import xarray as xr
 from fiscalvar.errors import Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import flat
+from fiscalvar.models.evidence.proxies import is_scaled
 from fiscalvar.models.exhibits import Bands, Densities, Exhibit, Table
 from fiscalvar.models.foresight import foresight_table
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy import diagnostics, robustness
-from fiscalvar.models.proxy.pointwise import is_scaled
 from fiscalvar.models.proxy.proxy_sample import ProxySample
 
 _HEADINGS = {

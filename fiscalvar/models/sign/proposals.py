@@ -1,6 +1,7 @@
 """Draws of everything but the shocks that signs identify: the reduced form and proxied shocks."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,12 +9,12 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.inference.diagnostics import convergence_flags, describe
 from fiscalvar.inference.run import CHAINS, Run, flat, unchained
+from fiscalvar.models.instrumented import from_span
 from fiscalvar.models.linear import VARScheme
 from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.shortcuts.reduced_form import ReducedPosterior
 from fiscalvar.models.shortcuts.rejection import Arrays, Source
 from fiscalvar.models.var.foreign import domestic_weights
-from fiscalvar.models.var.spec import VAR
 
 _REMADE = ("covariance", "impact", "adjusted_impact")
 _SHORTEST_RUN = 4000
@@ -45,13 +46,15 @@ def of_scheme(scheme: VARScheme, drawn: Arrays) -> Arrays:
     return arrays
 
 
-def rough(var: VAR, proxy: ProxySVAR | None, sample: Sample, rng: np.random.Generator) -> Source:
-    """Draws near the posterior that need no chains, from which chains can start."""
+def rough(scheme: Any, sample: Sample, rng: np.random.Generator) -> Source:
+    """Draws near a sign scheme's posterior that need no chains, from which chains can start."""
+    var, proxies = scheme.var, scheme.measurement
     form = var.restricted(sample, var.approximate_posterior(sample))
-    if proxy is None:
+    if proxies is None:
         return lambda size: unidentified(*form.draw(rng, size))
-    first = [proxy.proxy_columns.index(columns[0]) for columns in proxy.proxies.values()]
-    readings = proxy.proxy_events(sample).filled[:, first]
+    first = [proxies.columns.index(columns[0]) for columns in scheme.proxies.values()]
+    readings = proxies.events(sample).filled[:, first]
+    keys = var.foreign_mask, list(scheme.proxies), scheme.order
 
     def source(size: int) -> Arrays:
         arrays = unidentified(*form.draw(rng, size))
@@ -62,8 +65,8 @@ def rough(var: VAR, proxy: ProxySVAR | None, sample: Sample, rng: np.random.Gene
         whiten = at_home @ np.linalg.inv(np.linalg.cholesky(at_home.mT @ covariance @ at_home)).mT
         direction, upper = np.linalg.qr(whiten.mT @ moments)
         direction *= np.sign(upper.diagonal(axis1=1, axis2=2))[:, None]
-        impact = proxy.identified(np, sample, covariance, whiten @ direction)["impact"]
-        free = direction[..., 0] if len(proxy.proxy_columns) == 1 else direction
+        impact = from_span(np, sample, covariance, whiten @ direction, *keys)["impact"]
+        free = direction[..., 0] if len(proxies.columns) == 1 else direction
         return arrays | {"rotation": np.linalg.solve(factor, impact), "direction": free}
 
     return source

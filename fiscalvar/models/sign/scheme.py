@@ -15,10 +15,12 @@ from fiscalvar._spec import Names, Number, Whole, require, within
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
-from fiscalvar.inference.run import Draws, Run, Sampling, flat
-from fiscalvar.models.errors.gaussian import Mahalanobis
+from fiscalvar.fit.shortcut import Shortcut
+from fiscalvar.inference.run import Draws, Run, Sampling
 from fiscalvar.models.evidence.events import ProxyOptions
-from fiscalvar.models.evidence.reliability import Reliability
+from fiscalvar.models.evidence.proxies import DIMS as PROXY_DIMS
+from fiscalvar.models.evidence.proxies import TUNING, Proxies
+from fiscalvar.models.evidence.reliability import Reliability, check_once
 from fiscalvar.models.evidence.signs import narrative
 from fiscalvar.models.evidence.signs.checks import (
     check_errors,
@@ -26,23 +28,22 @@ from fiscalvar.models.evidence.signs.checks import (
     twin_flags,
     uncorrelated_with,
 )
-from fiscalvar.models.evidence.signs.restrictions import Restrictions, free_basis
+from fiscalvar.models.evidence.signs.restrictions import Restrictions
 from fiscalvar.models.evidence.signs.shocks import SignShock
 from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.instrumented import check_proxied, from_span
 from fiscalvar.models.linear import VARScheme, propagate_residuals
 from fiscalvar.models.long_run import long_run_flags
 from fiscalvar.models.priors import Prior
-from fiscalvar.models.proxy.scheme import ProxySVAR
-from fiscalvar.models.recursive import Recursive
-from fiscalvar.models.shortcuts.reduced_form import reduced_posterior
-from fiscalvar.models.shortcuts.rejection import Arrays, Source, accept
+from fiscalvar.models.proxy.diagnostics import weakness
+from fiscalvar.models.shortcuts.rejection import accept
 from fiscalvar.models.sign import diagnostics, model, ordered, proposals
 from fiscalvar.models.sign.bounds import Measure, Request, robust_bounds
+from fiscalvar.models.sign.shortcut import SignShortcut
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.impulse import Shock
 
 _FOR_PROXIES = (*ProxyOptions.model_fields, "order", "reliability")
-_HOW = {"rejection": "rejection by weighted search", "penalty": "exact least penalty"}
 _STARTS = 64  # the admissible draws sought for the start of the model
 
 
@@ -55,8 +56,8 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     type_name: ClassVar[str] = "sign"
     title: ClassVar[str] = "Sign restrictions"
-    dims: ClassVar[dict[str, tuple[str, ...]]] = ProxySVAR.dims | dict.fromkeys(
-        ordered.OUTCOMES, ("restricted_shock",)
+    dims: ClassVar[dict[str, tuple[str, ...]]] = (
+        VARScheme.dims | PROXY_DIMS | dict.fromkeys(ordered.OUTCOMES, ("restricted_shock",))
     )
 
     shocks: dict[str, SignShock]
@@ -77,12 +78,15 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.proxy_scheme is None:
+        if self.proxies:
+            check_proxied(self.var, self.proxies, self.order)
+            check_once(self.reliability, self.priors)
+        else:
             for key, _ in self.__repr_args__():
                 if key in _FOR_PROXIES:
                     hint = " A zero restriction is the key zero of a shock" * (key == "zeros")
                     raise ValueError(f"{key} applies only together with proxies.{hint}")
-        elif len(self.proxies) > 1 and not self.order:
+        if len(self.proxies) > 1 and not self.order:
             raise ValueError(
                 "several proxied shocks must be uncorrelated here, which takes a recursive order "
                 f"among them: set order, such as {list(self.proxies)}"
@@ -99,20 +103,9 @@ class SignSVAR(ProxyOptions, VARScheme):
         return self
 
     @property
-    def proxy_scheme(self) -> ProxySVAR | None:
-        if not self.proxies:
-            return None
-        options = {key: getattr(self, key) for key in _FOR_PROXIES}
-        return ProxySVAR(self.var, proxies=self.proxies, priors=self._other_priors, **options)
-
-    @property
-    def _unrestricted(self) -> VARScheme:
-        """The scheme whose posterior the restrictions cut down. Any identifies the VAR alone."""
-        return self.proxy_scheme or Recursive(self.var, priors=self._other_priors)
-
-    @property
-    def _other_priors(self) -> dict[str, Any]:
-        return {name: prior for name, prior in self.priors.items() if name != "directions"}
+    def measurement(self) -> Proxies | None:
+        columns = [column for columns in self.proxies.values() for column in columns]
+        return Proxies(self, columns, len(self.proxies), self.reliability) if columns else None
 
     @property
     def _drawn(self) -> dict[str, SignShock]:
@@ -122,8 +115,13 @@ class SignSVAR(ProxyOptions, VARScheme):
     def shock_names(self) -> list[str]:
         return [*self.proxies, *self._drawn]
 
+    def sources(self) -> Iterable[str]:
+        return self.measurement.sources(self.var.variables) if self.measurement else ()
+
     def prepare(self, frame: pd.DataFrame) -> Sample:
-        sample = self.proxy_scheme.prepare(frame) if self.proxy_scheme else super().prepare(frame)
+        sample = super().prepare(frame)
+        if self.measurement:
+            sample = sample.with_flags(self.measurement.check(sample))
         self.restrictions(sample)  # checks the dates and horizons
         return sample.with_flags(twin_flags(self._drawn))
 
@@ -135,7 +133,7 @@ class SignSVAR(ProxyOptions, VARScheme):
         return shocks
 
     def coords(self, sample: Sample) -> dict[str, Any]:
-        measured = self.proxy_scheme.coords(sample) if self.proxy_scheme else {}
+        measured = self.measurement.coords() if self.measurement else {}
         return measured | super().coords(sample) | {"restricted_shock": list(self._drawn)}
 
     def restrictions(self, sample: Sample, *, dates: bool = True) -> Restrictions:
@@ -143,7 +141,9 @@ class SignSVAR(ProxyOptions, VARScheme):
         return Restrictions(shocks, sample, self.proxies, self.var.foreign)
 
     def default_priors(self) -> dict[str, Prior]:
-        priors = self._unrestricted.default_priors()
+        priors = super().default_priors()
+        if self.measurement:
+            priors |= self.measurement.default_priors()
         if self.method == "penalty":
             return priors
         note = "made orthonormal: a uniform rotation, cut down by the restrictions"
@@ -157,16 +157,16 @@ class SignSVAR(ProxyOptions, VARScheme):
 
         factor, priors = pt.linalg.cholesky(covariance), self.all_priors()
         restrictions, proxied = self.restrictions(sample), factor[:, :0]
-        if (proxy := self.proxy_scheme) is not None:
+        if self.measurement:
             from fiscalvar.models.evidence.measurement import measurement
 
-            seen = proxy.proxy_events(sample), proxy.proxy_sizes(sample)
-            weights = measurement(sample, *seen, priors, covariance, residuals)
-            impact = proxy.identified(pt, sample, covariance, weights)["impact"]
+            weights = measurement(self.measurement, sample, priors, covariance, residuals)
+            keys = self.var.foreign_mask, list(self.proxies), self.order
+            impact = from_span(pt, sample, covariance, weights, *keys)["impact"]
             proxied = pt.linalg.solve_triangular(factor, impact, lower=True)
         features = model.features_of(restrictions, coefficients, factor, residuals)
         if self.method == "penalty":
-            least = partial(ordered.in_turn, restrictions, *self._penalty_terms(sample))
+            least = partial(ordered.in_turn, restrictions, *self.penalty_terms(sample))
             rotation = model.by_penalty(least, features, proxied)
         else:
             prior = priors["directions"]
@@ -180,7 +180,7 @@ class SignSVAR(ProxyOptions, VARScheme):
         stated = super().statement(sample)
         if self.method == "rejection":
             run, restrictions = Run(Sampling()), self.restrictions(sample)
-            source = proposals.rough(self.var, self.proxy_scheme, sample, run.rng)
+            source = proposals.rough(self, sample, run.rng)
             found = accept(restrictions, source, run, _STARTS, self.max_tries)[0]
             rotation, k = found["rotation"], len(self.shock_names)
             listed = [restrictions.positions[name] for name in self._drawn]
@@ -195,145 +195,42 @@ class SignSVAR(ProxyOptions, VARScheme):
         from fiscalvar.inference.nuts import sample_model
 
         if self.method == "penalty":
-            return sample_model(model, run, **self._unrestricted.tuning)
+            return sample_model(model, run, **(TUNING if self.proxies else {}))
         draws = sample_model(model, run, tune=2000, walls=True)
         # `latent` finds the directions again, free of a length and a sign that mean nothing.
         idle = ["directions"] * (run.model is None and "directions" not in self.priors)
         posterior = draws.posterior.drop_vars([*idle, "admissible"], errors="ignore")
         return replace(draws, posterior=posterior)
 
-    def shortcut(self, sample: Sample, run: Run) -> Draws | None:
-        if "directions" in self.priors:
-            return None
-        how = _HOW[self.method]
-        if self.conjugate and not self.proxies:
-            reduced = reduced_posterior(self.var, sample, self.all_priors(), run)
-            arrays, facts = self.identify(sample, proposals.of_var(reduced), run, run.draws)
-            # Each Markov chain's draws go side by side again, so that R-hat compares the chains.
-            order = np.argsort(arrays.pop("chain"), kind="stable")
-            if reduced.independent:
-                return Draws(self.labelled(sample, arrays), how, facts=facts)
-            posterior = self.labelled(sample, {name: each[order] for name, each in arrays.items()})
-            return Draws(posterior, f"{reduced.method}, then {how}", False, facts=facts)
-        chains = proposals.Chains(self._unrestricted, sample, run)
-        arrays, facts = self.identify(sample, chains, run, run.draws)
-        diverging = {"diverging": arrays.pop("diverging")} if "diverging" in arrays else {}
-        stats = self.labelled(sample, diverging) if diverging else None
-        method = f"{chains.method}, then {how}"
-        posterior = self.labelled(sample, arrays)
-        return Draws(posterior, method, False, stats, facts=facts, flags=chains.flags)
-
-    def latent(self, sample: Sample, posterior: xr.Dataset) -> xr.Dataset:
-        posterior = self._unrestricted.latent(sample, posterior)
-        if self.method == "penalty" or "directions" in self.priors:
-            return posterior
-        factor = np.linalg.cholesky(flat(posterior.covariance))
-        rotation = np.linalg.solve(factor, flat(posterior.impact))
-        if self.restrictions(sample).episodes:  # Nothing that a fit reports reads these columns.
-            unnamed = free_basis(rotation, np.random.default_rng(0))[0]
-            rotation = np.concatenate([rotation, unnamed], axis=2)
-        directions = rotation[..., len(self.proxies) :]
-        shaped = directions.reshape(*posterior.impact.shape[:2], *directions.shape[1:])
-        return posterior.assign(directions=(("chain", "draw", "variable", "drawn_shock"), shaped))
-
-    def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
-        self._refuse_dates()
-        return self._unrestricted.log_likelihood(sample, posterior)
-
-    def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
-        return None if self.proxies else sample.y
-
-    def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray] | None:
-        self._refuse_dates()
-        if self.proxies or "directions" in self.priors:
-            return None
-        found = self._unrestricted.log_prior(sample, posterior)
-        if found is None or self.method == "penalty":
-            return found
-        if any(len(each.zeros) for each in self.restrictions(sample).drawn):
-            return None
-        directions = flat(self.latent(sample, posterior).directions)
-        uniform = self.all_priors()["directions"].log_density(directions).sum(axis=(1, 2))
-        return found | {"directions": uniform, "restrictions": np.zeros(len(uniform))}
-
-    def _refuse_dates(self) -> None:
-        if any(shock.dates for shock in self.shocks.values()):
-            raise Undefined(
-                "dated restrictions let the data of their periods rule parameters out, so the "
-                "density does not part into a prior and a likelihood that can be reweighted."
-            )
-
     def facts(self, fit: Fit) -> dict[str, float | str]:
         return super().facts(fit) | diagnostics.penalty_facts(fit.posterior)
 
-    def identify(
-        self, sample: Sample, source: Source, run: Run, draws: int, *, dates: bool = True
-    ) -> tuple[Arrays, dict[str, float | str]]:
-        """The parameters (draws, ...) that the restrictions make of `source`, and facts on how."""
-        restrictions = self.restrictions(sample, dates=dates)
-        facts: dict[str, float | str] = {}
-        if self.method == "penalty":
-            arrays = source(draws)
-            arrays |= ordered.choose(restrictions, *self._penalty_terms(sample), arrays)
-            rotation = arrays.pop("rotation")
-        else:
-            arrays, facts = accept(restrictions, source, run, draws, self.max_tries)
-            order = [restrictions.positions[name] for name in self.shock_names]
-            rotation = arrays.pop("rotation")[..., order]
-        factor = arrays.pop("factor")
-        return arrays | {"covariance": factor @ factor.mT, "impact": factor @ rotation}, facts
-
-    def _penalty_terms(self, sample: Sample) -> tuple[dict[str, list[str]], np.ndarray]:
+    def penalty_terms(self, sample: Sample) -> tuple[dict[str, list[str]], np.ndarray]:
         """The shocks to which each is orthogonal, and the scale of each variable's responses."""
         partners = uncorrelated_with(self._drawn, list(self.proxies))
         return partners, ordered.response_scales(sample, self.scales)
-
-    def prior_draws(self, sample: Sample, rng: np.random.Generator, size: int) -> Arrays:
-        self.require_proper_prior()
-        if self.method == "penalty" and len(self.scales) < len(sample.names):
-            raise Undefined("a prior must not depend on the data: give scales for all variables.")
-        if "directions" in self.priors:
-            raise Undefined("only uniform directions can be drawn behind the restrictions.")
-        run, scheme = Run(Sampling(seed=int(rng.integers(2**63)))), self._unrestricted
-
-        def source(count: int) -> Arrays:
-            return proposals.of_scheme(scheme, scheme.prior_draws(sample, rng, count))
-
-        # Resampling is exact only in a large pool, and leaves repeats side by side.
-        pool = max(4 * size, 400)
-        arrays = self.identify(sample, source, run, pool, dates=False)[0]
-        chosen = rng.permutation(pool)[:size]
-        return {name: array[chosen] for name, array in arrays.items()}
 
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         dated = any(shock.dates for shock in self.shocks.values())
-        if self.proxy_scheme is not None:
-            if dated:
-                raise Undefined("data cannot be simulated with both proxies and dated shocks.")
-            return self.proxy_scheme.generate(sample, parameters, rng)
+        if dated and self.measurement:
+            raise Undefined("data cannot be simulated with both proxies and dated shocks.")
         residuals = self.var.draw_residuals(sample, parameters, rng)
+        if self.measurement:
+            residuals, columns = self.measurement.simulate(residuals, parameters, rng)
+            return propagate_residuals(sample, parameters, residuals), columns
         if dated:
             if parameters["impact"].shape[1:] != (
                 shape := (len(sample.names), len(self.shock_names))
             ):
                 raise InputError(f"impact must have a column for each shock: the shape {shape}.")
-            restrictions = self.restrictions(sample)
-            told = narrative.residuals_as_told(restrictions, self.shock_names, parameters, rng)
-            if (
-                self.var.error_distribution.scaled
-            ):  # What is told of a period bears not on its size.
-                sizes = (
-                    Mahalanobis.of(each, parameters["covariance"]).squares
-                    for each in (residuals[:, restrictions.dates], told)
-                )
-                told *= np.sqrt(np.divide(*sizes))[..., None]
-            residuals[:, restrictions.dates] = told
+            told = self.restrictions(sample), self.shock_names, self.var.error_distribution
+            residuals = narrative.as_told(*told, residuals, parameters, rng)
         return propagate_residuals(sample, parameters, residuals), {}
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
-        measured = self.proxy_scheme.measured(sample, posterior) if self.proxy_scheme else {}
+        measured = self.measurement.quantities(sample, posterior) if self.measurement else {}
         return measured | diagnostics.output_elasticity(
             self.named_shocks(sample), sample, posterior
         )
@@ -342,10 +239,8 @@ class SignSVAR(ProxyOptions, VARScheme):
         yield from diagnostics.flags(fit)
         if lasting := [name for shock in self.shocks.values() for name in shock.in_the_long_run]:
             yield from long_run_flags(fit, dict.fromkeys(lasting))
-        if (proxy := self.proxy_scheme) is not None:
-            own = fit.posterior.sel(shock=list(self.proxies))
-            draws = replace(fit.draws, posterior=own)
-            yield from proxy.flags(replace(fit, scheme=proxy, draws=draws))
+        if self.measurement:
+            yield from weakness(fit, self.measurement.events(fit.sample), list(self.proxies))
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         said = diagnostics.restrictions_table(self.shocks, self.proxies, fit.sample)
@@ -366,6 +261,9 @@ class SignSVAR(ProxyOptions, VARScheme):
             raise Undefined("an edited model may admit other rotations than the scheme does.")
         return robust_bounds(fit, self.restrictions(fit.sample), measure, Request(**search))
 
+    def shortcut(self, sample: Sample) -> Shortcut:
+        return SignShortcut(self, sample)
+
     def assumptions(self) -> str:
         text = f"Each restricted shock ({', '.join(self.shocks)}) does as its restrictions say. "
         if self.method == "penalty":
@@ -381,4 +279,6 @@ class SignSVAR(ProxyOptions, VARScheme):
                 "All shocks are uncorrelated, and every rotation that meets the restrictions is "
                 "equally likely beforehand. More data do not remove that prior's influence."
             )
-        return text if self.proxy_scheme is None else f"{self.proxy_scheme.assumptions()} {text}"
+        if self.measurement:
+            return f"{self.measurement.assumptions(list(self.proxies))} {text}"
+        return text

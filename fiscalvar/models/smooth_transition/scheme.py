@@ -13,29 +13,27 @@ from fiscalvar._spec import Names, Whole, require
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
-from fiscalvar.inference.run import Draws, Run, in_chains, unchained
+from fiscalvar.fit.shortcut import Shortcut
+from fiscalvar.inference.run import Draws, Run, unchained
 from fiscalvar.models import state_results
 from fiscalvar.models.errors.gaussian import Mahalanobis
 from fiscalvar.models.errors.kinds import ERROR_DIMS
-from fiscalvar.models.evidence.events import Events
+from fiscalvar.models.evidence.events import Events, EventVariance
+from fiscalvar.models.evidence.proxies import Proxies
 from fiscalvar.models.evidence.reliability import (
     Reliability,
-    as_beta,
     check_once,
-    measurement_priors,
 )
 from fiscalvar.models.exhibits import Exhibit
-from fiscalvar.models.linear import VARScheme
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.diagnostics import weakness
-from fiscalvar.models.proxy.event_variance import EventVariance
 from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.recursive import Recursive
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.smooth_transition.chains import chains
 from fiscalvar.models.smooth_transition.dynamics import Dynamics
 from fiscalvar.models.smooth_transition.regression import Regression, Shrinkage, regime_priors
-from fiscalvar.models.smooth_transition.shortcut import Kernel, free_variables
+from fiscalvar.models.smooth_transition.shortcut import RegimeShortcut
 from fiscalvar.models.state_paths import SimulatedState, state_rule
 from fiscalvar.models.transition import (
     REGIMES,
@@ -49,12 +47,11 @@ from fiscalvar.models.transition import (
 from fiscalvar.responses.conversion import Conversion, Multiplier
 from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.impulse import Shock, Size
-from fiscalvar.responses.structure import Structure
 
 _OF_A_PROXY = (*EventVariance.model_fields, "reliability")
 
 
-class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
+class SmoothTransitionVAR(StateOptions, EventVariance, Scheme):
     """A VAR whose lags and covariance move between two regimes with the state of the economy.
 
     With d the state in the period before, the low regime has the weight
@@ -65,7 +62,6 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
 
     type_name: ClassVar[str] = "smooth_transition"
     title: ClassVar[str] = "Smooth-transition VAR"
-    no_foreign: ClassVar[str] = "it does not estimate one linear VAR"
     dims: ClassVar[dict[str, tuple[str, ...]]] = {
         "coefficients": ("regime", "regressor", "variable"),
         "covariance": ("regime", "variable", "other_variable"),
@@ -136,18 +132,15 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
     def required(self) -> tuple[str, ...]:  # type: ignore[override]
         measured = ("shock_weights", "reliability") if self.proxies else ()
         own = [name for name in ("speed", "event_scale") if name in self.default_priors()]
-        return (*VARScheme.required, *measured, *own)
+        return ("coefficients", "covariance", "impact", *measured, *own)
 
     @property
     def _shocks(self) -> list[str]:
         return list(self.proxies or dict.fromkeys([*self.order, *self.var.variables]))
 
     def sources(self) -> Iterable[str]:
-        purged = [name for name in self.purge if name not in self.var.variables]
-        return [*self.proxies.values(), *purged, *self.state_columns()]
-
-    def proxy_events(self, sample: Sample) -> Events:
-        return self.read_events(sample, list(self.proxies.values()))
+        measured = self.measurement.sources(self.var.variables) if self.measurement else ()
+        return [*measured, *self.state_columns()]
 
     def prepare(self, frame: pd.DataFrame) -> Sample:
         sample = self.var.align(frame, self.sources())
@@ -159,12 +152,11 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
             regression.check_regimes()
         if self.generalised:
             self._check_moving(sample)
-        if not self.proxies:
+        if self.measurement is None:
             return sample.with_flags(regression.transition.flags({}))
-        events = self.proxy_events(sample)
-        self.check_quiet_periods(events)
+        events, flags = self.measurement.events(sample), self.measurement.check(sample)
         thin = regression.transition.flags({events.names[0]: events.filled[:, 0] != 0})
-        return sample.with_flags([*self.event_flags(sample, events), *thin])
+        return sample.with_flags([*flags, *thin])
 
     def _check_moving(self, sample: Sample) -> None:
         if state_rule(self.state, sample) is None:
@@ -182,7 +174,11 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
 
     def coords(self, sample: Sample) -> dict[str, Any]:
         states = list(self.transition(sample).states)
-        return super().coords(sample) | {"regime": REGIMES, "state": states, "eigenvalue": [0]}
+        own = {"regressor": sample.regressors, "other_variable": sample.names}
+        own["period"] = list(sample.periods.astype(str))
+        return (
+            super().coords(sample) | own | {"regime": REGIMES, "state": states, "eigenvalue": [0]}
+        )
 
     def regression(self, sample: Sample) -> Regression:
         switching = list(range(len(sample.names) * sample.lags))
@@ -191,97 +187,53 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
         transition = self.transition(sample)
         return Regression(sample, self.var, transition, np.array(switching), self.shrinkage)
 
-    def _dynamics(
+    def dynamics_by_shock(
         self,
         sample: Sample,
         parameters: Mapping[str, np.ndarray],
         transition: Transition | None = None,
     ) -> list[Dynamics]:
-        """Of each shock."""
+        """What the parameters imply, for each shock in turn."""
         own = [sample.names.index(name) for name in self._shocks]
         transition, order = transition or self.transition(sample), () if self.proxies else own
         law = self.var.error_distribution, self.zeros == "censored", self.event_variance
         return [Dynamics(sample, transition, each, parameters, order, *law) for each in own]
 
-    def _events(self, sample: Sample) -> Events | None:
-        return self.proxy_events(sample) if self.proxies else None
+    @property
+    def measurement(self) -> Proxies | None:
+        columns = list(self.proxies.values())
+        return Proxies(self, columns, 1, self.reliability, self.event_variance) if columns else None
 
-    def _proxy_size(self, sample: Sample) -> float:
-        """That of its typical event."""
-        events = self._events(sample)
-        return self.reliability.proxy_sd or (1.0 if events is None else float(events.sizes[0]))
+    def events(self, sample: Sample) -> Events | None:
+        return self.measurement.events(sample) if self.measurement else None
+
+    def proxy_size(self, sample: Sample) -> float:
+        """The size of the proxy's typical event, in its own units. One if there is no proxy."""
+        return float(self.measurement.sizes(sample)[0]) if self.measurement else 1.0
 
     def default_priors(self) -> dict[str, Prior]:
         priors = regime_priors(self.var, self.shrinkage, estimated=self.speed == "estimate")
-        if self.proxies:
-            priors |= measurement_priors(self.reliability, 1, 1, censored=self.zeros == "censored")
-        return priors | self.event_priors()
+        return priors | (self.measurement.default_priors() if self.measurement else {})
 
     def statement(self, sample: Sample) -> Any:
         from fiscalvar.models.smooth_transition.model import statement
 
         regression, own = self.regression(sample), [sample.names.index(k) for k in self._shocks]
         coords = self.model_coords(sample) | {"term": regression.terms, "pair": regression.pairs}
-        proxy = self._events(sample), self._proxy_size(sample)
+        proxy = self.events(sample), self.proxy_size(sample)
         return statement(regression, self.all_priors(), coords, own, *proxy)
 
     def sample_statement(self, sample: Sample, model: Any, run: Run) -> Draws:
         return chains(model, run, estimated=self.speed == "estimate")
 
-    def kernel(self, sample: Sample) -> Kernel | None:
-        """The density with a gradient by hand, under the errors and priors that it knows."""
-        prior = as_beta(self.reliability, self.all_priors()) if self.proxies else self.reliability
-        other = set(self.priors) - {"reliability", "event_probability"}
-        if prior is None or other or self.var.error_distribution.scaled or self.event_variance:
-            return None
-        proxy = self._events(sample), self._proxy_size(sample)
-        return Kernel(self.regression(sample), self.speed == "estimate", prior, *proxy)
-
-    def shortcut(self, sample: Sample, run: Run) -> Draws | None:
-        from fiscalvar.inference.graphs import double_precision
-
-        if (kernel := self.kernel(sample)) is None:
-            return None
-        with double_precision():
-            draws = self.sample_statement(sample, kernel.model(), run)
-        arrays = kernel.parameters(unchained(draws.posterior))
-        arrays |= self.impacts(sample, arrays)
-        if isinstance(linear := self.linear(), ProxySVAR):
-            events = self.proxy_events(sample)
-            occurred = events.occurred[events.known]
-            arrays["event_probability"] = linear.event_probability(occurred, run.rng, run.draws)
-        return replace(draws, posterior=self.labelled(sample, arrays))
-
-    def impacts(self, sample: Sample, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """`impact` and `adjusted_impact` at the named states, from draws of the parameters."""
-        shocks = self._dynamics(sample, arrays)
-        states = list(shocks[0].transition.states.values())
-        impacts, sizes = zip(*(each.impacts(states) for each in shocks), strict=True)
-        return {"impact": np.stack(impacts, axis=2), "adjusted_impact": np.stack(sizes, axis=1)}
-
-    def latent(self, sample: Sample, posterior: xr.Dataset) -> xr.Dataset:
-        if "stacked_coefficients" in posterior:
-            return posterior
-        free = free_variables(
-            self.regression(sample), unchained(posterior), self._proxy_size(sample)
-        )
-        dims = {name: [f"{name}_{i}" for i in range(1, v.ndim)] for name, v in free.items()}
-        found = in_chains(free, dims, {}, posterior.sizes["chain"])
-        return posterior.merge(found.assign_coords(chain=posterior.chain, draw=posterior.draw))
-
-    def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
-        return self._dynamics(sample, unchained(posterior))[0].log_likelihood(self._events(sample))
-
-    def observed(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | None:
-        events = self._events(sample)
-        return sample.y if events is None else np.c_[sample.y, events.observed(self.zeros)]
-
     def distances(self, sample: Sample, posterior: xr.Dataset) -> Mahalanobis:
-        return self._dynamics(sample, unchained(posterior))[0].distances(self._events(sample))
+        return self.dynamics_by_shock(sample, unchained(posterior))[0].distances(
+            self.events(sample)
+        )
 
     def facts(self, fit: Fit) -> dict[str, float | str]:
         fixed = {} if self.speed == "estimate" else self.transition(fit.sample).facts
-        return super().facts(fit) | fixed
+        return self.var.facts(fit.sample, evidence=False) | fixed
 
     def concluded(self, sample: Sample, draws: Draws, run: Run, *, edited: bool) -> Fit:
         fit = super().concluded(sample, draws, run, edited=edited)
@@ -293,12 +245,13 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        self.check_event_scale(parameters)
+        if self.measurement:
+            self.measurement.check_parameters(parameters)
         self.var.check_parameters(parameters)
         if "speed" in parameters and self.speed != "estimate":
             raise InputError('speed applies only to a scheme with speed = "estimate".')
         source = SimulatedState(self, self.state, sample, parameters)
-        dynamics = self._dynamics(sample, parameters, source.transition())[0]
+        dynamics = self.dynamics_by_shock(sample, parameters, source.transition())[0]
         values, proxy, columns = dynamics.simulate(source, rng)
         return values, columns | dict.fromkeys(self.proxies.values(), proxy)
 
@@ -314,7 +267,7 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
     ) -> xr.DataArray:
         given = {"generalised": generalised, "paths": paths}
         spec = self.replace(**{key: value for key, value in given.items() if value is not None})
-        shocks = self._dynamics(sample, unchained(posterior))
+        shocks = self.dynamics_by_shock(sample, unchained(posterior))
         chosen = shocks[0].transition.chosen(states)
         values = list(chosen.values())
         if spec.generalised:
@@ -351,14 +304,15 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
             return "sd"
         return (-1.0 if units.spec.cut else 1.0) / units.cost[own]
 
-    def structure(self, sample: Sample, posterior: xr.Dataset) -> Structure:
-        return Scheme.structure(self, sample, posterior)
-
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         found = {k: posterior[k] for k in ("reliability", "event_scale", "speed") if k in posterior}
-        if self.var.error_distribution.scaled and {"proxy_loading", "noise_sd"} <= set(posterior):
-            dynamics, stated = self._dynamics(sample, unchained(posterior))[0], found["reliability"]
-            shares = dynamics.reliability_in(self.proxy_events(sample))
+        measured = {"proxy_loading", "noise_sd"} <= set(posterior)
+        if self.measurement and measured and self.var.error_distribution.scaled:
+            dynamics, stated = (
+                self.dynamics_by_shock(sample, unchained(posterior))[0],
+                found["reliability"],
+            )
+            shares = dynamics.reliability_in(self.measurement.events(sample))
             found["reliability_in_events"] = stated.copy(data=shares.reshape(stated.shape))
         if self.zeros == "censored" and "event_probability" in posterior:
             found["censoring_probability"] = 1 - posterior.event_probability
@@ -370,15 +324,20 @@ class SmoothTransitionVAR(StateOptions, EventVariance, VARScheme):
         return state_results.summaries(fit, horizon, multipliers)
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
-        if isinstance(linear := self.linear(), ProxySVAR):
-            yield from weakness(linear.evidence(fit.sample), fit)
+        if self.measurement:
+            yield from weakness(fit, self.measurement.events(fit.sample), list(self.proxies))
         if not self.generalised:
-            yield from self._dynamics(fit.sample, unchained(fit.thin(200).posterior))[0].flags()
+            yield from self.dynamics_by_shock(fit.sample, unchained(fit.thin(200).posterior))[
+                0
+            ].flags()
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         transition = self.transition(fit.sample)
         found = state_results.exhibits(fit, self.state, transition, horizon, multipliers)
         return [*found, *([state_results.gain_table(fit)] if self.compare_linear else [])]
+
+    def shortcut(self, sample: Sample) -> Shortcut:
+        return RegimeShortcut(self, sample)
 
     def assumptions(self) -> str:
         after = (

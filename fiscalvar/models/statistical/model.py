@@ -28,7 +28,7 @@ def observe_shocks(
     sample: Sample,
     regimes: np.ndarray,
     priors: Mapping[str, Prior],
-    coefficients: Any,
+    mean: Any,
     covariance: Any,
 ) -> Any:
     """Observe `series` in the current model, and return the residuals (T, n).
@@ -45,7 +45,6 @@ def observe_shocks(
         shape = _breaks(regimes, priors) if by == "breaks" else _volatility(sample, priors)
 
     dims = ("period", "variable")
-    mean = pm.Data("regressors", sample.x, dims=("period", "regressor")) @ coefficients
     observed = pm.Data("observed_series", sample.y, dims=dims)
     law = _student if by == "tails" else _normal
     series = _mixed("series", law, mean, covariance, rotation, shape, observed=observed, dims=dims)

@@ -17,12 +17,13 @@ from fiscalvar.data.files.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
-from fiscalvar.fit.stated import in_label_order
+from fiscalvar.fit.shortcut import Shortcut
 from fiscalvar.inference.run import Draws, Run, flat, unchained
-from fiscalvar.models.evidence.events import Events, ProxyOptions
-from fiscalvar.models.evidence.reliability import Reliability, measurement_priors
+from fiscalvar.models.evidence.events import ProxyOptions
+from fiscalvar.models.evidence.proxies import Proxies
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.linear import DIMS, VARScheme, propagate_residuals
+from fiscalvar.models.posterior import in_label_order
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.statistical import diagnostics, shock_distributions
 from fiscalvar.models.statistical.labels import EACH, in_doubt, relabelled
@@ -37,6 +38,13 @@ _THINNING = 3  # Near two degrees of freedom a variance is barely pinned down, a
 Dates = Annotated[
     tuple[Date, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else (v,))
 ]
+
+
+class _OwnVolatilities(Shortcut):
+    def without_own_scale(self, posterior: xr.Dataset) -> np.ndarray | float:
+        if self.scheme.by != "volatility":
+            return 0.0
+        return shock_distributions.without_own_volatility(self.sample, unchained(posterior))
 
 
 class StatisticalSVAR(ProxyOptions, VARScheme):
@@ -135,22 +143,21 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
     def named_shocks(self, sample: Sample) -> list[Shock]:
         return [Shock(name, name) for name in self.shock_names]
 
+    @property
+    def measurement(self) -> Proxies | None:
+        """The proxies, which may read any mixture of the shocks."""
+        columns = self.proxy_columns
+        return Proxies(self, columns, len(columns)) if columns else None
+
     def sources(self) -> Iterable[str]:
-        return [*self.proxy_columns, *(n for n in self.purge if n not in self.var.variables)]
-
-    def proxy_events(self, sample: Sample) -> Events:
-        return self.read_events(sample, self.proxy_columns)
-
-    def proxy_sizes(self, sample: Sample) -> np.ndarray:
-        """What each proxy is divided by, so that the prior is free of its units."""
-        return self.proxy_events(sample).sizes
+        return self.measurement.sources(self.var.variables) if self.measurement else ()
 
     def prepare(self, frame: pd.DataFrame) -> Sample:
         sample, shrunk = self.var.align(frame, self.sources()), self.var.prior != "flat"
         sample = check_sample(sample, shrunk=shrunk, discounted=self.by != "breaks")
         shock_distributions.check_regimes(sample, self.breaks)
-        if self.proxies:
-            sample = sample.with_flags(self.event_flags(sample, self.proxy_events(sample)))
+        if self.measurement:
+            sample = sample.with_flags(self.measurement.check(sample))
         return sample.with_flags(self._unidentified(sample))
 
     def separation(self, sample: Sample) -> pd.DataFrame:
@@ -175,40 +182,35 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
             "rotation": Prior("UniformDirection", support=None),
             **self._distribution.priors,
         }
-        if count := len(self.proxy_columns):
-            censored = self.zeros == "censored"
-            own |= measurement_priors(Reliability(), count, count, censored=censored)
+        if self.measurement:
+            own |= self.measurement.default_priors()
         return super().default_priors() | own
 
     def coords(self, sample: Sample) -> dict[str, Any]:
         own: dict[str, Any] = {EACH: sample.names}
         if self.breaks:
             own |= shock_distributions.regime_coords(sample.periods, self.breaks)
-        if columns := self.proxy_columns:
-            own |= {"proxy": columns, "other_proxy": columns, "eigenvalue": np.arange(len(columns))}
+        if self.measurement:
+            own |= self.measurement.coords()
         return super().coords(sample) | own
 
     def model_coords(self, sample: Sample) -> dict[str, Any]:
         return super().model_coords(sample) | {EACH: np.arange(len(sample.names))}
 
-    def statement(self, sample: Sample) -> Any:
-        import pymc as pm
-
-        from fiscalvar.models.evidence.measurement import measurement
+    def observe_series(self, sample: Sample, mean: Any, coefficients: Any, covariance: Any) -> Any:
         from fiscalvar.models.statistical.model import observe_shocks
-        from fiscalvar.models.var.statement import var_prior
 
-        priors, regimes = (
-            self.all_priors(),
-            shock_distributions.regimes(sample.periods, self.breaks),
-        )
-        with pm.Model(coords=self.model_coords(sample)) as model:
-            coefficients, covariance = var_prior(self.var, sample, priors)
-            residuals = observe_shocks(self.by, sample, regimes, priors, coefficients, covariance)
-            if self.proxies:  # They may read any mixture of the shocks.
-                events, sizes = self.proxy_events(sample), self.proxy_sizes(sample)
-                measurement(sample, events, sizes, priors, covariance, residuals)
-        return model
+        regimes = shock_distributions.regimes(sample.periods, self.breaks)
+        return observe_shocks(self.by, sample, regimes, self.all_priors(), mean, covariance)
+
+    def identification(
+        self, sample: Sample, coefficients: Any, covariance: Any, residuals: Any
+    ) -> None:
+        """The shocks' distributions have given `impact`. This adds any proxies."""
+        from fiscalvar.models.evidence.measurement import measurement
+
+        if self.measurement:
+            measurement(self.measurement, sample, self.all_priors(), covariance, residuals)
 
     def sample_statement(self, sample: Sample, model: Any, run: Run) -> Draws:
         every = _THINNING if self.by == "tails" else 1
@@ -257,12 +259,9 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
         residuals = shock_distributions.draw_residuals(
             self.by, regimes, len(sample.names), parameters, rng
         )
-        columns = {}
-        if names := self.proxy_columns:
-            proxies = shock_distributions.draw_proxies(residuals, len(names), parameters, rng)
-            if self.zeros == "censored":
-                proxies *= rng.random(proxies.shape[1:]) < parameters["event_probability"][:, None]
-            columns = dict(zip(names, proxies, strict=True))
+        columns: dict[str, np.ndarray] = {}
+        if self.measurement:
+            residuals, columns = self.measurement.simulate(residuals, parameters, rng)
         return propagate_residuals(sample, parameters, residuals), columns
 
     def future_errors(self, sample: Sample, posterior: xr.Dataset) -> FutureErrors:
@@ -273,11 +272,6 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
         if self.by == "breaks":  # The last regime goes on.
             return FutureErrors(impact * np.sqrt(parameters["regime_variance"][:, -1:]))
         return FutureErrors(impact, partial(shock_distributions.future_scales, self.by, parameters))
-
-    def without_own_scale(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray | float:
-        if self.by != "volatility":
-            return 0.0
-        return shock_distributions.without_own_volatility(sample, unchained(posterior))
 
     @property
     def as_var_states(self) -> bool:
@@ -312,6 +306,9 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         return list(diagnostics.exhibits(fit, self.separation(fit.sample), self.proxies))
+
+    def shortcut(self, sample: Sample) -> Shortcut:
+        return _OwnVolatilities(self, sample)
 
     def assumptions(self) -> str:
         text = (

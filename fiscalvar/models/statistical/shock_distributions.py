@@ -13,7 +13,6 @@ from fiscalvar.errors import InputError
 from fiscalvar.models.errors.kinds import ERRORS
 from fiscalvar.models.normal import autoregression
 from fiscalvar.models.priors import POSITIVE, Prior
-from fiscalvar.models.proxy.pointwise import draw_noise
 
 _VOLATILITY = ERRORS["volatility"]
 
@@ -149,14 +148,6 @@ def _student_variances(freedom: np.ndarray, periods: int, rng: np.random.Generat
     """Variances (draws, periods, n) that make normal shocks Student's t, of variance one."""
     by_period = freedom[:, None].repeat(periods, axis=1)
     return (by_period - 2) / rng.chisquare(by_period)
-
-
-def draw_proxies(
-    residuals: np.ndarray, p: int, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
-) -> np.ndarray:
-    """p proxies (p, draws, T), before any censoring."""
-    errors = draw_noise(residuals, p, parameters, rng)
-    return np.moveaxis(residuals @ parameters["loadings"] + errors, -1, 0)
 
 
 def without_own_volatility(sample: Sample, parameters: Mapping[str, np.ndarray]) -> np.ndarray:

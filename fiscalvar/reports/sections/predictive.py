@@ -8,6 +8,7 @@ import xarray as xr
 
 from fiscalvar.errors import Undefined
 from fiscalvar.fit.fit import Fit
+from fiscalvar.fit.shortcut import shortcut_of
 from fiscalvar.inference.run import flat
 from fiscalvar.reports.charts.chart import Chart, Mark
 from fiscalvar.reports.charts.panels import BOTH, band_panel, positions
@@ -27,7 +28,7 @@ def prior_check(fit: Fit, pen: Pen) -> Iterator[Block]:
     if fit.point is None:
         rng = np.random.default_rng(fit.seed)
         yield from _check(
-            fit, fit.scheme.prior_draws(fit.sample, rng, _DRAWS), rng, "the prior", pen
+            fit, shortcut_of(fit.scheme, fit.sample).prior_draws(rng, _DRAWS), rng, "the prior", pen
         )
 
 

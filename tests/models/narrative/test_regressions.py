@@ -158,7 +158,7 @@ def test_the_posterior_is_calibrated_with_debt():
     prior = fv.Minnesota(tightness=1e-4, scales=scales, fixed_sd=0.5)
     scheme = fiscal_economy.scheme(var={"prior": prior}, shock_lags=1)
     sample, rng = scheme.prepare(data), np.random.default_rng(0)
-    truths = scheme.prior_draws(sample, rng, 200)
+    truths = scheme.shortcut(sample).prior_draws(rng, 200)
     values, columns = scheme.generate(sample, truths, rng)
     ranks = []
     for i, truth in enumerate(truths["coefficients"]):

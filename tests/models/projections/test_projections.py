@@ -203,7 +203,7 @@ def test_the_posterior_is_about_calibrated_on_draws_from_the_prior():
     scheme = SMOOTH.replace(prior_sd=0.2, horizon=2)
     template, rng, ranks = scheme.prepare(economy(0, 600, events=1)), np.random.default_rng(0), []
     for seed in range(200):
-        drawn = scheme.prior_draws(template, rng, 1)
+        drawn = scheme.shortcut(template).prior_draws(rng, 1)
         values, columns = scheme.generate(template, drawn, rng)
         frame = scheme.as_data(template, values[0], {k: v[0] for k, v in columns.items()})
         posterior = flat(scheme.fit(frame, draws=400, seed=seed).posterior.coefficients)

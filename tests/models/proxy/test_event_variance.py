@@ -22,7 +22,7 @@ def from_prior(proxies, errors, event_variance):
     data = with_proxies(50)
     data.iloc[20:24, 3:], data.loc["1708Q1":"1709Q4", "m2"] = np.nan, np.nan
     sample = scheme.prepare(data)
-    drawn = scheme.prior_draws(sample, np.random.default_rng(0), 4)
+    drawn = scheme.shortcut(sample).prior_draws(np.random.default_rng(0), 4)
     drawn["coefficients"] = np.tile(var.conjugate_posterior(sample).mean, (4, 1, 1))
     model = scheme.model(data)
     free = labelled(model, {rv.name: drawn[rv.name] for rv in model.free_RVs}, 1)
@@ -35,13 +35,16 @@ def from_prior(proxies, errors, event_variance):
 def test_the_likelihood_by_period_is_the_statements(proxies, errors, event_variance):
     scheme, sample, model, posterior = from_prior(proxies, errors, event_variance)
     stated = groups.log_likelihood(model, posterior, list(sample.periods.astype(str)))
-    assert scheme.log_likelihood(sample, posterior) == pytest.approx(stated)
+    assert scheme.shortcut(sample).log_likelihood(posterior) == pytest.approx(stated)
 
 
 def test_an_event_has_the_covariance_and_the_reliability_that_the_manual_gives():
     scheme, sample, _, posterior = from_prior(ONE, "gaussian", True)
     one = {name: flat(each)[0] for name, each in posterior.items()}
-    events, found = scheme.proxy_events(sample), scheme.log_likelihood(sample, posterior)[0]
+    events, found = (
+        scheme.measurement.events(sample),
+        scheme.shortcut(sample).log_likelihood(posterior)[0],
+    )
     larger = one["covariance"] + (one["event_scale"] ** 2 - 1) * one["impact"] @ one["impact"].T
     signal = (one["loadings"].T @ larger @ one["loadings"]).item()
     variance = signal + one["noise_covariance"].item()

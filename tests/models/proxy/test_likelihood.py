@@ -31,7 +31,7 @@ def density():
 
 def joint_of(data, proxies, **keys):
     scheme = fv.ProxySVAR(VAR, proxies=proxies, demean=False, reliability={"proxy_sd": 1}, **keys)
-    return scheme.joint(scheme.prepare(data))
+    return scheme.shortcut(scheme.prepare(data)).joint()
 
 
 def dense_log_likelihood(joint, data, free):

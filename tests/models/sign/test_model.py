@@ -49,7 +49,7 @@ def test_the_model_finds_the_impact_of_each_draw_of_the_shortcut_again(method):
     }
     scheme, data = fv.SignSVAR(var, shocks=shocks, method=method), plain.short_data(periods=60)
     fit = scheme.fit(data, draws=16)
-    free = scheme.latent(fit.sample, fit.posterior).drop_vars("impact")
+    free = scheme.shortcut(fit.sample).latent(fit.posterior).drop_vars("impact")
     adopted = fv.Fit.from_posterior(scheme, data, xr.DataTree.from_dict({"posterior": free}))
     assert not adopted.edited
     np.testing.assert_allclose(adopted.irf(3), fit.irf(3), atol=1e-7)
@@ -77,7 +77,7 @@ def test_with_a_proxy_it_starts_there_too():
 def test_the_log_densities_are_those_of_the_statement():
     var, data = fv.VAR(plain.NAMES[:2], lags=1, prior=PROPER), plain.short_data(2)
     fit = fv.SignSVAR(var, shocks=SIGNS).fit(data, draws=16)
-    model, posterior = fit.scheme.model(data), fit.scheme.latent(fit.sample, fit.posterior)
+    model, posterior = fit.scheme.model(data), fit.scheme.shortcut(fit.sample).latent(fit.posterior)
     parts = [*model.free_RVs, *model.potentials, model["series"]]
     *priors, series = graphs.log_densities(model, posterior, parts)
     np.testing.assert_allclose(flat(fit.idata.log_likelihood.observations), series)

@@ -155,7 +155,7 @@ def test_ranks_are_uniform_under_a_proper_prior(method):
     if method == "penalty":
         scheme = scheme.replace(method=method, shocks=SIGNS, scales=prior.scales)
     rng, sample = np.random.default_rng(0), scheme.prepare(plain.short_data())
-    truths = scheme.prior_draws(sample, rng, 300)
+    truths = scheme.shortcut(sample).prior_draws(rng, 300)
     ranks = []
     for i, values in enumerate(scheme.generate(sample, truths, rng)[0]):
         try:

@@ -77,22 +77,22 @@ def random_points(kernel, rng, count):
 
 def as_posterior(scheme, sample, points):
     """The kernel's points with every free variable of the statement."""
-    arrays = scheme.kernel(sample).parameters(points)
+    arrays = scheme.shortcut(sample).kernel().parameters(points)
     if scheme.proxies:
         arrays["event_probability"] = np.full(len(points["free"]), 0.3)
-    return scheme.latent(sample, scheme.labelled(sample, arrays, chains=1))
+    return scheme.shortcut(sample).latent(scheme.labelled(sample, arrays, chains=1))
 
 
 @pytest.mark.parametrize("speed", [1.5, "estimate"])
 def test_the_likelihood_of_the_statement_and_of_numpy_is_equation_17(speed):
     scheme = SCHEME.replace(speed=speed)
     sample = scheme.prepare(fv.load("us_fiscal"))
-    points = random_points(scheme.kernel(sample), np.random.default_rng(0), 2)
-    model, posterior = scheme.pymc_model(sample), as_posterior(scheme, sample, points)
+    points = random_points(scheme.shortcut(sample).kernel(), np.random.default_rng(0), 2)
+    model, posterior = scheme.statement(sample), as_posterior(scheme, sample, points)
     assert not model.potentials
     assert {rv.name for rv in model.observed_RVs} == {"series", "proxy", "event"}
     stated = groups.log_likelihood(model, posterior, list(sample.periods.astype(str)))
-    np.testing.assert_allclose(scheme.log_likelihood(sample, posterior), stated, rtol=1e-8)
+    np.testing.assert_allclose(scheme.shortcut(sample).log_likelihood(posterior), stated, rtol=1e-8)
     drawn = one_draw(SimpleNamespace(posterior=posterior))
     np.testing.assert_allclose(stated[0], sum(equation_17(drawn, drawn.get("speed", speed))))
     derived = graphs.named_values(model, posterior, NAMES)
@@ -106,8 +106,10 @@ def test_the_likelihood_of_the_statement_and_of_numpy_is_equation_17(speed):
 def test_other_errors_have_the_densities_of_scipy(errors, event_variance):
     scheme = SCHEME.replace(var=VAR.replace(errors=errors), event_variance=event_variance)
     sample, rng = SCHEME.prepare(fv.load("us_fiscal")), np.random.default_rng(0)
-    assert scheme.kernel(sample) is None
-    posterior = as_posterior(SCHEME, sample, random_points(SCHEME.kernel(sample), rng, 1))
+    assert scheme.shortcut(sample).kernel() is None
+    posterior = as_posterior(
+        SCHEME, sample, random_points(SCHEME.shortcut(sample).kernel(), rng, 1)
+    )
     given = {
         "event_scale": np.array([1.7]),
         "degrees_of_freedom": np.array([3.5]),
@@ -119,20 +121,20 @@ def test_other_errors_have_the_densities_of_scipy(errors, event_variance):
     posterior = posterior.merge(scheme.labelled(sample, own, chains=1))
     posterior["proxy_loading"] = posterior.proxy_loading / posterior.get("event_scale", 1)
     periods = list(sample.periods.astype(str))
-    stated = groups.log_likelihood(scheme.pymc_model(sample), posterior, periods)
+    stated = groups.log_likelihood(scheme.statement(sample), posterior, periods)
     drawn = one_draw(SimpleNamespace(posterior=posterior))
     np.testing.assert_allclose(stated[0], sum(equation_17(drawn, 1.5)))
     if errors == "volatility":  # NumPy's takes a period's scale from its neighbours alone.
         posterior["volatility_innovation"] = 1e-6 + 0 * posterior.volatility_innovation
         posterior["log_variance"] = 0 * posterior.log_variance
-        stated = SCHEME.log_likelihood(sample, posterior)
-    np.testing.assert_allclose(scheme.log_likelihood(sample, posterior), stated, rtol=1e-7)
+        stated = SCHEME.shortcut(sample).log_likelihood(posterior)
+    np.testing.assert_allclose(scheme.shortcut(sample).log_likelihood(posterior), stated, rtol=1e-7)
 
 
 def log_volume(scheme, sample, point):
     """What a density in the statement's variables gains in the kernel's: the Jacobian, by finite
     differences, and the density that the kernel gives to the length of the direction."""
-    kernel, step = scheme.kernel(sample), 1e-5
+    kernel, step = scheme.shortcut(sample).kernel(), 1e-5
     moved = np.r_[:12, 15:17]  # all of `free` but the direction; the coefficients are linear
     points = {name: np.repeat(each[None], 28, axis=0) for name, each in point.items()}
     points["free"][:, moved] += step * np.vstack([np.eye(14), -np.eye(14)])
@@ -163,8 +165,8 @@ def log_volume(scheme, sample, point):
 def test_the_kernel_and_the_statement_are_one_density(changes):
     scheme = SCHEME.replace(**changes)
     sample = scheme.prepare(fv.load("us_fiscal"))
-    model, quick = scheme.pymc_model(sample), scheme.kernel(sample).model()
-    points = random_points(scheme.kernel(sample), np.random.default_rng(0), 4)
+    model, quick = scheme.statement(sample), scheme.shortcut(sample).kernel().model()
+    points = random_points(scheme.shortcut(sample).kernel(), np.random.default_rng(0), 4)
     terms = graphs.log_densities(model, as_posterior(scheme, sample, points), model.basic_RVs)
     stated = sum(term.reshape(4, -1).sum(axis=1) for term in terms)
     evaluate, gaps = interpreted(quick, quick.logp()), []
@@ -178,9 +180,9 @@ def test_the_priors_are_those_of_the_manual():
     prior = fv.Minnesota(tightness=0.3, scales={"tax": 2, "spending": 3, "gdp": 1}, fixed_sd=5)
     scheme = SCHEME.replace(var=VAR.replace(prior=prior), shrinkage={"coefficient_sd": 0.1})
     sample = scheme.prepare(fv.load("us_fiscal"))
-    points = random_points(scheme.kernel(sample), np.random.default_rng(0), 1)
+    points = random_points(scheme.shortcut(sample).kernel(), np.random.default_rng(0), 1)
     posterior = as_posterior(scheme, sample, points)
-    found = groups.log_prior(scheme.pymc_model(sample), posterior, list(sample.periods.astype(str)))
+    found = groups.log_prior(scheme.statement(sample), posterior, list(sample.periods.astype(str)))
     (low, high), (omega_low, omega_high) = (posterior[name].values[0, 0] for name in NAMES[:2])
     ratio = np.linalg.solve(omega_high, omega_low)
     middle, lags = omega_high @ linalg.sqrtm(ratio), 1 / np.array([2, 3, 1, 4, 6, 2])
@@ -197,7 +199,10 @@ def test_the_priors_are_those_of_the_manual():
 
 def test_the_gradient_is_the_slope_of_the_density():
     scheme = SCHEME.replace(speed="estimate", var=VAR.replace(prior="minnesota"))
-    kernel, rng = scheme.kernel(scheme.prepare(fv.load("us_fiscal"))), np.random.default_rng(1)
+    kernel, rng = (
+        scheme.shortcut(scheme.prepare(fv.load("us_fiscal"))).kernel(),
+        np.random.default_rng(1),
+    )
     model = kernel.model()
     logp = model.logp()
     evaluate = interpreted(model, [logp, *pytensor.grad(logp, model.value_vars)])

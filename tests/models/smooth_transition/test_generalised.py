@@ -19,7 +19,7 @@ def known(scheme, parameters, data=None):
     """A fit whose every draw is `parameters`."""
     sample = scheme.prepare(scheme.simulate(parameters, 300) if data is None else data)
     arrays = {name: np.array([value] * 4, float) for name, value in parameters.items()}
-    arrays |= scheme.impacts(sample, arrays)
+    arrays |= scheme.shortcut(sample).impacts(arrays)
     return fv.Fit(scheme, sample, Draws(scheme.labelled(sample, arrays), "known"), Sampling())
 
 

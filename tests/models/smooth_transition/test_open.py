@@ -44,7 +44,7 @@ def test_a_fit_has_every_group_of_arviz(data):
 
 def test_draws_of_the_free_variables_alone_give_the_same_responses(data, fit):
     few = fit.thin(40)
-    model, free = SCHEME.model(data), SCHEME.latent(fit.sample, few.posterior)
+    model, free = SCHEME.model(data), SCHEME.shortcut(fit.sample).latent(few.posterior)
     tree = xr.DataTree.from_dict({"posterior": free[[rv.name for rv in model.free_RVs]]})
     adopted = fv.Fit.from_posterior(SCHEME, data, tree)
     assert not adopted.edited
@@ -53,7 +53,7 @@ def test_draws_of_the_free_variables_alone_give_the_same_responses(data, fit):
 
 def test_the_shortcut_takes_only_the_priors_that_it_was_derived_for(fit):
     def kernel(**priors):
-        return SCHEME.replace(priors=priors).kernel(fit.sample)
+        return SCHEME.replace(priors=priors).shortcut(fit.sample).kernel()
 
     assert kernel(reliability=fv.Prior("Beta", alpha=8, beta=2)).reliability.a == 8
     assert kernel(reliability=fv.Prior("Uniform", lower=0.5, upper=1)) is None

@@ -44,7 +44,10 @@ def test_the_responses_of_each_state_s_cholesky_factor_are_recovered(fit):
 
 def test_the_statement_observes_the_series_alone_and_has_the_same_impacts(fit):
     few, periods = fit.thin(4), list(fit.sample.periods.astype(str))
-    model, posterior = RECURSIVE.model(fit.data), RECURSIVE.latent(fit.sample, few.posterior)
+    model, posterior = (
+        RECURSIVE.model(fit.data),
+        RECURSIVE.shortcut(fit.sample).latent(few.posterior),
+    )
     assert [rv.name for rv in model.observed_RVs] == ["series"]
     for name, stated in graphs.named_values(
         model, posterior, ["impact", "adjusted_impact"]

@@ -88,7 +88,7 @@ def test_with_log_levels_the_units_of_the_data_do_not_matter():
         var, proxies={"tax": "exogenous_tax_change"}, state="unemployment", center=6.0
     )
     billions, millions = (
-        scheme.kernel(scheme.prepare(frame))._residuals
+        scheme.shortcut(scheme.prepare(frame)).kernel()._residuals
         for frame in (data, data.assign(tax=1000 * data.tax, gdp=1000 * data.gdp))
     )
     np.testing.assert_allclose(billions, millions, atol=1e-7)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fiscalvar.errors import InputError
+from fiscalvar.models.errors.gaussian import Gaussian, Mahalanobis
 from fiscalvar.models.evidence.signs.restrictions import Episode, Restrictions
 
 _SUCCESSES = 12  # the relative variance of a simulated weight is below one over this
@@ -101,6 +102,25 @@ def inverse_chance(
         if waited.max() > _PATIENCE:
             raise _too_rare(group)
     return waited / _SUCCESSES
+
+
+def as_told(
+    restrictions: Restrictions,
+    names: Sequence[str],
+    errors: Gaussian,
+    residuals: np.ndarray,
+    parameters: Mapping[str, np.ndarray],
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Simulated residuals (draws, T, n), with those of the restricted dates drawn anew."""
+    told, dates = residuals_as_told(restrictions, names, parameters, rng), restrictions.dates
+    if errors.scaled:  # What is told of a period bears not on its size.
+        both = residuals[:, dates], told
+        sizes = (Mahalanobis.of(each, parameters["covariance"]).squares for each in both)
+        told *= np.sqrt(np.divide(*sizes))[..., None]
+    residuals = residuals.copy()
+    residuals[:, dates] = told
+    return residuals
 
 
 def residuals_as_told(
