@@ -139,7 +139,7 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         return given.instrument if isinstance(given, InstrumentedElasticity) else None
 
     def catalogue(self, sample: Sample) -> Catalogue:
-        named = Roles(tax=self.tax, spending=self.spending, cycle=self.output)
+        named = Roles(tax=self.tax, spending=(self.spending,), cycle=self.output)
         return replace(super().catalogue(sample), named=named)
 
     def sources(self) -> Iterable[str]:

@@ -66,7 +66,7 @@ def measurement_error(
     squares, and `truth` (chain, draw, horizon), that of the model behind each sample.
     """
     scheme = fit.scheme if isinstance(fit, Fit) else None
-    if not isinstance(scheme, ProxySVAR) or len(scheme.proxy_columns) != 1:
+    if not isinstance(scheme, ProxySVAR) or len(scheme.measurement.columns) != 1:
         raise InputError("the experiment needs the fit of a ProxySVAR that has one proxy.")
     settings = _Seeded(replications=replications, shock_lags=shock_lags, seed=seed)
     check_horizon(horizon)
@@ -142,7 +142,7 @@ def _artificial(
     assert isinstance(scheme, ProxySVAR)
     if scheme.estimator == "bayes":
         values, columns = scheme.generate(sample, parameters, rng)
-        return values, columns[scheme.proxy_columns[0]]
+        return values, columns[scheme.measurement.columns[0]]
     size = len(parameters["coefficients"])
     residuals, rows, signs = resample(original(sample).residuals[0], scheme, rng, size)
     proxy = scheme.measurement.events(sample).filled[rows, 0] * signs
@@ -185,7 +185,7 @@ class MeasurementError(Experiment, ProxySVAR):
 
     @model_validator(mode="after")
     def _check_one_proxy(self) -> Self:
-        if len(self.proxy_columns) != 1:
+        if len(self.measurement.columns) != 1:
             raise ValueError("the experiment on measurement error takes one proxy")
         return self
 

@@ -10,6 +10,7 @@ import xarray as xr
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, Undefined
 from fiscalvar.fit.fit import Fit
+from fiscalvar.fit.shortcut import Shortcut
 from fiscalvar.models import state_results
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.projections.scheme import LocalProjection
@@ -55,8 +56,8 @@ class PanelProjection(LocalProjection):
     def statement(self, sample: Sample) -> Any:
         raise Undefined(_JOINT)
 
-    def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray]:
-        raise Undefined(_JOINT)
+    def shortcut(self, sample: Sample) -> Shortcut:
+        return Shortcut(self, sample)  # The statement is asked, and says why it cannot answer.
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         return {"spread": posterior.spread} if "spread" in posterior else {}

@@ -12,9 +12,10 @@ from fiscalvar.data.checks import check_sample
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.units.measures import odd_units
 from fiscalvar.data.variables import Variable
-from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError, Undefined
+from fiscalvar.errors import DataWarning, FiscalvarWarning, InputError
 from fiscalvar.fit.fit import Fit
-from fiscalvar.inference.run import CHAINS, Draws, Run, flat
+from fiscalvar.fit.shortcut import Shortcut
+from fiscalvar.inference.run import CHAINS, Draws, Run
 from fiscalvar.models import state_results
 from fiscalvar.models.evidence.events import FEW_EVENTS, ProxyOptions
 from fiscalvar.models.exhibits import Exhibit, Table
@@ -23,6 +24,7 @@ from fiscalvar.models.projections import design, diagnostics, simulation
 from fiscalvar.models.projections.options import ProjectionOptions
 from fiscalvar.models.projections.regressions import Regressions
 from fiscalvar.models.projections.sandwich import Sandwich
+from fiscalvar.models.projections.shortcut import SandwichShortcut
 from fiscalvar.models.proxy.diagnostics import WEAK_F
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.transition import REGIMES, StatesArgument
@@ -158,7 +160,9 @@ class LocalProjection(ProjectionOptions, Scheme):
         }
         shares = dict.fromkeys(self.shares, Variable(unit=f"percent of {self.output}"))
         bases = dict.fromkeys(self.shares, self.output)
-        return Catalogue(sample, self.named_shocks(sample), summed | shares, bases)
+        return Catalogue(
+            sample, self.named_shocks(sample), summed | shares, bases, last_horizon=self.horizon
+        )
 
     def shape(self, sample: Sample) -> tuple[int, ...]:
         return tuple(len(labels) for labels in self.coords(sample).values())
@@ -190,41 +194,23 @@ class LocalProjection(ProjectionOptions, Scheme):
 
         return model.statement(self.sandwich(sample), self._prior, self.coords(sample))
 
+    @property
+    def bayesian(self) -> bool:
+        return self.estimator == "bayes"
+
     def draw(self, sample: Sample, run: Run) -> Draws:
-        if self.estimator == "bayes":
+        if self.bayesian:
             return super().draw(sample, run)
         if run.settings.sampler == "pymc" or run.model is not None:
             raise InputError('sampling a model does not apply to estimator = "classical".')
         sandwich = self.sandwich(sample)
-        drawn = self._shaped(sample, sandwich.draw(run.rng, run.draws))
-        point = self._shaped(sample, sandwich.estimates, chains=1)
+        drawn = self.shaped(sample, sandwich.draw(run.rng, run.draws))
+        point = self.shaped(sample, sandwich.estimates, chains=1)
         return Draws(drawn, "normal draws around least squares", point=point)
 
-    def shortcut(self, sample: Sample, run: Run) -> Draws | None:
-        """Under a flat or a normal prior the posterior is normal."""
-        shape = self.shape(sample)
-        drawn = self.sandwich(sample).draw_under(self._prior, shape, run.rng, run.draws)
-        if drawn is None:
-            return None
-        return Draws(self._shaped(sample, drawn), "exact draws of the sandwich posterior")
-
-    def _shaped(self, sample: Sample, drawn: np.ndarray, chains: int = CHAINS) -> xr.Dataset:
+    def shaped(self, sample: Sample, drawn: np.ndarray, chains: int = CHAINS) -> xr.Dataset:
         coefficients = drawn.reshape(-1, *self.shape(sample))
         return self.labelled(sample, {"coefficients": coefficients}, chains)
-
-    def log_likelihood(self, sample: Sample, posterior: xr.Dataset) -> np.ndarray:
-        raise Undefined("the sandwich of local projections is no likelihood of each period's data.")
-
-    def log_prior(self, sample: Sample, posterior: xr.Dataset) -> dict[str, np.ndarray]:
-        drawn = flat(posterior.coefficients)
-        terms = self._prior.log_density(drawn) if self._prior.proper else np.zeros_like(drawn)
-        return {"coefficients": terms.reshape(len(drawn), -1).sum(axis=1)}
-
-    def prior_draws(
-        self, sample: Sample, rng: np.random.Generator, size: int
-    ) -> dict[str, np.ndarray]:
-        self.require_proper_prior()
-        return {"coefficients": self._prior.draw(rng, size, self.shape(sample))}
 
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
@@ -298,6 +284,9 @@ class LocalProjection(ProjectionOptions, Scheme):
             transition = self.transition(fit.sample)
             found += state_results.exhibits(fit, self.state, transition, horizon, multipliers)
         return found
+
+    def shortcut(self, sample: Sample) -> Shortcut:
+        return SandwichShortcut(self, sample)
 
     def assumptions(self) -> str:
         series = " and ".join(self.series.values())

@@ -118,7 +118,7 @@ class ProxySVAR(EventVariance, Classical):
         return Proxies(self, columns, len(self.proxies), self.reliability, self.event_variance)
 
     def catalogue(self, sample: Sample) -> Catalogue:
-        named = Roles(spending=self.spending or (), cycle=self.output)
+        named = Roles(spending=tuple(filter(None, [self.spending])), cycle=self.output)
         return replace(super().catalogue(sample), named=named)
 
     def output_variable(self, sample: Sample) -> str | None:

@@ -1,6 +1,7 @@
 """The posterior under sign restrictions, as draws of the model without them that meet them."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -27,10 +28,9 @@ class SignShortcut(Shortcut):
         priors = {name: prior for name, prior in scheme.priors.items() if name != "directions"}
         if not scheme.proxies:
             return Recursive(scheme.var, priors=priors)
-        shared = set(ProxySVAR.model_fields) & set(type(scheme).model_fields)
-        return ProxySVAR(
-            **{key: value for key, value in scheme if key in shared} | {"priors": priors}
-        )
+        keys: dict[str, Any] = {k: v for k, v in scheme if k in ProxySVAR.model_fields}
+        keys["priors"] = priors
+        return ProxySVAR(**keys)
 
     def draw(self, run: Run) -> Draws | None:
         if "directions" in self.scheme.priors:
@@ -105,7 +105,8 @@ class SignShortcut(Shortcut):
         facts: dict[str, float | str] = {}
         if self.scheme.method == "penalty":
             arrays = source(draws)
-            arrays |= ordered.choose(restrictions, *self.scheme.penalty_terms(self.sample), arrays)
+            partners, scales = self.scheme.penalty_terms(self.sample)
+            arrays |= ordered.choose(restrictions, partners, scales, arrays)
             rotation = arrays.pop("rotation")
         else:
             arrays, facts = accept(restrictions, source, run, draws, self.scheme.max_tries)
