@@ -120,6 +120,11 @@ class Conversion:
     share: float | None = None  # the instrument over the multiplier's output, if it is a variable
     events: tuple[float, ...] = ()  # the values other than zero of the shock's narrative series
 
+    @property
+    def delay(self) -> int:
+        """The horizon at which the policy takes effect."""
+        return self.options.get("notice") or self.shock.delay
+
     def dollars(self, responses: xr.DataArray) -> xr.DataArray:
         """The instrument's response in percent of output."""
         if not self.cost:
@@ -178,11 +183,14 @@ class Conversion:
                 for flag in self.series_flags(responses / amount):
                     warnings.warn(flag, stacklevel=4)
             return amount
-        return self.dollars(responses.sel(horizon=self.shock.delay, drop=True))
+        return self.dollars(responses.sel(horizon=self.delay, drop=True))
 
     def series_flags(self, responses: xr.DataArray) -> Iterator[DataWarning]:
         """Warnings about the sign and size of the narrative series, from a unit's responses."""
         series, effect = self.shock.column or self.shock.name, self.dollars(responses)
+        if effect.sizes["horizon"] <= self.delay:
+            return iter(())
+        effect = effect.isel(horizon=slice(self.delay, None))
         return effect_flags(series, self.events, self.spec.instrument, effect)
 
     def apply(
@@ -207,14 +215,14 @@ class Conversion:
             if spec.adjusted:
                 raise Undefined(f"a {kind} multiplier has no cyclically adjusted form.")
             discount = spec.discount if kind == "present_value" else 0.0
-            return present_value_ratio(gain, self.dollars(responses), discount, self.shock.delay)
+            return present_value_ratio(gain, self.dollars(responses), discount, self.delay)
         denominator = self.denominator(responses, posterior, size)
         # A draw that moves the instrument settles the matter, and the first nearly always does.
         first = {"chain": 0, "draw": 0}
         if _still(denominator, responses, first) and _still(denominator, responses, {}):
             raise Undefined(
                 f"the shock {self.shock.name!r} does not move {spec.instrument!r} at horizon "
-                f"{self.shock.delay}, so it has no multiplier: choose another shock, or "
+                f"{self.delay}, so it has no multiplier: choose another shock, or "
                 'kind = "cumulative".'
             )
         if not spec.adjusted:
@@ -235,15 +243,15 @@ class Conversion:
                 f"opposite sign in {float(rarer):.0%} of the draws. The multiplier divides by it, "
                 "so its tails are heavy: read its median and quantiles, never its mean."
             )
-        if not self.cost:
+        if not self.cost or responses.sizes["horizon"] <= self.delay:
             return
         moves = typical_size(self.dollars(responses) / denominator)
-        first = moves[shock.delay]
+        first = moves[self.delay]
         if first < SLOW * moves.max() and (first < SLOW or not self.per_series):
             divisor = "the narrative series" if self.per_series else "that first move"
             yield SlowStartWarning(
                 f"The shock {shock.name!r} barely moves {instrument!r} "
-                f"{f'at horizon {shock.delay}' if shock.delay else 'on impact'}, and builds up "
+                f"{f'at horizon {self.delay}' if self.delay else 'on impact'}, and builds up "
                 f"later. The multiplier by horizon divides by {divisor}, so it is not per dollar "
                 f'of the whole change in {instrument!r}: set kind = "cumulative".'
             )

@@ -153,8 +153,9 @@ class BudgetTable:
             * ("debt" in self.lines)
         )
 
-    def of_one(self, scheme: str | None = None) -> Listing:
-        """The whole table of the estimate that leads, in the view that leads."""
+    def of_one(self, scheme: str | None = None, *, narrow: bool = True) -> Listing:
+        """The whole table of the estimate that leads, in the view that leads. If `narrow`, it
+        shows only the first four, the middle and the last of many years."""
         view, label = self.views[0], self.leader(scheme)
         shown = self._static_rows(view)
         for part, band in self.bands(view, label).items():
@@ -163,7 +164,11 @@ class BudgetTable:
         if not np.isnan(chance := self.chance(label)):
             note += f" The chance that the debt ratio ends lower is {as_chance(chance)}."
         frame = self.numbers(view, [label]).drop(columns="scheme")
-        return Listing(f"The budget, in {self.unit(view)}", frame, note, self._laid(view, shown))
+        laid, years = self._laid(view, shown), len(self._years) - 1
+        if narrow and years > 7:
+            laid = laid.iloc[:, [0, 1, 2, 3, 4, max(years // 2, 5), years, years + 1]]
+            laid.columns = [*laid.columns[:-1], f"{years} years: {laid.columns[-1]}"]
+        return Listing(f"The budget, in {self.unit(view)}", frame, note, laid)
 
     def of_all(self, view: str) -> Listing:
         """Under the static lines, the pool and each scheme have their own."""

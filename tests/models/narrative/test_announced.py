@@ -1,5 +1,6 @@
 """Announced measures, from a list of laws to responses, scores and forecasts."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -83,6 +84,19 @@ def test_an_announced_path_is_known_from_the_start():
     np.testing.assert_allclose(point.score(path).output.squeeze(), surprises, atol=1e-3)
     dated = point.score({"2027Q1": -1}, start="2026Q3", announced=True).output.squeeze()
     np.testing.assert_allclose(dated, output([(0, 2, -1)], 3), atol=1e-3)
+
+
+def test_a_multiplier_with_notice_takes_its_cost_when_the_measure_is_due():
+    data = economy()[1]
+    noise = 1e-4 * np.random.default_rng(1).normal(size=len(data))
+    data = data.assign(tax=(data.X + data.X_announced).cumsum() + noise)
+    fit = SCHEME.replace(var=fv.VAR(["tax", "gdp"], lags=1)).fit(data, draws=40)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", fv.IdentificationWarning)
+        fit.multiplier("tax", share=1, notice=2)
+        found = fit.point.multiplier("tax", share=1, kind="cumulative", horizon=3, notice=2)
+    expected = output([(0, 2, 1)], 4).cumsum() / [np.nan, np.nan, 1, 2]
+    np.testing.assert_allclose(found.squeeze(), expected, atol=1e-3)
 
 
 def test_a_forecast_counts_the_measures_that_are_already_law():
