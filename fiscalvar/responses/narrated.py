@@ -66,9 +66,10 @@ def warn_if_undone(
     if path.any() and (beyond > _UNDONE * abs(path).max()).any():
         warnings.warn(
             f"The feedback of {name!r} ends at {float(feedback.mean()):.2f} percent of output, "
-            f"which a change in output of {float(change.mean()):.2f} percent cannot explain. It "
-            "is all that the instrument did beyond the narrative series in the sample, such as "
-            "measures that faded or were offset. Do not read it as what growth wins back.",
+            f"which a change in output of {float(change.mean()):.2f} percent cannot explain, so "
+            "the balance and debt are not to be trusted. The feedback is all that the instrument "
+            "did beyond the narrative series in the sample, such as measures that faded or were "
+            "offset.",
             IdentificationWarning,
             stacklevel=6,
         )

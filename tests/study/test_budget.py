@@ -23,7 +23,7 @@ variables = { tax.transform = "log", spending.transform = "log", gdp.transform =
 schemes.low = { type = "blanchard_perotti", elasticity = 1 }
 schemes.high = { type = "blanchard_perotti", elasticity = 3, estimator = "classical" }
 schemes.single = { type = "distributed_lag", shocks.tax = "exogenous_tax_change" }
-pool.weights = { low = 3, high = 1 }
+pool.weights = { low = 3, high = 1, single = 1 }
 
 [forecast]
 periods = 3

@@ -52,7 +52,9 @@ class Scorecard:
         table, blocks = self.table, list[Block]()
         if self.scored:
             blocks += [Lead(self.finding(scheme)), *alerts(self.study, table.answers)]
-            blocks += [table.of_one(scheme, narrow=False)] * (len(table.estimates(("score", "output"))) > 1)
+            blocks += [table.of_one(scheme, narrow=False)] * (
+                len(table.estimates(("score", "output"))) > 1
+            )
             blocks += [self.chart(), *map(table.of_all, table.views), *self._method()]
             blocks += [each for each in (self._chances(), self._elasticities()) if len(each.frame)]
         blocks += left_out(self.study, table.answers)

@@ -239,20 +239,23 @@ class Budget:
         if POOLED in self.summaries or not set(weights) <= set(self.summaries):  # One has failed.
             return
         weights = {name: each for name, each in weights.items() if name in found.summaries}
-        if len(found.summaries) < 2 or not weights:
+        kinds = {name: _kind(each) for name, each in found.summaries.items()}
+        best = max((kinds[name] for name in weights), default=None)
+        weights = {name: each for name, each in weights.items() if kinds[name] == best}
+        if sum(kind == best for kind in kinds.values()) < 2:
             return
-        # Every line of a pooled table is of the same schemes: those that give a balance, if any do.
-        weights = {
-            name: each
-            for name, each in weights.items()
-            if ("score", "balance") in found.summaries[name]
-        } or weights
         for key in found.summaries[next(iter(weights))]:
             draws = {k: each.draws for k, each in found.across(key).items() if k in weights}
             if len(draws) == len(weights) and len(set(map(outline, draws.values()))) == 1:
                 mixture = pool(draws, weights)
                 found.pooled[key] = Summary(mixture, describe(mixture, diagnose=False))
         found.weights = {name: each / sum(weights.values()) for name, each in weights.items()}
+
+
+def _kind(summaries: Mapping[Key, Summary]) -> tuple[bool, bool]:
+    """Whether a score holds its paths by a rule, and whether it has a balance. A pool is of one
+    kind, so that all its lines mean the same and come from the same schemes."""
+    return any(view == "elasticity" for view, _ in summaries), ("score", "balance") in summaries
 
 
 def outline(draws: xr.DataArray) -> tuple[tuple[object, ...], ...]:
