@@ -37,6 +37,7 @@ from fiscalvar.responses.multipliers import Kind
 from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.rules import output_elasticity, total_elasticity
 from fiscalvar.responses.scenario import Scenario
+from fiscalvar.responses.score import score
 from fiscalvar.responses.structure import Structure
 from fiscalvar.responses.units import unit_flags
 
@@ -383,10 +384,10 @@ class Fit:
         if isinstance(path, Policy):
             policy = path.replace(**keys)
         elif isinstance(path, Mapping) and not path.keys().isdisjoint(self.variables + self.shocks):
-            policy = Policy(measures=path, **keys)
+            policy = Policy(measures=dict(path), **keys)
         else:
             policy = Policy(path, **keys)
-        return self.scheme.bill(self.sample, policy).score(self.posterior, self.irf)
+        return score(self.scheme.bill(self.sample, policy), self.posterior, self.irf)
 
     def to_arviz(self, *multipliers: Multiplier, horizon: int = 20) -> xr.DataTree:
         """`idata` with `posterior_predictive` and, if the prior is proper, `prior` and

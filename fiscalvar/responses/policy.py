@@ -173,7 +173,7 @@ class Policy(Spec):
     @property
     def all_measures(self) -> dict[str, Measure]:
         """The measures by name, each with its instrument. A single bill is one measure."""
-        if not self.measures:
+        if self.path is not None:
             keys = {key: getattr(self, key) for key in _OWN}
             return {self.instrument: Measure(self.path, **keys)}
         return {k: v.replace(instrument=v.instrument or k) for k, v in self.measures.items()}

@@ -218,6 +218,8 @@ def test_a_panel_scores_each_country_and_warns_of_measures_that_come_in_runs():
             score = part.score([1, 1, 0], **keys).median(["chain", "draw"])
         expected = truth[1, :3] - np.r_[np.zeros((2, 2)), truth[1, :1]]
         np.testing.assert_allclose(np.c_[score.actual, score.output], expected, atol=0.2)
+    with pytest.raises(fv.InputError, match="was estimated to horizon 4"):
+        fit.group.score([1] * 6, **keys)
     runs = worlds.panel(0, countries=1, periods=200, memory=0.5)[0].loc["C00"]
     with pytest.warns(fv.IdentificationWarning, match="overstates the effects"):
         worlds.NARRATIVE.fit(runs, draws=16).score([1, 1, 0], **keys)

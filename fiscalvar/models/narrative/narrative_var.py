@@ -137,7 +137,7 @@ class NarrativeVAR(NarrativeScheme):
         return self.var.align(frame, [*self.sources(), *announced])
 
     def further(self, sample: Sample) -> dict[str, pd.Series]:
-        found = {}
+        found: dict[str, pd.Series] = {}
         for each in self._announcements(sample.frame):
             found |= each.regressors(sample)
         if self.debt:

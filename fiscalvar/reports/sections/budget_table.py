@@ -17,8 +17,8 @@ from fiscalvar.reports.summaries.estimates import Estimate, split
 from fiscalvar.reports.summaries.quantity import band_of
 from fiscalvar.reports.summaries.scores import WHOLE, Key, chance_lower
 from fiscalvar.reports.summaries.study import StudySummary
+from fiscalvar.responses.bill import Bill
 from fiscalvar.responses.policy import Policy
-from fiscalvar.responses.score import Bill
 
 _IN_POINTS = ("output", "debt_ratio")  # in every view
 _OF_EACH_SCHEME = ("effect_feedback", "feedback", "other", "balance", "debt_ratio", "output")

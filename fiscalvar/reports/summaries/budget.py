@@ -21,10 +21,10 @@ from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.leader import POOLED
 from fiscalvar.reports.summaries.quantity import Summary, as_rows, table
 from fiscalvar.reports.summaries.scores import Key, chance_lower, read_policy, views
+from fiscalvar.responses.bill import Bill
 from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.policy import Policy
 from fiscalvar.responses.pooling import pool
-from fiscalvar.responses.score import Bill
 
 FORECAST = ("forecast", "")
 

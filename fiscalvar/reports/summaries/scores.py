@@ -12,8 +12,9 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.models.scheme import Scheme
+from fiscalvar.responses.bill import Bill
 from fiscalvar.responses.policy import STOCKS, Policy
-from fiscalvar.responses.score import Bill
+from fiscalvar.responses.score import elasticities, whole_score
 
 WHOLE = "all years"  # the label of a total in money, an average in percent, or a stock at the end
 Key = tuple[str, str]  # a view of a score, and its part, such as ("annual_score", "feedback")
@@ -39,7 +40,7 @@ def read_policy(policy: Policy, scheme: Scheme, sample: Sample) -> Bill:
 def views(policy: Policy, fit: Fit) -> tuple[dict[Key, xr.DataArray], dict[str, float]]:
     """Draws of each part in each view, and of each elasticity; and facts about the score."""
     bill = read_policy(policy, fit.scheme, fit.sample)
-    score, window = bill.whole_score(fit.posterior, fit.irf), bill.schedule.window
+    score, window = whole_score(bill, fit.posterior, fit.irf), bill.schedule.window
     for text in bill.omissions() if policy.measures or policy.baseline else ():
         warnings.warn(text, DataWarning, stacklevel=2)
     tables = {"score": score}
@@ -56,7 +57,7 @@ def views(policy: Policy, fit: Fit) -> tuple[dict[Key, xr.DataArray], dict[str, 
         for part, draws in table.assign(_effects(bill, table)).items()
         if draws.notnull().any()
     }
-    found |= {("elasticity", k): each for k, each in bill.elasticities(fit.posterior).items()}
+    found |= {("elasticity", k): each for k, each in elasticities(bill, fit.posterior).items()}
     return found, {"share_growing": score.share_growing}
 
 
