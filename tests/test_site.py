@@ -45,7 +45,7 @@ def site(tmp_path_factory):
 @pytest.mark.slow
 def test_the_tutorials_find_what_their_text_says(site):
     _, runs = site
-    assert len(runs) == len(tutorials()) == 5
+    assert len(runs) == len(tutorials()) == 6
     assert all("![" in run.text for run in runs.values())
     assert "The proxy is weak" in runs["tax-study"].text
 
@@ -53,6 +53,9 @@ def test_the_tutorials_find_what_their_text_says(site):
     estimates = news["estimates"]
     assert (abs(estimates.mean() - [0.6, 1.5]) < 3 * estimates.sem()).all()
     assert news["bands"].sel(state="boom", quantile=0.16).min() > 0.6, "no longer unlucky"
+
+    errors = runs["consolidations"].names["errors"]
+    assert errors.pooled < errors.alone / 2
 
     for name, draws in runs["another-country"].names["impact"].items():
         low, high = draws.quantile([0.025, 0.975])

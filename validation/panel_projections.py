@@ -6,10 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 import fiscalvar as fv
+from fiscalvar.data.panels import by_country
+from fiscalvar.inference.run import Draws, Run, Sampling
 from scripts.pages import markdown
 from tests.models.panel.worlds import IMPACT, NARRATIVE, panel, responses
 
 COUNTRIES, PERIODS, HORIZON, LEAST = 16, 60, 4, 0.6
+ALONE_EVERY = 10  # Fitting each country alone takes most of the time, and its error varies little.
 SHARED = {"common": 0.3}
 # For each case: the world, the scheme's keys, and whether there are time effects.
 CASES = {
@@ -40,25 +43,32 @@ def covered(task: tuple[str, int]) -> np.ndarray:
     follows = np.tril(world.get("memory", 0.0) ** np.abs(lags))
     truth, group = (cumulative(follows @ each[..., : HORIZON + 1, :]) for each in (truth, group))
 
-    def drawn(fit: fv.Fit) -> np.ndarray:
-        return cumulative(fit.posterior.coefficients.values[..., 0, 0]).ravel()
+    def drawn(draws: Draws) -> np.ndarray:
+        return cumulative(draws.posterior.coefficients.values[..., 0, 0]).ravel()
 
-    scheme, sampling = NARRATIVE.replace(**keys), {"draws": 400, "seed": seed, "progress": False}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", fv.FiscalvarWarning)
-        fit = fv.Panel(scheme, time_effects=time_effects).fit(data, **sampling)
-        alone = fv.Panel(scheme, "none").fit(data, **sampling)
-        both = [i for i, name in enumerate(fit) if name in alone]
-        pooled, own = (np.array([drawn(each) for each in fits.values()]) for fits in (fit, alone))
-    inside = np.abs((pooled < truth[:, None]).mean(axis=1) - 0.5) < 0.34
-    errors = [np.abs(np.median(each, axis=1) - truth[both]).mean() for each in (pooled[both], own)]
-    return np.array([inside.mean(), abs((drawn(fit.group) < group).mean() - 0.5) < 0.34, *errors])
+    scheme = NARRATIVE.replace(**keys)
+    estimator = fv.Panel(scheme, time_effects=time_effects).pooled(by_country(data))
+    part = estimator.draw(Run(Sampling(draws=400, seed=seed)))
+    pooled = {name: drawn(part(name)) for name in estimator.countries}
+    true = dict(zip(pooled, truth, strict=True))
+    errors = [np.nan] * 2
+    if seed % ALONE_EVERY == 0:
+        with warnings.catch_warnings(action="ignore", category=fv.FiscalvarWarning):
+            fits = fv.Panel(scheme, "none").fit(data, draws=400, seed=seed, progress=False)
+        alone = {name: drawn(fit.draws) for name, fit in fits.items()}
+        errors = [np.mean([abs(np.median(e[k]) - true[k]) for k in alone]) for e in (pooled, alone)]
+
+    def holds(draws: np.ndarray, value: float) -> bool:
+        return abs((draws < value).mean() - 0.5) < 0.34
+
+    inside = np.mean([holds(pooled[name], true[name]) for name in pooled])
+    return np.array([inside, holds(drawn(part(None)), group), *errors])
 
 
 def table(found: Mapping[str, np.ndarray]) -> str:
     rows = []
     for case, each in found.items():
-        countries, group, pooled, alone = each.mean(axis=0)
+        countries, group, pooled, alone = np.nanmean(each, axis=0)
         rows.append(
             [case, len(each), f"{countries:.0%}", f"{group:.0%}", f"{pooled:.2f}", f"{alone:.2f}"]
         )
@@ -75,5 +85,5 @@ def table(found: Mapping[str, np.ndarray]) -> str:
 
 def failures(found: Mapping[str, np.ndarray]) -> list[str]:
     """The cases whose bands cover too seldom, or in which pooling adds to the error."""
-    means = {case: each.mean(axis=0) for case, each in found.items()}
+    means = {case: np.nanmean(each, axis=0) for case, each in found.items()}
     return [case for case, each in means.items() if each[:2].min() < LEAST or each[2] > each[3]]

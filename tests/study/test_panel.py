@@ -1,6 +1,8 @@
 """A study of many countries: its files, its pages, and a run that is cut off."""
 
 import re
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -162,6 +164,18 @@ def test_a_tax_rise_is_set_against_a_cut_in_spending(folder):
 def test_faults_are_named_before_any_fit(folder, keys, words):
     with pytest.raises(fv.InputError, match=words):
         study(folder, **keys).plan()
+
+
+@pytest.mark.slow
+def test_regression_the_tutorials_figures(panels):
+    page = (Path(__file__).parents[2] / "docs/tutorials/consolidations.md").read_text("utf-8")
+    keys = tomllib.loads(re.search(r'(?s)title="study.toml"\n(.*?)```', page)[1])
+    summary = fv.Study(keys, panels).run(progress=False).summary
+    for country, quantity in (("ITA", ""), ("ITA", "_alone"), ("group", "")):
+        for shock in ("tax", "spending"):
+            at = {"country": country, "shock": shock, "horizon": 2}
+            k = row(summary, **at, quantity=f"multiplier{quantity}")
+            assert f"{k.estimate:.2f} [{k.q16:.2f}, {k.q84:.2f}]" in page.replace("−", "-")
 
 
 def test_each_country_gets_a_file_of_its_own():
