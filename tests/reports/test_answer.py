@@ -63,7 +63,9 @@ def test_every_figure_of_a_brief_is_its_row_of_the_summary(seed):
     if len(others := own.estimate.drop(leader)) > 1:
         assert " to ".join(dict.fromkeys(shown(others.min(), others.max()))) in text
         known |= {*shown(others.min(), others.max())}
-    known |= {*shown(*rows.estimate[rows.quantity.str.endswith("other_policy")].dropna())}
+    known |= {
+        *shown(*rows.estimate[rows.quantity.str.endswith(("other_policy", "elasticity"))].dropna())
+    }
     assert set(re.findall(r"-?\d+\.\d\d(?![\d%])", text)) <= known
     shares = rows.estimate[rows.quantity == prefix + "share_of_output"]
     assert set(re.findall(r"\d+\.\d%", text)) <= {f"{each:.1%}" for each in shares}

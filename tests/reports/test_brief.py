@@ -119,7 +119,7 @@ def test_a_slow_policy_is_flagged_unless_the_cumulative_multiplier_leads(news):
     text = said(results)
     assert any("only later" in str(f) for f in results.flags["lp_iv"]) and "fragile" not in text
     size = re.search(r"Over quarters 0 to 8, it raises GDP by (.*?) dollars", text)[1]
-    assert float(size) == pytest.approx(0.6, abs=0.03) and "in 9 quarters" in text
+    assert float(size) == pytest.approx(0.6, abs=0.03) and "in the 9 quarters 0 to 8" in text
     assert "builds up gradually" in text and "near zero" not in text and "_" not in text
     # The rows of the summary mean what they did.
     pd.testing.assert_frame_equal(results.summary, fv.Results(news, spec, horizon=10).summary)

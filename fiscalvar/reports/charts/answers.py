@@ -27,14 +27,18 @@ def answer_chart(found: Sequence[Answer]) -> Chart:
     for answer in found:
         comparison = answer.comparison
         rows = {
-            f"{label}{': the answer' * (label in answer.leading)}": (each.band, each.pen)
+            f"{label}{': the answer' * (label in answer.leading and bool(answer.others))}": (
+                each.band,
+                each.pen,
+            )
             for label, each in answer.shown.items()
         }
         title = f"A {comparison.policy}" if len(found) > 1 else ""
         panels.append(interval_panel(title, rows, f"{comparison.unit}, {comparison.when()}", xlim))
     hidden = any(len(each.others) + len(each.leading) > len(each.shown) for each in found)
     note = DOTS + " The report has the other schemes." * hidden
-    return Chart("The answer beside each scheme's", panels, {}, note, len(panels), name=NAME)
+    title = "The answer" + " beside each scheme's" * any(each.others for each in found)
+    return Chart(title, panels, {}, note, len(panels), name=NAME)
 
 
 def _paths(found: Sequence[Answer]) -> Chart:

@@ -9,7 +9,7 @@ import numpy as np
 from fiscalvar.reports.charts.answers import NAME
 from fiscalvar.reports.charts.chart import Chart
 from fiscalvar.reports.charts.panels import BOTH, band_panel
-from fiscalvar.reports.sections.blocks import Block, Lead
+from fiscalvar.reports.sections.blocks import Block, Item, Lead
 from fiscalvar.reports.sections.budget_table import as_chance
 from fiscalvar.reports.sections.scores import Scorecard, scorecards
 from fiscalvar.reports.sections.sentences import CHANCES
@@ -57,13 +57,17 @@ class BillAnswer:
         card, table = self.card, self.card.table
         output = card.study.words.variable(table.policy.output)
         listing = table.of_one(self.leader.name)
-        note = f"{table.convention} The last column has 68% intervals. Medians need not add up."
+        note = (
+            "The last column has 68% intervals. Each figure is a median, so they need not add up."
+        )
+        note += "" if table.signed else f" {table.convention}"
         return [
             Lead(
                 f"What does “{card.title}” do to the budget and to {output}{place}?", question=True
             ),
             "Every figure is a change from the baseline without it. Static is what a measure does "
-            "if the economy does not respond, and feedback is what that response adds.",
+            "if the economy does not respond, and feedback is what that response adds. A minus in "
+            "the balance is a larger deficit.",
             Lead(f"{self.effect()}."),
             " ".join([CHANCES, *self._debt(), *self._shares(), *self.other_policy()]),
             replace(listing, note=note, name="the-budget"),
@@ -77,7 +81,7 @@ class BillAnswer:
         bands = {part: band[:, -1] for part, band in table.bands(view, self.label).items()}
         parts = []
         if "balance" in bands:
-            unit = f"in all, in {table.unit(view)}"
+            unit = f"{table.unit(view)} in all"
             unit = unit if view == "money_score" else f"{table.unit(view)} on average"
             parts.append(
                 f"the primary balance by {_sized(bands['balance'], unit, table.digits(view))}"
@@ -89,11 +93,29 @@ class BillAnswer:
         window += "" if state is None else f", in the state “{words.spelt(state.item())}”"
         return f"{window}, it changes {', and '.join(parts)}"
 
+    def caveats(self) -> Iterator[Item]:
+        """What a score holds fixed."""
+        policy = self.card.table.policy
+        if not policy.announced:
+            yield Item(
+                "Each year's change is treated as a surprise.",
+                "People who know of it beforehand may act earlier, or wait.",
+            )
+        if policy.baseline:
+            yield Item(
+                "Prices and interest rates stay at the baseline.",
+                "So more debt does not raise the rate paid.",
+            )
+        else:
+            yield Item(
+                "Interest on the debt is not counted.", "That needs a baseline in the study."
+            )
+
     def _debt(self) -> Iterator[str]:
         table = self.card.table
         if (ratio := table.bands(table.views[0], self.label).get("debt_ratio")) is not None:
             yield (
-                f"The debt ratio ends {_sized(ratio[:, -1], 'points from its baseline')}; the "
+                f"The debt ratio changes by {_sized(ratio[:, -1], 'points')}; the "
                 f"chance that it ends lower is {as_chance(table.chance(self.label))}."
             )
 

@@ -6,6 +6,8 @@ shown as it is typed in a study file.
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from fiscalvar.reports.charts.answers import answer_chart
 from fiscalvar.reports.sections import sentences
 from fiscalvar.reports.sections.bills import BillAnswer, bills
@@ -18,6 +20,7 @@ from fiscalvar.reports.style.wording import listed, sentence
 from fiscalvar.reports.summaries.answer import Answer, answers
 from fiscalvar.reports.summaries.comparison import comparisons
 from fiscalvar.reports.summaries.fit import FixedWarning
+from fiscalvar.reports.summaries.quantity import band_of
 from fiscalvar.reports.summaries.study import StudySummary
 
 _BILLS = 3
@@ -59,7 +62,10 @@ def brief(study: StudySummary, supplements: Sequence[Supplement] = ()) -> list[B
         ]
     extra = [item for each in supplements for item in each.caveats]
     extra += specification_caveats(found)
-    blocks.append(Section("What to keep in mind", [Items(caveats(study, found, behind, extra))]))
+    standing = list(scored[0].caveats() if scored else _assumed(found))
+    blocks.append(
+        Section("What to keep in mind", [Items(caveats(study, found, behind, extra, standing))])
+    )
     return [block for block in blocks if block]
 
 
@@ -101,9 +107,11 @@ def _in_short(answer: Answer) -> str:
     comparison = answer.comparison
     if not answer.leading:
         return ""
+    per = comparison.per(among=answer.schemes)
+    per = f"the whole {comparison.policy}" if comparison.spec.summed else per
     return (
-        f"Per {comparison.dollar} of {comparison.per(among=answer.schemes)}, {comparison.output} "
-        f"changes by {_size(answer)} {comparison.when()}."
+        f"The {comparison.full_name} {comparison.when()} is {_size(answer)}, per "
+        f"{comparison.dollar} of {per}."
     )
 
 
@@ -148,6 +156,28 @@ def _rests_on(found: Sequence[Answer]) -> list[Block]:
                 f"{comparison.words.some(comparison.lacking)}."
             )
     return [" ".join(said), Items(list(_assumptions(found)), small=True)]
+
+
+def _assumed(found: Sequence[Answer]) -> Iterator[Item]:
+    """What the data cannot settle: an elasticity that is imposed, and the choice of a scheme."""
+    for answer in found:
+        comparison, study = answer.comparison, answer.comparison.study
+        for name in answer.schemes:
+            rule = study.summaries[name].elasticities.get(comparison.asked)
+            band = band_of(rule.figures) if rule else np.zeros(5)
+            if np.ptp(band) < 1e-9 < abs(band[2]) and len(answer.schemes) == 1:
+                yield Item(
+                    "The elasticity is assumed, not estimated.",
+                    f"The answer takes {number(band[2])} for the automatic reaction of "
+                    f"{comparison.instrument} to the economy, and its interval allows no doubt "
+                    "about that.",
+                )
+        if len({each.scheme for each in answer.every.values()}) > 1:
+            low, *_, high = sorted(answer.every, key=lambda label: answer.every[label].band[2])
+            yield Item(
+                "The data cannot choose among the schemes.",
+                f"“{low}” gives the lowest estimate, and “{high}” the highest.",
+            )
 
 
 def _bill_rests_on(bill: BillAnswer) -> list[Block]:

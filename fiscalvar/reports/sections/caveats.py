@@ -41,10 +41,14 @@ _MEANS: dict[type, str] = {
 
 
 def caveats(
-    study: StudySummary, found: Sequence[Answer], behind: list[str], extra: Sequence[Item] = ()
+    study: StudySummary,
+    found: Sequence[Answer],
+    behind: list[str],
+    extra: Sequence[Item],
+    standing: Sequence[Item],
 ) -> list[Item]:
     """Failures; what the checks found in the schemes behind the answer; the `extra` ones; what they
-    found in the other schemes; and then what holds of any study."""
+    found in the other schemes; the `standing` ones; and then what holds of any study."""
     others = [name for name in study.fits if name not in behind]
     ranked = [
         *_failures(study),
@@ -52,7 +56,8 @@ def caveats(
         *_poles(found),
         *extra,
         *_checked(study, found, others),
-        *_standing(study, found),
+        *standing,
+        *_standing(study),
     ]
     distinct: dict[str, Item] = {}
     for each in ranked:
@@ -126,7 +131,7 @@ def _poles(found: Sequence[Answer]) -> Iterator[Item]:
             )
 
 
-def _standing(study: StudySummary, found: Sequence[Answer]) -> Iterator[Item]:
+def _standing(study: StudySummary) -> Iterator[Item]:
     periods = [fit.sample.periods for fit in study.fits.values()]
     first, last = min(each[0].year for each in periods), max(each[-1].year for each in periods)
     yield Item(

@@ -33,7 +33,11 @@ def _defined(answer: Answer, policy: str) -> str:
     spec, clock, dollar = comparison.spec, comparison.clock, comparison.dollar
     if spec.summed:
         rate = spec.discount * (spec.kind == "present_value")
-        count = f"{clock.key + 1} {clock.unit}s" if clock.key else f"the first {clock.unit}"
+        count = (
+            f"the {clock.key + 1} {clock.span(clock.key)}"
+            if clock.key
+            else f"the first {clock.unit}"
+        )
         discounted = f", both discounted by {100 * rate:g}% a {clock.unit}" if rate else ""
         return (
             f"the cumulative multiplier: all the extra {comparison.output} in {count}, per "
