@@ -21,6 +21,9 @@ gdp = { transform = "log" }
 [var]
 lags = 2
 
+[answer]
+alternatives = false
+
 [responses]
 horizon = 4
 

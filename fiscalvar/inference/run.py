@@ -43,6 +43,7 @@ class Run:
     label: str = ""
     progress: bool = False
     model: Any = None  # a PyMC model to sample in place of the scheme's own
+    shortcut_only: bool = False  # refuse, and do not compile the statement
 
     @cached_property
     def rng(self) -> np.random.Generator:

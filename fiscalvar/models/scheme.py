@@ -269,6 +269,8 @@ class Scheme(Spec):
         quick = run.model is None and run.settings.sampler == "auto"
         if quick and (draws := shortcut_of(self, sample).draw(run)) is not None:
             return draws
+        if run.shortcut_only:
+            raise Undefined("no shortcut draws this model.")
         model = stated(self, sample) if run.model is None else run.model
         draws = self.sample_statement(sample, model, run)
         return replace(draws, posterior=self.complete(sample, draws.posterior, model))

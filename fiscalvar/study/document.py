@@ -50,6 +50,9 @@ class AnswerKeys(Spec):
     scheme: str | None = None
     """The scheme that leads, or `pooled`. Default: the one that combines most evidence, or else
     the pool."""
+    alternatives: bool = True
+    """Refit that scheme with other usual lags, trend, prior, errors and treatment of 2020, where
+    that is quick, and give the range."""
 
 
 class PanelKeys(Spec):

@@ -22,6 +22,7 @@ from fiscalvar.reports.results import Results
 from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.panel import Layout
 from fiscalvar.reports.summaries.questions import Questions
+from fiscalvar.reports.summaries.refits import Refit
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.derived import Derived
 from fiscalvar.responses.forecast import Forecast
@@ -110,6 +111,7 @@ class Request(Spec):
     policies: dict[str, Policy] = Field(default_factory=dict)
     roles: Roles | None = None
     answer: str | None = None
+    alternatives: tuple[Refit, ...] = ()  # of the scheme that leads, once they are made
     labels: dict[str, Labels] = Field(default_factory=dict)
     panel: Layout | None = None
 
@@ -128,9 +130,11 @@ class Request(Spec):
         return self.replace(**vars(self.questions.checked(prepared)))
 
     def results(self, fits: Mapping[str, Fit], failures: Mapping[str, str]) -> Results:
-        keys: dict[str, Any] = {key: value for key, value in self if key not in ("labels", "panel")}
+        keys = dict(vars(self.questions))
         fits = {name: self._labelled(name, fit) for name, fit in fits.items()}
-        return Results(fits, keys.pop("multipliers"), failures=failures, **keys)
+        results = Results(fits, keys.pop("multipliers"), failures=failures, **keys)
+        results.alternatives.extend(self.alternatives)
+        return results
 
     def summaries(self, name: str, fit: Fit) -> FitSummary:
         """One fit's part of the results."""
@@ -148,6 +152,7 @@ class Plan:
     jobs: dict[str, Job]
     request: Request
     remarks: tuple[str, ...]  # how the data were read, for the user to see
+    alternatives: bool = False  # whether to refit the scheme that leads
 
 
 def load_data(
@@ -203,4 +208,4 @@ def make_plan(document: Document, base: Path, out: Path | None) -> Plan:
     check_scheme_names([label for label, _ in jobs])
     request = checked_request(document, frame, dict(jobs))
     cast = {name: replace(job, sample=request.questions.cast(job.sample)) for name, job in jobs}
-    return Plan(cast, request, tuple(frame.attrs.get("notes", ())))
+    return Plan(cast, request, tuple(frame.attrs.get("notes", ())), document.answer.alternatives)

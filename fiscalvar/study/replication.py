@@ -1,5 +1,6 @@
 """A paper's figures beside ours. Ours are rows of the summaries of ordinary studies."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
@@ -126,6 +127,7 @@ def run_replication(name: str, out: Path, *, progress: bool) -> Replication:
         for file, plan in plans.items():
             say(progress, f"Study {file.name}")
             folder.write(file.name, file.read_bytes())
+            plan = replace(plan, alternatives=False)  # A paper's specification is given.
             results, errors = execute(plan, out / file.stem, export=False, progress=progress)
             for error in errors.values():
                 raise error

@@ -1,8 +1,9 @@
 """Carrying out a plan so that it survives: each finished fit is saved, and is not made twice."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
@@ -18,6 +19,8 @@ from fiscalvar.reports.panel import PanelResults
 from fiscalvar.reports.results import Results
 from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.panel import Layout
+from fiscalvar.reports.summaries.refits import Refit
+from fiscalvar.study.alternatives import alternatives
 from fiscalvar.study.document import check_scheme_names
 from fiscalvar.study.folder import LEDGER, Folder, claim, digest, read_ledger
 from fiscalvar.study.plan import Job, Plan, Request
@@ -58,7 +61,7 @@ def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Ou
     errors: dict[str, Exception] = {}
     if out is None:
         fits = dict(_fit_each(plan.jobs, errors, progress))
-        return _summarise(plan.request, fits, errors)
+        return _summarise(_refitted(plan, fits, ()), fits, errors)
 
     with claim(out) as folder:
         folder.reserve([*OUTPUTS, *(f"{name}.nc" for name in plan.jobs)])
@@ -66,6 +69,7 @@ def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Ou
         for name, job in plan.jobs.items():
             if fit := _finished(folder, name, job, progress):
                 fits[name], saved[name] = fit, digest((out / f"{name}.nc").read_bytes())
+        known = _known_alternatives(folder)
         _record(folder, plan, saved, errors)
         begun = {name: later(plan.request.summaries, name, fit) for name, fit in fits.items()}
         left = {name: job for name, job in plan.jobs.items() if name not in fits}
@@ -77,9 +81,25 @@ def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Ou
             _record(folder, plan, saved, errors)
         _record(folder, plan, saved, errors)
         fits = {name: fits[name] for name in plan.jobs if name in fits}
+        plan = replace(plan, request=_refitted(plan, fits, known))
+        _record(folder, plan, saved, errors)
         outcome = _summarise(plan.request, fits, errors, begun)
         _write(folder, outcome.results, export)
         return outcome
+
+
+def _refitted(plan: Plan, fits: Mapping[str, Fit], known: Sequence[Refit]) -> Request:
+    """The request, with the leading scheme's answer under other specifications."""
+    if not plan.alternatives:
+        return plan.request
+    return plan.request.replace(alternatives=alternatives(plan.request, fits, known))
+
+
+def _known_alternatives(folder: Folder) -> tuple[Refit, ...]:
+    """Those of the folder's last run."""
+    with suppress(KeyError, TypeError, InputError):
+        return tuple(Refit(**each) for each in (folder.run or {})["request"]["alternatives"])
+    return ()
 
 
 def _fit_each(

@@ -1,16 +1,13 @@
 """Fitting every specification of a grid, and finding which choice moves the multiplier most."""
 
-import hashlib
 import json
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from fiscalvar.errors import InputError
-from fiscalvar.fit.storage import code_digest
 from fiscalvar.inference.parallel import each_result
 from fiscalvar.inference.run import Run, Sampling
 from fiscalvar.reports.render import sweep_page
@@ -21,6 +18,7 @@ from fiscalvar.study.folder import Folder, claim
 from fiscalvar.study.grid import Specification, SweepKeys, expand
 from fiscalvar.study.plan import Job, Request, load_data, make_request
 from fiscalvar.study.run import explain, say
+from fiscalvar.study.specifications import result_name, seeded
 
 Record = dict[str, Any]  # `rows` and `warnings`, or `error`
 _CELL = ["quantity", "shock", "variable", "state", "horizon"]
@@ -60,8 +58,8 @@ def run_sweep(
             names.append(str(position))
             records[names[-1]] = {"error": str(error)}
         else:
-            job = replace(job, settings=job.settings.replace(seed=_seed(job)))
-            names.append(_name(job, own))
+            job = seeded(job)
+            names.append(result_name(job, own, every_kind=True))
             jobs[names[-1]] = job, own
     if not jobs:
         raise InputError(f"no specification can be fitted. The first: {records['0']['error']}")
@@ -95,18 +93,6 @@ def _asked_of(request: Request, name: str, job: Job) -> Request:
     fitting = [each for each in asked.multipliers if applies(each, job.scheme, job.sample)]
     own = request.replace(roles=asked.roles, multipliers=fitting or asked.multipliers)
     return own.checked({name: job})
-
-
-def _seed(job: Job) -> int:
-    """From the study's seed and the specification, so that no order or worker matters."""
-    text = job.scheme.type_name + job.specification
-    return int(hashlib.sha256(f"{job.settings.seed} {text}".encode()).hexdigest()[:15], 16)
-
-
-def _name(job: Job, request: Request) -> str:
-    wording: Any = {"multipliers": {"__all__": {"kind", "currency"}}, "roles": {"currency"}}
-    asked = request.model_dump_json(include={"multipliers", "horizon", "roles"}, exclude=wording)
-    return hashlib.sha256(f"{code_digest()} {job.fingerprint} {asked}".encode()).hexdigest()[:32]
 
 
 def _path(name: str) -> str:

@@ -158,6 +158,7 @@ def test_labels_reach_the_pages_with_no_new_fit_and_leave_the_files_alone(tmp_pa
             "responses": {"horizon": 2},
             "schemes": {"my_var": {"type": "recursive", **scheme}},
             "pool": {},
+            "answer": {"alternatives": False},
         }
         results = fv.Study(keys).run(tmp_path, progress=False)
         kept = [(tmp_path / name).read_bytes() for name in ("my_var.nc", "summary.csv")]

@@ -17,6 +17,7 @@ def study(tmp_path, data, names, **keys):
     data.to_csv(tmp_path / "data.csv")
     variables = {name: {"transform": "log"} for name in names}
     common = {"draws": 100, "responses": {"horizon": 2}, "var": {"lags": 1}}
+    common["answer"] = {"alternatives": False}
     keys = common | {"data": {"source": "data.csv"}, "variables": variables} | keys
     return fv.Study(keys, tmp_path)
 
