@@ -102,7 +102,12 @@ class Densities:
         """The ArviZ groups that need draws of the model's data or of its prior."""
         from fiscalvar.fit import groups
 
-        model, posterior = self._stated()
+        try:
+            model, posterior = self._stated()
+        except Undefined:
+            if "borrowed" in self.draws.facts and self.draws.point is None:
+                return {}  # A part of a panel: its model is that of all the countries.
+            raise
         found: dict[str, xr.Dataset] = {}
         if model.observed_RVs:
             found |= groups.posterior_predictive(model, posterior, self.seed)

@@ -140,6 +140,7 @@ def test_a_run_that_is_cut_off_keeps_its_fits_and_other_countries_data_outdate_t
     assert reused("e.csv") == {"ITA-alone"}
 
 
+@pytest.mark.slow
 def test_a_tax_rise_is_set_against_a_cut_in_spending(folder):
     multipliers = [{"instrument": "tax"}, {"instrument": "spending"}]
     results = study(

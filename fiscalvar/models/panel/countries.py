@@ -1,6 +1,7 @@
 """One country's part of a panel: its periods, its own scheme, and the typical country's data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -81,23 +82,27 @@ def runs(complete: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(np.r_[False, complete, False])).reshape(-1, 2)
 
 
-def unbroken[D: Design](var: D, frame: pd.DataFrame) -> tuple[D, list[DataWarning]]:
-    """`var` on the country's longest run of complete periods, and a warning if there are others."""
-    known = [transformed(var, frame), *(column(frame, name) for name in var.exogenous)]
+def unbroken[D: Design](
+    var: D, frame: pd.DataFrame, also: Sequence[str] = ()
+) -> tuple[D, list[DataWarning]]:
+    """`var` on the longest run of periods that have its columns and those of `also`, and a warning
+    if there are other runs."""
+    others = [*var.exogenous, *also]
+    known = [transformed(var, frame), *(column(frame, name) for name in others)]
     complete, periods = ~np.isnan(np.column_stack(known)).any(axis=1), frame.index
     found = runs(complete & in_sample(var, periods))
     if not len(found):
         raise InputError(no_period(var, frame))
     start, stop = max(found[::-1], key=np.ptp)  # the later of two that are as long
     first, last = periods[start], periods[stop - 1]
-    whole = complete.sum() == stop - start and not var.exogenous
+    whole = complete.sum() == stop - start and not others
     sample = None if whole else tuple(as_ranges([each])[0] for each in (first, last))
     own = var.replace(sample=sample, dummies=dummies_within(var.dummies, first, last))
     if len(found) == 1:
         return own, []
     gaps = as_ranges(p for a, b in found.ravel()[1:-1].reshape(-1, 2) for p in periods[a:b])
     text = (
-        f"The variables are not all known in {', '.join(gaps[:5])}{', ...' * (len(gaps) > 5)}, and "
+        f"The columns are not all known in {', '.join(gaps[:5])}{', ...' * (len(gaps) > 5)}, and "
         f"lags never cross a gap: only {first} to {last} is used, the longest run without one."
     )
     return own, [DataWarning(text)]
@@ -114,10 +119,20 @@ def no_period(var: Design, frame: pd.DataFrame) -> str:
 
 
 def alone[S: Scheme](scheme: S, frame: pd.DataFrame) -> tuple[S, Sample]:
-    """The scheme as it applies to one country, and its checked sample."""
-    var, flags = unbroken(scheme.var, frame)
-    own = scheme if var == scheme.var else scheme.replace(var=var)
-    return own, own.prepare(frame).with_flags(flags)
+    """The scheme as it applies to one country, and its checked sample. A scheme that cannot do
+    without its own series, such as a narrative regressor, gets the periods that have them too."""
+
+    def cut(also: Sequence[str]) -> tuple[S, Sample]:
+        var, flags = unbroken(scheme.var, frame, also)
+        own = scheme if var == scheme.var else scheme.replace(var=var)
+        return own, own.prepare(frame).with_flags(flags)
+
+    try:
+        return cut(())
+    except InputError:
+        with suppress(InputError):
+            return cut(list(scheme.sources()))
+        raise
 
 
 def calendar(frames: Frames) -> pd.PeriodIndex:

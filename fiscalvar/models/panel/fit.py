@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 
 from fiscalvar._spec import html_table, unknown
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
@@ -75,6 +76,13 @@ class PanelFit(Mapping[str, Fit]):
     def __len__(self) -> int:
         return len(self._countries)
 
+    def __reduce__(self) -> tuple[type, tuple]:
+        """Parts are made when they are first asked for, so a copy holds them all."""
+        made = Made({name: self._part(name) for name in self._countries})
+        with suppress(Undefined):
+            made[None] = self.group
+        return type(self), (self._title, self._countries, made.part, self._left_out, self._flags)
+
     def _rows(self) -> list[tuple[str, str]]:
         said = [("warning", str(flag)) for flag in self.flags]
         return [("countries", ", ".join(self._countries)), *said]
@@ -91,8 +99,13 @@ def named(country: str, flag: FiscalvarWarning) -> FiscalvarWarning:
     return type(flag)(f"{country}: {flag}")
 
 
-def no_group() -> Undefined:
-    return Undefined(
-        'countries that are fitted apart have no typical one: set pooling = "partial" or '
-        '"complete" for the group.'
-    )
+class Made(dict[str | None, Fit]):
+    """Parts that are made already. The group is under None."""
+
+    def part(self, country: str | None) -> Fit:
+        if country not in self:
+            raise Undefined(
+                'countries that are fitted apart have no typical one: set pooling = "partial" or '
+                '"complete" for the group.'
+            )
+        return self[country]

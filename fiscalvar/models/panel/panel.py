@@ -18,7 +18,7 @@ from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, Run, Sampling
 from fiscalvar.models.panel.countries import Frames, alone, each_country, left_out_flags
-from fiscalvar.models.panel.fit import PanelFit, named, no_group
+from fiscalvar.models.panel.fit import Made, PanelFit, named
 from fiscalvar.models.panel.pooled import Pooled
 from fiscalvar.models.panel.projections import PooledProjections
 from fiscalvar.models.scheme import Scheme
@@ -119,16 +119,14 @@ class Panel(Spec):
             settings = own_seed(run.settings, name) if len(frames) > 1 else run.settings
             return scheme.fit_sample(sample, Run(settings, f"{run.label}, {name}", run.progress))
 
-        def part(country: str | None) -> Fit:
-            if country is None and len(frames) > 1:
-                raise no_group()
-            return fits[next(iter(fits)) if country is None else country]
-
         prepared, left_out = each_country(frames, lambda frame: alone(self.scheme, frame))
         fits, failed = each_country({name: name for name in prepared}, fitted)
         flags: list[FiscalvarWarning] = [*left_out_flags(left_out | failed)]
         flags += [named(name, flag) for name, fit in fits.items() for flag in fit.flags]
-        return PanelFit(title, list(fits), part, left_out | failed, flags)
+        made = Made(fits.items())
+        if len(frames) == 1:
+            [made[None]] = fits.values()
+        return PanelFit(title, list(fits), made.part, left_out | failed, flags)
 
 
 def countries_of(data: pd.DataFrame) -> dict[str, pd.DataFrame]:

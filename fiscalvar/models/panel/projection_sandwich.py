@@ -42,7 +42,7 @@ class PanelSandwich(Estimates):
             summed = found.by_country if self.clustered else found.by_period
             self.influence[at] = summed(leave_out=self.leave_out)
             if covariance == "cluster":
-                if min(count := rows.any(axis=1).sum(), self.clusters) < 2:
+                if min(count := int(rows.any(axis=1).sum()), self.clusters) < 2:
                     raise InputError(
                         'covariance = "cluster" needs events in at least two countries: use '
                         '"driscoll_kraay".'

@@ -12,6 +12,7 @@ import xarray as xr
 
 from fiscalvar.data.checks import check_sample
 from fiscalvar.data.sample import Sample
+from fiscalvar.data.terms import as_ranges
 from fiscalvar.errors import FiscalvarWarning, IdentificationWarning, InputError
 from fiscalvar.inference.run import CHAINS, Draws, Run, flat, in_chains
 from fiscalvar.models.panel import projection_diagnostics
@@ -24,6 +25,7 @@ from fiscalvar.models.panel.projection_scheme import PanelProjection
 from fiscalvar.models.panel.projection_shortcut import Hierarchy
 from fiscalvar.models.projections import diagnostics
 from fiscalvar.models.projections.scheme import LocalProjection
+from fiscalvar.models.var.spec import VAR
 
 _CONFLICT = 0.002  # the chance that a country like the others is said to differ from them
 Parts = Callable[[str | None], Draws]
@@ -63,7 +65,9 @@ class PooledProjections(Pooled):
         self.flags = list(projection_diagnostics.flags(scheme, design, self.sandwich, partial))
         self.facts = self._facts()
         self.scheme = self._settled(scheme)
-        self.group = self._sample(typical(scheme.var, self.frames, self._columns))
+        self.group = self._sample(
+            typical(scheme.var, self.frames, self._columns), design.rows.any(axis=0)
+        )
         self.coords = scheme.coords(self.group)
         self.shape = tuple(map(len, self.coords.values()))
         scheme.check_prior(self.shape)
@@ -99,17 +103,29 @@ class PooledProjections(Pooled):
             keys["raises"] = diagnostics.direction(t) > 0
             self.facts |= diagnostics.strength_facts(t)
             self.flags += diagnostics.strength_flags(t**2, name, column)
-        pooling = "partial" if self.partial else "complete"
-        return PanelProjection(**keys, pooling=pooling, time_effects=design.time_effects)
+        keys["pooling"] = "partial" if self.partial else "complete"
+        return PanelProjection(**keys, time_effects=design.time_effects)
 
     @property
     def _columns(self) -> tuple[str, ...]:
         return (*self.scheme.series.values(), *self.scheme.state_columns())
 
-    def _sample(self, frame: pd.DataFrame) -> Sample:
-        """The longest run of complete periods. It gives shares and units, and no estimate."""
-        var = unbroken(self.scheme.var.replace(lags=self.scheme.longest_lag), frame)[0]
-        return replace(var.align(frame, self._columns), flags=())
+    def _sample(self, frame: pd.DataFrame, rows: np.ndarray) -> Sample:
+        """The longest run of complete periods, within the span of the `rows` (T,) that the
+        regressions use if that holds one. It gives shares and units, and no estimate."""
+        whole, used = (
+            self.scheme.var.replace(lags=self.scheme.longest_lag),
+            self.design.periods[rows],
+        )
+
+        def aligned(var: VAR) -> Sample:
+            return replace(unbroken(var, frame)[0].align(frame, self._columns), flags=())
+
+        if len(used):
+            with suppress(InputError):
+                ends = used[0] - self.scheme.longest_lag, used[-1]
+                return aligned(whole.replace(sample=[as_ranges([each])[0] for each in ends]))
+        return aligned(whole)
 
     def apart(self, scheme: LocalProjection) -> LocalProjection:
         return scheme.replace(covariance="hc3") if scheme.covariance == "cluster" else scheme
@@ -117,7 +133,7 @@ class PooledProjections(Pooled):
     def part(self, country: str | None) -> tuple[PanelProjection, Sample]:
         if country is None:
             return self.scheme, self.group
-        sample = self._sample(self.frames[country])
+        sample = self._sample(self.frames[country], self.design.rows[self.countries.index(country)])
         with suppress(InputError):  # What one country could not bear alone, the panel may.
             sample = check_sample(sample, shrunk=True)
         return self.scheme, sample

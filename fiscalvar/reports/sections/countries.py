@@ -90,7 +90,7 @@ def _side_by_side(panel: PanelSummary, comparison: Comparison) -> list[Block]:
                 shown.append([label, _label(country), *cells])
     if not pooled:
         return []
-    panels = {}
+    panels: dict[str, dict[str, np.ndarray]] = {}
     for label, rows in pooled.items():
         lead = f"{label}: " * (len(pooled) > 1)
         both = {

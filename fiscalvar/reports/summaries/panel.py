@@ -73,8 +73,8 @@ class PanelSummary:
         return sorted(set(names), key=lambda name: (name != GROUP, name))
 
     def multiplier(self, part: Part, comparison: Comparison) -> Summary | None:
-        found = self.summaries.get(part)
-        return found and found.multipliers.get(comparison.asked, {}).get(comparison.quantity)
+        found = self.summaries[part].multipliers if part in self.summaries else {}
+        return found.get(comparison.asked, {}).get(comparison.quantity)
 
     def borrowed(self, part: Part, output: str | None) -> float | None:
         """The weight that a part's response of `output` puts on the other countries."""

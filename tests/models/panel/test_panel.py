@@ -1,5 +1,7 @@
 """A panel's fit, and countries that are fitted apart."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,7 +45,7 @@ def test_a_var_keeps_to_each_countrys_longest_run_and_the_rest_are_reported():
         fit = fv.Panel(scheme, "none").fit(data, draws=400)
     said = " ".join(str(each.message) for each in caught)
     assert "C02 is left out: there is no value of 'levy'" in said
-    assert "C00: The variables are not all known in 1975" in said
+    assert "C00: The columns are not all known in 1975" in said
     starts = {
         name: (str(each.sample.periods[0]), each.sample.dummies) for name, each in fit.items()
     }
@@ -54,6 +56,15 @@ def test_a_var_keeps_to_each_countrys_longest_run_and_the_rest_are_reported():
     }
     with pytest.raises(fv.InputError, match="C02 was left out"):
         fit["C02"]
+
+
+def test_a_narrative_series_may_start_later_than_a_countrys_variables():
+    data = DATA.copy()
+    data.loc[data.loc[["C01"]].index[:15], "news"] = np.nan
+    apart = fv.Panel(fv.NarrativeVAR(VAR, shocks={"levy": "news"}), "none").fit(data, draws=16)
+    pooled = pickle.loads(pickle.dumps(fv.Panel(NARRATIVE).fit(data, draws=16)))
+    assert [str(fit["C01"].sample.periods[0]) for fit in (apart, pooled)] == ["1976", "1975"]
+    assert str(pooled.group.sample.periods[0]) == "1961"
 
 
 def test_a_value_that_has_no_log_is_no_gap():
@@ -106,7 +117,7 @@ def test_a_part_is_an_ordinary_fit(pooling, tmp_path):
         found = [each.multiplier("levy", "output", horizon=4) for each in (part, opened)]
         xr.testing.assert_equal(*found)
         assert opened.facts == part.facts
-        assert "posterior" in opened.idata
+        assert "multiplier" in opened.to_arviz(fv.Multiplier("levy", output="output")).posterior
     with pytest.raises(fv.InputError, match=r"fiscalvar\.Panel"):
         opened.scheme.fit(in_money(DATA).loc["C01"])
 
