@@ -34,31 +34,48 @@ class Densities:
         return self.draws.posterior
 
     def log_likelihood(self) -> xr.Dataset:
-        """`observations` (chain, draw, period): the density of all that each period observes."""
-        periods = list(self.sample.periods.astype(str))
+        """`observations` (chain, draw, period): the density of all that each period observes.
+
+        After the periods comes each observation that has no date, under its own name.
+        """
         if (values := self._quick.log_likelihood(self.posterior)) is None:
             from fiscalvar.fit import groups
 
-            values = groups.log_likelihood(*self._stated(), periods)
+            values = groups.log_likelihood(*self._stated(), *self._dates)
             if not self.edited:
-                values += self._shortcut.without_own_scale(self.posterior)
-        return self._by_draw({"observations": values}, period=periods)
+                own = self._shortcut.without_own_scale(self.posterior)
+                values[:, : len(self.sample.periods)] += own
+        return self._by_draw({"observations": values}, period=[*self._dates[0], *self.undated])
+
+    @cached_property
+    def undated(self) -> dict[str, list[float]]:
+        """The values of each observation that has no period, such as an outside estimate."""
+        if not self._from_statement:
+            return self._quick.undated()
+        from fiscalvar.fit import groups
+
+        return groups.undated(self._stated()[0], *self._dates)
 
     def observed(self) -> pd.DataFrame:
-        """The data behind `log_likelihood`, by period: what tells whether two fits compare."""
+        """The data behind `log_likelihood`, by period: what tells whether two fits compare.
+
+        The attribute `undated` holds the rest.
+        """
         if self.edited and "log_variance" in self.posterior:
             raise Undefined(
                 "an edited model's density is given each period's own volatility, which has seen "
                 "that period, so its score would be too high."
             )
         sample, values = self.sample, self._quick.observed(self.posterior)
-        if values is None and sample.alone and not self.edited:
+        if values is None and sample.alone and not self._from_statement:
             values = sample.y  # There is nothing else to observe.
         elif values is None:
             from fiscalvar.fit import groups
 
-            values = groups.observed(self._stated()[0], list(sample.periods.astype(str)))
-        return pd.DataFrame(values, sample.periods)
+            values = groups.observed(self._stated()[0], *self._dates)
+        frame = pd.DataFrame(values, sample.periods)
+        frame.attrs["undated"] = self.undated
+        return frame
 
     def log_prior(self) -> xr.Dataset:
         """Each free variable's log prior density (chain, draw)."""
@@ -67,6 +84,18 @@ class Densities:
 
             values = groups.log_prior(*self._stated(), list(self.sample.periods.astype(str)))
         return self._by_draw(values)
+
+    @cached_property
+    def _dates(self) -> tuple[list[str], dict[str, np.ndarray]]:
+        """The periods, and each source column (T,) in them."""
+        sample = self.sample
+        columns = {name: sample.series(name).to_numpy(float) for name in sample.frame}
+        return list(sample.periods.astype(str)), columns
+
+    @cached_property
+    def _from_statement(self) -> bool:
+        """Whether no shortcut gives the log likelihood."""
+        return self._quick.log_likelihood(self.posterior.isel(chain=[0], draw=[0])) is None
 
     @cached_property
     def _shortcut(self) -> Shortcut:

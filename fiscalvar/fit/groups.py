@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,46 +11,58 @@ import pymc as pm
 import xarray as xr
 
 from fiscalvar.errors import Undefined
+from fiscalvar.fit.observations import observations
 from fiscalvar.inference import graphs
 
-
-def _dates(model: Any, variable: Any, periods: list[str]) -> list[int] | None:
-    """For each row of an observed variable, its place among the periods; None if it is undated."""
-    dim, *_ = model.named_vars_to_dims.get(variable.name) or [None]
-    if (labels := model.coords.get(dim)) is not None:
-        places = {period: i for i, period in enumerate(periods)}
-        return [places[str(k)] for k in labels] if all(str(k) in places for k in labels) else None
-    shape = model.rvs_to_values[variable].shape.eval(mode=graphs.INTERPRETED)
-    return list(range(len(periods))) if list(shape[:1]) == [len(periods)] else None
+Columns = Mapping[str, np.ndarray] | None  # of the source data (T,), by which rows may be dated
 
 
-def log_likelihood(model: Any, posterior: xr.Dataset, periods: list[str]) -> np.ndarray:
-    """The log density (draws, T) of all that the model observes in each period."""
-    dated = {rv: rows for rv in model.observed_RVs if (rows := _dates(model, rv, periods))}
-    if not dated:
+def log_likelihood(
+    model: Any, posterior: xr.Dataset, periods: list[str], columns: Columns = None
+) -> np.ndarray:
+    """The log density (draws, T + k) of all that the model observes in each period, and then of
+    each of the k observations that `undated` gives."""
+    seen = observations(model, periods, columns)
+    # With no dated row, a potential may well be the likelihood, as in local projections.
+    if not seen or (model.potentials and all(each.rows is None for each in seen)):
         raise Undefined("the model observes nothing period by period.")
-    terms = graphs.log_densities(model, posterior, list(dated))
-    total = np.zeros((len(terms[0]), len(periods)))
-    for rows, term in zip(dated.values(), terms, strict=True):
-        total[:, rows] += term.reshape(len(term), len(rows), -1).sum(axis=-1)
-    return total
-
-
-def observed(model: Any, periods: list[str]) -> np.ndarray:
-    """The data (T, columns) behind `log_likelihood`. They are missing where none is observed."""
-    parts = [np.empty((len(periods), 0))]
-    for rv in model.observed_RVs:
-        if rows := _dates(model, rv, periods):
-            values = model.rvs_to_values[rv].eval(mode=graphs.INTERPRETED).reshape(len(rows), -1)
-            parts.append(np.full((len(periods), values.shape[1]), np.nan))
-            parts[-1][rows] = values
+    terms = graphs.log_densities(model, posterior, [each.variable for each in seen])
+    parts = [np.zeros((len(terms[0]), len(periods)))]
+    for each, term in zip(seen, terms, strict=True):
+        by_row = each.by_row(term, leading=1).sum(axis=-1)
+        if each.rows is None:
+            parts.append(by_row)
+        else:
+            np.add.at(parts[0], (slice(None), each.rows), by_row)
     return np.hstack(parts)
 
 
+def observed(model: Any, periods: list[str], columns: Columns = None) -> np.ndarray:
+    """The dated data (T, columns) behind `log_likelihood`, missing where none is observed."""
+    parts = []
+    for each in observations(model, periods, columns):
+        if each.rows is not None:
+            values = each.by_row(each.values)
+            parts.append(np.full((len(periods), values.shape[1]), np.nan))
+            parts[-1][each.rows] = values
+    if not parts:
+        raise Undefined("the model observes nothing period by period.")
+    return np.hstack(parts)
+
+
+def undated(model: Any, periods: list[str], columns: Columns = None) -> dict[str, list[float]]:
+    """The values of each observation that has no period, such as an outside estimate, by label."""
+    return {
+        label: row.tolist()
+        for each in observations(model, periods, columns)
+        if each.rows is None
+        for label, row in zip(each.labels, each.by_row(each.values), strict=True)
+    }
+
+
 def log_prior(model: Any, posterior: xr.Dataset, periods: list[str]) -> dict[str, np.ndarray]:
-    """The rest of the log density (draws,): of each free variable, potential and undated datum."""
-    undated = [rv for rv in model.observed_RVs if not _dates(model, rv, periods)]
-    parts = [*model.free_RVs, *model.potentials, *undated]
+    """The rest of the log density (draws,): of each free variable and potential."""
+    parts = [*model.free_RVs, *model.potentials]
     terms = graphs.log_densities(model, posterior, parts)
     return {
         v.name: term.reshape(len(term), -1).sum(1) for v, term in zip(parts, terms, strict=True)

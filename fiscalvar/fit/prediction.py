@@ -1,7 +1,7 @@
 """Which model predicts better, and does the prior matter? Both by ArviZ, from log densities."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,7 +25,8 @@ def compare_predictions(fits: Mapping[str, Fit]) -> pd.DataFrame:
     with parameters learnt from all other periods (PSIS-LOO). `elpd` is the sum of the log
     predictive densities, `elpd_diff` its distance from the best, and `dse` the standard error of
     that. `unreliable` counts the periods whose Pareto k is too high. Periods with a dummy are not
-    predicted.
+    predicted. An observation with no date, such as an outside estimate, counts like a period if
+    all the fits have it.
     """
     table, flags = leave_one_out(fits)
     for flag in flags:
@@ -51,8 +52,8 @@ def leave_one_out(fits: Mapping[str, Fit]) -> tuple[pd.DataFrame, list[DataWarni
                     f"{name!r} explain different data. Give them the same variables, proxies, "
                     "proxy options and periods after the lags."
                 )
-    dummied = np.any([fit.sample.dummied for fit in fits.values()], axis=0)
-    scores = {name: score(each, ~dummied) for name, each in densities.items()}
+    kept = predicted(list(fits.values()), list(observed.values()))
+    scores = {name: score(each, kept) for name, each in densities.items()}
     table = ranked(scores)
     flags = [
         DataWarning(
@@ -73,6 +74,15 @@ def same_data(first: pd.DataFrame, second: pd.DataFrame) -> bool:
     return np.allclose(a, b, rtol=1e-9, equal_nan=True)
 
 
+def predicted(fits: Sequence[Fit], observed: Sequence[pd.DataFrame]) -> list[str]:
+    """The labels on which fits of the same dated data are scored: the periods in which none has a
+    dummy, and then the undated observations that all of them have."""
+    dummied = np.any([fit.sample.dummied for fit in fits], axis=0)
+    first, *others = (each.attrs["undated"] for each in observed)
+    shared = [k for k, values in first.items() if all(each.get(k) == values for each in others)]
+    return [*fits[0].sample.periods[~dummied].astype(str), *shared]
+
+
 @contextmanager
 def _quietly() -> Iterator[None]:
     """Pareto's k, and weights that are all alike, are for the caller to report."""
@@ -82,11 +92,11 @@ def _quietly() -> Iterator[None]:
         yield
 
 
-def score(log_likelihood: xr.Dataset, kept: np.ndarray) -> Any:
-    """ArviZ's pointwise leave-one-out result, over the periods that are `kept` (T,)."""
+def score(log_likelihood: xr.Dataset, kept: list[str]) -> Any:
+    """ArviZ's pointwise leave-one-out result, over the observations whose labels are `kept`."""
     import arviz_stats
 
-    group = log_likelihood.isel(period=kept)
+    group = log_likelihood.sel(period=kept)
     densities = np.exp(group.observations - group.observations.max(["chain", "draw"]))
     count = group.sizes["chain"] * group.sizes["draw"]
     efficiency = float(describe(densities).ess_bulk.mean()) / count

@@ -1,5 +1,6 @@
 """What a shortcut is, and the one place that decides whether a scheme's own is taken."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,8 +29,13 @@ class Shortcut:
         return None
 
     def log_likelihood(self, posterior: xr.Dataset) -> np.ndarray | None:
-        """The log density (draws, T) of all that each period observes."""
+        """The log density (draws, T + k) of all that each period observes, and then of each of
+        the k entries of `undated`."""
         return None
+
+    def undated(self) -> dict[str, list[float]]:
+        """The values of what `log_likelihood` observes in no period, by the variable's name."""
+        return {}
 
     def observed(self, posterior: xr.Dataset) -> np.ndarray | None:
         """The data (T, columns) behind the likelihood."""
@@ -43,6 +49,10 @@ class Shortcut:
         """The posterior with every free variable of the statement, which `draw` may leave out
         where the reported parameters determine them."""
         return posterior
+
+    def implied(self, parameters: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The parameters (draws, ...) that follow from those which the scheme simulates from."""
+        return {}
 
     def without_own_scale(self, posterior: xr.Dataset) -> np.ndarray | float:
         """What integrating out a period's own latent scale adds (draws, T) to the statement's

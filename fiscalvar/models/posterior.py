@@ -40,6 +40,15 @@ def as_posterior(scheme: Any, sample: Sample, drawn: xr.Dataset, model: Any) -> 
     return xr.Dataset(reported | rest).assign_coords(counted)
 
 
+def agree(stated: np.ndarray, implied: np.ndarray, tolerance: float = 1e-6) -> bool:
+    """Whether two sets of draws (draws, ...) are the same, relative to each draw's size."""
+    if np.size(stated) != np.size(implied):
+        return False
+    stated, implied = (np.reshape(each, (len(implied), -1)) for each in (stated, implied))
+    size = np.abs(implied) + np.abs(implied).max(axis=1, keepdims=True) / 10
+    return bool((np.abs(stated - implied) <= tolerance * size).all())
+
+
 def in_label_order(drawn: xr.Dataset, coords: dict[str, Any]) -> xr.Dataset:
     """Draws with their labels in the scheme's order."""
     for dim in sorted(set(coords) & set(drawn.indexes)):  # The order sets the layout in memory.

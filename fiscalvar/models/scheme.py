@@ -32,7 +32,7 @@ from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.period_scales import period_scales
 from fiscalvar.models.posterior import IN_MODEL, as_posterior
 from fiscalvar.models.priors import Prior, PriorField, resolve
-from fiscalvar.models.simulation import as_columns, starting_point
+from fiscalvar.models.simulation import as_columns, simulated
 from fiscalvar.models.var.diagnostics import var_diagnostics
 from fiscalvar.models.var.foreign import check_unmoved
 from fiscalvar.models.var.spec import VAR
@@ -147,11 +147,11 @@ class Scheme(Spec):
         From a fit, the parameters are its point estimate or one random draw, and the data start
         from its initial values. A mapping gives arrays named and shaped as in a fit's posterior,
         and the data start from zero. `periods` counts those after the initial lags.
+
+        A parameter that the others determine, such as `impact`, must agree with them. A warning
+        names any that has no effect, and any column that cannot be simulated.
         """
-        rng = np.random.default_rng(seed)
-        sample, given = starting_point(self.var, parameters, periods, rng)
-        values, columns = self.generate(sample, given, rng)
-        return self.as_data(sample, values[0], {name: each[0] for name, each in columns.items()})
+        return simulated(self, parameters, periods, np.random.default_rng(seed))
 
     def split(self, data: pd.DataFrame, at: str) -> tuple[Self, Self]:
         """The scheme on the periods before `at`, and on those from `at` on.

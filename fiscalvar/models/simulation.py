@@ -1,5 +1,6 @@
 """Data from a scheme's model, in the columns that the scheme reads."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,19 +14,106 @@ from fiscalvar.data.files.periods import parse_periods
 from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import calendar_terms
 from fiscalvar.data.variables import undivide, untransform
-from fiscalvar.errors import InputError
+from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.fit.fit import Fit
+from fiscalvar.fit.registry import runs_user_code
+from fiscalvar.fit.shortcut import shortcut_of
 from fiscalvar.inference.run import flat
+from fiscalvar.models.posterior import agree
+
+_TYPED = 5e-3  # how far, relatively, a parameter that was typed may be from its value
 
 
 class _Given(dict[str, np.ndarray]):
-    def __missing__(self, name: str) -> np.ndarray:
-        raise InputError(f"simulating needs the parameter {name!r}: {unknown('key', name, self)}")
+    """Parameters that remember which of them have been read."""
+
+    def __init__(self, parameters: Mapping[str, np.ndarray]) -> None:
+        super().__init__(parameters)
+        self.unread = dict.fromkeys(parameters)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self:
+            raise InputError(
+                f"simulating needs the parameter {name!r}: {unknown('key', name, self)}"
+            )
+        self.unread.pop(name, None)
+        return super().__getitem__(name)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
 
 
-def starting_point(
+def simulated(
+    scheme: Any, parameters: Fit | Mapping[str, Any], periods: int | None, rng: np.random.Generator
+) -> pd.DataFrame:
+    """The work of `Scheme.simulate`."""
+    sample, given = _starting_point(scheme.var, parameters, periods, rng)
+    values, columns = scheme.generate(sample, given, rng)
+    data = scheme.as_data(sample, values[0], {name: each[0] for name, each in columns.items()})
+    data, flags = _with_other_columns(scheme, sample, values[0], data, given, rng)
+    if not isinstance(parameters, Fit):
+        flags += _unused(scheme, sample, given)
+    elif parameters.edited:
+        flags.append("The fit is of an edited model, and these data follow the scheme's own.")
+    for flag in flags:
+        warnings.warn(DataWarning(flag), stacklevel=3)
+    return data
+
+
+def _with_other_columns(
+    scheme: Any,
+    sample: Sample,
+    values: np.ndarray,
+    data: pd.DataFrame,
+    given: _Given,
+    rng: np.random.Generator,
+) -> tuple[pd.DataFrame, list[str]]:
+    """The data with what a user's statement observes besides, and a warning of what they lack."""
+    lacking = [name for name in dict.fromkeys(scheme.sources()) if name not in data]
+    why = "the model does not say how to draw it from the parameters and the series alone."
+    if lacking and runs_user_code(scheme):
+        from fiscalvar.models.stated_columns import stated_columns
+
+        series = sample.values.copy()
+        series.iloc[-len(values) :] = values
+        try:
+            found = stated_columns(
+                scheme, replace(sample, values=series), data, lacking, given, rng
+            )
+        except (InputError, np.linalg.LinAlgError) as error:
+            why = str(error)
+        else:
+            data = data.assign(**{k: pd.Series(v, sample.periods) for k, v in found.items()})
+    return data, [f"The simulated data lack {k!r}: {why}" for k in lacking if k not in data]
+
+
+def _unused(scheme: Any, sample: Sample, given: _Given) -> list[str]:
+    """Refuse a parameter that the others contradict. Return a warning of any that did nothing."""
+    if not given.unread:
+        return []
+    read, probe = [name for name in given if name not in given.unread], _Given(given)
+    try:
+        implied = shortcut_of(scheme, sample).implied(probe)
+    except InputError:  # What it would follow from was not given.
+        implied = {}
+    checked = [name for name in given.unread if name in implied]
+    behind = [name for name in given if name not in probe.unread] if checked else []
+    for name in checked:
+        if not agree(given[name], implied[name], _TYPED):
+            raise InputError(
+                f"{name} follows from the other parameters, which give "
+                f"{np.round(implied[name][0], 4).tolist()}. Leave it out, and to change it change "
+                f"{' or '.join(behind or read)}."
+            )
+    idle = [name for name in given.unread if name not in (*checked, *behind)]
+    if not idle:
+        return []
+    return [f"The simulated data do not depend on {', '.join(idle)}: only on {', '.join(read)}."]
+
+
+def _starting_point(
     var: Design, parameters: Fit | Mapping[str, Any], periods: int | None, rng: np.random.Generator
-) -> tuple[Sample, Mapping[str, np.ndarray]]:
+) -> tuple[Sample, _Given]:
     """The sample on which to simulate, and one draw (1, ...) of each parameter."""
     if periods is not None and not 1 <= periods <= 1_000_000:
         raise InputError(f"periods must be from 1 to 1,000,000, not {periods}.")

@@ -195,6 +195,6 @@ def test_an_edited_model_reweights_the_posterior_and_a_seed_repeats_it(tmp_path)
     assert abs(own.mean() - expected) > 0.03
     assert edited.posterior.reliability.mean() == pytest.approx(expected, abs=0.005)
 
-    assert "outside" in edited.idata.log_prior
+    assert "outside" in edited.idata.log_likelihood.period
     edited.save(tmp_path / "fit.nc")
     assert "log_likelihood" not in fv.Fit.open(tmp_path / "fit.nc").idata.children

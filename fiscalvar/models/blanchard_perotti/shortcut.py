@@ -1,5 +1,6 @@
 """Exact draws of the Blanchard-Perotti scheme, with a known or a measured elasticity."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,6 +49,9 @@ class MeasuredElasticity(Shortcut):
     def log_likelihood(self, posterior: xr.Dataset) -> np.ndarray:
         series = self.scheme.var.log_likelihood(self.sample, posterior)
         return series + self.instrument.log_likelihood(unchained(posterior))
+
+    def implied(self, parameters: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return self.scheme.identify(np, self.sample, parameters)
 
     def observed(self, posterior: xr.Dataset) -> np.ndarray:
         return np.c_[self.sample.y, self.instrument.values]

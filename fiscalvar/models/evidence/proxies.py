@@ -114,6 +114,17 @@ class Proxies:
         proxies = (residuals @ parameters["loadings"] + errors) * occurred[..., None]
         return residuals, dict(zip(self.columns, np.moveaxis(proxies, -1, 0), strict=True))
 
+    def implied(self, parameters: Parameters) -> dict[str, np.ndarray]:
+        """`reliability` (draws, k), from the measurement equation; and if zeros are observed, the
+        `event_probability` of one."""
+        loadings, covariance = parameters["loadings"], parameters["covariance"]
+        if self.event_variance:
+            loadings = loadings * parameters["event_scale"][:, None, None]
+        signal = loadings.mT @ covariance @ loadings
+        whiten = np.linalg.inv(np.linalg.cholesky(signal + parameters["noise_covariance"]))
+        found = {"reliability": np.linalg.eigvalsh(whiten @ signal @ whiten.mT)[:, -self.shocks :]}
+        return found if self.censored else found | {"event_probability": np.ones(len(signal))}
+
     def distances(self, sample: Sample, parameters: Parameters) -> Mahalanobis:
         """The Mahalanobis distances of the residuals, with any larger shocks in events."""
         residuals = sample.y - sample.x @ parameters["coefficients"]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fiscalvar.data.sample import Sample, regressor_matrix
 from fiscalvar.errors import WeakProxyWarning
@@ -88,17 +89,23 @@ def table(evidence: ProxySample) -> pd.DataFrame:
     return pd.DataFrame(rows).set_index("proxy")
 
 
-def weakness(fit: Fit, events: Events, variables: Sequence[str]) -> Iterator[WeakProxyWarning]:
-    """A warning if the weakest first stage (Cragg and Donald) or reliability is low."""
+def weakness(
+    fit: Fit, events: Events, variables: Sequence[str], reliability: ArrayLike | None = None
+) -> Iterator[WeakProxyWarning]:
+    """A warning if the weakest first stage (Cragg and Donald) or reliability is low.
+
+    `reliability` is draws of one number, in place of the least eigenvalue of the fit's own.
+    """
     coefficients = fit.scheme.var.conjugate_posterior(fit.sample).mean
     residuals, proxies, _ = _first_stage(fit.sample, events, variables, coefficients)
     y, count = _centred(residuals), proxies.shape[1]
     errors = least_squares(_centred(proxies), y)[1]
     ratios = np.linalg.eigvals(np.linalg.solve(errors.T @ errors, y.T @ y)).real
     strength = (ratios.min() - 1) * (len(y) - count - 1) / count
-    found = (fit.point or fit).quantities()
-    reliability = found.get("reliability_in_events", found["reliability"])
-    least = float(np.median(reliability.values[..., 0]))
+    if reliability is None:
+        found = (fit.point or fit).quantities()
+        reliability = found.get("reliability_in_events", found["reliability"]).values[..., 0]
+    least = float(np.median(np.asarray(reliability)))
     failed = []
     if strength < WEAK_F:
         failed.append(f"the first-stage F is {strength:.1f}, below the usual bar of {WEAK_F:g}")

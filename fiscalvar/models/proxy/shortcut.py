@@ -1,5 +1,6 @@
 """The proxy scheme's posterior with the coefficients integrated out, and its log densities."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 
 from fiscalvar.fit.shortcut import Shortcut
 from fiscalvar.inference.run import Draws, Run, flat, unchained, with_arrays
+from fiscalvar.models.evidence.proxies import shock_weights
 from fiscalvar.models.evidence.reliability import as_beta
 from fiscalvar.models.shortcuts.collapsed_proxy import JointPosterior, free_variables
 from fiscalvar.models.shortcuts.reduced_form import can_draw
@@ -63,6 +65,12 @@ class ProxyShortcut(Shortcut):
         return with_arrays(
             posterior, free_variables(drawn, self.scheme.measurement.sizes(self.sample))
         )
+
+    def implied(self, parameters: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        proxies, covariance = self.scheme.measurement, parameters["covariance"]
+        weights = shock_weights(parameters, proxies.shocks)
+        found = self.scheme.identified(np, self.sample, covariance, weights)
+        return found | proxies.implied(parameters)
 
     def log_likelihood(self, posterior: xr.Dataset) -> np.ndarray:
         sample, proxies, drawn = self.sample, self.scheme.measurement, unchained(posterior)

@@ -1,5 +1,7 @@
 """The shortcut of a scheme whose impact is a function of the reduced form."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
@@ -41,6 +43,9 @@ class ConjugateShortcut(Shortcut):
             terms = prior.log_density(flat(posterior[name]))
             found[name] = terms.reshape(len(terms), -1).sum(axis=1)
         return found
+
+    def implied(self, parameters: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return self.scheme.identify(np, self.sample, parameters)
 
     def _identified(
         self, reduced: dict[str, np.ndarray], rng: np.random.Generator

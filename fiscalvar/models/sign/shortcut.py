@@ -1,5 +1,6 @@
 """The posterior under sign restrictions, as draws of the model without them that meet them."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -69,6 +70,9 @@ class SignShortcut(Shortcut):
         directions = rotation[..., len(self.scheme.proxies) :]
         shaped = directions.reshape(*posterior.impact.shape[:2], *directions.shape[1:])
         return posterior.assign(directions=(("chain", "draw", "variable", "drawn_shock"), shaped))
+
+    def implied(self, parameters: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return self.scheme.measurement.implied(parameters) if self.scheme.proxies else {}
 
     def log_likelihood(self, posterior: xr.Dataset) -> np.ndarray | None:
         self._refuse_dates()

@@ -47,6 +47,16 @@ class RegimeShortcut(Shortcut):
         impacts, sizes = zip(*(each.impacts(states) for each in shocks), strict=True)
         return {"impact": np.stack(impacts, axis=2), "adjusted_impact": np.stack(sizes, axis=1)}
 
+    def implied(self, parameters: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        found, proxies = {}, self.scheme.measurement
+        if proxies:
+            size = parameters["event_scale"] if proxies.event_variance else 1.0
+            signal = (parameters["proxy_loading"] * size) ** 2
+            found["reliability"] = (signal / (signal + parameters["noise_sd"] ** 2))[:, None]
+            if not proxies.censored:
+                found["event_probability"] = np.ones(len(signal))
+        return found
+
     def latent(self, posterior: xr.Dataset) -> xr.Dataset:
         if "stacked_coefficients" in posterior:
             return posterior

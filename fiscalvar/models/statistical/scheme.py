@@ -40,7 +40,13 @@ Dates = Annotated[
 ]
 
 
-class _OwnVolatilities(Shortcut):
+class _IndependentShocks(Shortcut):
+    def implied(self, parameters: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        reported = [self.sample.names.index(name) for name in self.scheme.shock_names]
+        found = {"impact": shock_distributions.full_impact(parameters)[..., reported]}
+        proxies = self.scheme.measurement
+        return found | (proxies.implied(parameters) if proxies else {})
+
     def without_own_scale(self, posterior: xr.Dataset) -> np.ndarray | float:
         if self.scheme.by != "volatility":
             return 0.0
@@ -308,7 +314,7 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
         return list(diagnostics.exhibits(fit, self.separation(fit.sample), self.proxies))
 
     def shortcut(self, sample: Sample) -> Shortcut:
-        return _OwnVolatilities(self, sample)
+        return _IndependentShocks(self, sample)
 
     def assumptions(self) -> str:
         text = (

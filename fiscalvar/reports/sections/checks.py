@@ -13,6 +13,7 @@ from fiscalvar.errors import InputError
 from fiscalvar.fit.fit import Fit
 from fiscalvar.fit.prediction import (
     LEAST_DRAWS,
+    predicted,
     ranked,
     same_data,
     score,
@@ -111,11 +112,13 @@ def _marginal_likelihoods(fits: Mapping[str, Fit], words: Wording) -> Iterator[L
         )
 
 
-def _same_likelihood(first: Fit, second: Fit) -> bool:
+def _same_likelihood(one: Densities, other: Densities) -> bool:
     """Whether both are exact draws of one reduced form, which identification leaves as it is."""
+    first, second = one.fit, other.fit
     return (
         all(fit.draws.method.startswith("exact") for fit in (first, second))
         and first.scheme.var == second.scheme.var
+        and not any(each.observed.attrs["undated"] for each in (one, other))
         and np.array_equal(first.sample.x, second.sample.x)
     )
 
@@ -140,11 +143,11 @@ def _predictions(found: Mapping[str, Densities], words: Wording) -> Iterator[Blo
 
 
 def _group(found: Mapping[str, Densities], words: Wording, several: bool) -> Iterator[Block]:
-    kept = ~np.any([each.fit.sample.dummied for each in found.values()], axis=0)
+    kept = predicted([k.fit for k in found.values()], [k.observed for k in found.values()])
     scores: dict[str, Any] = {}
     source = {}  # the scheme whose score each takes
     for name, each in found.items():
-        source[name] = next((k for k in scores if _same_likelihood(found[k].fit, each.fit)), name)
+        source[name] = next((k for k in scores if _same_likelihood(found[k], each)), name)
         if source[name] == name:
             scores[name] = score(each.log_likelihood, kept)
     gaps = ranked(scores) if len(scores) > 1 else None
@@ -173,10 +176,7 @@ def _group(found: Mapping[str, Densities], words: Wording, several: bool) -> Ite
     shown["effective parameters"] = [number(each, 0) for each in frame.p]
     shown["unreliable periods"] = frame.unreliable
     first = next(iter(found))
-    note = (
-        f"The score is the summed log predictive density of {kept.sum()} periods"
-        f"{'' if kept.all() else ', leaving out those with a dummy'}; higher is better."
-    )
+    note = _scored(list(found.values()), kept)
     if gaps is not None:
         worse = frame.scheme[(frame.behind > _CLEAR * frame.dse) & (frame.behind > 4)]
         verdict = f"Clearly behind the best: {words.all(worse)}." if len(worse) else ""
@@ -190,6 +190,20 @@ def _group(found: Mapping[str, Densities], words: Wording, several: bool) -> Ite
             doubts.setdefault(tuple(periods), []).append(name)
     if doubts:
         yield Items([Item(f"{words.all(v)}:", _doubt(k)) for k, v in doubts.items()], alert=True)
+
+
+def _scored(found: Sequence[Densities], kept: Sequence[str]) -> str:
+    """The sentences that say which observations a table's scores are of."""
+    undated = dict.fromkeys(name for each in found for name in each.observed.attrs["undated"])
+    shared, others = [k for k in undated if k in kept], [k for k in undated if k not in kept]
+    periods = len(kept) - len(shared)
+    text = f"The score is the summed log predictive density of {periods} periods"
+    text += f" and of {listed(shared)}" if shared else ""
+    text += "" if periods == len(found[0].observed) else ", leaving out those with a dummy"
+    text += "; higher is better."
+    if others:
+        text += f" Not every scheme observes {listed(others)}, which no score includes."
+    return text
 
 
 def _errors(fit: Fit) -> str:
