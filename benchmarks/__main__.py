@@ -26,6 +26,7 @@ runs = {"startup": [], "proxy": peer, "sign_rejection": peer, "sign_penalty": []
 runs["forecast"] = []
 runs["package"] = []
 runs["errors"] = []
+runs["tightness"] = peer
 runs["panel_projections"] = peer
 parts = [f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"]
 for name, arguments in runs.items():

@@ -53,10 +53,20 @@ def _cases() -> dict[str, Scheme]:
     slack = fv.SmoothTransitionVAR(
         VAR.replace(lags=1), proxies=one, state="gap", states={"low": -1, "high": 1}, **proxy
     )
+    sampled = PRIOR.replace(
+        tightness=fv.Prior("Gamma", alpha=3, beta=20),
+        decay=fv.Prior("Gamma", alpha=4, beta=4),
+        sum_of_coefficients=fv.Prior("Gamma", alpha=2, beta=0.005),
+        sum_weights="scales",
+    )
     wrong = WrongFreedom(NAMES, lags=2, prior=PRIOR)
     return {
         "Recursive": fv.Recursive(VAR),
         "Recursive, a foreign variable": fv.Recursive(VAR.replace(foreign="spending")),
+        "Recursive, sampled tightness": fv.Recursive(VAR.replace(prior=sampled)),
+        "The same, a foreign variable": fv.Recursive(
+            VAR.replace(prior=sampled, foreign="spending")
+        ),
         "Recursive, Student errors": fv.Recursive(VAR.replace(errors="student")),
         "Recursive, volatility": fv.Recursive(VAR.replace(errors="volatility")),
         "Blanchard-Perotti": fv.BlanchardPerotti(VAR, elasticity={"mean": 2, "sd": 0.5}),

@@ -300,9 +300,11 @@ class Fit:
 
     def quantities(self) -> dict[str, xr.DataArray]:
         """Draws of the scheme's own quantities, such as `reliability`."""
-        errors = set(self.scheme.var.error_distribution.numbers) & set(self.posterior)
+        var, priors = self.scheme.var, self.scheme.all_priors().values()
+        shared = {*var.error_distribution.numbers, *var.prior_distribution.hyperpriors}
+        shared.update(name for prior in priors for name in prior.nested)
         own = self.scheme.quantities(self.sample, self.posterior)
-        return own | {str(name): draws for name, draws in self.posterior.items() if name in errors}
+        return own | {str(name): draws for name, draws in self.posterior.items() if name in shared}
 
     def shock_series(self) -> xr.DataArray:
         """The identified shocks (chain, draw, period, shock), in standard deviations."""

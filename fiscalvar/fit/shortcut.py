@@ -90,10 +90,23 @@ class _Restated(Shortcut):
         return self.scheme.shortcut(self.sample).without_own_scale(posterior)
 
 
+class _Nested(_Restated):
+    """For priors whose parameters have priors. Only the statement knows those variables."""
+
+    def log_likelihood(self, posterior: xr.Dataset) -> np.ndarray | None:
+        return self.scheme.shortcut(self.sample).log_likelihood(posterior)
+
+    def observed(self, posterior: xr.Dataset) -> np.ndarray | None:
+        return self.scheme.shortcut(self.sample).observed(posterior)
+
+
 def shortcut_of(scheme: Any, sample: Sample) -> Shortcut:
-    """The scheme's shortcuts, unless a user wrote its `statement` or its `identification`."""
+    """The scheme's shortcuts, unless a user wrote its `statement` or its `identification`, or
+    its priors nest."""
     if {"statement", "identification"} & written_by_user(type(scheme)):
         return _Restated(scheme, sample)
+    if any(prior.nested for prior in scheme.all_priors().values()):
+        return _Nested(scheme, sample)
     return scheme.shortcut(sample)
 
 

@@ -132,7 +132,7 @@ class Classical(Estimator, VARScheme):
 
     @model_validator(mode="after")
     def _check_estimator(self) -> Self:
-        if self.estimator == "classical" and self.var.prior != "flat":
+        if self.estimator == "classical" and self.var.prior_distribution.proper:
             raise ValueError('estimator = "classical" takes no prior: set prior = "flat"')
         if self.estimator == "classical" and self.priors:
             raise ValueError('priors need estimator = "bayes"')

@@ -1,8 +1,8 @@
 """Named priors: a scheme's defaults, with the user's laid over them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from copy import copy
-from math import lgamma
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from pydantic import AfterValidator, PlainSerializer
 
 from fiscalvar._spec import require, within
 from fiscalvar.errors import InputError, Undefined
+from fiscalvar.models.elementary import ELEMENTARY
 
 REAL, POSITIVE, SHARE = (-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0)
 # An interval; the positive definite matrices; or None for a prior that `priors` cannot change.
@@ -20,34 +21,11 @@ _MATRIX_KEYS = {"Jeffreys": [], "Wishart": ["nu", "V"], "InverseWishart": ["nu",
 _OBJECT = "object"  # stands for a Python object, of which a saved fit keeps only the description
 
 
-def _beta(x: np.ndarray, alpha: float, beta: float) -> np.ndarray:
-    constant = lgamma(alpha + beta) - lgamma(alpha) - lgamma(beta)
-    return constant + (alpha - 1) * np.log(x) + (beta - 1) * np.log1p(-x)
-
-
-def _gamma(x: np.ndarray, alpha: float, beta: float) -> np.ndarray:
-    return alpha * np.log(beta) - lgamma(alpha) + (alpha - 1) * np.log(x) - beta * x
-
-
-def _half_normal(x: np.ndarray, sigma: float) -> np.ndarray:
-    return -((x / sigma) ** 2) / 2 - np.log(sigma * np.sqrt(np.pi / 2))
-
-
-def _inverse_gamma(values: np.ndarray, alpha: float, beta: float) -> np.ndarray:
-    return _gamma(1 / values, alpha, beta) - 2 * np.log(values)
-
-
-# Each one's parameters, and its log density inside its support.
-_ELEMENTARY: dict[str, tuple[set[str], Any]] = {
-    "Beta": ({"alpha", "beta"}, _beta),
-    "Gamma": ({"alpha", "beta"}, _gamma),
-    "InverseGamma": ({"alpha", "beta"}, _inverse_gamma),
-    "HalfNormal": ({"sigma"}, _half_normal),
-}
-
-
 class Prior:
     """A PyMC distribution by name, with its parameters, as in `Prior("Beta", alpha=8, beta=2)`.
+
+    A parameter may be a `Prior` itself. It is then sampled too, and stands in the posterior under
+    both names: the `mu` of `elasticity` is `elasticity_mu`.
 
     In a scheme's `default_priors`, `support` is the interval to which any other prior must keep,
     and `note` says in words what is printed beside it.
@@ -71,7 +49,7 @@ class Prior:
         """
         if self.maker is not None:
             return self.maker.create_variable(self.name)
-        if (geometry is None and start is None) or self._bounds() != REAL:
+        if (geometry is None and start is None) or self.bounds != REAL:
             return self._kind()(self.name, **self._arguments(), **keys)
         if geometry is not None:
             keys["default_transform"] = geometry
@@ -83,6 +61,11 @@ class Prior:
 
     def dist(self, **keys: Any) -> Any:
         """The distribution as a PyMC variable that belongs to no model."""
+        if self.nested:
+            raise InputError(
+                f"priors.{self.name}: its parameters must be numbers here, and not priors, since "
+                "the model uses its density as a factor of another."
+            )
         if self.maker is None:
             return self._kind().dist(**self._arguments(), **keys)
         import pymc as pm
@@ -91,7 +74,7 @@ class Prior:
             return self.variable()
 
     def draw(self, rng: np.random.Generator, size: int, shape: tuple[int, ...] = ()) -> np.ndarray:
-        """Independent draws (size, *shape)."""
+        """Independent draws (size, *shape), each with its own values of any nested priors."""
         if normal := self.given_as("Normal", "mu", "sigma"):
             return normal[0] + np.multiply(normal[1], rng.standard_normal((size, *shape)))
         if beta := self.given_as("Beta", "alpha", "beta"):
@@ -102,7 +85,7 @@ class Prior:
             return np.multiply(half[0], np.abs(rng.standard_normal((size, *shape))))
         from fiscalvar.inference.graphs import forward
 
-        drawn = forward([self.dist(shape=shape)], rng, size)[0]
+        drawn = forward([self._alone(shape=shape)], rng, size)[0]
         if drawn.size != size * np.prod(shape):
             raise InputError(f"priors.{self.name}: it must have the shape {shape}.")
         return drawn.reshape(size, *shape)
@@ -124,7 +107,7 @@ class Prior:
             mean, sd = map(np.asarray, normal)
             return -(((values - mean) / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
         if self.is_elementary:
-            return _ELEMENTARY[self.distribution][1](values, **self.parameters)
+            return ELEMENTARY[self.distribution][1](values, **self.parameters)
         import pymc as pm
 
         from fiscalvar.inference.graphs import INTERPRETED
@@ -132,17 +115,42 @@ class Prior:
         return pm.logp(self.dist(), values).eval(mode=INTERPRETED)
 
     def given_as(self, distribution: str, *names: str) -> list[Any] | None:
-        """These parameters, if the prior is this distribution and is stated by them."""
-        if self.distribution == distribution and set(self.parameters) == set(names):
+        """These parameters, if the prior is this distribution and they are all its numbers."""
+        if (
+            self.distribution == distribution
+            and set(self.parameters) == set(names)
+            and self.is_plain
+        ):
             return [self.parameters[name] for name in names]
         return None
 
     @property
     def is_elementary(self) -> bool:
         """Whether it is a common distribution, given by its usual numbers, which needs no PyMC."""
-        names, _ = _ELEMENTARY.get(self.distribution, (None, None))
+        names, _ = ELEMENTARY.get(self.distribution, (None, None))
         numbers = all(isinstance(each, int | float) for each in self.parameters.values())
         return numbers and names == set(self.parameters)
+
+    @property
+    def nested(self) -> list[str]:
+        """The variables that the priors of its parameters add to a model, at any depth."""
+        return [
+            name
+            for key, inner in self._inner_priors()
+            for name in (*[inner.name] * (not _is_component(key)), *inner.nested)
+        ]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is one distribution with known parameters, which `log_density` can give."""
+        return self.distribution != _OBJECT and not self.nested
+
+    @property
+    def is_number(self) -> bool:
+        """Whether a draw is one number, and not an array."""
+        if self.is_elementary or (self.distribution == _OBJECT and self.maker is None):
+            return True
+        return not self._alone().ndim
 
     @property
     def proper(self) -> bool:
@@ -159,8 +167,10 @@ class Prior:
         assert self.support is not None
         if self.distribution == _OBJECT and self.maker is None:
             return  # It was checked before the fit was saved.
+        if self.nested:
+            return self._check_nested()
         try:
-            low, high = self._bounds()
+            low, high = self.bounds
         except InputError:
             raise
         except Exception as error:  # PyMC has many ways to refuse an argument.
@@ -172,7 +182,40 @@ class Prior:
                 "range, such as TruncatedNormal with lower and upper."
             )
 
+    def _check_nested(self) -> None:
+        """The prior must hold wherever the priors of its parameters can take them."""
+        usual: dict[str, Any] = dict(self.parameters)
+        ends: list[tuple[str, Prior, np.ndarray]] = []
+        for key, inner in self._inner_priors():
+            with within(key):
+                inner.check()
+                if _is_component(key):
+                    continue
+                if isinstance(self.parameters[key], list):
+                    raise InputError("give one prior, whose own parameters may be lists.")
+                if inner.distribution == _OBJECT or not inner.proper:
+                    raise InputError(
+                        f"the prior of a parameter must be a proper Prior, not {inner}."
+                    )
+            from fiscalvar.inference.graphs import forward
+
+            drawn = forward([inner._alone()], np.random.default_rng(0), 200)[0]
+            usual[key] = np.median(drawn, axis=0)
+            far = min(drawn.min(), -10), max(drawn.max(), 10)
+            for end, beyond, inward in zip(inner.bounds, far, (1e-6, -1e-6), strict=True):
+                ends.append(
+                    (key, inner, 0 * usual[key] + (beyond if np.isinf(end) else end + inward))
+                )
+        if not ends:
+            raise InputError("the parts of a mixed or truncated prior need numbers as parameters.")
+        Prior(self.distribution, **usual).placed(self.name, self).check()
+        for key, inner, end in ends:
+            with within(f"{key} = {inner} can reach {end.flat[0]:.3g}"):
+                Prior(self.distribution, **usual | {key: end}).placed(self.name, self).check()
+
     def _check_matrix(self) -> None:
+        if self.nested:
+            raise InputError("the parameters of a covariance's prior must be numbers.")
         require("distribution of a covariance", self.distribution, _MATRIX_KEYS)
         if sorted(self.parameters) != sorted(keys := _MATRIX_KEYS[self.distribution]):
             raise InputError(f"{self.distribution} takes {' and '.join(keys) or 'no parameters'}.")
@@ -185,8 +228,11 @@ class Prior:
                 whole = "a whole number " * (self.distribution == "Wishart")
                 raise InputError(f"nu must be {whole}above {len(matrix) - 1}.")
 
-    def _bounds(self) -> tuple[float, float]:
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
         """The ends of the distribution's support, read off the transform that PyMC gives it."""
+        if self.is_elementary and all(0 < each < np.inf for each in self.parameters.values()):
+            return SHARE if self.distribution == "Beta" else POSITIVE
         import pymc as pm
 
         from fiscalvar.inference.graphs import INTERPRETED, forward
@@ -210,6 +256,22 @@ class Prior:
             ]
         return float(np.min(ends)), float(np.max(ends))
 
+    def _alone(self, **keys: Any) -> Any:
+        """The random variable in a model of its own, with those of its parameters."""
+        if not self.nested:
+            return self.dist(**keys)
+        import pymc as pm
+
+        with pm.Model(model=None):
+            return self.variable(**keys)
+
+    def _inner_priors(self) -> Iterator[tuple[str, "Prior"]]:
+        """Each prior among the parameters, with its key."""
+        for key, value in self.parameters.items():
+            for each in value if isinstance(value, list) else [value]:
+                if isinstance(each, dict):
+                    yield key, parse(each).placed(f"{self.name}_{key}")
+
     def _kind(self) -> Any:
         import pymc as pm
 
@@ -223,17 +285,25 @@ class Prior:
         return getattr(pm, self.distribution)
 
     def _arguments(self) -> dict[str, Any]:
-        """Numbers go in as shared variables, so that other values need no new compiling."""
+        """Numbers go in as shared variables, so that other values need no new compiling. A prior
+        becomes a variable of the current model, unless it is a part of the distribution."""
         from pytensor import shared
 
-        def argument(value: Any) -> Any:
+        def argument(key: str, value: Any) -> Any:
             if isinstance(value, dict):
-                return parse(value).dist()
+                inner = parse(value).placed(f"{self.name}_{key}")
+                return inner.dist() if _is_component(key) else inner.variable()
             if isinstance(value, list) and value and isinstance(value[0], dict):
-                return [argument(each) for each in value]
+                return [argument(key, each) for each in value]
             return shared(np.asarray(value, float), shape=np.shape(value))
 
-        return {key: argument(value) for key, value in self.parameters.items()}
+        return {key: argument(key, value) for key, value in self.parameters.items()}
+
+    def settled(self, name: str) -> Self:
+        """A copy under its name, which a scheme's `priors` cannot change."""
+        prior = self.placed(name)
+        prior.support = None
+        return prior
 
     def placed(self, name: str, default: Self | None = None) -> Self:
         """A copy under its name. With `default`, it is the user's choice in place of that."""
@@ -251,16 +321,29 @@ class Prior:
     def __repr__(self) -> str:
         if self.distribution == _OBJECT:
             return str(self.parameters.get("description"))
-        given = ", ".join(
-            f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
-            for key, value in self.parameters.items()
-        )
+        given = ", ".join(f"{key}={_shown(value)}" for key, value in self.parameters.items())
         return f"{self.distribution}({given})" if given else self.distribution
+
+
+def _is_component(key: str) -> bool:
+    """Whether PyMC takes a distribution under this key, as `Truncated` and `Mixture` do."""
+    return key.endswith(("dist", "dists"))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return repr(parse(value))
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def is_prior(given: Any) -> bool:
+    """Whether `parse` is what should read it."""
+    return isinstance(given, Prior | dict) or hasattr(given, "create_variable")
 
 
 def _plain(value: Any) -> Any:
     """A parameter as JSON holds it."""
-    if isinstance(value, Prior | dict):
+    if is_prior(value):
         return parse(value).as_table()
     if isinstance(value, list | tuple | np.ndarray):
         return (

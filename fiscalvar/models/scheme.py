@@ -97,6 +97,7 @@ class Scheme(Spec):
                 f'errors = "{self.var.errors}" is part of the likelihood of a VAR, which this '
                 'scheme does not have: give it var.errors = "gaussian"'
             )
+        self.var.check_hyperpriors(self.default_priors(), self.priors)
         if self.var.foreign and self.no_foreign:
             raise ValueError(
                 f"this scheme cannot hold foreign variables apart, since {self.no_foreign}: "

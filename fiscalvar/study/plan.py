@@ -64,7 +64,9 @@ class Job:
     @property
     def repeatable(self) -> bool:
         """Whether the fingerprint tells all: it does not see a change in the user's own code."""
-        return self.scheme.built_in() and not any(p.maker for p in self.scheme.priors.values())
+        return self.scheme.built_in() and not any(
+            p.maker for p in self.scheme.all_priors().values()
+        )
 
     def made(self, fit: Fit) -> bool:
         """Whether this job would give that fit again."""

@@ -232,7 +232,7 @@ class BlanchardPerotti(Classical, ConjugateScheme):
     def _first_stage(self, sample: Sample) -> FirstStage | None:
         if (column := self._instrument) is None:
             return None
-        coefficients = self.var.conjugate_posterior(sample).mean
+        coefficients = self.var.point_estimate(sample)
         return FirstStage(
             InstrumentSeries(sample, column), coefficients, self.spending, self.output
         )

@@ -98,7 +98,7 @@ class ProjectionOptions(StateOptions):
                 raise ValueError("a recursive shock has no series: remove instrumented, shock_lags")
             if not self.control_lags(1).get(self.recursive):
                 raise ValueError(f"a recursive shock needs {self.recursive!r} among the controls")
-        if self.var.prior != "flat" or self.var.drop_explosive:
+        if self.var.prior_distribution.proper or self.var.drop_explosive:
             raise ValueError(
                 'projections fit no VAR: set var = { prior = "flat", drop_explosive = false }'
             )

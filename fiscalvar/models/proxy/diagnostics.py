@@ -96,7 +96,7 @@ def weakness(
 
     `reliability` is draws of one number, in place of the least eigenvalue of the fit's own.
     """
-    coefficients = fit.scheme.var.conjugate_posterior(fit.sample).mean
+    coefficients = fit.scheme.var.point_estimate(fit.sample)
     residuals, proxies, _ = _first_stage(fit.sample, events, variables, coefficients)
     y, count = _centred(residuals), proxies.shape[1]
     errors = least_squares(_centred(proxies), y)[1]

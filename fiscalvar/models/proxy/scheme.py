@@ -144,7 +144,7 @@ class ProxySVAR(EventVariance, Classical):
             sample,
             self.measurement.events(sample),
             self.proxies,
-            self.var.conjugate_posterior(sample).mean,
+            self.var.point_estimate(sample),
             shocks,
             partial(self.identified, np, sample),
             self,

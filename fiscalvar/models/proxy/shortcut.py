@@ -20,7 +20,7 @@ class ProxyShortcut(Shortcut):
         """The collapsed posterior, under the priors and errors that it was derived for."""
         var, proxies, priors = self.scheme.var, self.scheme.measurement, self.scheme.all_priors()
         prior = as_beta(proxies.reliability, priors)
-        if prior is None or not can_draw(var, priors):
+        if prior is None or not can_draw(var, priors) or var.prior_distribution.hyperpriors:
             return None
         if var.error_distribution.scaled or proxies.event_variance or var.foreign:
             return None

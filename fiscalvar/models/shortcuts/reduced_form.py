@@ -17,7 +17,8 @@ class ReducedPosterior:
     """Draws of the reduced form, as many and as often as they are asked for."""
 
     # Given a size, arrays (size, ...): `coefficients`, the Cholesky `factor` of the covariance,
-    # and the errors' parameters. Of Markov chains, each takes a consecutive quarter.
+    # and the parameters of the prior and the errors. Of Markov chains, each takes a consecutive
+    # quarter.
     draw: Callable[[int], dict[str, np.ndarray]]
     method: str
     independent: bool
@@ -27,7 +28,10 @@ class ReducedPosterior:
 
 def can_draw(var: VAR, priors: Mapping[str, Prior]) -> bool:
     """Whether `reduced_posterior` honours a scheme's `all_priors`."""
-    if var.foreign and var.error_distribution.scaled:
+    hyperpriors = var.prior_distribution.hyperpriors.values()
+    if var.error_distribution.scaled and (var.foreign or hyperpriors):
+        return False
+    if not all(prior.is_plain for prior in hyperpriors):
         return False
     return all(
         not priors[name].chosen
@@ -41,6 +45,8 @@ def reduced_posterior(
     var: VAR, sample: Sample, priors: Mapping[str, Prior], run: Run
 ) -> ReducedPosterior:
     """The posterior of the VAR alone, under priors for which `can_draw` holds."""
+    if var.prior_distribution.hyperpriors:
+        return ReducedPosterior(var.hierarchy(sample).sampler(run.rng), "exact draws", True)
     gaussian = var.conjugate_posterior(sample)
     if not var.error_distribution.scaled:
 

@@ -39,7 +39,8 @@ def of_var(reduced: ReducedPosterior) -> Source:
 def of_scheme(scheme: VARScheme, drawn: Arrays) -> Arrays:
     """Draws of a scheme's parameters. A proxy scheme's shocks are kept, as directions."""
     factor = np.linalg.cholesky(drawn["covariance"])
-    carried = {k: drawn[k] for k in (*scheme.dims, "diverging") if k in drawn and k not in _REMADE}
+    names = *scheme.dims, *scheme.var.prior_distribution.hyperpriors, "diverging"
+    carried = {k: drawn[k] for k in names if k in drawn and k not in _REMADE}
     arrays = carried | unidentified(drawn["coefficients"], factor)
     if isinstance(scheme, ProxySVAR):
         arrays["rotation"] = np.linalg.solve(factor, drawn["impact"])

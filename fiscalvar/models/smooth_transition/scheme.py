@@ -148,7 +148,7 @@ class SmoothTransitionVAR(StateOptions, EventVariance, Scheme):
             sample = self.var.replace(sample=span, lags=sample.lags).align(frame, self.sources())
         sample = self.var.check(sample)
         regression = self.regression(sample)
-        if self.var.prior == "flat" and not self.shrinkage.coefficient_sd:
+        if not (self.var.prior_distribution.proper or self.shrinkage.coefficient_sd):
             regression.check_regimes()
         if self.generalised:
             self._check_moving(sample)

@@ -111,7 +111,7 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
             if not columns and getattr(self, key) != field.default:
                 raise ValueError(f"{key} applies to proxies, and there are none")
         for name in sorted(set(self.priors) & set(self._distribution.priors)):
-            if self.all_priors()[name].dist().ndim:
+            if not self.all_priors()[name].is_number:
                 raise ValueError(
                     f"priors.{name} must be one distribution for all shocks, since they have no "
                     "names until they are drawn: give numbers, not lists"
@@ -159,7 +159,7 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
         return self.measurement.sources(self.var.variables) if self.measurement else ()
 
     def prepare(self, frame: pd.DataFrame) -> Sample:
-        sample, shrunk = self.var.align(frame, self.sources()), self.var.prior != "flat"
+        sample, shrunk = self.var.align(frame, self.sources()), self.var.prior_distribution.proper
         sample = check_sample(sample, shrunk=shrunk, discounted=self.by != "breaks")
         shock_distributions.check_regimes(sample, self.breaks)
         if self.measurement:
@@ -168,7 +168,7 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
 
     def separation(self, sample: Sample) -> pd.DataFrame:
         kept, regimes = ~sample.dummied, shock_distributions.regimes(sample.periods, self.breaks)
-        residuals = sample.y - sample.x @ self.var.conjugate_posterior(sample).mean
+        residuals = sample.y - sample.x @ self.var.point_estimate(sample)
         table = separation(self.by, residuals[kept], regimes[kept], sample.names)
         return table[table.shock.isin(self.shock_names)].reset_index(drop=True)
 

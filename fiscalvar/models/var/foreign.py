@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from fiscalvar.errors import InputError
+from fiscalvar.models.normal import log_determinant
 from fiscalvar.models.var.reduced_form import ReducedForm
 from fiscalvar.responses.impulse import Shock
 
@@ -51,7 +52,7 @@ class BlockExogenous(ReducedForm):
         """From the unrestricted distribution, whose prior is flat or centres these on zero."""
         block = _block(form, left_out, foreign)
         misfit = np.linalg.solve(block.root_inverse, block.mean)  # what the zeros add to residuals
-        scale = block.scale_root @ block.scale_root.T + misfit.T @ misfit
+        scale = block.scale_root @ block.scale_root.mT + misfit.mT @ misfit
         dof = block.dof + flat * left_out.sum()
         abroad = replace(block, scale_root=np.linalg.cholesky(scale), dof=dof)
         whole = form.mean, form.root_inverse, form.scale_root, form.dof
@@ -61,6 +62,15 @@ class BlockExogenous(ReducedForm):
     def free(self) -> np.ndarray:
         """(r, n): the coefficients that are not zero."""
         return ~np.outer(self.left_out, self.foreign)
+
+    @property
+    def log_normaliser(self) -> np.ndarray:
+        """Over the free coefficients, under a proper prior: the foreign residuals' part of the
+        integral gives way to that of their shorter regression."""
+        whole = lower_root(self.scale_root[..., self.foreign, :])
+        worse_fit = log_determinant(self.abroad.scale_root) - log_determinant(whole)
+        zeros = self.foreign.sum() * log_determinant(self.abroad.root_inverse)
+        return super().log_normaliser - zeros - self.abroad.dof * worse_fit
 
     def draw_factor(self, rng: np.random.Generator, size: int) -> np.ndarray:
         factor = super().draw_factor(rng, size)
@@ -72,7 +82,7 @@ class BlockExogenous(ReducedForm):
     def coefficients(self, factor: np.ndarray, whitened: np.ndarray) -> np.ndarray:
         """An unrestricted draw, less its regression on the block that must be zero."""
         drawn = super().coefficients(factor, whitened)
-        gain = self.root_inverse @ np.linalg.pinv(self.root_inverse[self.left_out], rcond=0)
+        gain = self.root_inverse @ np.linalg.pinv(self.root_inverse[..., self.left_out, :], rcond=0)
         block = drawn[..., self.left_out, :][..., self.foreign]
         return self.free * (drawn - gain @ block @ self._pass_through(factor @ factor.mT))
 
@@ -91,15 +101,17 @@ class BlockExogenous(ReducedForm):
 def _block(form: ReducedForm, rows: np.ndarray, columns: np.ndarray) -> ReducedForm:
     """The marginal distribution of `B[rows, columns]` and `Σ[columns, columns]`."""
     spread, scale = (
-        lower_root(each) for each in (form.root_inverse[rows], form.scale_root[columns])
+        lower_root(each)
+        for each in (form.root_inverse[..., rows, :], form.scale_root[..., columns, :])
     )
-    return ReducedForm(form.mean[rows][:, columns], spread, scale, form.dof - (~columns).sum())
+    mean = form.mean[..., rows, :][..., columns]
+    return ReducedForm(mean, spread, scale, form.dof - (~columns).sum())
 
 
 def lower_root(rows: np.ndarray) -> np.ndarray:
     """The Cholesky factor of `rows rows'`, with no loss of digits."""
-    upper = np.linalg.qr(rows.T, mode="r")
-    return upper.T * np.sign(np.diag(upper))
+    upper = np.linalg.qr(rows.mT, mode="r")
+    return upper.mT * np.sign(np.diagonal(upper, axis1=-2, axis2=-1))[..., None, :]
 
 
 def require_domestic(foreign: Sequence[str], names: Sequence[str]) -> None:

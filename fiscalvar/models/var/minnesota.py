@@ -1,22 +1,24 @@
 """The conjugate Minnesota prior, as dummy observations (Giannone, Lenza and Primiceri 2015)."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, InstanceOf, field_serializer, field_validator, model_validator
 
-from fiscalvar._spec import Number, Spec, require
+from fiscalvar._spec import Number, Spec, require, within
 from fiscalvar.data.sample import Sample, regressor_matrix
-from fiscalvar.errors import DataWarning, InputError
+from fiscalvar.errors import DataWarning, InputError, Undefined
 from fiscalvar.inference.bootstrap import least_squares
-from fiscalvar.models.priors import Prior
+from fiscalvar.models.priors import POSITIVE, Prior, is_prior, parse
+from fiscalvar.models.var.dummies import Dummies
 from fiscalvar.models.var.foreign import lower_root
-from fiscalvar.models.var.prior import Arrays, Restrict
+from fiscalvar.models.var.hyperparameters import Arrays, Hierarchy, Restrict
 from fiscalvar.models.var.reduced_form import ReducedForm, Rows
 
 _Positive = Annotated[Number, Field(gt=0)]
 TIGHTNESS_RANGE = (0.005, 10.0)
+HYPERPARAMETERS = ("tightness", "decay", "sum_of_coefficients")
 
 
 class Minnesota(Spec):
@@ -24,16 +26,21 @@ class Minnesota(Spec):
 
     The coefficient of variable j at lag l in equation i has the standard deviation
     `tightness σ_i / (scale_j l^decay)`, and `Σ ~ IW(diag(scale²), n + 2)`.
+
+    `tightness`, `decay` and `sum_of_coefficients` may each be a `Prior`. It is then sampled, and
+    stands in the posterior under its name.
     """
 
     proper: ClassVar[bool] = True
 
-    tightness: _Positive | Literal["marginal_likelihood"] = 0.2
-    """The standard deviation of an own first lag, or `marginal_likelihood` to let the data say."""
-    decay: Annotated[Number, Field(ge=0, le=4)] = 1.0
-    """How fast the prior tightens with the lag."""
-    sum_of_coefficients: _Positive | None = None
-    """The looseness of a further pull of each variable's lags to a sum of one; 1 is usual."""
+    tightness: _Positive | Literal["marginal_likelihood"] | InstanceOf[Prior] = 0.2
+    """The standard deviation of an own first lag, or a prior for it, or `marginal_likelihood`
+    for the value that fits best."""
+    decay: Annotated[Number, Field(ge=0, le=4)] | InstanceOf[Prior] = 1.0
+    """How fast the prior tightens with the lag, or a prior for that."""
+    sum_of_coefficients: _Positive | InstanceOf[Prior] | None = None
+    """The looseness of a further pull of each variable's lags to a sum of one, or a prior for
+    it; 1 is usual."""
     sum_weights: Literal["initial", "scales"] = "initial"
     """What that pull is proportional to: each variable's `initial` values, as in the textbook,
     which for a log depend on the units of the data; or 100 times its `scales`, which do not."""
@@ -44,13 +51,43 @@ class Minnesota(Spec):
     fixed_sd: _Positive = 3000.0
     """The prior standard deviation of the effect of a trend or an exogenous column, in σ_i."""
 
+    @field_validator(*HYPERPARAMETERS, mode="before")
+    @classmethod
+    def _accept_table(cls, value: Any) -> Any:
+        return parse(value) if is_prior(value) else value
+
+    @field_serializer(*HYPERPARAMETERS)
+    def _as_table(self, value: Any) -> Any:
+        return value.as_table() if isinstance(value, Prior) else value
+
+    @model_validator(mode="after")
+    def _check_hyperpriors(self) -> Self:
+        for name, prior in self.hyperpriors.items():
+            with within(name):
+                prior.placed(name, Prior("HalfFlat", support=POSITIVE)).check()
+                if not prior.proper:
+                    raise InputError(f"{prior} is improper, and the posterior may be too.")
+                if not prior.is_number:
+                    raise InputError(f"it is one number, and {prior} gives several.")
+        if self.hyperpriors and self.tightness == "marginal_likelihood":
+            raise ValueError(
+                f'tightness = "marginal_likelihood" needs {" and ".join(self.hyperpriors)} to be '
+                "known: give the tightness a number or a prior"
+            )
+        return self
+
+    @property
+    def hyperpriors(self) -> dict[str, Prior]:
+        given = {name: getattr(self, name) for name in HYPERPARAMETERS}
+        return {k: each.settled(k) for k, each in given.items() if isinstance(each, Prior)}
+
     def check_names(self, names: list[str]) -> None:
         for name in (*self.scales, *(self.own_lag if isinstance(self.own_lag, dict) else ())):
             require("variable", name, names)
 
     def default_priors(self, zeros: str) -> dict[str, Prior]:
         given = "; ".join(filter(None, [f"given the covariance, by {self}", zeros]))
-        return {
+        return self.hyperpriors | {
             "coefficients": Prior("MatrixNormal", note=given),
             "covariance": Prior("InverseWishart", support="covariance", note="Minnesota"),
         }
@@ -62,51 +99,57 @@ class Minnesota(Spec):
 
         from fiscalvar.models.var.variables import Variables
 
-        add, form = Variables(guess, restrict), ReducedForm.from_rows(*self.dummy_rows(sample))
-        covariance = add.covariance(priors["covariance"], form)
+        add, dummies = Variables(guess, restrict), self._dummies(sample)
+        sampled = {name: prior.variable() for name, prior in self.hyperpriors.items()}
+        form = ReducedForm.from_rows(*self.pinned(sample).dummy_rows(sample))
+        covariance = add.covariance(priors["covariance"], form)  # which no hyperparameter moves
         if priors["coefficients"].chosen:
             return add.coefficients(priors["coefficients"]), covariance
-        mean = pm.Data("prior_mean", form.mean)
-        row_root = pm.Data("prior_row_root", lower_root(form.root_inverse))
-        return add.matrix_normal(mean, row_root, covariance), covariance
-
-    def draw(
-        self, sample: Sample, restrict: Restrict, rng: np.random.Generator, size: int
-    ) -> Arrays:
-        form = restrict(ReducedForm.from_rows(*self.dummy_rows(sample)))
-        return dict(zip(("coefficients", "factor"), form.draw(rng, size), strict=True))
-
-    def log_density(self, sample: Sample, restrict: Restrict, drawn: Arrays) -> Arrays:
-        form = restrict(ReducedForm.from_rows(*self.dummy_rows(sample)))
-        return form.log_density(drawn["coefficients"], drawn["factor"])
-
-    def facts(self, sample: Sample, *, evidence: bool) -> dict[str, float]:
-        tightness = self.chosen_tightness(sample)
-        facts = {"minnesota_tightness": tightness} if sample.lags else {}
-        if evidence:
-            facts["log_marginal_likelihood"] = self.log_marginal_likelihood(sample, tightness)
-        return facts
+        if sampled:
+            row_root = dummies.stated_row_root(**self._values(sample) | sampled)
+        else:
+            row_root = pm.Data("prior_row_root", lower_root(form.root_inverse))
+        return add.matrix_normal(pm.Data("prior_mean", form.mean), row_root, covariance), covariance
 
     def dummy_rows(self, sample: Sample, tightness: float | None = None) -> Rows:
-        tightness = tightness or self.chosen_tightness(sample)
-        n, lags, count = len(sample.names), sample.lags, len(sample.regressors)
-        scales = np.array([self.scales.get(k) or _residual_sd(sample, k) for k in sample.names])
-        own = np.array([self._own_lag(sample, name) for name in sample.names])
-        sizes = np.sqrt((sample.fixed.to_numpy(float) ** 2).mean(axis=0))
-        distance = np.arange(1, lags + 1) ** self.decay
-        precision = np.r_[np.outer(distance, scales).ravel() / tightness, sizes / self.fixed_sd]
-        mean = np.eye(count, n) * own if lags else np.zeros((count, n))
-        x = [np.diag(precision), np.zeros((n, count))]
-        y = [precision[:, None] * mean, np.diag(scales)]
-        dof = n + 2.0
-        if self.sum_of_coefficients and lags:
-            start = sample.values.to_numpy(float)[:lags].mean(axis=0)
-            weights = start if self.sum_weights == "initial" else 100 * scales
-            pull = np.diag(weights / self.sum_of_coefficients)[own != 0]
-            x.append(np.pad(np.tile(pull, lags), ((0, 0), (0, len(sizes)))))
-            y.append(pull * own)
-            dof += len(pull)
-        return Rows(np.vstack(x), np.vstack(y), dof)
+        if self.hyperpriors:
+            raise Undefined(
+                f"this needs one conjugate VAR, so {' and '.join(self.hyperpriors)} must be known: "
+                "give the Minnesota prior numbers."
+            )
+        return self._dummies(sample).rows(**self._values(sample, tightness))
+
+    def pinned(self, sample: Sample) -> Self:
+        if not self.hyperpriors:
+            return self
+        return self.model_copy(update=self.hierarchy(sample, lambda form: form).center())
+
+    def hierarchy(self, sample: Sample, restrict: Restrict) -> Hierarchy:
+        dummies, values, hyperpriors = self._dummies(sample), self._values(sample), self.hyperpriors
+
+        def rows(drawn: Arrays) -> Rows:
+            # Beyond these the prior has reached its limit, and the algebra would lose its digits.
+            within_reach = {
+                name: drawn[name].clip(1e-6, 20 if name == "decay" else 1e6) for name in hyperpriors
+            }
+            return dummies.rows(**values | within_reach)
+
+        return Hierarchy(hyperpriors, rows, sample, restrict)
+
+    def log_density(self, sample: Sample, restrict: Restrict, drawn: Arrays) -> Arrays:
+        return self.hierarchy(sample, restrict).log_prior(drawn)
+
+    def facts(self, sample: Sample, *, evidence: bool) -> dict[str, float]:
+        facts = {}
+        if sample.lags and "tightness" not in self.hyperpriors:
+            facts["minnesota_tightness"] = self._values(sample)["tightness"]
+        if evidence and not self.hyperpriors:
+            rows = self.dummy_rows(sample, facts.get("minnesota_tightness"))
+            facts["log_marginal_likelihood"] = _log_marginal_likelihood(sample, rows)
+        elif evidence and all(prior.is_plain for prior in self.hyperpriors.values()):
+            found = self.hierarchy(sample, lambda form: form).log_marginal_likelihood()
+            facts["log_marginal_likelihood"] = round(found, 2)
+        return facts
 
     def flags(self, sample: Sample) -> Iterator[DataWarning]:
         of_lags = {"tightness", "decay", "own_lag", "sum_of_coefficients"}
@@ -115,6 +158,11 @@ class Minnesota(Spec):
             yield DataWarning(
                 f"The Minnesota prior's {' and '.join(idle)} can do nothing here: this regression "
                 "has no lags of its variables, and the prior shrinks only those."
+            )
+        if sample.lags == 1 and "decay" in self.hyperpriors:
+            yield DataWarning(
+                "The Minnesota prior's decay can do nothing with one lag, so its posterior is its "
+                "prior."
             )
         logs = [
             repr(name)
@@ -128,35 +176,52 @@ class Minnesota(Spec):
                 'different multipliers. sum_weights = "scales" is free of units.'
             )
 
-    def _own_lag(self, sample: Sample, name: str) -> float:
-        given = self.own_lag.get(name) if isinstance(self.own_lag, dict) else self.own_lag
-        return float(not sample.variables[name].is_change) if given is None else given
+    def variable_scales(self, sample: Sample) -> np.ndarray:
+        """(n,): as given, or else the residual standard deviations of autoregressions."""
+        return np.array([self.scales.get(k) or _residual_sd(sample, k) for k in sample.names])
 
-    def log_marginal_likelihood(self, sample: Sample, tightness: float) -> float:
-        rows = self.dummy_rows(sample, tightness)
-        prior = ReducedForm.from_rows(*rows)
-        posterior = ReducedForm.from_rows(*rows.under(sample.x, sample.y))
-        constant = sample.y.size / 2 * np.log(np.pi)
-        return float(posterior.log_normaliser - prior.log_normaliser - constant)
+    def own_lags(self, sample: Sample) -> np.ndarray:
+        """(n,): the prior mean of each variable's own first lag."""
+        return np.array([self._own_lag(sample, name) for name in sample.names])
 
-    def chosen_tightness(self, sample: Sample) -> float:
-        if not isinstance(self.tightness, str):
-            return self.tightness
+    def _dummies(self, sample: Sample) -> Dummies:
+        scales, own, lags = self.variable_scales(sample), self.own_lags(sample), sample.lags
+        sizes = np.sqrt((sample.fixed.to_numpy(float) ** 2).mean(axis=0))
+        pull = np.zeros((0, len(own)))
+        if self.sum_of_coefficients and lags:
+            start = sample.values.to_numpy(float)[:lags].mean(axis=0)
+            pull = np.diag(start if self.sum_weights == "initial" else 100 * scales)[own != 0]
+        return Dummies(lags, scales, own, sizes / self.fixed_sd, pull)
+
+    def _values(self, sample: Sample, tightness: float | None = None) -> dict[str, Any]:
+        """The hyperparameters by name, with the tightness chosen if the data are to do so."""
+        values: dict[str, Any] = {"decay": self.decay}
+        values["sum_of_coefficients"] = self.sum_of_coefficients or 1.0
+        if tightness or self.tightness != "marginal_likelihood":
+            return values | {"tightness": tightness or self.tightness}
         from scipy.optimize import minimize_scalar
 
-        fixed = self.replace(
-            scales={
-                name: self.scales.get(name) or _residual_sd(sample, name) for name in sample.names
-            }
-        )
+        dummies = self._dummies(sample)
 
         def loss(log: float) -> float:
-            return -fixed.log_marginal_likelihood(sample, np.exp(log))
+            return -_log_marginal_likelihood(sample, dummies.rows(np.exp(log), **values))
 
         grid = np.log(np.geomspace(*TIGHTNESS_RANGE, num=12))
         best = int(np.argmin([loss(log) for log in grid]))
         around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        return float(np.exp(minimize_scalar(loss, bounds=around, method="bounded").x))
+        found = minimize_scalar(loss, bounds=around, method="bounded").x
+        return values | {"tightness": float(np.exp(found))}
+
+    def _own_lag(self, sample: Sample, name: str) -> float:
+        given = self.own_lag.get(name) if isinstance(self.own_lag, dict) else self.own_lag
+        return float(not sample.variables[name].is_change) if given is None else given
+
+
+def _log_marginal_likelihood(sample: Sample, rows: Rows) -> float:
+    prior = ReducedForm.from_rows(*rows)
+    posterior = ReducedForm.from_rows(*rows.under(sample.x, sample.y))
+    constant = sample.y.size / 2 * np.log(np.pi)
+    return float(posterior.log_normaliser - prior.log_normaliser - constant)
 
 
 def _residual_sd(sample: Sample, name: str) -> float:

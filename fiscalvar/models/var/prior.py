@@ -1,6 +1,6 @@
 """What a VAR asks of its prior, and the flat prior. minnesota.py holds the other."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -9,18 +9,18 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.errors import DataWarning, Undefined
 from fiscalvar.models.normal import log_determinant
 from fiscalvar.models.priors import Prior
+from fiscalvar.models.var.hyperparameters import Arrays, Hierarchy, Restrict
 from fiscalvar.models.var.reduced_form import ReducedForm, Rows
-
-# Named as in a posterior, each (draws, ...), but with the covariance as its Cholesky `factor`.
-Arrays = dict[str, np.ndarray]
-# Imposes the zeros of the foreign equations, if there are any.
-Restrict = Callable[[ReducedForm], ReducedForm]
 
 
 class VARPrior(Protocol):
     """A conjugate prior of the coefficients B (r, n) and the covariance Σ (n, n)."""
 
     proper: ClassVar[bool]
+
+    @property
+    def hyperpriors(self) -> dict[str, Prior]:
+        """The priors of those of its own parameters that are sampled, by name."""
 
     def check_names(self, names: list[str]) -> None:
         """Refuse a key that names none of these variables."""
@@ -35,12 +35,14 @@ class VARPrior(Protocol):
         sampler its coordinates."""
 
     def dummy_rows(self, sample: Sample, tightness: float | None = None) -> Rows:
-        """The prior as observations to put under the data, at its own tightness or another."""
+        """The prior as observations to put under the data, at its own tightness or another.
+        With `hyperpriors` there are no such rows."""
 
-    def draw(
-        self, sample: Sample, restrict: Restrict, rng: np.random.Generator, size: int
-    ) -> Arrays:
-        """Independent draws from the prior."""
+    def pinned(self, sample: Sample) -> "VARPrior":
+        """The prior with numbers near their posterior in place of `hyperpriors`, for guesses."""
+
+    def hierarchy(self, sample: Sample, restrict: Restrict) -> Hierarchy:
+        """The prior as a function of its own parameters."""
 
     def log_density(self, sample: Sample, restrict: Restrict, drawn: Arrays) -> Arrays:
         """The log density (draws,) of each of `default_priors`."""
@@ -56,6 +58,10 @@ class Flat:
     """Uniform in B, and Jeffreys's in Σ. The posterior is centred on least squares."""
 
     proper: ClassVar[bool] = False
+
+    @property
+    def hyperpriors(self) -> dict[str, Prior]:
+        return {}
 
     def check_names(self, names: list[str]) -> None:
         pass
@@ -78,9 +84,10 @@ class Flat:
         count = len(sample.regressors)
         return Rows(np.zeros((0, count)), np.zeros((0, len(sample.names))), -count)
 
-    def draw(
-        self, sample: Sample, restrict: Restrict, rng: np.random.Generator, size: int
-    ) -> Arrays:
+    def pinned(self, sample: Sample) -> VARPrior:
+        return self
+
+    def hierarchy(self, sample: Sample, restrict: Restrict) -> Hierarchy:
         raise Undefined("the flat prior is improper, so nothing can be drawn from it.")
 
     def log_density(self, sample: Sample, restrict: Restrict, drawn: Arrays) -> Arrays:

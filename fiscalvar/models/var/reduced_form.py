@@ -18,7 +18,7 @@ def bartlett(freedom: np.ndarray, rng: np.random.Generator, size: int) -> np.nda
 
 
 class Rows(NamedTuple):
-    """Observations of a regression, real or dummy."""
+    """Observations of a regression, real or dummy. x and y may have leading dimensions."""
 
     x: np.ndarray  # (rows, r)
     y: np.ndarray  # (rows, n)
@@ -26,7 +26,9 @@ class Rows(NamedTuple):
 
     def under(self, x: np.ndarray, y: np.ndarray) -> "Rows":
         """These rows of a prior, below those of the data."""
-        return Rows(np.vstack([x, self.x]), np.vstack([y, self.y]), self.dof + len(y))
+        x, y = (np.broadcast_to(each, (*self.x.shape[:-2], *each.shape)) for each in (x, y))
+        both = np.concatenate([x, self.x], axis=-2), np.concatenate([y, self.y], axis=-2)
+        return Rows(*both, self.dof + y.shape[-2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,8 @@ class ReducedForm:
     """`Σ ~ IW(S S', dof)` and `B = mean + R⁻¹ Z L'`, with `Σ = L L'` and Z standard normal.
 
     Priors and posteriors alike have this form. R is that of the thin QR of the regressors,
-    dummy rows included, so that X'X is never formed.
+    dummy rows included, so that X'X is never formed. The arrays may have a first dimension of
+    draws, each with a distribution of its own; `size` must then be its length.
     """
 
     mean: np.ndarray  # (r, n)
@@ -45,27 +48,30 @@ class ReducedForm:
     @classmethod
     def from_rows(cls, x: np.ndarray, y: np.ndarray, dof: float) -> Self:
         """The distribution that rows of data and dummy observations give."""
-        count = x.shape[1]
-        r = np.linalg.qr(np.hstack([x, y]), mode="r")
-        r *= np.where(np.diag(r) < 0, -1, 1)[:, None]
-        root_inverse = np.linalg.inv(r[:count, :count])
-        return cls(root_inverse @ r[:count, count:], root_inverse, r[count:, count:].T, dof)
+        count = x.shape[-1]
+        r = np.linalg.qr(np.concatenate([x, y], axis=-1), mode="r")
+        r *= np.where(np.diagonal(r, axis1=-2, axis2=-1) < 0, -1, 1)[..., None]
+        root_inverse = np.linalg.inv(r[..., :count, :count])
+        mean = root_inverse @ r[..., :count, count:]
+        return cls(mean, root_inverse, r[..., count:, count:].mT, dof)
 
     @property
-    def log_normaliser(self) -> float:
+    def log_normaliser(self) -> np.ndarray:
         """The log of the integral of the density's kernel, but for powers of π."""
-        n = len(self.scale_root)
-        gammas = sum(lgamma((self.dof - i) / 2) for i in range(n))
-        spread = n * np.log(np.diag(self.root_inverse)).sum()
-        return float(gammas + spread - self.dof * np.log(np.diag(self.scale_root)).sum())
+        return self.mean.shape[-1] * log_determinant(self.root_inverse) + self._log_wishart
+
+    @property
+    def _log_wishart(self) -> np.ndarray:
+        gammas = sum(lgamma((self.dof - i) / 2) for i in range(self.mean.shape[-1]))
+        return gammas - self.dof * log_determinant(self.scale_root)
 
     def log_density(self, coefficients: np.ndarray, factor: np.ndarray) -> dict[str, np.ndarray]:
         """Of Σ, and of B given Σ, at B (..., r, n) and L (..., n, n)."""
-        n, log_root = len(self.scale_root), log_determinant(factor)
+        n, log_root = self.mean.shape[-1], log_determinant(factor)
         rows = np.linalg.solve(self.root_inverse, coefficients - self.mean)
         spread = n * log_determinant(self.root_inverse)
         trace = (np.linalg.solve(factor, self.scale_root) ** 2).sum(axis=(-2, -1))
-        constant = self.log_normaliser - spread + n * (n - 1) / 4 * np.log(np.pi)
+        constant = self._log_wishart + n * (n - 1) / 4 * np.log(np.pi)
         kernel = -(self.dof + n + 1) * log_root - trace / 2
         return {
             "coefficients": normal_log_density(rows, factor).sum(axis=-1) - spread,
@@ -75,7 +81,7 @@ class ReducedForm:
     def draw(self, rng: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Independent draws of B (size, r, n) and of the Cholesky factor L (size, n, n)."""
         factor = self.draw_factor(rng, size)
-        return self.coefficients(factor, rng.standard_normal((size, *self.mean.shape))), factor
+        return self.coefficients(factor, rng.standard_normal((size, *self.mean.shape[-2:]))), factor
 
     def draw_factor(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """Independent draws of L (size, n, n)."""
@@ -88,5 +94,5 @@ class ReducedForm:
     @property
     def freedom(self) -> np.ndarray:
         """With `L = S M⁻¹` and M lower triangular, each M_ii² is χ² with these degrees."""
-        n = len(self.scale_root)
+        n = self.mean.shape[-1]
         return self.dof - n + np.arange(1, n + 1)

@@ -1,7 +1,6 @@
 """The specification of a reduced-form VAR: its regression, its lag order and its prior."""
 
-from collections.abc import Iterable, Mapping
-from functools import partial
+from collections.abc import Container, Iterable, Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -23,6 +22,7 @@ from fiscalvar.models.errors.gaussian import Gaussian, Mahalanobis, Parameters
 from fiscalvar.models.errors.kinds import ERRORS, ErrorsKey
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.var.foreign import BlockExogenous
+from fiscalvar.models.var.hyperparameters import Hierarchy, Restrict
 from fiscalvar.models.var.minnesota import Minnesota
 from fiscalvar.models.var.prior import Flat, VARPrior
 from fiscalvar.models.var.reduced_form import ReducedForm
@@ -100,8 +100,23 @@ class VAR(Design):
         self, sample: Sample, priors: Mapping[str, Prior], rng: np.random.Generator, size: int
     ) -> dict[str, np.ndarray]:
         """Independent draws from a proper prior, named as those of `posterior`."""
-        drawn = self.prior_distribution.draw(sample, partial(self.restricted, sample), rng, size)
+        drawn = self.hierarchy(sample).prior_draws(rng, size)
         return drawn | self.error_distribution.prior_draws(priors, len(sample.periods), rng, size)
+
+    def check_hyperpriors(self, defaults: Container[str], chosen: Container[str]) -> None:
+        """Refuse a sampled hyperparameter under a scheme with these names in `default_priors` and
+        `priors`, if it would be held fixed or do nothing."""
+        for name in self.prior_distribution.hyperpriors:
+            if name not in defaults:
+                raise InputError(
+                    f"this scheme cannot sample the Minnesota prior's {name}: give its var.prior "
+                    "a number for that"
+                )
+            if "coefficients" in chosen:
+                raise InputError(
+                    f"priors.coefficients takes the place of the Minnesota prior, whose {name} "
+                    "would do nothing: remove one of the two"
+                )
 
     def check_parameters(self, parameters: Parameters) -> None:
         """Refuse to simulate Gaussian errors from the parameters of another kind."""
@@ -125,7 +140,21 @@ class VAR(Design):
 
     def approximate_posterior(self, sample: Sample) -> ReducedForm:
         """Near the posterior, for a sampler's coordinates. It discounts what the errors will."""
-        return self.discounted(self.conjugate_posterior(sample), sample, *self.rows(sample))
+        pinned = self._pinned(sample)
+        return self.discounted(pinned.conjugate_posterior(sample), sample, *pinned.rows(sample))
+
+    def point_estimate(self, sample: Sample) -> np.ndarray:
+        """B (r, n) for a diagnostic: least squares, with the prior's dummy observations."""
+        return self._pinned(sample).conjugate_posterior(sample).mean
+
+    def _pinned(self, sample: Sample) -> Self:
+        if not self.prior_distribution.hyperpriors:
+            return self
+        return self.model_copy(update={"prior": self.prior_distribution.pinned(sample)})
+
+    def hierarchy(self, sample: Sample) -> Hierarchy:
+        """A proper prior, as a function of those of its own parameters that are sampled."""
+        return self.prior_distribution.hierarchy(sample, self.restriction(sample))
 
     def discounted(
         self, form: ReducedForm, sample: Sample, x: np.ndarray, y: np.ndarray
@@ -149,7 +178,7 @@ class VAR(Design):
         return self.prior_distribution.dummy_rows(sample).under(sample.x, sample.y)[:2]
 
     def conjugate_posterior(self, sample: Sample) -> ReducedForm:
-        """The posterior if the errors were Gaussian."""
+        """The posterior if the errors were Gaussian. A sampled hyperparameter is refused."""
         rows = self.prior_distribution.dummy_rows(sample).under(sample.x, sample.y)
         return self.restricted(sample, ReducedForm.from_rows(*rows))
 
@@ -160,14 +189,19 @@ class VAR(Design):
 
     def restricted(self, sample: Sample, form: ReducedForm) -> ReducedForm:
         """`form`, without the domestic lags and a scheme's own regressors in foreign equations."""
+        return self.restriction(sample)(form)
+
+    def restriction(self, sample: Sample) -> Restrict:
+        """`restricted`, for many forms on one sample."""
         if not self.foreign:
-            return form
+            return lambda form: form
         calendar = calendar_terms(self.trend, self.seasonal, sample.periods, sample.periods[0])
         common = [*calendar, *sample.dummies, *self.exogenous]
         kept = np.r_[np.tile(self.foreign_mask, sample.lags), np.isin(list(sample.fixed), common)]
         if kept.all():  # a VAR of no lags
-            return form
-        return BlockExogenous.of(form, ~kept, self.foreign_mask, not self.prior_distribution.proper)
+            return lambda form: form
+        flat_prior = not self.prior_distribution.proper
+        return lambda form: BlockExogenous.of(form, ~kept, self.foreign_mask, flat_prior)
 
     def default_priors(self) -> dict[str, Prior]:
         """Those of the reduced form and of its errors."""
@@ -178,7 +212,7 @@ class VAR(Design):
         self, sample: Sample, priors: Mapping[str, Prior], posterior: xr.Dataset
     ) -> dict[str, np.ndarray]:
         """The log density (draws,) of each of `default_priors`."""
-        drawn, restrict = unchained(posterior), partial(self.restricted, sample)
+        drawn, restrict = unchained(posterior), self.restriction(sample)
         drawn["factor"] = np.linalg.cholesky(drawn["covariance"])
         own = self.prior_distribution.log_density(sample, restrict, drawn)
         return own | self.error_distribution.log_prior(priors, drawn)

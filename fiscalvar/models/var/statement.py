@@ -1,7 +1,6 @@
 """The reduced form in PyMC: the prior of B (r, n) and Σ (n, n), and the series' likelihood."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import pymc as pm
@@ -16,7 +15,7 @@ from fiscalvar.models.var.spec import VAR
 def var_prior(var: VAR, sample: Sample, priors: Mapping[str, Prior]) -> tuple[Any, Any]:
     """Add `coefficients` and `covariance` to the current model, under the VAR's prior or those
     that `priors` names in its place."""
-    restrict, guess = partial(var.restricted, sample), var.approximate_posterior(sample)
+    restrict, guess = var.restriction(sample), var.approximate_posterior(sample)
     return var.prior_distribution.variables(sample, restrict, priors, guess)
 
 
