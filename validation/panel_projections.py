@@ -21,7 +21,7 @@ CASES = {
     "Impacts differ by 1": ({**SHARED, "spread": 1.0}, {}, True),
     "By 0.3, no time effects": ({**SHARED, "spread": 0.3}, {}, False),
     "By 0.3, news that repeats": ({"spread": 0.3, "memory": 0.4}, {"shock_lags": 1}, False),
-    "By 0.3, a proxy": ({**SHARED, "spread": 0.3}, {"instrumented": True}, True),
+    "By 0.3, one of two regimes": ({**SHARED, "spread": 0.3}, {"state": "gap"}, True),
 }
 
 

@@ -90,7 +90,7 @@ def test_the_brief_is_about_the_focus_and_says_what_it_borrows(folder, done):
         row(done.summary, **at, quantity=k).estimate for k in ("multiplier", "multiplier_alone")
     )
     assert f"by {pooled:.2f} dollars" in brief
-    assert f"The data of ITA alone give {alone:.2f}" in brief
+    assert f"The data of ITA alone give multipliers of {alone:.2f}" in brief
     assert "in ITA?" in brief
 
 

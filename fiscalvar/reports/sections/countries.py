@@ -37,7 +37,7 @@ def supplement(panel: PanelSummary) -> Supplement:
     for gap in panel.gaps:
         blocks += [*_gap_sentences(panel, gap), _gap_table(panel, gap)]
     blocks += [*_absent(panel), *_warnings(panel)]
-    remarks = [*_borrowing(panel, found)] if found else []
+    remarks = [*_borrowing(panel, found)]
     remarks += [text for gap in panel.gaps for text in _gap_sentences(panel, gap)][:1]
     return Supplement(remarks, [*_caveats(panel)], [Section("The countries", blocks)], layout.place)
 
@@ -148,28 +148,34 @@ def _gap_table(panel: PanelSummary, gap: Gap) -> Listing:
 
 def _borrowing(panel: PanelSummary, found: list[Answer]) -> Iterator[str]:
     """For the brief: how much of the answer is the other countries', and what it would be alone."""
-    layout, comparison, schemes = panel.layout, found[0].comparison, found[0].schemes
+    layout, study = panel.layout, panel.study
+    schemes = found[0].schemes if found else list(study.fits)
+    output = found[0].comparison.spec.output if found else study.roles.output
     others = [name for name in panel.countries(schemes[0]) if name not in (GROUP, layout.focus)]
-    by = f", by {panel.study.words.all(schemes[:1])}" * (len(schemes) > 1)
-    count = (
-        f"{len(others)} {'other ' * (layout.focus != GROUP)}countr{'ies' if others[1:] else 'y'}"
-    )
-    weights = [panel.borrowed(Part(k, layout.focus), comparison.spec.output) for k in schemes]
-    if layout.focus == GROUP or None in weights:
-        bands = (_bands(panel, comparison, Part(schemes[0], name)) for name in others)
-        if spread := [band[2] for each in bands for band in each.values()]:
-            which = f" for a {comparison.policy}" * (len(found) > 1)
+    count = f"{len(others)} {'other ' * (layout.focus != GROUP)}countr"
+    count += "ies" if others[1:] else "y"
+    by = f", by {study.words.all(schemes[:1])}" * (len(schemes) > 1)
+    weights = [panel.borrowed(Part(k, layout.focus), output) for k in schemes]
+    if layout.focus != GROUP and None not in weights:
+        yield f"About {np.mean(np.array(weights)):.0%} of this answer is borrowed from {count}."
+        yield from _alone(panel, found, Part(schemes[0], layout.focus, alone=True), by)
+    elif found:
+        comparison = found[0].comparison
+        bands = [[*_bands(panel, comparison, Part(schemes[0], k)).values()] for k in others]
+        if bands and all(len(each) == 1 for each in bands):
             apart = ", each fitted alone," * (layout.pooling == "none")
-            yield f"The {count}{apart} give{'s' * (len(others) == 1)} {ends(spread)}{which}{by}."
-        return
-    yield f"About {np.mean(np.array(weights)):.0%} of this answer is borrowed from {count}."
-    part = Part(schemes[0], layout.focus, alone=True)
+            spread = ends([band[2] for [band] in bands])
+            yield f"In the {count}{apart} the {comparison.name} is {spread}{by}."
+
+
+def _alone(panel: PanelSummary, found: list[Answer], part: Part, by: str) -> Iterator[str]:
     alone = [[*_bands(panel, each.comparison, part).values()] for each in found]
-    if all(len(bands) == 1 for bands in alone):
+    if alone and all(len(bands) == 1 for bands in alone):
         figures = (f"{number(b[2])} ({number(b[1])} to {number(b[3])})" for [b] in alone)
-        yield f"The data of {layout.focus} alone give {listed(figures)}{by}."
+        what = "multipliers" if alone[1:] else "a multiplier"
+        yield f"The data of {part.country} alone give {what} of {listed(figures)}{by}."
     elif part in panel.absent:
-        yield f"The data of {layout.focus} alone give no estimate{by}."
+        yield f"The data of {part.country} alone give no estimate{by}."
 
 
 def _caveats(panel: PanelSummary) -> Iterator[Item]:

@@ -158,7 +158,9 @@ class PanelSummary:
                 yield table(
                     [as_rows(summaries[part].figures, quantity=f"{first.quantity}_gap", **labels)]
                 )
-        for output in dict.fromkeys(spec.output for spec in each.multipliers):
+        for output in dict.fromkeys(
+            [k.output for k in each.multipliers] or [self.study.roles.output]
+        ):
             if (weight := self.borrowed(part, output)) is not None:
                 yield pd.DataFrame(
                     {"quantity": ["borrowed"], "variable": output, "estimate": weight}
