@@ -104,6 +104,16 @@ def init(
         int | None,
         typer.Option(metavar="MONTH", help="The month, 1 to 12, in which a fiscal year begins."),
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN=VALUE", help="Keep only these rows, as in geo=IT. Repeatable."
+        ),
+    ] = None,
+    panel: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Take all countries: their column, or auto."),
+    ] = None,
 ) -> None:
     """Show what is in your data, and write a study file for them."""
     from fiscalvar._files import write
@@ -114,9 +124,17 @@ def init(
         raise InputError(f"{out} exists already. Name another file with --out.")
     if not out.parent.is_dir():
         raise InputError(f"cannot write {out}: the folder {out.parent} does not exist.")
-    dating = {"start": start, "fiscal_year_start": fiscal_year_start}
-    print(describe(data, **dating))
-    write(out, starter_study(data, out.parent, **dating))
+    rows: dict[str, list[str]] = {}
+    for each in where or ():
+        key, equals, value = (part.strip() for part in each.partition("="))
+        if not (key and equals and value):
+            raise InputError(f"--where takes a column and a value, as in geo=IT, not {each!r}.")
+        # Codes may be listed, as in geo=IT,FR. A label may hold a comma of its own.
+        rows.setdefault(key, []).extend([value] if " " in value else value.split(","))
+    reading: dict[str, Any] = {"start": start, "fiscal_year_start": fiscal_year_start}
+    reading |= {"where": rows, "panel": True if panel in ("auto", "true") else panel}
+    print(describe(data, **reading), flush=True)
+    write(out, starter_study(data, out.parent, **reading))
     print(f"\nWrote {out}. Check its choices, then: fiscalvar run {out}")
 
 

@@ -86,6 +86,7 @@ def prices_in(growth: np.ndarray, frame: pd.DataFrame) -> str | None:
         centred = inflation - inflation.mean()
         slope = centred @ own / (centred @ centred)
         error = (own - slope * inflation).std() / np.linalg.norm(centred)
-        if 0.7 < slope < 1.4 and slope > 4.5 * error:
+        # Real output falls in a great inflation, so a plain slope may be well below one.
+        if slope < 1.4 and ((slope > 0.7 and slope > 4.5 * error) or slope > max(0.45, 8 * error)):
             return str(frame.columns[j])
     return None

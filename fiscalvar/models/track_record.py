@@ -123,8 +123,8 @@ def _errors(
         bands = np.quantile(flat(fit.forecast(len(dates), given)), list(QUANTILES.values()), axis=0)
         found = np.full((len(bands), len(fit.sample.names), horizons[-1]), np.nan)
         for at, (name, variable) in enumerate(fit.sample.variables.items()):
-            for divisor in variable.divide_by:  # One that is exogenous was multiplied back.
-                bands[..., at] /= given.get(divisor, 1.0)
+            for divisor, base in variable.divisors.items():  # An exogenous one was multiplied back.
+                bands[..., at] /= given.get(divisor, base) / base
             level = np.log(bands[..., at]) if variable.transform == "log" else bands[..., at]
             outcome = whole.level(name).reindex(dates).to_numpy()
             found[:, at, : len(dates)] = level * (100 if variable.is_log else 1) - outcome

@@ -254,7 +254,7 @@ def test_the_sign_of_a_noisy_series_is_a_caveat_of_the_brief():
     assert "cuts as positive" in dict(results.files())["brief.html"].decode()
 
 
-@pytest.mark.parametrize(("freq", "count", "ahead"), [("Q", 160, 40), ("Q", 100, 8), ("Y", 45, 6)])
+@pytest.mark.parametrize(("freq", "count", "ahead"), [("Q", 160, 60), ("Q", 100, 8), ("Y", 45, 6)])
 def test_projections(freq, count, ahead):
     data = economy(count, freq)[["outlays", "income"]]
     # Growth returns smoothly to its trend, and the figures are rounded.

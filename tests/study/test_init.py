@@ -67,7 +67,7 @@ def test_every_guess_is_marked(start, us):
     for guess in (
         "by its name, 'tax'",
         "'unanticipated_tax_change'",
-        "2.08",
+        "the output elasticity of taxes has a wide prior",
         "the longest",
         "lags",
     ):
@@ -83,7 +83,8 @@ def test_freds_nominal_series_are_known_by_their_codes(start, us):
     codes = {"tax": "W006RC1Q027SBEA", "spending": "GCE", "gdp": "GDP"}
     nominal = us[list(codes)].mul(us.gdp_deflator / 100, axis=0).rename(columns=codes)
     _, study = start(nominal.assign(GDPDEF=us.gdp_deflator))
-    assert [each["divide_by"] for each in study["variables"].values()] == [["GDPDEF"]] * 3
+    assert [each["deflator"] for each in study["variables"].values()] == ["GDPDEF"] * 3
+    assert study["schemes"]["blanchard_perotti"]["elasticity"] == 2.08
 
 
 def test_nominal_series_are_deflated_together_and_never_mixed_with_real_ones(start, us):
@@ -348,7 +349,9 @@ def test_a_table_of_prices_deflates_what_is_nominal_and_nothing_else(accounts, t
 def test_an_index_of_quantities_is_no_deflator(accounts, tmp_path):
     text = starter_study(accounts("current", "volumes"), tmp_path)
     assert "needs a deflator" in text.replace("\n# ", " ")
-    assert not any("divide_by" in each for each in tomllib.loads(text)["variables"].values())
+    assert not any(
+        {"deflator", "divide_by"} & set(each) for each in tomllib.loads(text)["variables"].values()
+    )
 
 
 def test_a_title_that_mentions_a_deflator_does_not_make_prices_of_its_table(tmp_path, us):

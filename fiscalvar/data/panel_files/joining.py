@@ -189,6 +189,7 @@ def _end_to_end(group: _Group, number: int, countries: Sequence[str], years: ran
         meanings.setdefault(group.sources[0].title, {names[0]})
     long.attrs = {
         "aliases": {alias: name for alias, (name, *more) in meanings.items() if not more},
+        "about": {k: v for each in attrs for k, v in each.get("about", {}).items()},
         "refused": {k: v for e in attrs for k, v in e.get("refused", {}).items() if k not in names},
         "notes": list(dict.fromkeys(note for each in attrs for note in each.get("notes", ()))),
         "source": "; ".join(dict.fromkeys(each["source"] for each in attrs if "source" in each)),

@@ -73,6 +73,7 @@ def read_rows(
             table = table._replace(grid=table.grid.hinted(decimal=mark))
             attrs = {
                 "aliases": unique_aliases(others),
+                "about": _about(others, countries),
                 "notes": [f"{origin}: {note}" for note in (*notes, *said, *table_notes(table))],
             }
             for (country, number), own in _by_country(table, series, dated).items():
@@ -80,6 +81,16 @@ def read_rows(
                     frame = _frame(table, number, own)
                 frame.attrs |= attrs
                 yield Piece(countries.spellings[country], frame)
+
+
+def _about(others: dict[str, list[str]], countries: CountryColumn) -> dict[str, tuple[str, str]]:
+    """What the table says of each series, besides its name and its countries."""
+    places = {"", *(word for each in countries.spellings.values() for word in each)}
+    said = {
+        name: " | ".join(word for word in dict.fromkeys(own) if word not in places and word != name)
+        for name, own in others.items()
+    }
+    return {name: (text, "") for name, text in said.items() if text}
 
 
 def _down(table: Table, countries: CountryColumn) -> _Found:

@@ -47,7 +47,8 @@ def _period_flag(sample: Sample, name: str) -> DataWarning | None:
             f"Column {label!r} looks like a running total within each year, which puts multipliers "
             f"far off. Give {name!r} {keys}{last}; seasonal dummies do not mend it."
         )
-    if sign := interpolation(series, smooth=0.65):  # A moving total is somewhat smooth too.
+    sign = interpolation(series)
+    if sign and interpolation(series, smooth=0.65):  # A moving total is somewhat smooth too.
         return _interpolated(label, sign)
     changes = (np.log(series) if series.min() > 0 else series).diff()
     if variable.total is None and (spans_a_year(changes) or marks.is_a_moving_total(series)):
@@ -57,7 +58,7 @@ def _period_flag(sample: Sample, name: str) -> DataWarning | None:
             f'For a sum, total = "moving_year" on {name!r} recovers it{last}; then give per = '
             '"year" to the amounts beside it that are at an annual rate.'
         )
-    return _interpolated(label, sign) if (sign := interpolation(series)) else None
+    return _interpolated(label, sign) if sign else None
 
 
 def _interpolated(label: str, sign: str) -> DataWarning:

@@ -89,19 +89,18 @@ def projected_periods(growth: np.ndarray, seasons: int) -> int:
     """
     from scipy.special import chdtr
 
-    bends, reach = np.diff(growth, axis=0), max(10 * seasons, 20)
-    if len(bends) < 15 or (np.abs(bends[-2:]).mean(axis=0) > np.abs(bends).mean(axis=0)).any():
-        return 0
+    bends, reach = np.abs(np.diff(growth, axis=0))[::-1], max(10 * seasons, 20)  # latest first
+    counts, sums = np.arange(3, len(bends) - 11), bends.cumsum(axis=0)
+    # Medians are slow, so they are taken only where the means have fallen.
+    ends = np.minimum(counts + reach, len(bends))
+    earlier = (sums[ends - 1] - sums[counts - 1]) / (ends - counts)[:, None]
     best, found = 0.0, 0
-    for count in range(3, len(bends) - 11):
-        before = bends[-count - reach : -count]
-        usual = 1.4826 * np.median(np.abs(before), axis=0)
+    for count in counts[(sums[counts - 1] / counts[:, None] < 0.4 * earlier).all(axis=1)]:
+        usual = 1.4826 * np.median(bends[count : count + reach], axis=0)
         if not usual.all():
             continue
         size = count * bends.shape[1]
-        ratio = max(float(((bends[-count:] / usual) ** 2).mean()), 1e-4)
-        if ratio > 0.5:
-            break
+        ratio = max(float(((bends[:count] / usual) ** 2).mean()), 1e-4)
         if ratio < 0.05 and chdtr(size, size * ratio) < 1e-5 and -size * np.log(20 * ratio) > best:
-            best, found = -size * np.log(20 * ratio), count + 1
+            best, found = -size * np.log(20 * ratio), int(count) + 1
     return found

@@ -7,7 +7,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from fiscalvar.data import datasets
+from fiscalvar.data.files.countries import iso_code
 from fiscalvar.data.files.periods import per_year
+from fiscalvar.data.headings import says
 
 # For each sheet or file: the joined data's name for each of its columns -> its own name.
 type Tables = Sequence[Mapping[str, str]]
@@ -23,6 +26,7 @@ _ROLES = {
         r"(gov |govt |government |public )?(spending|purchases)",
         r"gov|govt|gcec1|gce|government consumption expenditures and gross investment",
         r"(gov |govt |government |public |current |total )(expenditures?|consumption)|g",
+        r"(total )?(outlays|expenditures?)|pubcons",
     ),
     "gdp": (r"gdpc1|gdp|gross domestic product", r"output|bip|pib|gnp|y"),
 }
@@ -30,7 +34,6 @@ _PARTS_OF_SPENDING = (
     r"(real )?((national |non ?)?defen[cs]e|military|federal|state and local)"
     r"( spending| purchases| expenditures?)?|fdefx|fndefx"
 )
-_NOMINAL_AT_FRED = ("w006rc1q027sbea", "fgrecpt", "gce", "fdefx", "fndefx")
 _LOG = r"(l|ln|log) ?"
 _PRICES = (r"(real ?|r)", "", r"(nominal ?|nom ?|n)")
 # A bracket that holds only a unit of money or a base year, as in "GDP (2009 $bn)".
@@ -38,6 +41,12 @@ _UNIT = re.compile(
     r"[(\[](?:[\d\s$€£=,.]|[bm]illions?|[bm]n|m|dollars"
     r"|eur(?:os?)?|usd|gbp|of|chained|saar|sa)+[)\]]"
 )
+_PERCENT = re.compile(r"[ _(\[,]*(as a |in )?(%|percent|per cent|pct)[ _]?(of[ _])?gdp\W*$", re.I)
+_AMERICAN = (
+    r"^Table \d\.\d+|\b(fed(tax|rev|curr)\w*|usa|united states|gdpc1|gcec1"
+    r"|gdpdef|fgrecptx?|w006rc1q027sbea)\b"
+)
+_EURO_AREA = "AUT BEL CYP DEU ESP EST FIN FRA GRC HRV IRL ITA LTU LUX LVA MLT NLD PRT SVK SVN"
 # The usual standard deviation of each role's quarterly growth, as a fraction.
 _ROUGHNESS = {"tax": 0.03, "spending": 0.015, "gdp": 0.01}
 
@@ -104,7 +113,7 @@ def roles(frame: pd.DataFrame, tables: Tables) -> dict[str, list[str]]:
             for prices in _PRICES
             for name in frame.columns
             if re.fullmatch(
-                f"({_LOG})?{prices}({pattern})( real| pc| sa| log)*",
+                f"({_LOG})?{prices}({pattern})( real| r?pc| sa| log| saar| ytd| index)*",
                 words.get(name) or _words(name),
             )
         ]
@@ -132,6 +141,40 @@ def roles(frame: pd.DataFrame, tables: Tables) -> dict[str, list[str]]:
     for role in fiscal:
         found[role] = list(dict.fromkeys([*in_units_of(found["gdp"][0], role), *found[role]]))
     return found
+
+
+def percentages(frame: pd.DataFrame, tables: Tables, role: str) -> list[str]:
+    """The columns that are named as this role in percent of GDP, and are of that size."""
+    own = {name: own for table in tables for name, own in table.items()}
+    return [
+        name
+        for pattern in _ROLES[role]
+        for name in frame.columns
+        if _PERCENT.search(heading := own.get(name, name))
+        and re.fullmatch(pattern, _words(_PERCENT.sub("", heading)))
+        and 1 < frame[name].mean() < 75
+    ]
+
+
+def is_named_real(column: str) -> bool:
+    return says(column, "real") or column.endswith("rpc")
+
+
+def is_american(country: str, sources: Sequence[str], titles: Mapping[str, str]) -> bool:
+    """Whether the data say that they are of the US. `titles` gives each column's table's title."""
+    if country:
+        return iso_code(country) == "USA"
+    texts = [text.replace("_", " ") for pair in titles.items() for text in pair]
+    named = any(source in datasets.NAMES for source in sources)
+    return named or any(re.search(_AMERICAN, text, re.IGNORECASE) for text in texts)
+
+
+def currency(countries: Sequence[str]) -> str | None:
+    """The word for these countries' money: the euro, or else a plain unit. None if unknown."""
+    codes = {iso_code(name) for name in countries}
+    if not codes or None in codes:
+        return None
+    return "euro" if codes <= set(_EURO_AREA.split()) else "unit"
 
 
 def other_output(frame: pd.DataFrame, tables: Tables, gdp: list[str], column: str) -> str | None:
@@ -171,7 +214,7 @@ def nominal(
         for names in found.values()
         for name in names
         if re.match(r"nominal |nom|n(gdp|gov|tax|fed)", _words(name))
-        or _words(name) in _NOMINAL_AT_FRED
+        or says(name, "nominal")
         or (stated.get(name) == "nominal" and "real" not in _words(name))
     }
     if "gdp" not in found:

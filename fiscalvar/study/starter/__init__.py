@@ -1,0 +1,1 @@
+"""The choices behind `fiscalvar init`: which columns to use, and which schemes they allow."""
