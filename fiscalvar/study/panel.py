@@ -95,6 +95,8 @@ def make_panel_plan(document: Document, base: Path, out: Path | None) -> Plan:
         pooling=keys.pooling if len(frames) > 1 else "none",
         time_effects=keys.time_effects,
         focus=focus,
+        # A name says more than a code, whichever of the two the data have.
+        place="the typical country" if focus == GROUP else max(focus, keys.focus or "", key=len),
         parts=parts,
         absent=tuple(absent.items()),
     )

@@ -90,8 +90,8 @@ def test_the_brief_is_about_the_focus_and_says_what_it_borrows(folder, done):
         row(done.summary, **at, quantity=k).estimate for k in ("multiplier", "multiplier_alone")
     )
     assert f"by {pooled:.2f} dollars" in brief
-    assert f"The data of ITA alone give multipliers of {alone:.2f}" in brief
-    assert "in ITA?" in brief
+    assert f"The data of Italy alone give multipliers of {alone:.2f}" in brief
+    assert "in Italy?" in brief
 
 
 def test_the_report_shows_all_countries_and_those_left_out(folder, done):

@@ -173,9 +173,9 @@ def _alone(panel: PanelSummary, found: list[Answer], part: Part, by: str) -> Ite
     if alone and all(len(bands) == 1 for bands in alone):
         figures = (f"{number(b[2])} ({number(b[1])} to {number(b[3])})" for [b] in alone)
         what = "multipliers" if alone[1:] else "a multiplier"
-        yield f"The data of {part.country} alone give {what} of {listed(figures)}{by}."
+        yield f"The data of {panel.layout.place} alone give {what} of {listed(figures)}{by}."
     elif part in panel.absent:
-        yield f"The data of {part.country} alone give no estimate{by}."
+        yield f"The data of {panel.layout.place} alone give no estimate{by}."
 
 
 def _caveats(panel: PanelSummary) -> Iterator[Item]:

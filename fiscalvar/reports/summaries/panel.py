@@ -34,12 +34,9 @@ class Layout(Spec):
     pooling: Literal["partial", "complete", "none"]
     time_effects: bool
     focus: str  # the country that leads, or GROUP
+    place: str  # what pages call it
     parts: dict[str, Part]  # under the names of their files
     absent: tuple[tuple[Part, str], ...] = ()  # those that have no fit, each with the reason
-
-    @property
-    def place(self) -> str:
-        return "the typical country" if self.focus == GROUP else self.focus
 
     def leading[T](self, found: Mapping[str, T]) -> dict[str, T]:
         """Of things under the names of files, the focus's, under the names of its schemes."""
