@@ -4,6 +4,9 @@
 mixture of normals, then given each period's component the path h would be Gaussian, and could be
 integrated out of the step for ρ and σ (Kim, Shephard and Chib 1998). Here such a mixture only
 makes the proposal. A Metropolis test against the true density makes the step exact.
+
+The true right tail is far thinner than any normal's. There the mixture's wide components would pass
+an outlier for noise, and propose nothing that the test accepts, so they are cut off.
 """
 
 from collections.abc import Mapping
@@ -19,6 +22,7 @@ from fiscalvar.models.priors import Prior
 from fiscalvar.models.shortcuts.gibbs.moves import Directions, Level, along
 
 _COMPONENTS = 8
+_RARE = 1e-4  # the chance of the right tail, which the last component has to itself
 
 
 class _Mixture(NamedTuple):
@@ -27,10 +31,12 @@ class _Mixture(NamedTuple):
     height: np.ndarray  # the share, over the standard deviation
     mean: np.ndarray
     precision: np.ndarray
+    limit: np.ndarray | float = np.inf  # the noise beyond which a component is never chosen
 
     def densities(self, noise: np.ndarray) -> np.ndarray:
         """Each component's part (components, ...) of the density, but for a constant."""
-        return self.height * np.exp(-self.precision / 2 * (noise - self.mean) ** 2) + 1e-300
+        normal = self.height * np.exp(-self.precision / 2 * (noise - self.mean) ** 2)
+        return (normal + 1e-300) * (noise < self.limit)
 
 
 def _log_chi_squared(noise: np.ndarray, n: int) -> np.ndarray:
@@ -55,7 +61,8 @@ def _mixture(n: int) -> _Mixture:
         mean = (parts * grid).sum(axis=-1, keepdims=True) / share
         precision = share / (parts * (grid - mean) ** 2).sum(axis=-1, keepdims=True)
         mixture = _Mixture(share * np.sqrt(precision), mean, precision)
-    return mixture
+    last = mixture.mean == mixture.mean.max()
+    return mixture._replace(limit=np.where(last, np.inf, np.log(chdtri(n, _RARE))))
 
 
 class VolatilityStep:
@@ -77,9 +84,11 @@ class VolatilityStep:
     def __call__(self, squares: np.ndarray, level: Level, *, tuning: bool) -> np.ndarray:
         logs = np.log(np.where(self._scaled, squares, 1.0))
         parts = _mixture(self._n).densities(logs - self._path)
-        law, path = self._proposal(logs, parts)
+        law, path, component = self._proposal(logs, parts)
         proposed = _mixture(self._n).densities(logs - path)
         gain = self._misfit(logs - path, proposed) - self._misfit(logs - self._path, parts)
+        allowed = np.take_along_axis(proposed, component[None], 0)[0] > 0
+        gain[(self._scaled & ~allowed).any(axis=1)] = -np.inf
         # A start far in the tails, where the mixture is poor, could otherwise hold a chain fast.
         self._sweeps += 1
         taken = (gain > -self._rng.exponential(size=CHAINS)) | (tuning and self._sweeps < 20)
@@ -104,8 +113,8 @@ class VolatilityStep:
         """The log of the true density over the mixture's: (chains,)."""
         return (_log_chi_squared(noise, self._n) - np.log(parts.sum(axis=0))) @ self._scaled
 
-    def _proposal(self, logs: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A move of the law and the path that is reversible under the mixture."""
+    def _proposal(self, logs: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, ...]:
+        """A move of the law and the path that is reversible given the components, and those."""
         rng, mixture, summed = self._rng, _mixture(self._n), parts.cumsum(axis=0)
         component = (summed < summed[-1] * rng.random(logs.shape)).sum(axis=0)
         precision = mixture.precision.ravel()[component] * self._scaled
@@ -129,7 +138,8 @@ class VolatilityStep:
         pivots, below = self._factorised(law, precision)
         noise = np.sqrt(pivots) * rng.standard_normal(pivots.size)
         noise[1:] += below * noise[:-1]
-        return law, dpttrs(pivots, below, pull.ravel() + noise)[0].reshape(logs.shape)
+        path = dpttrs(pivots, below, pull.ravel() + noise)[0].reshape(logs.shape)
+        return law, path, component
 
     def _factorised(self, laws: np.ndarray, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """D and the subdiagonal of M, where `M D M'` is the path's precision given the data. All
