@@ -40,12 +40,7 @@ def identify(
     leave; the adjusted innovations are then those of equation 11 of Mertens and Ravn (2011).
     """
     if spending is not None:
-        chosen = selector(sample, [spending])
-        reaction = (
-            xp.linalg.inv(weights.mT @ covariance @ weights) @ weights.mT @ covariance @ chosen
-        )
-        own = chosen - weights @ reaction
-        weights = weights - weights @ reaction @ chosen.T @ weights
+        weights, own = beside_spending(xp, covariance, weights, selector(sample, [spending]))
     adjusted = weights.mT @ covariance @ weights
     precision = xp.linalg.inv(adjusted)
     if order:
@@ -59,6 +54,14 @@ def identify(
         impact = xp.concatenate([impact, covariance @ own / size], axis=-1)
         own_impact = xp.concatenate([own_impact, size[..., 0]], axis=-1)
     return {"impact": impact, "adjusted_impact": own_impact}
+
+
+def beside_spending(
+    xp: ModuleType, covariance: Any, weights: Any, chosen: np.ndarray
+) -> tuple[Any, Any]:
+    """The weights of the adjusted innovations (..., n, k) and of spending's own (..., n, 1)."""
+    reaction = xp.linalg.inv(weights.mT @ covariance @ weights) @ weights.mT @ covariance @ chosen
+    return weights - weights @ reaction @ chosen.T @ weights, chosen - weights @ reaction
 
 
 def from_span(

@@ -89,6 +89,9 @@ def _with_other_columns(
 
 def _unused(scheme: Any, sample: Sample, given: _Given) -> list[str]:
     """Refuse a parameter that the others contradict. Return a warning of any that did nothing."""
+    for name, each in given.items():  # A path of another length is drawn anew.
+        if scheme.dims.get(name, ())[:1] == ("period",) and each.shape[1:2] != sample.periods.shape:
+            given.unread[name] = None
     if not given.unread:
         return []
     read, probe = [name for name in given if name not in given.unread], _Given(given)

@@ -73,9 +73,9 @@ def test_a_changed_parameter_takes_effect_or_is_refused_or_named(source):
     given = {name: each.values[0, 0] for name, each in posterior.items()}
     same, idle = outcome(scheme, given)
     assert not isinstance(same, fv.InputError), same
-    print(source, idle)
     for name in given:
-        found, said = outcome(scheme, given | {name: 0.5 * given[name]})
+        factors = [0.7, 0.8, 0.9] if name == "shock_weights" else 0.8  # Their scale is free.
+        found, said = outcome(scheme, given | {name: np.multiply(factors, given[name])})
         assert isinstance(found, fv.InputError) or not found.equals(same) or name in said, name
     if isinstance(scheme, fv.ProxySVAR | fv.Recursive | fv.BlanchardPerotti | fv.StatisticalSVAR):
         assert "impact" not in idle and "reliability" not in idle

@@ -63,7 +63,7 @@ def statement(
 
         direction = unit_vectors("direction", ["variable"])
         kappa = pt.linalg.solve_triangular(root.T, direction, lower=False)
-        pm.Deterministic("shock_weights", kappa, dims="variable")
+        kappa = pm.Deterministic("shock_weights", kappa, dims="variable")
         variance = _blend(h, (covariance * kappa * kappa[:, None]).sum(axis=(1, 2)))
         weights = kappa / pt.sqrt(variance)[:, None]  # (14)
         larger = None

@@ -14,7 +14,7 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.fit.shortcut import Shortcut
-from fiscalvar.inference.run import Draws, Run, unchained
+from fiscalvar.inference.run import Draws, Run, flat, unchained
 from fiscalvar.models import state_results
 from fiscalvar.models.errors.gaussian import Mahalanobis
 from fiscalvar.models.errors.kinds import ERROR_DIMS
@@ -25,6 +25,7 @@ from fiscalvar.models.evidence.reliability import (
     check_once,
 )
 from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.posterior import agree
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.diagnostics import weakness
 from fiscalvar.models.proxy.scheme import ProxySVAR
@@ -225,6 +226,20 @@ class SmoothTransitionVAR(StateOptions, EventVariance, Scheme):
 
     def sample_statement(self, sample: Sample, model: Any, run: Run) -> Draws:
         return chains(model, run, estimated=self.speed == "estimate")
+
+    def complete(self, sample: Sample, drawn: xr.Dataset, model: Any) -> xr.Dataset:
+        """Responses at any state come from the regimes' parameters, so `impact` must as well."""
+        posterior = super().complete(sample, drawn, model)
+        implied = RegimeShortcut(self, sample).impacts(unchained(posterior))
+        if not agree(flat(posterior.impact), implied["impact"]):
+            behind = "'covariance' and 'shock_weights'" if self.proxies else "'covariance'"
+            raise InputError(
+                f"'impact' must be what {behind} give at each state, since the responses are made "
+                "from those. Change the model there, and let 'impact' follow."
+            )
+        sizes = implied["adjusted_impact"]
+        shaped = sizes.reshape(*posterior.impact.shape[:2], *sizes.shape[1:])
+        return posterior.assign(adjusted_impact=(("chain", "draw", "shock", "state"), shaped))
 
     def distances(self, sample: Sample, posterior: xr.Dataset) -> Mahalanobis:
         return self.dynamics_by_shock(sample, unchained(posterior))[0].distances(
