@@ -70,3 +70,14 @@ def test_us_multipliers_survive_2020_and_nuts_finds_the_same_posterior(errors, b
         assert largest_gap(values(gibbs.posterior[name]), values(nuts.posterior[name])) < 0.08, name
         for fit in (*fits.values(), nuts):
             assert describe(fit.posterior[name]).r_hat.max() < 1.01, name
+
+
+def test_an_outlier_does_not_stall_the_chains_of_a_volatility():
+    series = np.random.default_rng(3).standard_normal((150, 3))
+    series[100] = [40, -30, 35]
+    data = pd.DataFrame(series, pd.period_range("1980Q1", periods=150, freq="Q"), list("abc"))
+    scheme = fv.Recursive(fv.VAR(list(data), lags=0, errors="volatility"))
+    drawn = scheme.fit(data, draws=120, tune=100, progress=False).posterior
+    assert ((drawn.volatility_innovation.diff("draw") != 0).mean("draw") > 0.8).all()
+    # Its squares are 3,725, and the others' 3: the path must take up most of that ratio.
+    assert (drawn.log_variance.isel(period=100).mean("draw") > 5).all()

@@ -11,7 +11,7 @@ from fiscalvar.errors import DataWarning, IdentificationWarning, WeakProxyWarnin
 from fiscalvar.inference.bootstrap import least_squares
 from fiscalvar.models.evidence.instrument_series import InstrumentSeries
 from fiscalvar.models.exhibits import Table
-from fiscalvar.models.proxy.diagnostics import WEAK_F
+from fiscalvar.models.proxy.diagnostics import WEAK_F, ols_residuals
 
 _PERSISTENT = 0.7  # the autocorrelation above which a series is no surprise
 _APART = 2.5  # standard errors
@@ -41,7 +41,6 @@ class FirstStage:
     """The regression of output's residual on the instrument, spending's residual and a constant."""
 
     instrument: InstrumentSeries
-    coefficients: np.ndarray  # (r, n), of the VAR
     spending: str
     output: str
 
@@ -49,7 +48,7 @@ class FirstStage:
     def _partial(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """z and each residual in the periods of z, given spending's residual and a constant."""
         sample, known = self.instrument.sample, self.instrument.known
-        residuals = (sample.y - sample.x @ self.coefficients)[known]
+        residuals = ols_residuals(sample)[known]
         controls = np.c_[np.ones(len(residuals)), residuals[:, sample.names.index(self.spending)]]
         columns = np.c_[self.instrument.values[known], residuals]
         z, *left = (least_squares(controls, each[:, None])[1][:, 0] for each in columns.T)

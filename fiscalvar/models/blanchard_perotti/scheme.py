@@ -18,6 +18,7 @@ from fiscalvar.fit.fit import Fit
 from fiscalvar.fit.shortcut import Shortcut
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.run import Draws, Run
+from fiscalvar.models.adjusted import following_impact
 from fiscalvar.models.blanchard_perotti.diagnostics import FirstStage, series_flags
 from fiscalvar.models.blanchard_perotti.model import impacts, measured_elasticity, unit_slopes
 from fiscalvar.models.blanchard_perotti.shortcut import KnownElasticity, MeasuredElasticity
@@ -208,6 +209,10 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         for name, value in self.identify(pt, sample, parameters).items():
             pm.Deterministic(name, value, dims=self.dims[name])
 
+    def concluded(self, sample: Sample, draws: Draws, run: Run, *, edited: bool) -> Fit:
+        draws = following_impact(sample, draws, self.var.foreign_mask, self.tax, self.spending)
+        return super().concluded(sample, draws, run, edited=edited)
+
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -232,10 +237,7 @@ class BlanchardPerotti(Classical, ConjugateScheme):
     def _first_stage(self, sample: Sample) -> FirstStage | None:
         if (column := self._instrument) is None:
             return None
-        coefficients = self.var.point_estimate(sample)
-        return FirstStage(
-            InstrumentSeries(sample, column), coefficients, self.spending, self.output
-        )
+        return FirstStage(InstrumentSeries(sample, column), self.spending, self.output)
 
     def facts(self, fit: Fit) -> dict[str, float | str]:
         stage = self._first_stage(fit.sample)

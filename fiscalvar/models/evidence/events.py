@@ -27,6 +27,7 @@ class Events:
     occurred: np.ndarray  # (T,): the periods that say something, D_t = 1
     counted: np.ndarray  # (T, p): the entries over which each proxy is demeaned
     emptied: tuple[str, ...] = ()  # the proxies of which demeaning took the most part
+    one_signed: tuple[str, ...] = ()  # other demeaned proxies whose events have one sign
 
     @property
     def filled(self) -> np.ndarray:
@@ -88,13 +89,16 @@ class ProxyOptions(Spec):
         moves = present & (values != 0)
         present &= ~sample.dummied[:, None]
         counted = moves if self.zeros == "censored" else present
-        emptied = []
+        emptied, one_signed = [], []
         for j, name in enumerate(columns):
             _require_events(name, int(moves[:, j].sum()), sample, f"from {first} to {last}")
             rows, size = counted[:, j], np.abs(values[moves[:, j], j]).max()
             in_mean = values[rows, j].mean() ** 2 / (values[rows, j] ** 2).mean()
-            if self.demean and in_mean > _EMPTIED and not moves[present[:, j], j].all():
-                emptied.append(name)
+            if self.demean and not moves[present[:, j], j].all():
+                if in_mean > _EMPTIED:
+                    emptied.append(name)
+                elif self.zeros == "censored" and _of_one_sign(values[rows, j]):
+                    one_signed.append(name)
             if self.purge:
                 values[rows, j] = self._purged(sample, name, values[rows, j], rows)
             elif self.demean:
@@ -104,7 +108,8 @@ class ProxyOptions(Spec):
                     f"the proxy {name!r} has the same value at every event, so demeaning leaves "
                     "nothing. Set demean = false."
                 )
-        events = Events(list(columns), values, counted.any(axis=1), counted, tuple(emptied))
+        doubts = tuple(emptied), tuple(one_signed)
+        events = Events(list(columns), values, counted.any(axis=1), counted, *doubts)
         check_rank(events.filled, events.names)
         return events
 
@@ -131,6 +136,12 @@ class ProxyOptions(Spec):
                 f"The events of the proxy {name!r} have one sign and a like size, so demeaning "
                 "leaves little but noise. If their dates are the information, set demean = false."
             )
+        for name in events.one_signed:
+            yield WeakProxyWarning(
+                f"The events of the proxy {name!r} have one sign, or nearly all do, and demeaning "
+                "takes that away: the smaller rises become cuts, or the reverse. Unless their mean "
+                "is an error of measurement, set demean = false."
+            )
         for name, values in zip(events.names, events.values.T, strict=True):
             if (count := int((np.nan_to_num(values) != 0).sum())) < FEW_EVENTS:
                 yield DataWarning(f"The proxy {name!r} has only {count} events in the sample.")
@@ -148,6 +159,11 @@ class EventVariance(ProxyOptions):
     event_variance: bool = False
     """Give the proxied shocks a standard deviation of their own, `event_scale`, in event periods.
     The residuals of those periods then help to identify them."""
+
+
+def _of_one_sign(events: np.ndarray) -> bool:
+    """Whether all have one sign, but for at most one in twelve."""
+    return 12 * min((events > 0).sum(), (events < 0).sum()) <= len(events)
 
 
 def _require_events(name: str, count: int, sample: Sample, span: str) -> None:

@@ -18,11 +18,18 @@ from fiscalvar.models.proxy.proxy_sample import ProxySample
 WEAK_F, WEAK_RELIABILITY = 10.0, 0.2
 
 
+def ols_residuals(sample: Sample) -> np.ndarray:
+    """The VAR's least-squares residuals (T, n), whatever its prior. NaN if periods are too few."""
+    if len(sample.periods) < len(sample.regressors) + len(sample.names) + 2:
+        return np.full_like(sample.y, np.nan)
+    return least_squares(sample.x, sample.y)[1]
+
+
 def _first_stage(
-    sample: Sample, events: Events, variables: Sequence[str], coefficients: np.ndarray
+    sample: Sample, events: Events, variables: Sequence[str]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The proxied residuals (T, k), the proxies (T, p) and the events, where known."""
-    own = (sample.y - sample.x @ coefficients) @ selector(sample, variables)
+    own = ols_residuals(sample) @ selector(sample, variables)
     return own[events.known], events.filled[events.known], events.occurred[events.known]
 
 
@@ -62,9 +69,7 @@ def table(evidence: ProxySample) -> pd.DataFrame:
     R² takes the residual's variance about zero, its known mean, as Mertens and Ravn (2013) do.
     """
     sample = evidence.sample
-    residuals, proxies, occurred = _first_stage(
-        sample, evidence.events, list(evidence.proxies), evidence.coefficients
-    )
+    residuals, proxies, occurred = _first_stage(sample, evidence.events, list(evidence.proxies))
     events = evidence.events
     rows = []
     for own, (variable, columns) in zip(residuals.T, evidence.proxies.items(), strict=True):
@@ -89,6 +94,17 @@ def table(evidence: ProxySample) -> pd.DataFrame:
     return pd.DataFrame(rows).set_index("proxy")
 
 
+def _least_f(sample: Sample, events: Events, variables: Sequence[str]) -> float:
+    """The first-stage F in the proxies' weakest direction. NaN without least squares."""
+    residuals, proxies, _ = _first_stage(sample, events, variables)
+    if np.isnan(residuals).any():
+        return np.nan
+    y, count = _centred(residuals), proxies.shape[1]
+    errors = least_squares(_centred(proxies), y)[1]
+    ratios = np.linalg.eigvals(np.linalg.solve(errors.T @ errors, y.T @ y)).real
+    return (ratios.min() - 1) * (len(y) - count - 1) / count
+
+
 def weakness(
     fit: Fit, events: Events, variables: Sequence[str], reliability: ArrayLike | None = None
 ) -> Iterator[WeakProxyWarning]:
@@ -96,12 +112,7 @@ def weakness(
 
     `reliability` is draws of one number, in place of the least eigenvalue of the fit's own.
     """
-    coefficients = fit.scheme.var.point_estimate(fit.sample)
-    residuals, proxies, _ = _first_stage(fit.sample, events, variables, coefficients)
-    y, count = _centred(residuals), proxies.shape[1]
-    errors = least_squares(_centred(proxies), y)[1]
-    ratios = np.linalg.eigvals(np.linalg.solve(errors.T @ errors, y.T @ y)).real
-    strength = (ratios.min() - 1) * (len(y) - count - 1) / count
+    strength, count = _least_f(fit.sample, events, variables), len(events.names)
     if reliability is None:
         found = (fit.point or fit).quantities()
         reliability = found.get("reliability_in_events", found["reliability"]).values[..., 0]

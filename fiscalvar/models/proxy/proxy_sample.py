@@ -15,7 +15,6 @@ class ProxySample:
     sample: Sample
     events: Events
     proxies: Mapping[str, Sequence[str]]  # each fiscal variable's columns
-    coefficients: np.ndarray  # (r, n), of the VAR alone
     shocks: Sequence[Shock]
     # From Σ (..., n, n) and the shocks' weights (..., n, k), their `impact`.
     identify: Callable[[np.ndarray, np.ndarray], Mapping[str, np.ndarray]]

@@ -20,6 +20,7 @@ from fiscalvar.fit.fit import Fit
 from fiscalvar.fit.shortcut import Shortcut
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.run import Draws, Run, flat, unchained
+from fiscalvar.models.adjusted import following_impact
 from fiscalvar.models.errors.gaussian import Mahalanobis
 from fiscalvar.models.evidence.events import Events, EventVariance
 from fiscalvar.models.evidence.proxies import DIMS as PROXY_DIMS
@@ -38,6 +39,7 @@ from fiscalvar.models.instrumented import (
 from fiscalvar.models.linear import DIMS, Classical, propagate_residuals
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy import classical, diagnostics, exhibits, robustness
+from fiscalvar.models.proxy.ordering import ordering_flags
 from fiscalvar.models.proxy.proxy_sample import ProxySample
 from fiscalvar.models.proxy.shortcut import ProxyShortcut
 from fiscalvar.responses.catalogue import Catalogue
@@ -144,7 +146,6 @@ class ProxySVAR(EventVariance, Classical):
             sample,
             self.measurement.events(sample),
             self.proxies,
-            self.var.point_estimate(sample),
             shocks,
             partial(self.identified, np, sample),
             self,
@@ -213,6 +214,11 @@ class ProxySVAR(EventVariance, Classical):
             "event_probability": np.where(usable, occurred.sum(1) / known, np.nan),
         }
 
+    def concluded(self, sample: Sample, draws: Draws, run: Run, *, edited: bool) -> Fit:
+        keys = self.var.foreign_mask, list(self.proxies), self.spending
+        draws = following_impact(sample, draws, *keys, through_spending=True)
+        return super().concluded(sample, draws, run, edited=edited)
+
     def generate(
         self, sample: Sample, parameters: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -244,6 +250,7 @@ class ProxySVAR(EventVariance, Classical):
         yield from diagnostics.weakness(
             fit, self.measurement.events(fit.sample), list(self.proxies)
         )
+        yield from ordering_flags(fit, self.proxies, self.order)
         if fit.point and self.bootstrap == "wild":
             yield IdentificationWarning(
                 "The wild bootstrap's bands are far too narrow for a proxy, above all on impact. "

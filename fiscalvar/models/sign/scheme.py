@@ -36,6 +36,7 @@ from fiscalvar.models.linear import VARScheme, propagate_residuals
 from fiscalvar.models.long_run import long_run_flags
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.proxy.diagnostics import weakness
+from fiscalvar.models.proxy.ordering import ordering_flags
 from fiscalvar.models.shortcuts.rejection import accept
 from fiscalvar.models.sign import diagnostics, model, ordered, proposals
 from fiscalvar.models.sign.bounds import Measure, Request, robust_bounds
@@ -241,6 +242,7 @@ class SignSVAR(ProxyOptions, VARScheme):
             yield from long_run_flags(fit, dict.fromkeys(lasting))
         if self.measurement:
             yield from weakness(fit, self.measurement.events(fit.sample), list(self.proxies))
+            yield from ordering_flags(fit, self.proxies, self.order)
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         said = diagnostics.restrictions_table(self.shocks, self.proxies, fit.sample)
