@@ -27,6 +27,7 @@ runs["forecast"] = []
 runs["package"] = []
 runs["errors"] = []
 runs["tightness"] = peer
+runs["panel_var"] = []
 runs["panel_projections"] = peer
 parts = [f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"]
 for name, arguments in runs.items():

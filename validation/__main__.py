@@ -11,17 +11,29 @@ from matplotlib.figure import Figure
 
 from fiscalvar.inference.parallel import each_result
 from scripts.pages import fill, markdown
-from validation import budget, calibration, coverage, elasticity, foresight, panel_projections
+from validation import (
+    budget,
+    calibration,
+    coverage,
+    elasticity,
+    foresight,
+    panel_projections,
+    panel_var,
+)
 
 DOCS = Path(__file__).parents[1] / "docs"
-LEVEL = 0.05 / len(calibration.CASES)  # so that a sound package fails one run in twenty at most
+LEVEL = 0.05 / (len(calibration.CASES) + 1)  # A sound package fails one run in twenty at most.
 
 
 def replicate(
-    function: Callable[[Any], np.ndarray], cases: Iterable[str], options: argparse.Namespace
+    function: Callable[[Any], np.ndarray],
+    cases: Iterable[str],
+    options: argparse.Namespace,
+    share: float = 1,
 ) -> dict[str, np.ndarray]:
-    """For each case, the results of its replications, stacked."""
-    counts = {case: calibration.replications(case, options.replications) for case in cases}
+    """For each case, the results of its replications, or of a `share` of them, stacked."""
+    asked = max(round(share * options.replications), 1)
+    counts = {case: calibration.replications(case, asked) for case in cases}
     tasks = {(case, i): (case, i) for case, count in counts.items() for i in range(count)}
     done = {}
     for key, result in each_result(function, tasks, options.workers, options.scheduler):
@@ -60,7 +72,9 @@ def main() -> None:
     options = parser.parse_args()
 
     rows, ranks, wrong = [], {}, []
-    for case, found in replicate(calibration.ranks, calibration.CASES, options).items():
+    drawn = replicate(calibration.ranks, calibration.CASES, options)
+    drawn |= replicate(panel_var.ranks, ["Hierarchical panel VAR"], options)
+    for case, found in drawn.items():
         ranks[case], p_value = calibration.uniformity(found)
         passed = p_value > LEVEL
         rows.append([case, *ranks[case].shape, f"{p_value:.2g}", "passes" if passed else "fails"])
@@ -86,6 +100,10 @@ def main() -> None:
     fill(DOCS / "validation.md", panel_projections=panel_projections.table(panels))
     print("", panel_projections.table(panels), sep="\n")
     wrong += panel_projections.failures(panels)
+    panels = replicate(panel_var.covered, panel_var.CASES, options, share=0.2)
+    fill(DOCS / "validation.md", panel_var=panel_var.table(panels))
+    print("", panel_var.table(panels), sep="\n")
+    wrong += panel_var.failures(panels)
     if wrong:
         sys.exit(f"Not as it should be: {', '.join(wrong)}")
 

@@ -16,7 +16,7 @@ REAL, POSITIVE, SHARE = (-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0)
 # An interval; the positive definite matrices; or None for a prior that `priors` cannot change.
 Support = tuple[float, float] | Literal["covariance"] | None
 
-_IMPROPER = ("Flat", "HalfFlat", "Jeffreys")
+_IMPROPER = ("Flat", "HalfFlat", "Jeffreys", "Pooled")
 _MATRIX_KEYS = {"Jeffreys": [], "Wishart": ["nu", "V"], "InverseWishart": ["nu", "scale"]}
 _OBJECT = "object"  # stands for a Python object, of which a saved fit keeps only the description
 

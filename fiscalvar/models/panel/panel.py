@@ -19,12 +19,13 @@ from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, Run, Sampling
 from fiscalvar.models.panel.countries import Frames, alone, each_country, left_out_flags
 from fiscalvar.models.panel.fit import Made, PanelFit, named
+from fiscalvar.models.panel.hierarchy import PooledVAR
 from fiscalvar.models.panel.pooled import Pooled
 from fiscalvar.models.panel.projections import PooledProjections
 from fiscalvar.models.scheme import Scheme
 
 MOST_COUNTRIES = 500
-ESTIMATORS: tuple[type[Pooled], ...] = (PooledProjections,)
+ESTIMATORS: tuple[type[Pooled], ...] = (PooledProjections, PooledVAR)
 Pooling = Literal["partial", "complete", "none"]
 
 

@@ -1,29 +1,14 @@
 """Draws of the VAR alone: exact under Gaussian errors, and by Gibbs sampling under the others."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
 from fiscalvar.data.sample import Sample
 from fiscalvar.inference.run import Run
 from fiscalvar.models.priors import Prior
-from fiscalvar.models.var.reduced_form import ReducedForm
+from fiscalvar.models.var.reduced_form import ReducedPosterior
 from fiscalvar.models.var.spec import VAR
-
-
-@dataclass(frozen=True)
-class ReducedPosterior:
-    """Draws of the reduced form, as many and as often as they are asked for."""
-
-    # Given a size, arrays (size, ...): `coefficients`, the Cholesky `factor` of the covariance,
-    # and the parameters of the prior and the errors. Of Markov chains, each takes a consecutive
-    # quarter.
-    draw: Callable[[int], dict[str, np.ndarray]]
-    method: str
-    independent: bool
-    # Where one form gives the coefficients of every draw, given its covariance.
-    conditional: ReducedForm | None = None
 
 
 def can_draw(var: VAR, priors: Mapping[str, Prior]) -> bool:
@@ -45,8 +30,8 @@ def reduced_posterior(
     var: VAR, sample: Sample, priors: Mapping[str, Prior], run: Run
 ) -> ReducedPosterior:
     """The posterior of the VAR alone, under priors for which `can_draw` holds."""
-    if var.prior_distribution.hyperpriors:
-        return ReducedPosterior(var.hierarchy(sample).sampler(run.rng), "exact draws", True)
+    if own := var.prior_distribution.sampler(sample, var.restriction(sample), run.rng):
+        return own
     gaussian = var.conjugate_posterior(sample)
     if not var.error_distribution.scaled:
 

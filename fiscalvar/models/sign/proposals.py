@@ -12,9 +12,9 @@ from fiscalvar.inference.run import CHAINS, Run, flat, unchained
 from fiscalvar.models.instrumented import from_span
 from fiscalvar.models.linear import VARScheme
 from fiscalvar.models.proxy.scheme import ProxySVAR
-from fiscalvar.models.shortcuts.reduced_form import ReducedPosterior
 from fiscalvar.models.shortcuts.rejection import Arrays, Source
 from fiscalvar.models.var.foreign import domestic_weights
+from fiscalvar.models.var.reduced_form import ReducedPosterior
 
 _REMADE = ("covariance", "impact", "adjusted_impact")
 _SHORTEST_RUN = 4000

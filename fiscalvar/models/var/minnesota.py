@@ -14,7 +14,7 @@ from fiscalvar.models.priors import POSITIVE, Prior, is_prior, parse
 from fiscalvar.models.var.dummies import Dummies
 from fiscalvar.models.var.foreign import lower_root
 from fiscalvar.models.var.hyperparameters import Arrays, Hierarchy, Restrict
-from fiscalvar.models.var.reduced_form import ReducedForm, Rows
+from fiscalvar.models.var.reduced_form import ReducedForm, ReducedPosterior, Rows
 
 _Positive = Annotated[Number, Field(gt=0)]
 TIGHTNESS_RANGE = (0.005, 10.0)
@@ -118,6 +118,16 @@ class Minnesota(Spec):
                 "give the Minnesota prior numbers."
             )
         return self._dummies(sample).rows(**self._values(sample, tightness))
+
+    def conjugate_posterior(self, sample: Sample) -> ReducedForm:
+        return ReducedForm.from_rows(*self.dummy_rows(sample).under(sample.x, sample.y))
+
+    def sampler(
+        self, sample: Sample, restrict: Restrict, rng: np.random.Generator
+    ) -> ReducedPosterior | None:
+        if not self.hyperpriors:
+            return None
+        return ReducedPosterior(self.hierarchy(sample, restrict).sampler(rng), "exact draws", True)
 
     def pinned(self, sample: Sample) -> Self:
         if not self.hyperpriors:

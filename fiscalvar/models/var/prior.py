@@ -10,7 +10,7 @@ from fiscalvar.errors import DataWarning, Undefined
 from fiscalvar.models.normal import log_determinant
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.var.hyperparameters import Arrays, Hierarchy, Restrict
-from fiscalvar.models.var.reduced_form import ReducedForm, Rows
+from fiscalvar.models.var.reduced_form import ReducedForm, ReducedPosterior, Rows
 
 
 class VARPrior(Protocol):
@@ -37,6 +37,14 @@ class VARPrior(Protocol):
     def dummy_rows(self, sample: Sample, tightness: float | None = None) -> Rows:
         """The prior as observations to put under the data, at its own tightness or another.
         With `hyperpriors` there are no such rows."""
+
+    def conjugate_posterior(self, sample: Sample) -> ReducedForm:
+        """The posterior under Gaussian errors. With `hyperpriors` it is not of this form."""
+
+    def sampler(
+        self, sample: Sample, restrict: Restrict, rng: np.random.Generator
+    ) -> ReducedPosterior | None:
+        """Draws under Gaussian errors, or None if `conjugate_posterior` gives them exactly."""
 
     def pinned(self, sample: Sample) -> "VARPrior":
         """The prior with numbers near their posterior in place of `hyperpriors`, for guesses."""
@@ -83,6 +91,12 @@ class Flat:
         """None. Each regressor costs the covariance a degree of freedom."""
         count = len(sample.regressors)
         return Rows(np.zeros((0, count)), np.zeros((0, len(sample.names))), -count)
+
+    def conjugate_posterior(self, sample: Sample) -> ReducedForm:
+        return ReducedForm.from_rows(*self.dummy_rows(sample).under(sample.x, sample.y))
+
+    def sampler(self, sample: Sample, restrict: Restrict, rng: np.random.Generator) -> None:
+        return None
 
     def pinned(self, sample: Sample) -> VARPrior:
         return self

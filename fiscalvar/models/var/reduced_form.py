@@ -1,5 +1,6 @@
 """The conjugate distribution of a VAR's coefficients and covariance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import lgamma
 from typing import NamedTuple, Self
@@ -10,8 +11,9 @@ from fiscalvar.models.normal import log_determinant, normal_log_density
 
 
 def bartlett(freedom: np.ndarray, rng: np.random.Generator, size: int) -> np.ndarray:
-    """Lower triangles (size, n, n): standard normal, and on the diagonal χ with these degrees."""
-    n = len(freedom)
+    """Lower triangles (size, n, n): standard normal, and on the diagonal χ with the degrees
+    `freedom`, which is (n,) or (size, n)."""
+    n = freedom.shape[-1]
     drawn = np.tril(rng.standard_normal((size, n, n)), -1)
     drawn[:, range(n), range(n)] = np.sqrt(rng.chisquare(freedom, (size, n)))
     return drawn
@@ -96,3 +98,17 @@ class ReducedForm:
         """With `L = S M⁻¹` and M lower triangular, each M_ii² is χ² with these degrees."""
         n = self.mean.shape[-1]
         return self.dof - n + np.arange(1, n + 1)
+
+
+@dataclass(frozen=True)
+class ReducedPosterior:
+    """Draws of the reduced form, as many and as often as they are asked for."""
+
+    # Given a size, arrays (size, ...): `coefficients`, the Cholesky `factor` of the covariance,
+    # and the parameters of the prior and the errors. Of Markov chains, each takes a consecutive
+    # quarter.
+    draw: Callable[[int], dict[str, np.ndarray]]
+    method: str
+    independent: bool
+    # Where one form gives the coefficients of every draw, given its covariance.
+    conditional: ReducedForm | None = None

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import field_validator, model_validator
+from pydantic import InstanceOf, field_serializer, field_validator, model_validator
 
 from fiscalvar._limits import check_size
 from fiscalvar._spec import Names, require, within
@@ -21,6 +21,7 @@ from fiscalvar.inference.run import flat, unchained
 from fiscalvar.models.errors.gaussian import Gaussian, Mahalanobis, Parameters
 from fiscalvar.models.errors.kinds import ERRORS, ErrorsKey
 from fiscalvar.models.priors import Prior
+from fiscalvar.models.var.borrowed import Borrowed
 from fiscalvar.models.var.foreign import BlockExogenous
 from fiscalvar.models.var.hyperparameters import Hierarchy, Restrict
 from fiscalvar.models.var.minnesota import Minnesota
@@ -31,7 +32,7 @@ from fiscalvar.models.var.reduced_form import ReducedForm
 class VAR(Design):
     """A reduced-form VAR, which the schemes then identify."""
 
-    prior: Literal["flat"] | Minnesota = "flat"
+    prior: Literal["flat"] | Minnesota | InstanceOf[Borrowed] = "flat"
     """`flat`, `minnesota`, or a table of the Minnesota prior's keys."""
     errors: ErrorsKey = "gaussian"
     """`student` gives each period a scale of its own, which discounts outliers; with `volatility`
@@ -46,7 +47,15 @@ class VAR(Design):
     def _accept_name(cls, value: Any) -> Any:
         if isinstance(value, str):
             require("prior", value, ("flat", "minnesota"))
+        if isinstance(value, dict) and set(value) == {"pooling", "time_effects"}:
+            return Borrowed(**value)  # as a saved part of a panel has it
         return {} if value == "minnesota" else value
+
+    @field_serializer("prior", mode="wrap")
+    def _as_table(self, value: Any, usual: Any) -> Any:
+        if isinstance(value, Borrowed):
+            return {"pooling": value.pooling, "time_effects": value.time_effects}
+        return usual(value)
 
     @model_validator(mode="after")
     def _check_prior(self) -> Self:
@@ -148,8 +157,6 @@ class VAR(Design):
         return self._pinned(sample).conjugate_posterior(sample).mean
 
     def _pinned(self, sample: Sample) -> Self:
-        if not self.prior_distribution.hyperpriors:
-            return self
         return self.model_copy(update={"prior": self.prior_distribution.pinned(sample)})
 
     def hierarchy(self, sample: Sample) -> Hierarchy:
@@ -179,8 +186,7 @@ class VAR(Design):
 
     def conjugate_posterior(self, sample: Sample) -> ReducedForm:
         """The posterior if the errors were Gaussian. A sampled hyperparameter is refused."""
-        rows = self.prior_distribution.dummy_rows(sample).under(sample.x, sample.y)
-        return self.restricted(sample, ReducedForm.from_rows(*rows))
+        return self.restricted(sample, self.prior_distribution.conjugate_posterior(sample))
 
     @property
     def foreign_mask(self) -> np.ndarray:
