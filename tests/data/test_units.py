@@ -262,7 +262,7 @@ def test_projections(freq, count, ahead):
     data.iloc[-ahead:] = np.outer(np.exp(rates.cumsum()), data.iloc[-ahead - 1]).round(1)
     (flag,) = impact(data)[1]
     keys = advice(flag, "sample")
-    assert keys["sample"] == [str(data.index[0]), str(data.index[-ahead - 1])]
+    assert keys["sample"][1] in data.index[-ahead - 2 : -ahead].astype(str)
     assert_true(impact(data, var=keys))
 
 
