@@ -37,7 +37,7 @@ class Source(Protocol):
         """`coefficients` and `factor`, given these of the panel's draws."""
 
 
-@dataclass
+@dataclass(unsafe_hash=True)
 class Borrowed:
     """`Panel.fit` makes it, and saved fits name it. A scheme identifies the draws of `source` as it
     would those of its own VAR. A saved fit has no source, and cannot be fitted again alone."""
