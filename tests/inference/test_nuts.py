@@ -1,9 +1,15 @@
 import subprocess
 import sys
 from types import ModuleType
+from typing import ClassVar
 
+import numpy as np
+import pandas as pd
 import pymc as pm
+import pytensor
 import pytest
+import xarray as xr
+from scipy import stats
 
 import fiscalvar as fv
 from benchmarks.measure import empty_caches
@@ -85,21 +91,66 @@ def test_a_kernel_is_known_by_the_code_in_memory_and_not_by_its_file(tmp_path):
     assert len({before, *map(code_digest, changed)}) == 3
 
 
-def normal(mean):
-    with pm.Model() as model:
-        pm.Normal("x", pm.Data("mean", float(mean)), 1)
-    return model
+class Persistence(fv.Scheme):
+    """`y_t = slope y_{t-1} + e_t` with a standard normal slope and errors: the least statement."""
+
+    type_name: ClassVar[str] = "persistence"
+    dims: ClassVar = {"slope": ()}
+    drift: float = 0.0  # which a coin adds to every period, or does not
+
+    def named_shocks(self, sample):
+        return [fv.Shock("y", "y")]
+
+    def statement(self, sample):
+        with pm.Model() as model:
+            mean = pm.Normal("slope") * pm.Data("lagged", sample.x[:, 0])
+            if self.drift:
+                mean += self.drift * pm.Bernoulli("drifts", 0.5)
+            pm.Normal("series", mean, observed=pm.Data("seen", sample.y[:, 0]))
+        return model
+
+    def responses(self, sample, posterior, horizon, size):
+        paths = posterior.slope ** xr.DataArray(steps := np.arange(horizon + 1), {"horizon": steps})
+        return paths.expand_dims(variable=["y"], shock=["y"]).transpose(
+            *posterior.slope.dims, "horizon", ...
+        )
 
 
-def test_one_compiled_model_serves_other_data_and_a_seed_repeats_it():
-    first, again, moved = (
-        sample_model(normal(mean), Run(Sampling(draws=2000))).posterior.x for mean in (0, 0, 5)
+SCHEME = Persistence(fv.VAR(["y"], lags=1))
+
+
+def series(seed):
+    values = np.random.default_rng(seed).standard_normal(21)
+    return pd.DataFrame({"y": values}, pd.period_range("2000Q1", periods=21, freq="Q"))
+
+
+def test_nuts_finds_the_closed_form_on_any_data_and_a_seed_repeats_it():
+    fits = [SCHEME.fit(series(seed), draws=2000, progress=False) for seed in (0, 0, 1)]
+    first, again = (fit.posterior.slope for fit in fits[:2])
+    assert (first == again).all() and (first[0] != first[1]).all()
+    for fit in fits[1:]:
+        x, y, slope = fit.sample.x[:, 0], fit.sample.y[:, 0], fit.posterior.slope
+        assert fit.draws.method == "NUTS"
+        assert slope.mean() == pytest.approx(x @ y / (1 + x @ x), abs=0.025)
+        assert slope.std() == pytest.approx((1 + x @ x) ** -0.5, rel=0.08)
+
+
+def test_a_discrete_parameter_falls_back_to_pymcs_sampler_which_finds_the_closed_form():
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        fit = SCHEME.replace(drift=0.3).fit(series(1), draws=1000, tune=60, progress=False)
+    x, y = fit.sample.x[:, 0], fit.sample.y[:, 0]
+    evidence = stats.multivariate_normal(cov=np.eye(20) + np.outer(x, x)).pdf([y, y - 0.3])
+    chance = evidence[1] / evidence.sum()
+    assert fit.draws.method == "PyMC's sampler"
+    assert 0.15 < chance < 0.4
+    assert fit.posterior.drifts.mean() == pytest.approx(chance, abs=0.05)
+    assert fit.posterior.slope.mean() == pytest.approx(
+        x @ (y - 0.3 * chance) / (1 + x @ x), abs=0.04
     )
-    assert (first == again).all()
-    assert (first[0] != first[1]).all()
-    assert [first.mean(), moved.mean(), moved.std()] == pytest.approx([0, 5, 1], abs=0.12)
 
 
 def test_a_model_with_no_finite_start_is_refused():
+    model = SCHEME.model(series(0))
+    pm.set_data({"lagged": np.full(20, np.inf)}, model=model)
     with pytest.raises(fv.InputError, match="not finite at its starting point"):
-        sample_model(normal(float("inf")), Run(Sampling(draws=40)))
+        sample_model(model, Run(Sampling(draws=40)))

@@ -33,7 +33,7 @@ def ordering_flags(
 def _fault(fit: Fit, proxies: Mapping[str, Sequence[str]], order: Sequence[str]) -> str | None:
     names, roles = list(proxies), fit.catalogue.roles
     for name in {roles.output, roles.cycle}.intersection(names):
-        return f"it rules out that policy moves {name} within the period, or reacts to it"
+        return f"within the period, either policy may not move {name}, or it may not react to it"
     covariance, impact = flat(fit.posterior.covariance), flat(fit.posterior.impact)
     shocks = np.linalg.solve(covariance, impact[..., : len(names)])
     if all(len(each) == 1 for each in proxies.values()) and "loadings" in fit.posterior:

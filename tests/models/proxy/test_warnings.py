@@ -57,7 +57,7 @@ APART = [[1, 0, 0.5], [0, 1, 0.2], [-0.3, 0.3, 1]]
 @pytest.mark.parametrize(
     ("impact", "names", "order", "reason"),
     [
-        (APART, ["tax", "gdp", "spending"], (), "rules out that policy moves gdp"),
+        (APART, ["tax", "gdp", "spending"], (), "policy may not move gdp"),
         (SIMULTANEOUS, ["a", "b", "c"], (), "with what its proxy reads"),
         (SIMULTANEOUS, ["a", "b", "c"], ("a", "b"), "with what its proxy reads"),
         (RECURSIVE, ["a", "b", "c"], (), "the a shock has a correlation of only 0.7"),
