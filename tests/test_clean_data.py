@@ -23,6 +23,7 @@ PHRASES = [
     "but with share",
     "One unit of",
     "demeaning leaves",
+    "and demeaning takes",
     "regimes are blended",
     "never seen apart",
     "The VAR is explosive",

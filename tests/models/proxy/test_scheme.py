@@ -161,3 +161,13 @@ def test_a_proxy_that_is_shorter_than_another_is_no_less_reliable(proxies):
 def test_wild_bands_come_with_a_warning():
     with pytest.warns(fv.IdentificationWarning, match="too narrow"):
         fitted(ONE.replace(estimator="classical", bootstrap="wild"), with_proxies(100), draws=16)
+
+
+@pytest.mark.slow
+def test_with_student_errors_nuts_sets_out_well_and_finds_the_impact():
+    scheme = fv.ProxySVAR(VAR.replace(errors="student"), proxies={"tax": "m"})
+    fit = scheme.fit(with_proxies(400), draws=1200, tune=300, progress=False)
+    assert fit.draws.method == "NUTS" and not fit.draws.sample_stats.diverging.any()
+    impact = fit.irf(0, "unit").sel(horizon=0, shock="tax", variable=["spending", "gdp"])
+    gaps = impact.median(["chain", "draw"]) - [0.15, -0.2]
+    assert (abs(gaps) < 3 * impact.std(["chain", "draw"])).all() and abs(gaps).max() < 0.1

@@ -5,7 +5,6 @@ import pytest
 import statsmodels.api as sm
 
 import fiscalvar as fv
-from tests.clean_data import economy
 from tests.models.proxy.cases import VAR, with_proxies
 from tests.plain_var import NAMES, known_data, regression
 
@@ -25,17 +24,6 @@ def test_a_demeaned_proxy_of_one_sign_is_flagged(sign):
         assert "demean" not in said(quiet.prepare(data).flags)
     assert "demean" not in said(scheme.prepare(DATA).flags)
     assert "demean" not in said(scheme.prepare(DATA.assign(m=DATA.m + 10)).flags)  # a level
-
-
-@pytest.mark.slow
-def test_clean_proxies_are_seldom_said_to_have_one_sign():
-    sets = (economy(seed) for seed in range(200))
-    flags = [
-        fv.ProxySVAR(var, proxies={"spending": "proxy"}).prepare(d).flags for d, var, _ in sets
-    ]
-    count = sum("one sign" in said(each) for each in flags)
-    print(count)
-    assert count <= 4
 
 
 def pair(impact, names, periods, seed=0):

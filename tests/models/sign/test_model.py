@@ -156,3 +156,11 @@ def test_under_the_penalty_nuts_agrees_and_priors_and_edits_are_honoured():
     fit = scheme.replace(priors=tight).fit(data, draws=100)
     assert fit.draws.method == "NUTS, then exact least penalty"
     np.testing.assert_allclose(fit.posterior.coefficients, 0.2, atol=0.01)
+
+
+@pytest.mark.slow
+def test_plain_pm_sample_sets_out_from_where_the_restrictions_hold():
+    scheme, data = plain.scheme(SIGNS, 2), plain.short_data(2)
+    tree = pm.sample(2000, tune=500, chains=2, cores=1, random_seed=0, model=scheme.model(data))
+    theirs, ours = fv.Fit.from_posterior(scheme, data, tree), scheme.fit(data)
+    assert plain.distance(plain.draws_of(theirs), plain.draws_of(ours)) < 0.15
