@@ -18,6 +18,12 @@ from fiscalvar.fit.prediction import compare_predictions as compare_predictions
 from fiscalvar.models.blanchard_perotti.scheme import BlanchardPerotti as BlanchardPerotti
 from fiscalvar.models.builtin import DistributedLag as DistributedLag
 from fiscalvar.models.conjugate import ConjugateScheme as ConjugateScheme
+from fiscalvar.models.evidence.base import Evidence as Evidence
+from fiscalvar.models.evidence.elasticity import Elasticity as Elasticity
+from fiscalvar.models.evidence.instrument import Instrument as Instrument
+from fiscalvar.models.evidence.proxy import Proxy as Proxy
+from fiscalvar.models.evidence.signs.piece import Signs as Signs
+from fiscalvar.models.evidence.timing import Timing as Timing
 from fiscalvar.models.linear import VARScheme as VARScheme
 from fiscalvar.models.long_run import LongRun as LongRun
 from fiscalvar.models.narrative.debt import Debt as Debt
@@ -34,6 +40,7 @@ from fiscalvar.models.sign.scheme import SignSVAR as SignSVAR
 from fiscalvar.models.smooth_transition.regression import Shrinkage as Shrinkage
 from fiscalvar.models.smooth_transition.scheme import SmoothTransitionVAR as SmoothTransitionVAR
 from fiscalvar.models.statistical.scheme import StatisticalSVAR as StatisticalSVAR
+from fiscalvar.models.svar import SVAR as SVAR
 from fiscalvar.models.track_record import forecast_record as forecast_record
 from fiscalvar.models.transition import State as State
 from fiscalvar.models.var.minnesota import Minnesota as Minnesota
@@ -62,6 +69,8 @@ _MEMBERS = {
     "Spec": "replace",
     "Scheme": "model fit simulate split period_scales named_shocks statement responses assumptions "
     "sources default_priors all_priors coords model_coords quantities flags exhibits",
+    "SVAR": "without",
+    "Evidence": "observe sources default_priors assumptions",
     "VARScheme": "identification",
     "ConjugateScheme": "identify",
     "Prior": "variable",
@@ -70,7 +79,7 @@ _MEMBERS = {
     "Fit": "posterior idata point flags facts explosive_share seed data thin save "
     "variables shocks irf scenario multiplier quantities shock_series forecast score "
     "variance_decomposition historical_decomposition counterfactual robust_bounds elasticity "
-    "implied_path open to_arviz from_posterior",
+    "conflicts implied_path open to_arviz from_posterior",
     "NarrativeVAR": "baseline debt_tracking",
     "ProxySVAR": "diagnostics anderson_rubin without_each_event mistimed",
     "SmoothTransitionVAR": "linear",

@@ -15,7 +15,7 @@ from fiscalvar._api import _MEMBERS
 from fiscalvar._spec import Spec
 from fiscalvar.data.roles import Roles
 from fiscalvar.data.source import Data
-from fiscalvar.fit.registry import is_built_in
+from fiscalvar.fit.registry import EVIDENCE, is_built_in
 from fiscalvar.models.builtin import SCHEMES
 from fiscalvar.responses.baseline import Baseline
 from fiscalvar.responses.policy import Measure
@@ -131,7 +131,9 @@ def all_tables() -> list[tuple[str, type[Spec], tuple[str, ...]]]:
     # A key is described where it first stands, so the scheme that lends most comes first.
     ours = {"proxy": ours["proxy"]} | ours
     elsewhere = ("var", *fv.Scheme.model_fields)
-    return TABLES + [(f'`type = "{name}"`', kind, elsewhere) for name, kind in ours.items()]
+    schemes = [(f'`type = "{name}"`', kind, elsewhere) for name, kind in ours.items()]
+    pieces = [(f'Evidence of `type = "{k}"`', v, ()) for k, v in EVIDENCE.items() if is_built_in(v)]
+    return TABLES + schemes + pieces
 
 
 def study_file(headings: dict[type, str]) -> str:

@@ -23,6 +23,7 @@ from fiscalvar.data.roles import USUAL
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit import storage
+from fiscalvar.fit.conflicts import conflicts
 from fiscalvar.fit.densities import Densities
 from fiscalvar.inference.diagnostics import convergence_flags, describe
 from fiscalvar.inference.run import Draws, Sampling
@@ -271,6 +272,24 @@ class Fit:
         return self.scheme.bounds(
             self, lambda fit: fit.multiplier(instrument, output, **keys), search
         )
+
+    def conflicts(self) -> pd.DataFrame:
+        """For an `SVAR`, each piece of evidence alone against all the others, by piece.
+
+        Both sides keep the timing assumptions, and are compared by the elasticity of the rule of
+        `shock` to `output`. With P the chance that one side's exceeds the other's, `p_value` is
+        `2 min(P, 1 - P)`, times the number of elasticities compared. `overlap` is that of the two
+        posteriors, whose medians are `elasticity_alone` and `elasticity_without`.
+        """
+        return conflicts(self, self.parts)
+
+    @cached_property
+    def parts(self) -> Mapping[tuple[str, str], Fit]:
+        """By ("alone" or "without", a piece's name), the fit of that part of the evidence. A part
+        that is the whole, or that says nothing of any shock, is left out."""
+        if self.edited:
+            raise Undefined("an edited model cannot be taken apart into its pieces of evidence.")
+        return self.draws.parts or self.scheme.parts(self)
 
     def elasticity(
         self,

@@ -90,6 +90,8 @@ class Draws:
     # Numbers or words for the report. `effective_draws` caps every reported sample size.
     facts: Mapping[str, float | str] = field(default_factory=dict)
     flags: Sequence[FiscalvarWarning] = ()
+    # Fits of parts of the evidence that were made along with these draws. They are not saved.
+    parts: Mapping[tuple[str, str], Any] = field(default_factory=dict)
 
 
 def in_chains(

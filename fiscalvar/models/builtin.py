@@ -12,3 +12,4 @@ from fiscalvar.models.recursive import Recursive as Recursive
 from fiscalvar.models.sign.scheme import SignSVAR as SignSVAR
 from fiscalvar.models.smooth_transition.scheme import SmoothTransitionVAR as SmoothTransitionVAR
 from fiscalvar.models.statistical.scheme import StatisticalSVAR as StatisticalSVAR
+from fiscalvar.models.svar import SVAR as SVAR

@@ -11,7 +11,7 @@ from pytensor.graph.traversal import ancestors
 from scipy import stats
 from scipy.special import multigammaln
 
-from fiscalvar.models.transforms import Cholesky, Orthonormalise
+from fiscalvar.models.transforms import Cholesky, Orthonormalise, Projected, SignedRoot
 
 
 def _log_root_determinant(matrix: Any) -> Any:
@@ -116,6 +116,47 @@ def unit_vectors(name: str, dims: Sequence[str]) -> Any:
         class_name="UniformDirection",
         dims=tuple(dims),
         default_transform=Orthonormalise(shape),
+    )
+
+
+def direction_within(name: str, projector: Any, dimension: int, dim: str) -> Any:
+    """A unit vector (n,) that is uniform in the range of a projector (n, n) of that dimension."""
+    n = len(pm.modelcontext(None).coords[dim])
+
+    def random(projector: Any, start: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
+        drawn = (projector @ rng.standard_normal((*(size or ()), n, 1)))[..., 0]
+        return drawn / np.linalg.norm(drawn, axis=-1, keepdims=True)
+
+    geometry = Projected(n, dimension)
+    return pm.CustomDist(
+        name,
+        projector,
+        start_of(name, np.sqrt(np.arange(2.0, n + 2))),
+        logp=lambda value, projector, start: pt.zeros(()),
+        random=random,
+        support_point=lambda rv, size, projector, start: geometry.backward(start, projector, start),
+        signature="(n,n),(n)->(n)",
+        class_name="UniformDirection",
+        dims=dim,
+        default_transform=geometry,
+    )
+
+
+def correlation(name: str, share: Any) -> Any:
+    """A number that is as likely positive as negative, and whose square has the prior `share`."""
+
+    def random(start: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
+        count = int(np.prod(size or 1))
+        return (rng.choice([-1, 1], count) * np.sqrt(share.draw(rng, count))).reshape(size or ())
+
+    return pm.CustomDist(
+        name,
+        start_of(name, 0.5),
+        logp=lambda value, start: pm.logp(share.dist(), value**2) + pt.log(abs(value)),
+        random=random,
+        support_point=lambda rv, size, start: start,
+        class_name="SignedRoot",
+        default_transform=SignedRoot(),
     )
 
 

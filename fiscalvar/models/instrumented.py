@@ -5,7 +5,7 @@ the k instruments are the identity; the others are minus the elasticities. The f
 take `xp` serve NumPy, with leading dimensions, and PyTensor alike.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -14,8 +14,10 @@ import xarray as xr
 
 from fiscalvar._spec import require
 from fiscalvar.data.sample import Sample
+from fiscalvar.errors import DataWarning
 from fiscalvar.models.var.foreign import domestic_covariance, require_domestic
 from fiscalvar.models.var.spec import VAR
+from fiscalvar.responses.conversion import is_ratio
 
 
 def selector(sample: Sample, names: Sequence[str]) -> np.ndarray:
@@ -145,6 +147,19 @@ def _regress(
     """Instrumental-variable coefficients among combinations of the residuals."""
     moments = instruments.mT @ covariance
     return np.linalg.solve(moments @ regressors, moments @ target)
+
+
+def elasticity_unit_flags(sample: Sample, name: str, output: str) -> Iterator[DataWarning]:
+    """A warning if an elasticity between these two variables is not one between two amounts."""
+    alike = sample.variables[name].is_log == sample.variables[output].is_log
+    if not alike or is_ratio(sample, name, output):
+        yield DataWarning(
+            f"{name!r} and {output!r} are not the logs of revenue and of output, so "
+            f"elasticity is read as the move of {name!r}, in its own units, when "
+            f"{output!r} rises by one. An elasticity of revenue must be converted: "
+            "take off 1 for the log of its ratio to output, and then multiply by its "
+            "share for a ratio in percent."
+        )
 
 
 def check_proxied(

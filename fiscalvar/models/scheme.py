@@ -322,6 +322,10 @@ class Scheme(Spec):
         """As `quantities`, for rows that depend on a study's horizon or multipliers."""
         return {}
 
+    def parts(self, fit: Fit) -> Mapping[tuple[str, str], Fit]:
+        """The work of `Fit.parts`."""
+        raise Undefined(f"{self.type_name} is one assumption: only SVAR has pieces of evidence.")
+
     def distances(self, sample: Sample, posterior: xr.Dataset) -> Mahalanobis:
         """The size of each period's residuals, against their covariance at a scale of one."""
         return self.var.distances(sample, posterior)

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
-from scipy.special import multigammaln
+from scipy.special import gammaln, multigammaln
 
 from fiscalvar.inference.graphs import held
 
+_REACH = (
+    4.0  # the coordinates' distance from a change of sign, which a jittered start must not cross
+)
 _SHELL = 20.0  # further degrees of freedom of a direction's length, which keep it off the origin
 
 
@@ -121,3 +124,63 @@ class Orthonormalise(Transform):
         else:
             log_volume = pt.log(pt.diagonal(pt.linalg.cholesky(value.T @ value))).sum()
         return _SHELL * log_volume - self.precision * squares / 2 - self.log_total
+
+
+class Projected(Transform):
+    """A unit vector in the range of the variable's projector P, as the direction of `P z`.
+
+    As in `Orthonormalise`, the density of z holds the length of `P z` away from zero, and leaves
+    its direction as it is. What P takes out of z is normal, and goes unused.
+    """
+
+    name, ndim_supp = "projected", 1
+
+    def __init__(self, n: int, dimension: int) -> None:
+        precision = (_SHELL + dimension) / _REACH**2
+        gammas = gammaln((_SHELL + dimension) / 2) - gammaln(dimension / 2)
+        total = gammas + (_SHELL + n) / 2 * np.log(2 / precision) + n / 2 * np.log(np.pi)
+        self.precision, self.log_total = held(precision), held(total)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        inside = inputs[-2] @ value
+        return inside / pt.sqrt(inside @ inside)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return _REACH * value
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        inside = inputs[-2] @ value
+        kernel = _SHELL * pt.log(inside @ inside) - self.precision * (value @ value)
+        return kernel / 2 - self.log_total
+
+
+class SignedRoot(Transform):
+    """A number between -1 and 1, whose square is `|tanh z|`. A uniform prior on the square then
+    leaves no barrier at zero, where the number's own density vanishes."""
+
+    name, ndim_supp = "signed_root", 0
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return pt.sign(value) * pt.sqrt(abs(pt.tanh(value / _REACH)))
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return _REACH * pt.arctanh(value * abs(value))
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        share = abs(pt.tanh(value / _REACH))
+        return pt.log1p(-(share**2)) - pt.log(share) / 2 - np.log(2 * _REACH)
+
+
+class WhitenVector(Whiten):
+    """`value = center + rows z`."""
+
+    ndim_supp = 1
+
+    def __init__(self, center: np.ndarray, rows: np.ndarray) -> None:
+        super().__init__(center[:, None], rows, np.eye(1))
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return super().backward(value[:, None])[:, 0]
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return super().forward(value[:, None])[:, 0]

@@ -35,14 +35,15 @@ class FutureErrors(NamedTuple):
     scales: Callable[[int, np.random.Generator], np.ndarray] | None = None
 
     def with_larger(self, impact: np.ndarray, size: np.ndarray, chance: np.ndarray) -> Self:
-        """From errors with one scale for all: in a period, with the `chance` (d,), the shocks of
-        `impact` (d, n, k) are `size` (d,) times as large."""
+        """From errors with one scale for all: in a period, with some `chance`, the shocks of
+        `impact` (d, n, k) are `size` times as large. Those two are (d,) for all shocks together,
+        or (d, k) for uncorrelated shocks that each have events of their own."""
         axes = np.linalg.qr(np.linalg.solve(self.factor, impact), mode="complete").Q
-        larger = np.arange(axes.shape[-1]) < impact.shape[-1]
+        (d, n, k), size, chance = impact.shape, *(x.reshape(len(x), 1, -1) for x in (size, chance))
 
         def scales(periods: int, rng: np.random.Generator) -> np.ndarray:
-            events = rng.random((len(axes), periods, 1)) < chance[:, None, None]
-            own = np.where(events & larger, size[:, None, None], 1.0)
+            own = np.ones((d, periods, n))
+            own[..., :k] = np.where(rng.random((d, periods, chance.shape[-1])) < chance, size, 1.0)
             return own if self.scales is None else own * self.scales(periods, rng)
 
         return self._replace(factor=self.factor @ axes, scales=scales)

@@ -169,6 +169,19 @@ def total_elasticity(
     return (slope / _scale(catalogue.sample, instrument, output) + 0.0).rename("output_elasticity")
 
 
+def output_elasticities(catalogue: Catalogue, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+    """`output_elasticity` (chain, draw, shock), for each shock whose rule has one."""
+    cycle = catalogue.roles.cycle
+    found = [
+        output_elasticity(catalogue.sample, posterior, each, own, cycle).expand_dims(
+            shock=[each.name]
+        )
+        for each in catalogue.shocks
+        if cycle and (own := each.variable) and own != cycle and not each.delay
+    ]
+    return {"output_elasticity": xr.concat(found, "shock").transpose(..., "shock")} if found else {}
+
+
 def responses_by_elasticity(
     sample: Sample,
     posterior: xr.Dataset,

@@ -10,7 +10,7 @@ from types import CodeType
 import cloudpickle
 
 from fiscalvar.errors import InputError
-from fiscalvar.fit.registry import SCHEMES
+from fiscalvar.fit.registry import EVIDENCE, SCHEMES
 
 
 class _Uncached(SourceFileLoader):
@@ -25,7 +25,7 @@ def load_plugin(path: Path) -> None:
     if not path.is_file():
         raise InputError(f"--plugin: there is no file {path}.")
     # A name of its own, so that a file called signal.py hides no other module.
-    name, known = f"fiscalvar_plugin_{len(sys.modules)}", dict(SCHEMES)
+    name, known = f"fiscalvar_plugin_{len(sys.modules)}", (dict(SCHEMES), dict(EVIDENCE))
     loader = _Uncached(name, str(path))
     spec = spec_from_loader(name, loader)
     assert spec is not None
@@ -38,9 +38,9 @@ def load_plugin(path: Path) -> None:
         raise InputError(
             f"--plugin {path}{''.join(lines[-1:])}: {type(error).__name__}: {error}"
         ) from None
-    if known == SCHEMES:
+    if known == (SCHEMES, EVIDENCE):
         raise InputError(
-            f"--plugin {path} defines no scheme: derive a class from fiscalvar.Scheme, "
-            "and set its type_name."
+            f"--plugin {path} defines no scheme or evidence: derive a class from "
+            "fiscalvar.Scheme or fiscalvar.Evidence, and set its type_name."
         )
     cloudpickle.register_pickle_by_value(module)  # Workers need no copy of the file.

@@ -7,33 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fiscalvar.errors import DataWarning, IdentificationWarning, WeakProxyWarning
+from fiscalvar.errors import IdentificationWarning, WeakProxyWarning
 from fiscalvar.inference.bootstrap import least_squares
 from fiscalvar.models.evidence.instrument_series import InstrumentSeries
 from fiscalvar.models.exhibits import Table
 from fiscalvar.models.proxy.diagnostics import WEAK_F, ols_residuals
 
-_PERSISTENT = 0.7  # the autocorrelation above which a series is no surprise
 _APART = 2.5  # standard errors
-
-
-def series_flags(instrument: InstrumentSeries) -> Iterator[DataWarning]:
-    sample, column = instrument.sample, instrument.column
-    series, dates = pd.Series(instrument.values), sample.periods[instrument.known]
-    given = sample.series(column)[dates[0] : dates[-1]]
-    if len(holes := given.index[given.isna()]):
-        yield DataWarning(
-            f"{column!r} is missing in {len(holes)} periods between its first and last value, the "
-            f"first {holes[0]}; they say nothing about the elasticity. If an empty cell means no "
-            f"event, make a column with fill({column}, 0)."
-        )
-    centred = series - series.mean()
-    if (persistence := (centred * centred.shift()).mean() / (centred**2).mean()) > _PERSISTENT:
-        yield DataWarning(
-            f"{column!r} is serially correlated ({persistence:.2f} at lag 1), as a level is, and "
-            "an instrument for output must be a surprise. Give its change, such as a column made "
-            f"with diff(log({column}))."
-        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,24 +13,30 @@ from pydantic import Field, model_validator
 from fiscalvar._spec import Names, Number, Spec, require, within
 from fiscalvar.data.roles import Roles
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import DataWarning, FiscalvarWarning, IdentificationWarning
+from fiscalvar.errors import FiscalvarWarning, IdentificationWarning
 from fiscalvar.fit.fit import Fit
 from fiscalvar.fit.shortcut import Shortcut
 from fiscalvar.inference.bootstrap import Replicates, bootstrap
 from fiscalvar.inference.run import Draws, Run
 from fiscalvar.models.adjusted import following_impact
-from fiscalvar.models.blanchard_perotti.diagnostics import FirstStage, series_flags
+from fiscalvar.models.blanchard_perotti.diagnostics import FirstStage
 from fiscalvar.models.blanchard_perotti.model import impacts, measured_elasticity, unit_slopes
 from fiscalvar.models.blanchard_perotti.shortcut import KnownElasticity, MeasuredElasticity
 from fiscalvar.models.conjugate import ConjugateScheme
-from fiscalvar.models.evidence.instrument_series import DIMS, PRIORS, InstrumentSeries, surprises
+from fiscalvar.models.evidence.instrument_series import (
+    DIMS,
+    PRIORS,
+    InstrumentSeries,
+    series_flags,
+    surprises,
+)
 from fiscalvar.models.exhibits import Exhibit
-from fiscalvar.models.instrumented import check_order, elasticities
+from fiscalvar.models.instrumented import check_order, elasticities, elasticity_unit_flags
 from fiscalvar.models.linear import Classical, propagate_residuals
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.var.foreign import domestic_covariance, require_domestic
 from fiscalvar.responses.catalogue import Catalogue
-from fiscalvar.responses.conversion import Multiplier, is_ratio
+from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.impulse import Shock
 
 
@@ -262,15 +268,7 @@ class BlanchardPerotti(Classical, ConjugateScheme):
         if stage := self._first_stage(sample):
             yield from self._instrument_flags(fit, stage)
         for name in self.tax:
-            alike = sample.variables[name].is_log == sample.variables[self.output].is_log
-            if not alike or is_ratio(sample, name, self.output):
-                yield DataWarning(
-                    f"{name!r} and {self.output!r} are not the logs of revenue and of output, so "
-                    f"elasticity is read as the move of {name!r}, in its own units, when "
-                    f"{self.output!r} rises by one. An elasticity of revenue must be converted: "
-                    "take off 1 for the log of its ratio to output, and then multiply by its "
-                    "share for a ratio in percent."
-                )
+            yield from elasticity_unit_flags(sample, name, self.output)
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         return [stage.table()] if (stage := self._first_stage(fit.sample)) else []

@@ -4,7 +4,7 @@ x are the VAR's regressors and u its residuals. Without δ, whatever the lags pr
 put down to u, and would bend the VAR's coefficients.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.errors import InputError
+from fiscalvar.errors import DataWarning, InputError
 from fiscalvar.inference.bootstrap import Replicates
 from fiscalvar.models.evidence.events import Events
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.var.reduced_form import ReducedForm
 
 LEAST_PERIODS = 10
+_PERSISTENT = 0.7  # the autocorrelation above which a series is no surprise
 DIMS: dict[str, tuple[str, ...]] = {
     "proxy_coefficients": ("proxy_regressor", "proxy"),  # δ
     "loadings": ("variable", "proxy"),  # K
@@ -63,6 +64,12 @@ class InstrumentSeries:
         """The posterior of z's regression on the controls and the series, under flat priors."""
         x = np.hstack([self.controls, self.sample.y])[self.known]
         return ReducedForm.from_rows(x, self.values[self.known, None], len(x) - x.shape[1])
+
+    def predictable(self) -> tuple[np.ndarray, np.ndarray]:
+        """About where δ (c,) lies, and a root (c, c) of its covariance."""
+        guess, x = self.regression, self.controls.to_numpy()[self.known]
+        spread = guess.root_inverse[: x.shape[1], : x.shape[1]] * guess.scale_root / guess.dof**0.5
+        return np.linalg.lstsq(x, self.values[self.known])[0], spread
 
     def check(self, *, classical: bool) -> None:
         """Refuse a series that cannot be an instrument."""
@@ -137,6 +144,25 @@ class InstrumentSeries:
             "loadings": loadings * np.sqrt(explained * variance / (covariances.mT @ loadings)),
             "log_noise": np.where(usable, np.log((1 - explained) * variance)[:, 0, 0] / 2, np.nan),
         }
+
+
+def series_flags(instrument: InstrumentSeries) -> Iterator[DataWarning]:
+    sample, column = instrument.sample, instrument.column
+    series, dates = pd.Series(instrument.values), sample.periods[instrument.known]
+    given = sample.series(column)[dates[0] : dates[-1]]
+    if len(holes := given.index[given.isna()]):
+        yield DataWarning(
+            f"{column!r} is missing in {len(holes)} periods between its first and last value, the "
+            f"first {holes[0]}; they say nothing about the elasticity. If an empty cell means no "
+            f"event, make a column with fill({column}, 0)."
+        )
+    centred = series - series.mean()
+    if (persistence := (centred * centred.shift()).mean() / (centred**2).mean()) > _PERSISTENT:
+        yield DataWarning(
+            f"{column!r} is serially correlated ({persistence:.2f} at lag 1), as a level is, and "
+            "an instrument for output must be a surprise. Give its change, such as a column made "
+            f"with diff(log({column}))."
+        )
 
 
 def surprises(

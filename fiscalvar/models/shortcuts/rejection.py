@@ -13,7 +13,8 @@ from fiscalvar.models.shortcuts.search import Search
 
 Arrays = dict[str, np.ndarray]
 # Given a size, arrays (size, ...): `coefficients`, the Cholesky `factor` of the covariance, the
-# `rotation` (size, n, g) of the proxied shocks, and any parameters that are only carried along.
+# `rotation` (size, n, g) of the shocks that are given, any `log_weight` that the draws have,
+# and any parameters that are only carried along.
 Source = Callable[[int], Arrays]
 
 _PILOT = 256  # reduced forms that tune the search, or that show why it failed
@@ -46,7 +47,8 @@ def accept(
         admissible += float(found.share.sum())
         if len(found.index) < size:
             arrays = {name: array[found.index] for name, array in arrays.items()}
-        return Batch(arrays | {"rotation": found.rotation}, found.log_weight, size)
+        log_weights = found.log_weight + arrays.pop("log_weight", 0.0)
+        return Batch(arrays | {"rotation": found.rotation}, log_weights, size)
 
     with run.bar(draws) as advance:
 

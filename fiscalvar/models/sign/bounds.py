@@ -22,8 +22,9 @@ from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, flat
 from fiscalvar.models.evidence.signs.restrictions import Restrictions
+from fiscalvar.models.evidence.signs.statement import admissible
 from fiscalvar.models.shortcuts.search import Search
-from fiscalvar.models.sign.model import admissible, rotate
+from fiscalvar.models.sign.model import rotate
 
 Measure = Callable[[Fit], xr.DataArray]  # a multiplier (chain, draw[, horizon]) of any fit
 

@@ -10,7 +10,7 @@ import xarray as xr
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning, Undefined
 from fiscalvar.fit.fit import Fit
-from fiscalvar.models.evidence.signs.restrictions import Restrictions, log_scales
+from fiscalvar.models.evidence.signs.restrictions import Restrictions
 from fiscalvar.models.evidence.signs.shocks import SignShock, in_words
 from fiscalvar.models.exhibits import Bands, Exhibit, Table
 from fiscalvar.models.sign.ordered import OUTCOMES
@@ -30,22 +30,6 @@ def penalty_facts(posterior: xr.Dataset) -> dict[str, float | str]:
         "share_breaking_a_sign": float(shares.breaks_sign),
         "share_with_no_negative_penalty": float(shares.never_negative),
     }
-
-
-def output_elasticity(
-    shocks: Sequence[Shock], sample: Sample, posterior: xr.Dataset
-) -> dict[str, xr.DataArray]:
-    """`-k[cycle] / k[own]` in each shock's equation `k'u = shock`, where `k = Σ⁻¹ impact`."""
-    cycle = sample.roles.completed(sample.names).cycle
-    own = {s.name: s.variable for s in shocks if s.variable not in (None, cycle) and not s.delay}
-    if not own or cycle is None:
-        return {}
-    impact = posterior.impact.sel(shock=list(own))
-    weights = np.linalg.solve(posterior.covariance.values, impact.values)
-    equations = impact.copy(data=weights * log_scales(sample)[:, None])
-    rows = xr.DataArray(list(own.values()), {"shock": list(own)})
-    ratio = equations.sel(variable=cycle, drop=True) / equations.sel(variable=rows)
-    return {"output_elasticity": -ratio.drop_vars("variable")}
 
 
 def flags(fit: Fit) -> Iterator[FiscalvarWarning]:

@@ -9,23 +9,19 @@ The potential `restrictions` gives no density to a draw that breaks one.
 Penalty: Q is a function of B and Σ, the rotation of least penalty.
 
 All that can be restricted is linear in q: a row of the *features* times q. PyMC is imported
-inside the functions, since `rotate` and `admissible` also run on NumPy arrays.
+inside the functions, since `rotate` also runs on NumPy arrays.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
 from itertools import zip_longest
-from operator import and_
 from typing import Any
 
 import numpy as np
 
-from fiscalvar.models.evidence.signs.narrative import narrative_groups
 from fiscalvar.models.evidence.signs.restrictions import Restrictions
+from fiscalvar.models.evidence.signs.statement import reject
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.sign.ordered import OUTCOMES
-
-_TRIALS = 4000  # simulated shocks, from which the model takes the chance of a dominance
 
 
 def by_rejection(
@@ -47,18 +43,10 @@ def by_rejection(
     given = [proxied[:, j, None] for j in range(len(restrictions.given))]
     free = [directions[:, j, None] for j in order]
     columns, distances = rotate(restrictions, features, given, free)
-    met = admissible(restrictions, [features @ q for q in columns]).all()
-    rotation = pt.concatenate(columns, axis=1)
-
     # A zero is the limit of a narrow band, whose chance falls as its row grows.
     log_weight = -sum((pt.log(each).sum() for each in distances), pt.zeros(()))
-    # A dated event truncates the likelihood, which is then divided by the event's chance.
-    rng = np.random.default_rng(0)  # fixed, so that the density is a function
-    for number, group in enumerate(narrative_groups(restrictions)):
-        trials = pm.Data(f"trials_{number}", rng.standard_normal((len(group.dates), n, _TRIALS)))
-        log_weight -= pt.log((1.0 + group.holds(features @ rotation, trials).sum()) / _TRIALS)
-
-    pm.Potential("restrictions", pt.where(pm.Deterministic("admissible", met), log_weight, -np.inf))
+    reject("", restrictions, features, columns, log_weight)
+    rotation = pt.concatenate(columns, axis=1)
     return rotation[:, [restrictions.positions[name] for name in shocks]]
 
 
@@ -77,30 +65,6 @@ def by_penalty(least: Callable[..., Sequence[np.ndarray]], features: Any, proxie
     for name, outcome in zip(OUTCOMES, outcomes, strict=True):
         pm.Deterministic(name, outcome, dims="restricted_shock")
     return rotation
-
-
-def features_of(restrictions: Restrictions, coefficients: Any, factor: Any, residuals: Any) -> Any:
-    """What each Cholesky shock does (rows, n), in the order that `Restrictions` describes."""
-    import pytensor.tensor as pt
-
-    n, size = len(restrictions.names), len(restrictions.names) * restrictions.lags
-    blocks = [factor]
-    if restrictions.horizon:
-        power = pt.concatenate([coefficients[:size].T, np.eye(size - n, size)])  # the companion
-        states = np.eye(size, n) @ factor
-        for _ in range(restrictions.horizon.bit_length()):  # Each pass doubles the horizons.
-            states, power = pt.concatenate([states, power @ states], axis=1), power @ power
-        paths = states[:n].reshape((n, -1, n)).transpose(1, 0, 2)[: restrictions.horizon + 1]
-        if restrictions.summed.any():
-            paths = pt.where(restrictions.summed[:, None], paths.cumsum(axis=0), paths)
-        blocks = [paths.reshape((-1, n))]
-    if restrictions.long_run:
-        lagged = coefficients[:size].reshape((-1, n, n)).sum(axis=0).T
-        blocks.append(pt.linalg.solve(np.eye(n) - lagged, factor))
-    if not restrictions.responses_only:
-        equations = pt.linalg.inv(factor).T
-        blocks += [equations, residuals[np.array(restrictions.dates, int)] @ equations]
-    return pt.concatenate(blocks)
 
 
 def rotate(
@@ -127,24 +91,6 @@ def rotate(
             q = q * (2.0 * (first > 0) - 1.0)
         columns.append(q)
     return columns, distances
-
-
-def admissible(restrictions: Restrictions, values: Sequence[Any]) -> Any:
-    """Whether all restrictions hold (..., m), from `features @ q` (..., rows, m) for each q."""
-    met = []
-    for shock in restrictions.columns:
-        position = restrictions.positions[shock.name]
-        own = values[position]
-        met.append((own[..., shock.signed, :] * shock.signs[:, None] > 0).all(axis=-2))
-        for bound in shock.bounds:
-            ratio = own[..., bound.top, :] / own[..., bound.bottom, :]
-            met.append((ratio >= bound.low) & (ratio <= bound.high))
-        for event in shock.episodes:
-            effects, dates = list(event.effects), list(event.dates)
-            rivals = [abs((v[..., effects, :] * v[..., dates, :]).sum(axis=-2)) for v in values]
-            part = rivals.pop(position)
-            met += [part > rival for rival in ([sum(rivals)] if event.over_all else rivals)]
-    return reduce(and_, met)
 
 
 def _dot(first: Any, second: Any) -> Any:

@@ -30,6 +30,7 @@ from fiscalvar.models.evidence.signs.checks import (
 )
 from fiscalvar.models.evidence.signs.restrictions import Restrictions
 from fiscalvar.models.evidence.signs.shocks import SignShock
+from fiscalvar.models.evidence.signs.statement import features_of
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.instrumented import check_proxied, from_span
 from fiscalvar.models.linear import VARScheme, propagate_residuals
@@ -43,6 +44,7 @@ from fiscalvar.models.sign.bounds import Measure, Request, robust_bounds
 from fiscalvar.models.sign.shortcut import SignShortcut
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.impulse import Shock
+from fiscalvar.responses.rules import output_elasticities
 
 _FOR_PROXIES = (*ProxyOptions.model_fields, "order", "reliability")
 _STARTS = 64  # the admissible draws sought for the start of the model
@@ -128,10 +130,7 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     def named_shocks(self, sample: Sample) -> list[Shock]:
         shocks = [Shock(name, name) for name in self.proxies]
-        for name, shock in self._drawn.items():
-            own = shock.own_variable(name, sample.names)
-            shocks.append(Shock(name, own, shock.first_move(own) if own else shock.delay))
-        return shocks
+        return shocks + [each.named(name, sample.names) for name, each in self._drawn.items()]
 
     def coords(self, sample: Sample) -> dict[str, Any]:
         measured = self.measurement.coords() if self.measurement else {}
@@ -165,7 +164,7 @@ class SignSVAR(ProxyOptions, VARScheme):
             keys = self.var.foreign_mask, list(self.proxies), self.order
             impact = from_span(pt, sample, covariance, weights, *keys)["impact"]
             proxied = pt.linalg.solve_triangular(factor, impact, lower=True)
-        features = model.features_of(restrictions, coefficients, factor, residuals)
+        features = features_of(restrictions, coefficients, factor, residuals)
         if self.method == "penalty":
             least = partial(ordered.in_turn, restrictions, *self.penalty_terms(sample))
             rotation = model.by_penalty(least, features, proxied)
@@ -232,9 +231,7 @@ class SignSVAR(ProxyOptions, VARScheme):
 
     def quantities(self, sample: Sample, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         measured = self.measurement.quantities(sample, posterior) if self.measurement else {}
-        return measured | diagnostics.output_elasticity(
-            self.named_shocks(sample), sample, posterior
-        )
+        return measured | output_elasticities(self.catalogue(sample), posterior)
 
     def flags(self, fit: Fit) -> Iterable[FiscalvarWarning]:
         yield from diagnostics.flags(fit)

@@ -9,6 +9,30 @@ from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.models.evidence.signs.shocks import Ratio, SignShock
 
 _REJECTION_ONLY = ("positive_on", "negative_on", "dominates", "elasticity", "ratios")
+_NO_SIGN = (
+    "nothing tells this shock from its opposite. Give it a sign, with positive, negative, "
+    "positive_on or negative_on."
+)
+
+
+def check_each(
+    shocks: Mapping[str, SignShock], variables: list[str], foreign: Sequence[str]
+) -> None:
+    """Refuse the first fault in the shocks of a piece of evidence, each taken by itself."""
+    for name, shock in shocks.items():
+        with within(f"shock {name!r}"):
+            _check_alone(name, shock, variables, foreign)
+            if shock.orthogonal_to is not None:
+                raise InputError("all shocks are uncorrelated here: remove orthogonal_to.")
+            if not shock.has_sign and shock.own_variable(name, variables) is None:
+                raise InputError(_NO_SIGN)
+
+
+def _check_alone(name: str, shock: SignShock, variables: list[str], foreign: Sequence[str]) -> None:
+    _check_variables(name, shock, variables)
+    _check_foreign(name, shock, variables, foreign)
+    for ratio in shock.ratios:
+        _check_ratio(shock, ratio)
 
 
 def check_shocks(
@@ -21,19 +45,13 @@ def check_shocks(
     """Refuse the first fault in the shocks of a scheme."""
     for name, shock in shocks.items():
         with within(f"shock {name!r}"):
-            _check_variables(name, shock, variables)
-            _check_foreign(name, shock, variables, foreign)
-            for ratio in shock.ratios:
-                _check_ratio(shock, ratio)
+            _check_alone(name, shock, variables, foreign)
             if penalty and (keys := [key for key in _REJECTION_ONLY if getattr(shock, key)]):
                 raise InputError(f'the penalty cannot impose {keys[0]}: use method = "rejection".')
             if name in proxied:
                 _check_proxied(name, shock, penalty)
-            elif not (shock.positive or shock.negative or shock.positive_on or shock.negative_on):
-                raise InputError(
-                    "nothing tells this shock from its opposite. Give it a sign, with positive, "
-                    "negative, positive_on or negative_on."
-                )
+            elif not shock.has_sign:
+                raise InputError(_NO_SIGN)
     drawn = {name: shock for name, shock in shocks.items() if name not in proxied}
     if not shocks:
         raise InputError('shocks: describe at least one, such as tax = { positive = ["tax"] }.')

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fiscalvar._spec import Date, Names, Number, Spec, Whole
+from fiscalvar.responses.impulse import Shock
 
 _FURTHEST = 200  # the last horizon that can be restricted
 LONG_RUN = 10**6  # stands for the long run among the horizons
@@ -167,6 +168,16 @@ class SignShock(Spec):
             return self.variable or name
         signed = {*self.positive, *self.negative}
         return signed.pop() if len(signed) == 1 else None
+
+    def named(self, name: str, variables: list[str]) -> Shock:
+        """The shock as the calculator knows it: with its own variable, and when that moves."""
+        own = self.own_variable(name, variables)
+        return Shock(name, own, self.first_move(own) if own else self.delay)
+
+    @property
+    def has_sign(self) -> bool:
+        """Whether anything tells it from its opposite."""
+        return bool(self.positive or self.negative or self.positive_on or self.negative_on)
 
     def is_foreign(self, name: str, variables: list[str], foreign: Sequence[str]) -> bool:
         """Whether it moves foreign variables: its own is one, or it has a sign on one."""

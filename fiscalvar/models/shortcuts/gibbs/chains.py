@@ -45,18 +45,28 @@ class Gibbs:
         for _ in range(run.settings.tune or _TUNE):
             self._sweep(tuning=True)
 
-    def __call__(self, size: int) -> dict[str, np.ndarray]:
-        """Arrays (size, ...), in which each chain takes a consecutive block."""
+    def __call__(self, size: int, *, conditional: bool = False) -> dict[str, np.ndarray]:
+        """Arrays (size, ...), in which each chain takes a consecutive block.
+
+        With `conditional` they include the distribution of each draw's coefficients given its
+        covariance and scales: `B = conditional_mean + conditional_root Z L'`, Z standard normal."""
         kept, length = [], -(-size // CHAINS)
         with self._run.bar(length) as advance:
             for done in range(length):
                 for _ in range(self._step.thinning):
                     reduced = self._sweep(tuning=False)
                 kept.append(reduced | self._step.parameters())
+                if conditional:
+                    kept[-1]["root"] = self._root(self._step.weights)
                 advance(done)
         stacked = {name: np.stack([each[name] for each in kept], axis=1) for name in kept[0]}
         drawn = {name: each.reshape(-1, *each.shape[2:])[:size] for name, each in stacked.items()}
         base = self._gaussian
+        if conditional:
+            root, r = drawn.pop("root"), len(base.mean)
+            inverse = np.linalg.inv(root[:, :r, :r]).mT
+            mean = base.coefficients(base.scale_root, inverse @ root[:, r:, :r].mT)
+            drawn |= {"conditional_mean": mean, "conditional_root": base.root_inverse @ inverse}
         return drawn | {
             "coefficients": base.coefficients(base.scale_root, drawn["coefficients"]),
             "factor": base.scale_root @ drawn["factor"],
@@ -75,10 +85,14 @@ class Gibbs:
             "factor": factor * np.exp(log_factor / 2)[:, None, None],
         }
 
+    def _root(self, weights: np.ndarray) -> np.ndarray:
+        """The Cholesky factor (chains, r + n, r + n) of the weighted rows' cross-products."""
+        return np.linalg.cholesky(self._prior + (self._rows.T * weights[:, None]) @ self._rows)
+
     def _reduced_form(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """B (chains, r, n) and L (chains, n, n) given the periods' weights, in our coordinates."""
         (r, n), rng = self._gaussian.mean.shape, self._run.rng
-        root = np.linalg.cholesky(self._prior + (self._rows.T * weights[:, None]) @ self._rows)
+        root = self._root(weights)
         inverse = np.linalg.inv(bartlett(self._gaussian.freedom, rng, CHAINS))
         factor = np.tril(root[:, r:, r:] @ inverse)
         moved = root[:, r:, :r].mT + rng.standard_normal((CHAINS, r, n)) @ factor.mT

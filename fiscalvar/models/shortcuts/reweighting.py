@@ -1,0 +1,255 @@
+"""The posterior of an SVAR by importance resampling, which compiles nothing.
+
+It applies to the built-in pieces, where the VAR alone can be drawn. If the weights turn out too
+uneven, by their number of effective draws or their Pareto k, it gives way to NUTS.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from fiscalvar.fit.registry import written_by_user
+from fiscalvar.fit.shortcut import Shortcut
+from fiscalvar.inference.importance import Batch, resample
+from fiscalvar.inference.run import CHAINS, Draws, Run, Sampling
+from fiscalvar.models.evidence.proxy import Proxy
+from fiscalvar.models.evidence.rotation import Column, Rotation
+from fiscalvar.models.evidence.signs.piece import Signs
+from fiscalvar.models.evidence.signs.restrictions import Restrictions
+from fiscalvar.models.shortcuts.gibbs.chains import Gibbs
+from fiscalvar.models.shortcuts.proposals import Proposals
+from fiscalvar.models.shortcuts.readings import READINGS, ProxyReading, Reading
+from fiscalvar.models.shortcuts.reduced_form import ReducedPosterior, can_draw, reduced_posterior
+from fiscalvar.models.shortcuts.rejection import Arrays, accept
+from fiscalvar.models.var.reduced_form import ReducedForm
+
+MOST_PARETO_K = 0.7
+_LEAST_EFFECTIVE = 0.25  # as a share of the draws
+_MAX_TRIES, _BATCH = 250, 2**20  # proposals for each draw; numbers in a batch
+_REUSE = 4  # proposals for each draw of a Markov chain, which costs far more than they do
+_FOR_TAIL = 2000  # the proposals from which the tail of uneven weights is judged, at least
+_STARTS = 64  # the draws sought for the start of the statement
+
+
+class Reweighting(Shortcut):
+    @property
+    def applies(self) -> bool:
+        """Whether it knows the likelihood of every piece, under these priors."""
+        scheme = self.scheme
+        for name, piece in scheme.evidence.items():
+            if "observe" in written_by_user(type(piece)):
+                return False
+            if isinstance(piece, Proxy) and piece.event_variance:
+                return False
+            for key, prior in scheme.priors_of(name).items():
+                conjugate = key != "event_probability" or prior.distribution == "Beta"
+                if prior.chosen and not (prior.is_elementary and conjugate):
+                    return False
+        return True
+
+    def draw(self, run: Run) -> Draws | None:
+        var, priors = self.scheme.var, self.scheme.all_priors()
+        if not (self.applies and can_draw(var, priors)):
+            return None
+        return self.reweighted(reduced_posterior(var, self.sample, priors, run), run)
+
+    def reweighted(self, reduced: ReducedPosterior, run: Run) -> Draws | None:
+        """The posterior, from draws of the VAR alone. None if the weights are too uneven."""
+        form = reduced.conditional or self.scheme.var.approximate_posterior(self.sample)
+        readings = self._readings(form)
+        source = reduced.draw
+        if isinstance(source, Gibbs) and any(isinstance(each, ProxyReading) for each in readings):
+            source = partial(source, conditional=True)
+        if not reduced.independent:
+            source = _reused(source, bool(readings))
+        exact = reduced.conditional is not None
+        proposals = Proposals(
+            self._rotation, self._given, readings, source, form, run.rng, exact=exact
+        )
+        arrays, facts = self._resampled(proposals, run, run.draws, patient=reduced.independent)
+        if readings:
+            k = facts["pareto_k"] = _pareto_k(np.concatenate(proposals.log_weights))
+            if k > MOST_PARETO_K or float(facts["effective_draws"]) < _LEAST_EFFECTIVE * run.draws:
+                run.say("the importance weights are too uneven, so NUTS samples the model")
+                return None
+        for reading in readings:
+            arrays |= reading.finish(arrays, run.rng)
+        if not reduced.independent:  # Each chain's draws go side by side, for R-hat.
+            order = np.argsort(arrays.pop("chain"), kind="stable")
+            arrays = {name: each[order] for name, each in arrays.items()}
+        posterior = self.scheme.labelled(self.sample, self._reported(arrays))
+        method = f"{reduced.method} of the VAR, then importance resampling"
+        return Draws(posterior, method, reduced.independent, facts=facts)
+
+    def start(self) -> Arrays:
+        """One point near the posterior that meets the restrictions, from which chains can start.
+        It takes no account of a user's pieces."""
+        var, run = self.scheme.var, Run(Sampling())
+        form = var.restricted(self.sample, var.approximate_posterior(self.sample))
+
+        def draw(size: int) -> Arrays:
+            return dict(zip(("coefficients", "factor"), form.draw(run.rng, size), strict=True))
+
+        usual = replace(self, scheme=self.scheme.replace(priors={}))  # whose densities are cheap
+        readings = usual._readings(form)
+        proposals = Proposals(
+            self._rotation, self._given, readings, draw, form, run.rng, exact=True
+        )
+        arrays = self._resampled(proposals, run, _STARTS, patient=False)[0]
+        for reading in readings:
+            arrays |= reading.finish(arrays, run.rng)
+        return {name: each[_STARTS // 2] for name, each in self._reported(arrays).items()}
+
+    def prior_draws(self, rng: np.random.Generator, size: int) -> Arrays:
+        """Directions that meet the restrictions, and the pieces' parameters by themselves."""
+        scheme, sample, priors = self.scheme, self.sample, self.scheme.all_priors()
+        if not (self.applies and can_draw(scheme.var, priors)):
+            return super().prior_draws(rng, size)
+        self.require_proper_prior()
+
+        def draw(count: int) -> Arrays:
+            return scheme.var.prior_draws(sample, priors, rng, count)
+
+        # Resampling is exact only in a large pool, and leaves repeats side by side.
+        run, pool = Run(Sampling(seed=int(rng.integers(2**63)))), max(4 * size, 400)
+        form = scheme.var.approximate_posterior(sample)
+        proposals = Proposals(self._rotation, self._given, [], draw, form, rng, exact=False)
+        arrays = self._reported(self._resampled(proposals, run, pool, dates=False)[0])
+        chosen = rng.permutation(pool)[:size]
+        arrays = {name: each[chosen] for name, each in arrays.items()}
+        for name, piece in scheme.evidence.items():
+            for key, prior in scheme.priors_of(name).items():
+                shape = (len(sample.names),) * len(piece.dims.get(key, ()))
+                arrays[prior.name] = prior.draw(rng, size, shape)
+            if isinstance(piece, Proxy):
+                root = np.sqrt(arrays[f"{name}_reliability"])
+                arrays[f"{name}_correlation"] = rng.choice([-1, 1], size) * root
+        return arrays
+
+    def implied(self, parameters: Mapping[str, np.ndarray]) -> Arrays:
+        columns = np.linalg.solve(
+            np.linalg.cholesky(parameters["covariance"]), parameters["impact"]
+        )
+        named = self._rotation.in_named_order[: columns.shape[-1]]
+        return {column.variable: columns[..., place] for place, column in enumerate(named)}
+
+    @cached_property
+    def _rotation(self) -> Rotation:
+        return self.scheme.rotation(self.sample)
+
+    @cached_property
+    def _signs(self) -> dict:
+        pieces = [each for each in self.scheme.evidence.values() if isinstance(each, Signs)]
+        return {name: shock for piece in pieces for name, shock in piece.shocks.items()}
+
+    @cached_property
+    def _given(self) -> list[Column]:
+        """The shocks that are proposed. Any last ones that signs alone identify are left to the
+        search of the sign scheme, which tries many directions for each draw of the VAR."""
+        scheme, rotation = self.scheme, self._rotation
+        others = [each for each in scheme.evidence.values() if not isinstance(each, Signs)]
+        named = {shock.name for piece in others for shock in piece.named_shocks(scheme.var)}
+        columns = [each for each in rotation.columns if each.name in rotation.names]
+        while columns:
+            last, signs = columns[-1], self._signs.get(columns[-1].name)
+            if last.name in named or last.redundant or not (signs and signs.undated().has_sign):
+                break
+            columns.pop()
+        return columns
+
+    def _readings(self, form: ReducedForm) -> list[Reading]:
+        scheme = self.scheme
+        return [
+            reading(piece, name, self.sample, scheme.priors_of(name), form)
+            for name, piece in scheme.evidence.items()
+            for kind, reading in READINGS.items()
+            if isinstance(piece, kind) and any(map(piece.count_conditions, self._rotation.names))
+        ]
+
+    def _resampled(
+        self,
+        proposals: Proposals,
+        run: Run,
+        draws: int,
+        *,
+        patient: bool = True,
+        dates: bool = True,
+    ) -> tuple[Arrays, dict[str, float | str]]:
+        """Equally weighted draws, whose `rotation` is in the order of the scheme's shocks.
+        Unless `patient`, it is enough that half of them are effective."""
+        given = [column.name for column in self._given]
+        if self._signs:
+            shocks = {name: each if dates else each.undated() for name, each in self._signs.items()}
+            restrictions = Restrictions(shocks, self.sample, given, self.scheme.var.foreign)
+            arrays, facts = accept(restrictions, proposals, run, draws, _MAX_TRIES)
+            given = list(restrictions.positions)
+        else:
+            arrays, facts = _by_weight(proposals, run, draws, draws if patient else 0)
+        order = [given.index(name) for name in self._rotation.names]
+        rest = range(len(order), arrays["rotation"].shape[-1])
+        return arrays | {"rotation": arrays["rotation"][..., [*order, *rest]]}, facts
+
+    def _reported(self, arrays: Arrays) -> Arrays:
+        arrays, rotation = dict(arrays), self._rotation
+        factor, columns = arrays.pop("factor"), arrays.pop("rotation")
+        arrays |= {"covariance": factor @ factor.mT}
+        arrays["impact"] = factor @ columns[..., : len(rotation.names)]
+        for place, column in enumerate(rotation.in_named_order[: columns.shape[-1]]):
+            if column.dimension > 1:
+                arrays[column.variable] = columns[..., place]
+        return arrays
+
+
+def _by_weight(
+    proposals: Proposals, run: Run, draws: int, patience: int
+) -> tuple[Arrays, dict[str, float | str]]:
+    """Resample until nearly all draws are effective, or half after ten times `patience` tries."""
+    sample = proposals.rotation.sample
+    batch = max(min(_BATCH // (len(sample.regressors) * len(sample.names)), 8192), 32)
+
+    def propose(size: int) -> Batch:
+        arrays = proposals(size)
+        return Batch(arrays, arrays.pop("log_weight"), size)
+
+    with run.bar(draws) as advance:
+
+        def stop(tried: int, effective: float) -> bool:
+            advance(int(effective))
+            enough = tried >= max(10 * patience, _FOR_TAIL) and effective >= draws / 2
+            hopeless = (
+                tried >= 10 * max(draws, _FOR_TAIL)
+                and effective * _MAX_TRIES < _LEAST_EFFECTIVE * tried
+            )
+            return enough or hopeless or tried >= _MAX_TRIES * draws
+
+        kept = resample(propose, draws, run.rng, batch=batch, stop=stop)
+    facts: dict[str, float | str] = {
+        "reduced_forms_tried": kept.tried,
+        "effective_size_of_weights": round(kept.effective_proposals),
+        "effective_draws": round(kept.effective_draws),
+    }
+    return dict(kept.values), facts
+
+
+def _reused(draw: Callable[[int], Arrays], weighted: bool) -> Callable[[int], Arrays]:
+    """Draws of Markov chains, each with the number of its `chain`, and repeated if `weighted`."""
+
+    def source(size: int) -> Arrays:
+        count = -(-size // (CHAINS * (_REUSE if weighted else 1))) * CHAINS
+        rows = np.arange(size) * count // size
+        drawn = draw(count) | {"chain": np.arange(count) // (count // CHAINS)}
+        return {name: each[rows] for name, each in drawn.items()}
+
+    return source
+
+
+def _pareto_k(log_weights: np.ndarray) -> float:
+    """The shape of the weights' upper tail (Vehtari and others 2024), as ArviZ estimates it."""
+    from arviz_stats.base import array_stats
+
+    finite = log_weights[np.isfinite(log_weights)]
+    if len(finite) < 100 or np.ptp(finite) < 1e-9:  # too few to say, or all alike
+        return 0.0
+    return float(array_stats.psislw(-finite)[1])
