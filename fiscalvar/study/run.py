@@ -188,7 +188,7 @@ def _finished(folder: Folder, name: str, job: Job, progress: bool) -> Fit | None
         say(True, f"{name}: {path} is damaged; fitting again")
         return None
     if release := storage.other_release(fit.versions):
-        kept = folder.keep_copy(path.name, f"fiscalvar-{release}")
+        kept = folder.keep_copy(f"{name}.nc", f"fiscalvar-{release}")
         say(progress, f"{name}: fitted by fiscalvar {release}, and kept as {kept}; fitting again")
     elif not job.repeatable:
         say(progress, f"{name}: your own code may have changed; fitting again")
