@@ -67,6 +67,7 @@ def _cases() -> dict[str, Scheme]:
         "The same, a foreign variable": fv.Recursive(
             VAR.replace(prior=sampled, foreign="spending")
         ),
+        "The same, Student errors": fv.Recursive(VAR.replace(prior=sampled, errors="student")),
         "Recursive, Student errors": fv.Recursive(VAR.replace(errors="student")),
         "Recursive, volatility": fv.Recursive(VAR.replace(errors="volatility")),
         "Blanchard-Perotti": fv.BlanchardPerotti(VAR, elasticity={"mean": 2, "sd": 0.5}),
@@ -104,7 +105,8 @@ def _cases() -> dict[str, Scheme]:
 CASES = _cases()
 # These have no shortcut. They get a tenth of the replications, and a shorter tuning.
 COSTLY = {case for case in CASES if case.startswith("Statistical") or ", event" in case}
-GIBBS = {"Recursive, Student errors", "Recursive, volatility"}  # These get a fifth.
+# These get a fifth.
+GIBBS = {"Recursive, Student errors", "Recursive, volatility", "The same, Student errors"}
 
 
 def replications(case: str, asked: int) -> int:

@@ -1,11 +1,14 @@
 """A Minnesota prior with sampled hyperparameters, against quadrature and its own statement."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import fiscalvar as fv
 from fiscalvar.inference.envelope import Envelope
+from fiscalvar.inference.run import Run, Sampling
+from fiscalvar.models.shortcuts.reduced_form import reduced_posterior
 from tests.draws import largest_gap, values
 from tests.models.proxy.cases import VAR as PROXY_VAR
 from tests.models.proxy.cases import with_proxies
@@ -106,6 +109,27 @@ def test_the_log_prior_is_the_statement_s_and_a_saved_fit_keeps_the_priors(forei
         np.testing.assert_allclose(values(fit.log_prior()[rv.name]), expected, atol=1e-6)
 
 
+def test_with_student_errors_the_posterior_is_the_prior_weighted_by_the_likelihood():
+    series = np.array([0.3, 1.0, -0.9, 1.1, -1.4, 0.9, -0.8])
+    data = pd.DataFrame({"gdp": series}, pd.period_range("2000Q1", periods=7, freq="Q"))
+    prior = ALL.replace(decay=1, own_lag=0.3, scales={"gdp": 1})
+    var = fv.VAR(["gdp"], lags=1, trend="none", prior=prior, errors="student")
+    priors, sample = fv.Recursive(var).all_priors(), var.align(data)
+    rng, count = np.random.default_rng(0), 400_000
+    truth = var.prior_draws(sample, priors, rng, count)
+    mean, sd = truth["coefficients"][..., 0] @ sample.x.T, truth["factor"][:, 0]
+    terms = stats.t.logpdf(sample.y[:, 0], truth["degrees_of_freedom"][:, None], mean, sd)
+    weights = np.exp(terms.sum(axis=1))
+    assert weights.sum() ** 2 / (weights @ weights) > 2000  # effective draws
+    kept = rng.choice(count, 20_000, p=weights / weights.sum())
+    assert largest_gap(truth["tightness"], truth["tightness"][kept]) > 0.15
+
+    drawn = reduced_posterior(var, sample, priors, Run(Sampling(tune=50))).draw(1200)
+    assert set(drawn) == set(truth)
+    for name, each in drawn.items():
+        assert largest_gap(each, truth[name][kept]) < 0.06, name
+
+
 def test_signs_keep_each_draw_s_tightness():
     var = fv.VAR(NAMES, lags=2, prior=fv.Minnesota(tightness=GAMMA))
     fit = fv.SignSVAR(var, shocks={"tax": {"positive": ["tax"], "periods": 1}}).fit(DATA, draws=800)
@@ -152,5 +176,6 @@ def test_a_proxy_with_student_errors_samples_the_tightness():
     var = PROXY_VAR.replace(prior=fv.Minnesota(tightness=GAMMA), errors="student")
     data = with_proxies(200)
     fit = fv.ProxySVAR(var, proxies={"tax": "m"}).fit(data, draws=2000, progress=False)
-    alone = fv.Recursive(var.replace(errors="gaussian")).fit(data)
-    assert largest_gap(values(fit.posterior.tightness), values(alone.posterior.tightness)) < 0.15
+    alone = fv.Recursive(var).fit(data, progress=False)
+    assert (fit.draws.method, alone.draws.method) == ("NUTS", "Gibbs sampling")
+    assert largest_gap(values(fit.posterior.tightness), values(alone.posterior.tightness)) < 0.08

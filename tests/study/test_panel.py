@@ -140,7 +140,6 @@ def test_a_run_that_is_cut_off_keeps_its_fits_and_other_countries_data_outdate_t
     assert reused("e.csv") == {"ITA-alone"}
 
 
-@pytest.mark.slow
 def test_a_pooled_var_runs_and_another_release_s_fits_are_kept(folder, tmp_path, monkeypatch):
     more = {"variables": {"levy": {}, "output": {}}, "multiplier": [], "draws": 16}
     more["schemes"] = {"ordered": {"type": "recursive"}}
@@ -152,6 +151,7 @@ def test_a_pooled_var_runs_and_another_release_s_fits_are_kept(folder, tmp_path,
     assert fv.Fit.open(tmp_path / "ordered" / "ITA.nc.fiscalvar-0.1.0").facts["countries"] == 3
 
 
+@pytest.mark.slow
 def test_a_tax_rise_is_set_against_a_cut_in_spending(folder):
     multipliers = [{"instrument": "tax"}, {"instrument": "spending"}]
     results = study(

@@ -28,9 +28,11 @@ Likelihood = Callable[[np.ndarray], np.ndarray]  # of each country, at (chains, 
 def sample(stack: Stack, run: Run) -> dict[str, np.ndarray]:
     """Draws (draws, ...) of all but the countries' B_c and Σ_c, named as in the statement."""
     chains, tune, kept = _Chains(stack, run.rng), run.settings.tune or _TUNE, []
+    thinning = 1 + stack.time_effects  # Those and the covariances hold each other back.
     with run.bar(tune + run.per_chain) as advance:
         for done in range(tune + run.per_chain):
-            drawn = chains.sweep(tuning=done < tune)
+            for _ in range(1 if done < tune else thinning):
+                drawn = chains.sweep(tuning=done < tune)
             kept += [drawn] * (done >= tune)
             advance(done)
     stacked = {name: np.stack([each[name] for each in kept], axis=1) for name in kept[0]}

@@ -14,9 +14,10 @@ from fiscalvar.models.var.spec import VAR
 def can_draw(var: VAR, priors: Mapping[str, Prior]) -> bool:
     """Whether `reduced_posterior` honours a scheme's `all_priors`."""
     hyperpriors = var.prior_distribution.hyperpriors.values()
-    if var.error_distribution.scaled and (var.foreign or hyperpriors):
-        return False
-    if not all(prior.is_plain for prior in hyperpriors):
+    if var.error_distribution.scaled:  # Each sweep needs the hyperpriors' densities, without PyMC.
+        if var.foreign or not all(prior.is_elementary for prior in hyperpriors):
+            return False
+    elif not all(prior.is_plain for prior in hyperpriors):
         return False
     return all(
         not priors[name].chosen
@@ -30,17 +31,20 @@ def reduced_posterior(
     var: VAR, sample: Sample, priors: Mapping[str, Prior], run: Run
 ) -> ReducedPosterior:
     """The posterior of the VAR alone, under priors for which `can_draw` holds."""
+    if var.error_distribution.scaled:
+        from fiscalvar.models.shortcuts.gibbs.chains import Gibbs
+
+        pinned = var.pinned(sample)  # It gives the chains their coordinates.
+        start = pinned.conjugate_posterior(sample), *pinned.rows(sample)
+        hierarchy = var.hierarchy(sample) if var.prior_distribution.hyperpriors else None
+        chains = Gibbs(var.errors, priors, *start, ~sample.dummied, run, hierarchy)
+        return ReducedPosterior(chains, "Gibbs sampling", independent=False)
     if own := var.prior_distribution.sampler(sample, var.restriction(sample), run.rng):
         return own
     gaussian = var.conjugate_posterior(sample)
-    if not var.error_distribution.scaled:
 
-        def exact(size: int) -> dict[str, np.ndarray]:
-            coefficients, factor = gaussian.draw(run.rng, size)
-            return {"coefficients": coefficients, "factor": factor}
+    def exact(size: int) -> dict[str, np.ndarray]:
+        coefficients, factor = gaussian.draw(run.rng, size)
+        return {"coefficients": coefficients, "factor": factor}
 
-        return ReducedPosterior(exact, "exact draws", True, gaussian)
-    from fiscalvar.models.shortcuts.gibbs.chains import Gibbs
-
-    chains = Gibbs(var.errors, priors, gaussian, *var.rows(sample), ~sample.dummied, run)
-    return ReducedPosterior(chains, "Gibbs sampling", independent=False)
+    return ReducedPosterior(exact, "exact draws", True, gaussian)

@@ -61,7 +61,7 @@ class Hierarchy:
         """What gives any number of independent draws of θ, B and Σ from the posterior."""
         envelope = self._envelope(rng)
         return lambda size: self._completed(
-            self._posterior, self._bounded(envelope.draw(size))[0], rng, size
+            self._posterior, self.bounded(envelope.draw(size))[0], rng, size
         )
 
     def log_marginal_likelihood(self) -> float:
@@ -107,30 +107,33 @@ class Hierarchy:
         for first in range(0, len(next(iter(drawn.values()), ())), step):
             yield {name: each[first : first + step] for name, each in drawn.items()}
 
-    def _envelope(self, rng: np.random.Generator) -> Envelope:
-        def log_density(points: np.ndarray) -> np.ndarray:
-            drawn, log_jacobian = self._bounded(points)
-            prior = sum(each.log_density(drawn[name]) for name, each in self.hyperpriors.items())
-            return prior + log_jacobian + self.log_likelihood(drawn)
-
+    def free_draws(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        """Draws (size, d) of θ's prior, as the points that `bounded` reads."""
         columns = []
         for prior in self.hyperpriors.values():
-            (low, high), values = prior.bounds, prior.draw(rng, 100)
+            (low, high), values = prior.bounds, prior.draw(rng, size)
             room = 1.0 if np.isinf(high) else np.maximum(high - values, 1e-9)
             columns.append(np.log(np.maximum(values - low, 1e-9) / room))
-        return Envelope(log_density, np.column_stack(columns), rng)
+        return np.column_stack(columns)
 
-    def _bounded(self, points: np.ndarray) -> tuple[Arrays, np.ndarray]:
-        """θ at points (draws, d) that are logs, or logits between two bounds; and the log of the
-        Jacobian (draws,)."""
-        drawn, log_jacobian = {}, np.zeros(len(points))
+    def _envelope(self, rng: np.random.Generator) -> Envelope:
+        def log_density(points: np.ndarray) -> np.ndarray:
+            drawn, log_prior = self.bounded(points)
+            return log_prior + self.log_likelihood(drawn)
+
+        return Envelope(log_density, self.free_draws(rng, 100), rng)
+
+    def bounded(self, points: np.ndarray) -> tuple[Arrays, np.ndarray]:
+        """θ at points (draws, d) that are logs, or logits between two bounds; and the log prior
+        density (draws,) of those points."""
+        drawn, log_prior = {}, np.zeros(len(points))
         for (name, prior), free in zip(self.hyperpriors.items(), points.T, strict=True):
             low, high = prior.bounds
             log_rest = 0 if np.isinf(high) else -np.logaddexp(0, free)
             log_above = free + log_rest + (0 if np.isinf(high) else np.log(high - low))
             drawn[name] = low + np.exp(log_above)
-            log_jacobian += log_above + log_rest
-        return drawn, log_jacobian
+            log_prior += prior.log_density(drawn[name]) + log_above + log_rest
+        return drawn, log_prior
 
 
 def _joined(parts: list[Arrays]) -> Arrays:

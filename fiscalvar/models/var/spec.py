@@ -149,14 +149,15 @@ class VAR(Design):
 
     def approximate_posterior(self, sample: Sample) -> ReducedForm:
         """Near the posterior, for a sampler's coordinates. It discounts what the errors will."""
-        pinned = self._pinned(sample)
+        pinned = self.pinned(sample)
         return self.discounted(pinned.conjugate_posterior(sample), sample, *pinned.rows(sample))
 
     def point_estimate(self, sample: Sample) -> np.ndarray:
         """B (r, n) for a diagnostic: least squares, with the prior's dummy observations."""
-        return self._pinned(sample).conjugate_posterior(sample).mean
+        return self.pinned(sample).conjugate_posterior(sample).mean
 
-    def _pinned(self, sample: Sample) -> Self:
+    def pinned(self, sample: Sample) -> Self:
+        """The VAR under a conjugate prior that is near its own, for guesses."""
         return self.model_copy(update={"prior": self.prior_distribution.pinned(sample)})
 
     def hierarchy(self, sample: Sample) -> Hierarchy:

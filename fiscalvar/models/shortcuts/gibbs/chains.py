@@ -7,9 +7,11 @@ import numpy as np
 from fiscalvar.inference.run import CHAINS, Run
 from fiscalvar.models.normal import log_determinant
 from fiscalvar.models.priors import Prior
+from fiscalvar.models.shortcuts.gibbs.hyperparameters import HyperStep
 from fiscalvar.models.shortcuts.gibbs.moves import Level, ScaleStep
 from fiscalvar.models.shortcuts.gibbs.student import StudentStep
 from fiscalvar.models.shortcuts.gibbs.volatility import VolatilityStep
+from fiscalvar.models.var.hyperparameters import Hierarchy
 from fiscalvar.models.var.reduced_form import ReducedForm, bartlett
 
 _STEPS: dict[str, Callable[..., ScaleStep]] = {"student": StudentStep, "volatility": VolatilityStep}
@@ -21,6 +23,7 @@ class Gibbs:
 
     `x` and `y` are the T periods and then the prior's dummy observations, `gaussian` is the
     posterior that they give at a scale of one, and `scaled` (T,) marks the periods with a scale.
+    With a `hierarchy`, the dummy observations move with its parameters.
     """
 
     def __init__(
@@ -32,15 +35,15 @@ class Gibbs:
         y: np.ndarray,
         scaled: np.ndarray,
         run: Run,
+        hierarchy: Hierarchy | None = None,
     ) -> None:
-        # In these coordinates the columns are orthonormal, so cross-products lose no digits.
-        residuals = np.linalg.solve(gaussian.scale_root, (y - x @ gaussian.mean).T).T
-        rows = np.hstack([x @ gaussian.root_inverse, residuals])
+        self._gaussian, self._run = gaussian, run
+        rows = self._whitened(x, y)
         self._rows = rows[: len(scaled)]
         self._prior = rows[len(scaled) :].T @ rows[len(scaled) :]
-        self._unscaled = self._prior + self._rows[~scaled].T @ self._rows[~scaled]
+        self._unscaled = self._rows[~scaled].T @ self._rows[~scaled]
         self._power = y.shape[1] * (gaussian.dof + x.shape[1] - scaled.sum())
-        self._gaussian, self._run = gaussian, run
+        self._hyper = hierarchy and HyperStep(hierarchy, self._whitened, run.rng)
         self._step = _STEPS[errors](priors, scaled, y.shape[1], run.rng)
         for _ in range(run.settings.tune or _TUNE):
             self._sweep(tuning=True)
@@ -55,7 +58,8 @@ class Gibbs:
             for done in range(length):
                 for _ in range(self._step.thinning):
                     reduced = self._sweep(tuning=False)
-                kept.append(reduced | self._step.parameters())
+                own = self._hyper.parameters() if self._hyper else {}
+                kept.append(own | reduced | self._step.parameters())
                 if conditional:
                     kept[-1]["root"] = self._root(self._step.weights)
                 advance(done)
@@ -72,12 +76,21 @@ class Gibbs:
             "factor": base.scale_root @ drawn["factor"],
         }
 
+    def _whitened(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Rows (..., r + n) whose columns are orthonormal, so cross-products lose no digits."""
+        base = self._gaussian
+        residuals = np.linalg.solve(base.scale_root, (y - x @ base.mean).mT).mT
+        return np.concatenate([x @ base.root_inverse, residuals], axis=-1)
+
     def _sweep(self, *, tuning: bool) -> dict[str, np.ndarray]:
         n, rows = len(self._gaussian.scale_root), self._rows
+        if self._hyper:
+            data = (rows.T * self._step.weights[:, None]) @ rows
+            self._prior = self._hyper(data, self._gaussian.dof, tuning=tuning)
         coefficients, factor = self._reduced_form(self._step.weights)
         whiten = np.concatenate([-coefficients, np.tile(np.eye(n), (CHAINS, 1, 1))], axis=1)
         whiten = whiten @ np.linalg.inv(factor).mT  # from a row to its `L⁻¹ u`: (chains, r + n, n)
-        unscaled = (whiten * (self._unscaled @ whiten)).sum(axis=(1, 2))
+        unscaled = (whiten * ((self._prior + self._unscaled) @ whiten)).sum(axis=(1, 2))
         level = Level(self._power, unscaled, 2 / n * log_determinant(factor))
         log_factor = self._step((rows @ whiten) ** 2 @ np.ones(n), level, tuning=tuning)
         return {
