@@ -16,6 +16,7 @@ from fiscalvar.data.roles import Roles
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.fit.fit import Fit
+from fiscalvar.fit.registry import runs_user_code
 from fiscalvar.inference.run import Run, Sampling
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.reports.results import Results
@@ -64,9 +65,7 @@ class Job:
     @property
     def repeatable(self) -> bool:
         """Whether the fingerprint tells all: it does not see a change in the user's own code."""
-        return self.scheme.built_in() and not any(
-            p.maker for p in self.scheme.all_priors().values()
-        )
+        return not runs_user_code(self.scheme)
 
     def made(self, fit: Fit) -> bool:
         """Whether this job would give that fit again."""
