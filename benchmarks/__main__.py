@@ -26,6 +26,7 @@ runs = {"startup": [], "proxy": peer, "sign_rejection": peer, "sign_penalty": []
 runs["forecast"] = []
 runs["package"] = []
 runs["errors"] = []
+runs["evidence"] = []
 runs["tightness"] = peer
 runs["panel_var"] = []
 runs["panel_projections"] = peer

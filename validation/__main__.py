@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -16,6 +16,7 @@ from validation import (
     calibration,
     coverage,
     elasticity,
+    evidence,
     foresight,
     panel_projections,
     panel_var,
@@ -64,13 +65,8 @@ def rank_plots(ranks: dict[str, np.ndarray]) -> Figure:
     return figure
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=300)
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--scheduler", help="a Dask scheduler whose workers run in this checkout")
-    options = parser.parse_args()
-
+def calibrate(options: argparse.Namespace) -> tuple[str, list[str]]:
+    """The table of simulation-based calibration, and the cases that are not as they should be."""
     rows, ranks, wrong = [], {}, []
     drawn = replicate(calibration.ranks, calibration.CASES, options)
     drawn |= replicate(panel_var.ranks, ["Hierarchical panel VAR"], options)
@@ -80,30 +76,56 @@ def main() -> None:
         rows.append([case, *ranks[case].shape, f"{p_value:.2g}", "passes" if passed else "fails"])
         if passed == case.startswith("Planted"):
             wrong.append(case)
-    first = markdown(["Case", "Replications", "Quantities", "p-value", "Result"], rows)
     rank_plots(ranks).savefig(DOCS / "images" / "ranks.png", dpi=90)
+    return markdown(["Case", "Replications", "Quantities", "p-value", "Result"], rows), wrong
 
-    rows = [
-        [strength, kind, len(found), *(f"{rate:.0%}" for rate in rates.ravel())]
-        for strength, found in replicate(coverage.covered, coverage.PROXIES, options).items()
-        for kind, rates in zip(coverage.KINDS, found.mean(axis=0), strict=True)
-    ]
-    cells = [f"{level:.0%}, horizon {h}" for level in coverage.LEVELS for h in coverage.HORIZONS]
-    second = markdown(["Proxy", "Band", "Samples", *cells], rows)
-    third = elasticity.table(replicate(elasticity.covered, elasticity.INSTRUMENTS, options))
-    fill(DOCS / "validation.md", calibration=first, coverage=second, elasticity=third)
-    package = budget.table(replicate(budget.covered, ["package"], options))
-    rejections = foresight.table(replicate(foresight.rejected, foresight.ECONOMIES, options))
-    fill(DOCS / "validation.md", package=package, foresight=rejections)
-    print(first, second, third, sep="\n\n")
-    panels = replicate(panel_projections.covered, panel_projections.CASES, options)
-    fill(DOCS / "validation.md", panel_projections=panel_projections.table(panels))
-    print("", panel_projections.table(panels), sep="\n")
-    wrong += panel_projections.failures(panels)
-    panels = replicate(panel_var.covered, panel_var.CASES, options, share=0.2)
-    fill(DOCS / "validation.md", panel_var=panel_var.table(panels))
-    print("", panel_var.table(panels), sep="\n")
-    wrong += panel_var.failures(panels)
+
+class Experiment(NamedTuple):
+    """A function of a case and a seed, its cases, and what is made of their stacked results."""
+
+    replication: Callable[[Any], np.ndarray]
+    cases: Iterable[str]
+    table: Callable[[Any], str]
+    failures: Callable[[Any], list[str]] = lambda found: []
+    share: float = 1  # of the replications
+
+    def __call__(self, options: argparse.Namespace) -> tuple[str, list[str]]:
+        found = replicate(self.replication, self.cases, options, self.share)
+        return self.table(found), self.failures(found)
+
+
+# By the name of its table in the manual.
+CHECKS: dict[str, Callable[[argparse.Namespace], tuple[str, list[str]]]] = {
+    "calibration": calibrate,
+    "coverage": Experiment(coverage.covered, coverage.PROXIES, coverage.table),
+    "elasticity": Experiment(elasticity.covered, elasticity.INSTRUMENTS, elasticity.table),
+    "evidence": Experiment(evidence.covered, evidence.FAULTS, evidence.table, evidence.failures),
+    "package": Experiment(budget.covered, ["package"], budget.table),
+    "foresight": Experiment(foresight.rejected, foresight.ECONOMIES, foresight.table),
+    "panel_projections": Experiment(
+        panel_projections.covered,
+        panel_projections.CASES,
+        panel_projections.table,
+        panel_projections.failures,
+    ),
+    "panel_var": Experiment(
+        panel_var.covered, panel_var.CASES, panel_var.table, panel_var.failures, share=0.2
+    ),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=CHECKS, default=CHECKS)
+    parser.add_argument("--replications", type=int, default=300)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--scheduler", help="a Dask scheduler whose workers run in this checkout")
+    options, wrong = parser.parse_args(), []
+    for name in options.only:
+        table, failures = CHECKS[name](options)
+        fill(DOCS / "validation.md", **{name: table})
+        print(table, end="\n\n", flush=True)
+        wrong += failures
     if wrong:
         sys.exit(f"Not as it should be: {', '.join(wrong)}")
 

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 import fiscalvar as fv
+from scripts.pages import markdown
 from tests.plain_var import COEFFICIENTS, IMPACT, LAGS, NAMES, responses
 
 PERIODS, HORIZONS, LEVELS = 224, [0, 4], (0.68, 0.95)
@@ -44,3 +45,14 @@ def covered(task: tuple[str, int]) -> np.ndarray:
     gaps = [(each.gap_lower < truth) & (truth < each.gap_upper) for each in sets]
     inside = [(each.lower <= truth) & (truth <= each.upper) for each in sets]
     return np.array([*found, np.array(inside) & ~np.array(gaps)])
+
+
+def table(results: dict[str, np.ndarray]) -> str:
+    """From each proxy's results of `covered`, stacked."""
+    rows = [
+        [strength, kind, len(found), *(f"{rate:.0%}" for rate in rates.ravel())]
+        for strength, found in results.items()
+        for kind, rates in zip(KINDS, found.mean(axis=0), strict=True)
+    ]
+    cells = [f"{level:.0%}, horizon {h}" for level in LEVELS for h in HORIZONS]
+    return markdown(["Proxy", "Band", "Samples", *cells], rows)

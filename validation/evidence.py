@@ -12,7 +12,7 @@ from fiscalvar.inference.run import Run, Sampling
 from scripts.pages import markdown
 
 PERIODS, ELASTICITY, SD, LEAK, LEVELS = 224, 2.5, 0.5, 0.15, (0.68, 0.95)
-FAULTS = {f"fault {fault:g}": fault for fault in (0, 0.1, 0.2, 0.3, 0.5)}
+FAULTS = {f"fault {fault:g}": fault for fault in (0, 0.1, 0.3, 0.5)}
 NAMES = ["tax", "spending", "gdp"]
 IMPACT = np.linalg.solve([[1, 0, -ELASTICITY], [0, 1, 0], [0.15, -0.2, 1]], np.diag([2, 1, 0.8]))
 
