@@ -36,12 +36,12 @@ from fiscalvar.models.simulation import as_columns, simulated
 from fiscalvar.models.var.diagnostics import var_diagnostics
 from fiscalvar.models.var.foreign import check_unmoved
 from fiscalvar.models.var.spec import VAR
+from fiscalvar.responses.bill import NO_RULE, Bill
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conversion import Conversion, Multiplier
 from fiscalvar.responses.forecast import Forecast, Future
 from fiscalvar.responses.impulse import Shock, Size
 from fiscalvar.responses.policy import Policy
-from fiscalvar.responses.score import NO_RULE, Bill
 from fiscalvar.responses.structure import Structure
 
 

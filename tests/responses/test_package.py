@@ -237,3 +237,15 @@ def test_a_measure_that_fades_does_not_pass_for_one_that_pays_for_itself(lasting
         warnings.simplefilter("always", fv.IdentificationWarning)
         fit.score([-1] * 6, share=1)
     assert any("cannot explain" in str(each.message) for each in caught) == warned
+
+
+def test_pieces_of_evidence_score_a_package_as_the_scheme_that_they_restate():
+    evidence = {
+        "rule": fv.Elasticity("tax", estimate=2, sd=0),
+        "timing": fv.Timing("tax", unmoved=["spending"]),
+        "lags": fv.Elasticity("spending", estimate=0, sd=0),
+    }
+    schemes = fv.SVAR(budget.SCHEME.var, evidence=evidence), budget.SCHEME
+    data = budget.simulate(np.random.default_rng(0), 2000)
+    found, expected = (each.fit(data, draws=200).score(PATHS).balance for each in schemes)
+    np.testing.assert_allclose(values(found).mean(0), values(expected).mean(0), atol=0.015)

@@ -32,6 +32,7 @@ from fiscalvar.models.evidence.signs.restrictions import Restrictions
 from fiscalvar.models.evidence.signs.shocks import SignShock
 from fiscalvar.models.evidence.signs.statement import features_of
 from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.foresight import foresight_table
 from fiscalvar.models.instrumented import check_proxied, from_span
 from fiscalvar.models.linear import VARScheme, propagate_residuals
 from fiscalvar.models.long_run import long_run_flags
@@ -244,6 +245,8 @@ class SignSVAR(ProxyOptions, VARScheme):
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
         said = diagnostics.restrictions_table(self.shocks, self.proxies, fit.sample)
         exhibits = [said, *diagnostics.exhibits(fit, horizon)]
+        if columns := [name for each in self.proxies.values() for name in each]:
+            exhibits.append(foresight_table(fit.sample, columns))
         distinct = {(s.shock_name, s.instrument, s.output): s for s in multipliers}.values()
         for spec in distinct if self.method == "rejection" and not fit.edited else ():
             with suppress(Undefined):  # The shock is a proxy's, or zeros leave it no freedom.

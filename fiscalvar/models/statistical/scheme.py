@@ -22,6 +22,7 @@ from fiscalvar.inference.run import Draws, Run, flat, unchained
 from fiscalvar.models.evidence.events import ProxyOptions
 from fiscalvar.models.evidence.proxies import Proxies
 from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.foresight import foresight_table
 from fiscalvar.models.linear import DIMS, VARScheme, propagate_residuals
 from fiscalvar.models.posterior import in_label_order
 from fiscalvar.models.priors import Prior
@@ -311,7 +312,9 @@ class StatisticalSVAR(ProxyOptions, VARScheme):
         yield from diagnostics.proxy_flags(fit.posterior, self.proxies)
 
     def exhibits(self, fit: Fit, horizon: int, multipliers: Sequence[Multiplier]) -> list[Exhibit]:
-        return list(diagnostics.exhibits(fit, self.separation(fit.sample), self.proxies))
+        found = list(diagnostics.exhibits(fit, self.separation(fit.sample), self.proxies))
+        columns = [name for each in self.proxies.values() for name in each]
+        return [*found, foresight_table(fit.sample, columns)] if columns else found
 
     def shortcut(self, sample: Sample) -> Shortcut:
         return _IndependentShocks(self, sample)
