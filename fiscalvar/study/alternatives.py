@@ -13,7 +13,7 @@ from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.helper import later
 from fiscalvar.inference.run import Run
 from fiscalvar.reports.summaries.fit import applies
-from fiscalvar.reports.summaries.leader import POOLED, leader
+from fiscalvar.reports.summaries.leader import POOLED, leader, pieces
 from fiscalvar.reports.summaries.refits import Refit
 from fiscalvar.study.plan import Job, Request
 from fiscalvar.study.specifications import result_name, seeded
@@ -83,7 +83,8 @@ def alternatives(
     for choice, label, keys in changes(fit):
         with suppress(InputError), warnings.catch_warnings():
             warnings.simplefilter("ignore", FiscalvarWarning)
-            scheme = fit.scheme.replace(var=fit.scheme.var.replace(**keys))
+            whole = {"check_conflicts": False} if pieces(fit.scheme) else {}
+            scheme = fit.scheme.replace(var=fit.scheme.var.replace(**keys), **whole)
             job = seeded(Job(scheme, request.questions.cast(scheme.prepare(fit.data)), settings))
             source = result_name(job, request, every_kind=False)
             if found := kept.get(source):

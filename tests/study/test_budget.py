@@ -16,6 +16,7 @@ from fiscalvar.study.run import report_again
 
 STUDY = tomllib.loads("""
 draws = 200
+answer.alternatives = false
 responses.horizon = 2
 data.source = "us_fiscal"
 var.lags = 2

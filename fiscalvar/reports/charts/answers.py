@@ -1,6 +1,7 @@
 """The figure of a brief. Every row is named where it stands, so it needs no key."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,15 +11,19 @@ from fiscalvar.reports.style.axes import robust_span
 from fiscalvar.reports.style.pens import GREY, Pen
 from fiscalvar.reports.style.wording import sentence
 from fiscalvar.reports.summaries.answer import Answer
-from fiscalvar.reports.summaries.robustness import Robustness
+from fiscalvar.reports.summaries.evidence import label_of
+from fiscalvar.reports.summaries.robustness import Pieces, Robustness
 
 NAME = "the-answer"
 
 
 def answer_chart(found: Sequence[Answer]) -> Chart:
-    """The answer above the other estimates or, if it stands alone, its path."""
+    """The answer above the other estimates or, if it stands alone, its parts or its path."""
     found = [each for each in found if each.leading]
     first = found[0].comparison
+    pieces = Pieces(first, found[0].leader.name)
+    if len(found) == 1 and pieces.moves and not found[0].others:
+        return replace(evidence_chart(pieces), title="The answer, and its parts", name=NAME)
     paths = first.clock.horizon and first.spec.kind not in ("peak", "trough")
     if paths and all(len(each.shown) == 1 for each in found):
         return _paths(found)
@@ -69,3 +74,21 @@ def refit_chart(title: str, varied: Robustness, own: str) -> Chart:
     rows = {sentence(label): row for label, row in rows.items()}
     panel = interval_panel("", rows, f"{comparison.unit}, {comparison.when()}", xlim)
     return Chart(title, [panel], {}, DOTS, 1)
+
+
+def evidence_chart(pieces: Pieces) -> Chart:
+    """The answer with all the evidence, with each piece alone, and without each."""
+    comparison, own = pieces.comparison, pieces.moves[0].own
+    rows = {
+        k: (band, Pen(GREY) if i else own.pen) for i, (k, band) in enumerate(pieces.rows.items())
+    }
+    xlim = robust_span(list(pieces.rows.values()))
+    panel = interval_panel("", rows, f"{comparison.unit}, {comparison.when()}", xlim)
+    note = DOTS
+    if any(
+        each.refit.source != each.refit.choice
+        for each in pieces.moves
+        if each.refit.label == label_of("alone", each.refit.choice)
+    ):
+        note += " A piece alone keeps the assumptions on timing."
+    return Chart(f"The {comparison.full_name} by evidence", [panel], {}, note, 1)

@@ -13,6 +13,7 @@ from fiscalvar.reports.sections import sentences
 from fiscalvar.reports.sections.bills import BillAnswer, bills
 from fiscalvar.reports.sections.blocks import Block, Item, Items, Lead, Section, Supplement
 from fiscalvar.reports.sections.caveats import caveats
+from fiscalvar.reports.sections.evidence import evidence_caveats, rests_on
 from fiscalvar.reports.sections.premises import premise
 from fiscalvar.reports.sections.specification import specification_caveats, specification_range
 from fiscalvar.reports.style.numbers import ends, likely, number
@@ -21,6 +22,7 @@ from fiscalvar.reports.summaries.answer import Answer, answers
 from fiscalvar.reports.summaries.comparison import comparisons
 from fiscalvar.reports.summaries.fit import FixedWarning
 from fiscalvar.reports.summaries.quantity import band_of
+from fiscalvar.reports.summaries.robustness import Pieces
 from fiscalvar.reports.summaries.study import StudySummary
 
 _BILLS = 3
@@ -61,7 +63,7 @@ def brief(study: StudySummary, supplements: Sequence[Supplement] = ()) -> list[B
             Section(_RESTS, _rests_on(found)),
         ]
     extra = [item for each in supplements for item in each.caveats]
-    extra += specification_caveats(found)
+    extra += [*evidence_caveats(found), *specification_caveats(found)]
     standing = list(scored[0].caveats() if scored else _assumed(found))
     blocks.append(
         Section("What to keep in mind", [Items(caveats(study, found, behind, extra, standing))])
@@ -139,12 +141,15 @@ def _moves(found: Sequence[Answer]) -> Iterator[str]:
 def _rests_on(found: Sequence[Answer]) -> list[Block]:
     first = found[0]
     said = [sentences.why_it_leads(first.comparison.study, first.leader)]
+    for answer in found:
+        whose = f"The answer for a {answer.comparison.policy}" if len(found) > 1 else "It"
+        said += rests_on(Pieces(answer.comparison, answer.leader.name), whose)
     for answer in found[1:]:
         if answer.leader.name != first.leader.name:
             why = sentences.why_it_leads(answer.comparison.study, answer.leader)
             said.append(f"For a {answer.comparison.policy}, {why[0].lower()}{why[1:]}")
     if len(found) == 1 and len(first.others) > 1:
-        which = "One by one, the schemes" if len(first.schemes) > 1 else "The others"
+        which = "One by one, the schemes" if len(first.schemes) > 1 else "The other schemes"
         said.append(f"{which} give {ends([each.band[2] for each in first.others.values()])}.")
     said += specification_range(found)
     for answer in found:

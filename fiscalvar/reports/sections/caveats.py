@@ -17,14 +17,23 @@ from fiscalvar.reports.sections.blocks import Item
 from fiscalvar.reports.style.wording import listed, sentence
 from fiscalvar.reports.summaries.answer import Answer
 from fiscalvar.reports.summaries.fit import FixedWarning
+from fiscalvar.reports.summaries.leader import pieces
 from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import ImpactWarning, SlowStartWarning
 
 _COUNT = 3
+_CONFLICT = "The evidence conflicts: "
+
+
+class _Conflict(IdentificationWarning):
+    """The gravest of its kind, which has a heading of its own."""
+
+
 # Gravest first. A warning belongs to the nearest of its classes.
 _HEADINGS: dict[type, str] = {
     UnitsWarning: "The units may be wrong.",
     ConvergenceWarning: "The computation has not settled.",
+    _Conflict: "The evidence conflicts.",
     SlowStartWarning: "The policy builds up slowly.",
     FixedWarning: "A result is assumed, not estimated.",
     WeakProxyWarning: "Some evidence is weak.",
@@ -83,6 +92,7 @@ def _checked(study: StudySummary, found: Sequence[Answer], schemes: list[str]) -
     for name in dict.fromkeys(schemes):
         for flag in study.flags[name]:
             kind = next(each for each in type(flag).__mro__ if each in _HEADINGS)
+            kind = _Conflict if str(flag).startswith(_CONFLICT) else kind
             if _bears_on(found, name, flag):
                 raised[kind].setdefault(_seen(study, name, flag), []).append(name)
     for kind, texts in raised.items():
@@ -103,13 +113,16 @@ def _bears_on(found: Sequence[Answer], scheme: str, flag: Warning) -> bool:
 
 def _seen(study: StudySummary, scheme: str, flag: Warning) -> str:
     """What a warning saw, which is its first sentence, in the words of the page."""
-    text, sample = str(flag), study.fits[scheme].sample
+    text, fit = str(flag).removeprefix(_CONFLICT), study.fits[scheme]
+    sample, parts = fit.sample, study.words.pieces(fit) if pieces(fit.scheme) else {}
     if text.startswith("Outliers"):
         years = sorted({sample.periods[row].year for row in worst_outliers(sample)})
         return f"A few extreme periods may drive the result, above all in {listed(map(str, years))}"
 
     def named(match: re.Match[str]) -> str:
         name, words = match[1], study.words
+        if name in parts and str(flag).startswith(_CONFLICT):
+            return parts[name]
         return words.variable(name) if name in sample.names else f"“{words.spelt(name)}”"
 
     text = re.split(r"\. (?=[^a-z])", text)[0].rstrip(".")

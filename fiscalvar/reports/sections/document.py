@@ -14,6 +14,7 @@ from fiscalvar.reports.sections.brief import brief
 from fiscalvar.reports.sections.checks import begin_checks
 from fiscalvar.reports.sections.comparison import side_by_side
 from fiscalvar.reports.sections.convergence import convergence_section
+from fiscalvar.reports.sections.evidence import evidence_section
 from fiscalvar.reports.sections.forecasts import forecast_section
 from fiscalvar.reports.sections.overlap import overlap_section
 from fiscalvar.reports.sections.record import record
@@ -41,6 +42,7 @@ class Document:
             *(each.section() for each in scorecards(study) if not each.scored),
             *(section for each in supplements for section in each.sections),
             forecast_section(study),
+            evidence_section(study, found),
             specification_section(answers(found)),
             Section("The comparison", side_by_side(study, found)),
             overlap_section(study, found),

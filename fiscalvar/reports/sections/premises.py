@@ -27,7 +27,7 @@ def premise(study: StudySummary, scheme: str, shocks: Sequence[str]) -> str:
         varying = f"; effects vary with {study.words.spelt(state.description)}" if state else ""
         each = dict.fromkeys(words(keys, Subject(study, shock)) for shock in shocks)
         return f"assumes {'; and '.join(each)}{varying}."
-    return f"assumes this: {re.split(r'(?<=[.]) ', fit.scheme.assumptions())[0]}"
+    return f"assumes this: {_first_sentence(fit.scheme.assumptions())}"
 
 
 def _series(columns: Any, subject: Subject) -> str:
@@ -107,6 +107,40 @@ def _statistical(keys: Keys, subject: Subject) -> str:
     return f"independent shocks, which their {keys['by']} tell{'s' * (keys['by'][-1] != 's')} apart"
 
 
+def _combined(keys: Keys, subject: Subject) -> str:
+    return listed(_piece(each, subject) for each in keys["evidence"].values())
+
+
+def _piece(piece: Any, subject: Subject) -> str:
+    words, keys = subject.study.words, dict(piece)
+    kind = piece.type_name if type(piece).__module__.startswith("fiscalvar.") else ""
+    unrelated = f"is {'nearly ' * bool(keys.get('leak'))}unrelated to"
+    if kind == "proxy":
+        return f"that the record {_series(piece.column, subject)} {unrelated} other shocks"
+    if kind == "instrument":
+        shocks = listed(map(words.variable, piece.unrelated_to))
+        return f"that {_series(piece.column, subject)} {unrelated} policy on {shocks}"
+    if kind == "elasticity":
+        size = f"{piece.estimate:g}" + f" ± {piece.sd:g}" * bool(piece.sd)
+        return (
+            f"an elasticity of {words.variable(piece.shock)} to {words.variable(piece.output)} of "
+            f"{size}"
+        )
+    if kind == "timing":
+        unmoved = " or ".join(map(words.variable, piece.unmoved))
+        return (
+            f"no effect of {words.variable(piece.shock)} on {unmoved} within the "
+            f"{subject.study.clock.unit}"
+        )
+    if kind == "signs":
+        return "the signs of shocks' effects"
+    return f"“{_first_sentence(piece.assumptions()).rstrip('.')}”"
+
+
+def _first_sentence(text: str) -> str:
+    return re.split(r"(?<=[.]) ", text)[0]
+
+
 _PREMISES: dict[str, Callable[[Keys, Subject], str]] = {
     "recursive": _recursive,
     "long_run": lambda keys, subject: _no_reaction(subject, _order(keys), "in the long run"),
@@ -119,4 +153,5 @@ _PREMISES: dict[str, Callable[[Keys, Subject], str]] = {
     "local_projection": _narrative,
     "_panel_projection": _narrative,
     "statistical": _statistical,
+    "svar": _combined,
 }

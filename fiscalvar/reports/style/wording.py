@@ -14,6 +14,13 @@ _QUANTITIES = {
     "response_sd": "response to one standard deviation",
     "response_unit": "response to a unit shock",
 }
+_PIECES = {
+    "proxy": "the record “…”",
+    "instrument": "the instrument “…”",
+    "elasticity": "the outside elasticity",
+    "timing": "the assumption on timing",
+    "signs": "the sign restrictions",
+}
 _MANY = 3  # names; more are counted
 
 
@@ -110,6 +117,16 @@ class Wording:
     def variable(self, name: str) -> str:
         default = _WORDS.get(name, _spaced(name)) if self.plain else name
         return self.variables.get(name, default)
+
+    def pieces(self, fit: Fit) -> dict[str, str]:
+        """For each piece of a combined scheme's evidence its label, or else what it is."""
+        found = {}
+        for name, piece in dict(fit.scheme)["evidence"].items():
+            kind = _PIECES.get(piece.type_name, f"“{_spaced(name)}”")
+            kind = kind.replace("…", _spaced(str(dict(piece).get("column"))))
+            found[name] = f"“{piece.label}”" if piece.label else kind
+        twice = [each for each in found.values() if list(found.values()).count(each) > 1]
+        return {k: f"{each} ({_spaced(k)})" if each in twice else each for k, each in found.items()}
 
     def state(self, scheme: str, state: str) -> str:
         label = self.schemes[scheme]

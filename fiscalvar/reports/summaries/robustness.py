@@ -9,6 +9,7 @@ import numpy as np
 
 from fiscalvar.reports.summaries.comparison import Comparison
 from fiscalvar.reports.summaries.estimates import Estimate
+from fiscalvar.reports.summaries.evidence import label_of
 from fiscalvar.reports.summaries.refits import Refit
 
 
@@ -66,3 +67,50 @@ class Robustness:
     @property
     def farthest(self) -> Moved:
         return max(self.moves, key=lambda each: each.distance)
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """One multiplier of a combined scheme, with each piece of its evidence alone and left out."""
+
+    comparison: Comparison
+    scheme: str
+
+    @cached_property
+    def moves(self) -> list[Moved]:
+        """None if the scheme combines nothing."""
+        return Robustness(self.comparison, self.comparison.study.parts.get(self.scheme, ())).moves
+
+    @cached_property
+    def words(self) -> dict[str, str]:
+        study = self.comparison.study
+        return study.words.pieces(study.fits[self.scheme])
+
+    @property
+    def rows(self) -> dict[str, np.ndarray]:
+        """The five quantiles under a label: with all, with each alone, and without each. Of two
+        pieces, one alone is the whole without the other, and is given once."""
+        found, seen = {"All the evidence": self.moves[0].own.band}, set()
+        for side in ("alone", "without"):
+            for refit, band, _ in self.moves:
+                if refit.label == label_of(side, refit.choice) and refit.source not in seen:
+                    seen.add(refit.source)
+                    piece = self.words[refit.choice]
+                    found[f"Only {piece}" if side == "alone" else f"Without {piece}"] = band
+        return found
+
+    @cached_property
+    def pivotal(self) -> tuple[str, Moved | None] | None:
+        """The piece whose loss moves the estimate and the ends of its 68% interval most, with the
+        answer without it. That is None if the other pieces say nothing of the shock."""
+        if not self.moves:
+            return None
+        without = {
+            k.refit.choice: k
+            for k in self.moves
+            if k.refit.label == label_of("without", k.refit.choice)
+        }
+        for name in self.words:
+            if name not in without:
+                return name, None
+        return max(without.items(), key=lambda k: abs(k[1].band - k[1].own.band)[1:4].sum())

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from fiscalvar.reports.style.pens import Pen, nth_pen
 from fiscalvar.reports.style.wording import Wording
 from fiscalvar.reports.summaries.assumptions import twins
 from fiscalvar.reports.summaries.budget import Budget
+from fiscalvar.reports.summaries.evidence import is_combined, part_refits
 from fiscalvar.reports.summaries.fit import KINDS, FitSummary, headline, quantity_name
 from fiscalvar.reports.summaries.idle import idle_flags
 from fiscalvar.reports.summaries.leader import POOLED, Leader, equal_weights, leader
@@ -140,7 +142,8 @@ class StudySummary:
             for (spec, quantity), each in self.pooled.items()
         ]
         parts += [table(pooled).assign(scheme=POOLED)] if pooled else []
-        parts += [*self.budget.rows(), *(each.summary() for each in self.alternatives)]
+        refits = [*chain.from_iterable(self.parts.values()), *self.alternatives]
+        parts += [*self.budget.rows(), *(each.summary() for each in refits)]
         return pd.concat(parts, ignore_index=True)[["scheme", "quantity", *LABELS, *FIGURES]]
 
     @cached_property
@@ -157,6 +160,19 @@ class StudySummary:
     def leader(self, schemes: Sequence[str], *, pooled: bool) -> Leader:
         """Which of the `schemes` that answer a question leads, given whether they have a pool."""
         return leader({k: self.fits[k].scheme for k in schemes}, self.answer, pooled=pooled)
+
+    @cached_property
+    def parts(self) -> dict[str, list[Refit]]:
+        """For each combined scheme, its answers with each piece of evidence alone and left out."""
+        return {
+            name: list(part_refits(name, fit, self.multipliers, self.horizon))
+            for name, fit in self.fits.items()
+            if is_combined(fit)
+        }
+
+    @cached_property
+    def conflicts(self) -> dict[str, pd.DataFrame]:
+        return {name: self.fits[name].conflicts() for name in self.parts}
 
     @cached_property
     def twins(self) -> dict[Multiplier, dict[str, str]]:
