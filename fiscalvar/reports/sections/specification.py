@@ -12,6 +12,12 @@ from fiscalvar.reports.style.wording import sentence
 from fiscalvar.reports.summaries.answer import Answer
 from fiscalvar.reports.summaries.robustness import Robustness
 
+_GLOSS = {
+    "with Student errors": ", which discount outliers",
+    "with Gaussian errors": ", which give outliers full weight",
+    "with a Minnesota prior": ", which favours simple dynamics",
+}
+
 
 def _varied(answer: Answer) -> Robustness | None:
     found = Robustness(answer.comparison, answer.comparison.study.alternatives)
@@ -47,8 +53,9 @@ def specification_caveats(found: Sequence[Answer]) -> Iterator[Item]:
             worst = max(outside, key=lambda each: each.distance)
             yield Item(
                 "The specification matters.",
-                f"{sentence(worst.refit.label)}, {_subject(answer, varied, len(found) > 1)} is "
-                f"{number(worst.band[2])}, outside its own 68% interval.",
+                f"{sentence(worst.refit.label)}{_GLOSS.get(worst.refit.label, '')}, "
+                f"{_subject(answer, varied, len(found) > 1)} is {number(worst.band[2])}, outside "
+                "its own 68% interval.",
             )
 
 
