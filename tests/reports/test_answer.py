@@ -90,6 +90,9 @@ def test_a_budget_leads_with_its_rows_of_the_summary():
             whole = rows[rows.quantity == f"whole_annual_score_{part}"].iloc[0]
             assert figures == tuple(f"{whole[k]:z.2f}" for k in ("estimate", "q16", "q84"))
             assert all(f"{each:z.2f}" in text for each in years.estimate)
+        known = rows[rows.quantity.str.contains("annual_score")][["estimate", "q16", "q84"]]
+        table = text.partition("The budget, in")[2].partition("The last column")[0]
+        assert set(re.findall(r"-?\d+\.\d\d", table)) <= {f"{k:z.2f}" for k in known.values.ravel()}
 
 
 def test_the_page_says_which_scheme_leads_and_why():

@@ -190,7 +190,7 @@ class Budget:
             ahead = np.arange(figures.sizes["period"]) + 1
             figures = figures.drop_vars("period").rename_dims(period="horizon")
             return as_rows(figures.assign_coords(horizon=ahead), quantity=view)
-        if view == "elasticity" or part.startswith("effect_"):
+        if view == "elasticity" or (view == "score" and part.startswith("effect_")):
             return {}
         policy, bills = self.policies[name], list(self.bills[name].values())
         if "year" in figures.dims:
