@@ -41,7 +41,9 @@ def test_the_combined_scheme_leads_and_the_precise_piece_is_named(results):
 def test_the_figure_has_each_piece_alone_and_left_out_as_its_own_scheme_gives_it(results):
     named = results.document.named
     (panel,) = named["joint-the-tax-multiplier-by-evidence"].panels
-    dots = dict(zip(panel.rows, [k.x for k in panel.marks if k.kind == "dots"][::2], strict=True))
+    dots = dict(
+        zip(panel.rows, [float(k.x) for k in panel.marks if k.kind == "dots"][::2], strict=True)
+    )
     assert list(dots) == [
         "All the evidence",
         "Only the record “record”",
@@ -49,7 +51,7 @@ def test_the_figure_has_each_piece_alone_and_left_out_as_its_own_scheme_gives_it
         "Without the assumption on timing",
     ]
     imposed = fitted(DATA, 2000, a=fv.BlanchardPerotti(var(), elasticity=ELASTICITY))["a"]
-    expected = imposed.multiplier(CUT).sel(horizon=1).median()
+    expected = float(imposed.multiplier(CUT).sel(horizon=1).median())
     assert dots["Only the outside elasticity"] == pytest.approx(expected, abs=0.03)
     table = named["joint-conflicts"].frame.set_index("piece")
     assert table.p_value.equals(results.fits["joint"].conflicts().p_value)

@@ -85,6 +85,8 @@ def evidence_chart(pieces: Pieces) -> Chart:
     xlim = robust_span(list(pieces.rows.values()))
     panel = interval_panel("", rows, f"{comparison.unit}, {comparison.when()}", xlim)
     note = DOTS
+    if len(pieces.rows) <= len(pieces.moves):
+        note += " Where leaving one piece out leaves another alone, the row is given once."
     if any(
         each.refit.source != each.refit.choice
         for each in pieces.moves

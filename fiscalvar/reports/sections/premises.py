@@ -108,7 +108,7 @@ def _statistical(keys: Keys, subject: Subject) -> str:
 
 
 def _combined(keys: Keys, subject: Subject) -> str:
-    return listed(_piece(each, subject) for each in keys["evidence"].values())
+    return "; and ".join(_piece(each, subject) for each in keys["evidence"].values())
 
 
 def _piece(piece: Any, subject: Subject) -> str:
