@@ -22,6 +22,7 @@ from fiscalvar.models.panel.hierarchy_data import Stack
 from fiscalvar.models.panel.hierarchy_draws import SPREADS, Joint, PartDraws
 from fiscalvar.models.panel.pooled import Pooled
 from fiscalvar.models.statistical.scheme import StatisticalSVAR
+from fiscalvar.models.svar import SVAR
 from fiscalvar.models.var.borrowed import Borrowed
 from fiscalvar.models.var.minnesota import Minnesota
 
@@ -109,9 +110,11 @@ class PooledVAR(Pooled):
             raise InputError(
                 f"the average country's data, which the group needs: {error}"
             ) from None
-        self.parts[None] = group, replace(sample, flags=())
         # A narrative regressor is part of the reduced form, and is pooled with it.
         self.own_data = [*scheme.sources()] if "impact" in scheme.required else []
+        if self.own_data and isinstance(group, SVAR):  # The average country has no evidence.
+            group = group.replace(check_conflicts=False)
+        self.parts[None] = group, replace(sample, flags=())
         self.flags = list(diagnostics.panel_flags(stack, self.countries, partial=partial))
         if self.own_data:
             columns = " and ".join(repr(k) for k in self.own_data if k not in scheme.var.variables)

@@ -124,6 +124,19 @@ def test_other_schemes_identify_the_pooled_reduced_forms(scheme):
         assert (impact[..., 2] / impact[..., 0]).median() == pytest.approx(0.5, abs=0.2)
 
 
+def test_evidence_identifies_each_country_in_a_second_step(monkeypatch):
+    monkeypatch.setattr(fv.SVAR, "sample_statement", lambda *_: pytest.fail("it would compile"))
+    data, scheme = economies(6, 4, 200)[0], fv.SVAR(SHORT, {"record": fv.Proxy("news", "outlay")})
+    fit, alone = fv.Panel(scheme).fit(data, **QUICK), scheme.fit(data.loc["C02"], **QUICK)
+    assert said(fit, "from its own 'news', in a second step")
+    for part in (fit.group, fit["C02"]):
+        impact = part.irf(0).sel(horizon=0, shock="outlay")
+        assert (impact[..., 2] / impact[..., 0]).median() == pytest.approx(0.5, abs=0.15)
+    assert values(fit["C02"].posterior.coefficients)[:, :3].std(axis=0).mean() < 0.8 * (
+        values(alone.posterior.coefficients)[:, :3].std(axis=0).mean()
+    )
+
+
 @pytest.mark.parametrize(
     ("scheme", "message"),
     [
