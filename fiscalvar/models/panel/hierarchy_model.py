@@ -107,8 +107,7 @@ def _countries(n: int, group: Any, covariance: Any) -> tuple[Any, Any]:
 def _own_terms(stack: Stack, of_country: Any) -> Any:
     """(row, variable). A country that has fewer terms than another leaves some unused."""
     sd = np.where(stack.basis.any(axis=1), data.VAGUE, 1.0)[..., None]
-    shape = (*sd.shape[:2], len(stack.variables))
-    own = pm.Normal("own_coefficients", 0, pm.Data("own_sd", sd), shape=shape)
+    own = pm.Normal("own_coefficients", 0, pm.Data("own_sd", sd.repeat(len(stack.variables), -1)))
     return (pm.Data("own_terms", stack.basis[stack.rows])[..., None] * own[of_country]).sum(axis=1)
 
 

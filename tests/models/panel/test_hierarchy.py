@@ -152,6 +152,17 @@ def test_what_cannot_be_pooled_is_refused(scheme, message):
         fv.Panel(scheme)
 
 
+def test_the_statement_has_a_density_on_an_unbalanced_panel():
+    from fiscalvar.inference.graphs import forward, labelled, log_densities
+
+    var = SHORT.replace(dummies=["1995Q3"])
+    model = fv.Panel(fv.Recursive(var), time_effects=True).model(unbalanced(economies(5, 3, 30)[0]))
+    drawn = forward(model.free_RVs, np.random.default_rng(0), 1)
+    point = labelled(model, {rv.name: x for rv, x in zip(model.free_RVs, drawn, strict=True)}, 1)
+    (terms,) = log_densities(model, point, model.observed_RVs)
+    assert terms.shape == (1, 29 + 26 + 23) and np.isfinite(terms).all()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("pooling", ["partial", "complete"])
 def test_nuts_on_the_statement_finds_the_same_posterior(pooling):
