@@ -185,7 +185,7 @@ class Prior:
     def _check_nested(self) -> None:
         """The prior must hold wherever the priors of its parameters can take them."""
         usual: dict[str, Any] = dict(self.parameters)
-        ends: list[tuple[str, Prior, np.ndarray]] = []
+        ends: list[tuple[str, Prior, Any]] = []
         for key, inner in self._inner_priors():
             with within(key):
                 inner.check()
@@ -209,9 +209,9 @@ class Prior:
         if not ends:
             raise InputError("the parts of a mixed or truncated prior need numbers as parameters.")
         Prior(self.distribution, **usual).placed(self.name, self).check()
-        for key, inner, end in ends:
-            with within(f"{key} = {inner} can reach {end.flat[0]:.3g}"):
-                Prior(self.distribution, **usual | {key: end}).placed(self.name, self).check()
+        for key, inner, value in ends:
+            with within(f"{key} = {inner} can reach {value.flat[0]:.3g}"):
+                Prior(self.distribution, **usual | {key: value}).placed(self.name, self).check()
 
     def _check_matrix(self) -> None:
         if self.nested:

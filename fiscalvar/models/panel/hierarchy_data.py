@@ -7,6 +7,7 @@ of both sides. Arrays are (C, T, ...) for C countries and T periods, and zero ou
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,7 @@ class Stack:
         """
         distance = np.repeat(np.arange(1.0, self.lags + 1), scales.shape[-1])
         volatility = np.exp(np.log(scales / self.typical_scales).mean(axis=-1, keepdims=True))
-        lags = np.tile(scales, self.lags) * np.power(distance, self.minnesota.decay)
+        lags = np.tile(scales, self.lags) * distance ** cast(float, self.minnesota.decay)
         return np.concatenate([lags, volatility * self._sizes], axis=-1)
 
     @cached_property
@@ -116,7 +117,8 @@ class Stack:
     @cached_property
     def least_squares(self) -> np.ndarray:
         """The coefficients (k, n), if all countries had the same."""
-        return np.linalg.lstsq(*(each[self.rows] for each in self.net))[0]
+        x, y = self.net
+        return np.linalg.lstsq(x[self.rows], y[self.rows])[0]
 
 
 def own_terms(var: VAR, sample: Sample) -> list[str]:

@@ -14,7 +14,6 @@ by construction, and without D_c that would pass for evidence that the correlati
 Complete pooling has `B_c = B̄` and `Σ_c = Σ̄`.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,7 @@ from fiscalvar.models.var.reduced_form import ReducedForm
 _COEFFICIENTS, _COVARIANCE = ("regressor", "variable"), ("variable", "other_variable")
 
 
-def statement(stack: Stack, countries: Sequence[str], *, partial: bool) -> pm.Model:
+def statement(stack: Stack, countries: list[str], *, partial: bool) -> pm.Model:
     country, period = np.nonzero(stack.rows)
     coords = {
         "country": countries,
@@ -65,7 +64,8 @@ def statement(stack: Stack, countries: Sequence[str], *, partial: bool) -> pm.Mo
 def _group(stack: Stack, *, partial: bool) -> tuple[Any, Any]:
     """B̄ and Σ̄."""
     n, rows = len(stack.variables), stack.rows.sum()
-    guess = ReducedForm.from_rows(*(each[stack.rows] for each in stack.net), rows)
+    x, y = stack.net
+    guess = ReducedForm.from_rows(x[stack.rows], y[stack.rows], rows)
     root = guess.scale_root / np.sqrt(rows)  # for the sampler's coordinates alone
     near = {"dims": _COVARIANCE, "default_transform": Cholesky(root, rows**-0.5)}
     covariance = inverse_wishart("group_covariance", n + 2, np.eye(n), root @ root.T, **near)

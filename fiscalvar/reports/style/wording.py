@@ -65,7 +65,7 @@ def _traits(fit: Fit) -> list[str]:
         "instrumented" if keys.get("instrumented") else "",
         "classical" if fit.point else "",
         {"student": "heavy tails", "volatility": "changing volatility"}.get(var.errors, ""),
-        "" if var.prior == "flat" else "Minnesota prior",
+        "Minnesota prior" if var.prior_distribution.proper else "",
         f"{fit.sample.lags} lags",
         f"{periods[0].year} to {periods[-1].year}",
     ]
