@@ -74,7 +74,7 @@ def starter_study(paths: Paths, folder: str | os.PathLike[str], **reading: Any) 
     for flag in sample.flags:
         if isinstance(flag, UnitsWarning):
             warnings.warn(flag, stacklevel=2)
-    if not elasticity.known and any(e.scheme and elasticity.note in e.note for e in schemes):
+    if not elasticity.known and any(e.scheme and "elasticity" in str(e.keys) for e in schemes):
         warnings.warn(f"In this study {elasticity.note}", FiscalvarWarning, stacklevel=2)
     return "\n".join(lines) + "\n"
 

@@ -63,7 +63,8 @@ def test_levels_and_logs_give_the_same_share(start, us):
 
 def test_every_guess_is_marked(start, us):
     text, study = start(us)
-    assert list(study["schemes"]) == ["proxy", "blanchard_perotti"]
+    assert list(study["schemes"]) == ["combined", "proxy", "blanchard_perotti"]
+    assert [*study["schemes"]["combined"]["evidence"]][:3] == ["record", "wide_prior", "timing"]
     for guess in (
         "by its name, 'tax'",
         "'unanticipated_tax_change'",
@@ -107,7 +108,8 @@ def test_a_proxy_with_too_few_events_is_switched_off_with_the_reason(start, us):
     few = us.unanticipated_tax_change.loc[:"1951Q4"].reindex(us.index, fill_value=0)
     few.loc["1980Q1"], few.loc["1981Q1"] = 1.0, 2.0
     text, study = start(us[["tax", "gdp"]].assign(narrative=few.where(few.index > "1951Q4", 0)))
-    assert list(study["schemes"]) == ["recursive"]
+    assert list(study["schemes"]) == ["combined"]
+    assert list(study["schemes"]["combined"]["evidence"]) == ["wide_prior"]
     assert "Switched off: the proxy 'narrative' has 2 events" in text
 
 
@@ -162,7 +164,7 @@ def test_what_is_commented_out_can_be_switched_on(tmp_path):
         starter_study(["us_fiscal"], tmp_path),
     )
     study = fv.Study(tomllib.loads(text))
-    assert list(study.schemes) == ["proxy", "blanchard_perotti", "recursive", "signs"]
+    assert list(study.schemes) == ["combined", "proxy", "blanchard_perotti", "recursive", "signs"]
     study.plan()
 
 

@@ -12,6 +12,7 @@ from fiscalvar.study.init import starter_study
 from tests.command import fiscalvar
 
 SHARES = {"D2": 0.14, "D5": 0.13, "D61": 0.12, "D62": 0.17, "P3": 0.2, "P51G": 0.03}
+PARTLY = [["PD15_EUR"], ["CP_MEUR"], ["CLV15_MEUR"], ["CLV15_MEUR", "PD15_EUR"], ["MIO_EUR"]]
 
 
 def accounts(seed=0, last="2019Q4"):
@@ -72,13 +73,13 @@ def started(tmp_path):
     return start
 
 
-def assert_series(plan, *, up_to_a_factor=False, **expected):
+def assert_series(plan, **expected):
     sample = next(iter(plan.jobs.values())).sample
     assert sample.names == list(expected)
     gaps = np.array(
         [sample.level(k) - 100 * np.log(v[sample.values.index]) for k, v in expected.items()]
     )
-    np.testing.assert_allclose(gaps, gaps[0, 0] if up_to_a_factor else 0, atol=1e-3)
+    np.testing.assert_allclose(gaps, 0, atol=1e-3)
 
 
 def net(real):
@@ -87,9 +88,7 @@ def net(real):
 
 
 @pytest.mark.parametrize(
-    "without",
-    [[], ["PD15_EUR"], ["CP_MEUR"], ["CLV15_MEUR"], ["CLV15_MEUR", "PD15_EUR"], ["MIO_EUR"]],
-    ids=str,
+    "without", [[], *(pytest.param(each, marks=pytest.mark.slow) for each in PARTLY)], ids=str
 )
 def test_net_taxes_and_purchases_are_built_from_whichever_measures_there_are(started, without):
     real = accounts()
@@ -103,6 +102,7 @@ def test_net_taxes_and_purchases_are_built_from_whichever_measures_there_are(sta
     ("items", "tax", "spending"),
     [("TR TE P3", "TR", "P3"), ("TR TE", "TR", "TE"), ("TR D62PAY P3", "TR - D62", "P3")],
 )
+@pytest.mark.slow
 def test_totals_stand_in_for_missing_parts(started, items, tax, spending):
     real = accounts()
     government, economy = rows(real, "TR")  # Turkey's code is that of total revenue.
@@ -110,12 +110,14 @@ def test_totals_stand_in_for_missing_parts(started, items, tax, spending):
     assert_series(plan, tax=real.eval(tax), spending=real[spending], gdp=real.B1GQ)
 
 
+@pytest.mark.slow
 def test_unadjusted_accounts_get_seasons_and_2020_gets_heavy_tails(started):
     government, economy = rows(accounts(last="2023Q4"))
     keys = started(government[government.s_adj == "NSA"], economy)[0]
     assert (keys["var"]["seasonal"], keys["var"]["errors"]) == (True, "student")
 
 
+@pytest.mark.slow
 def test_the_countrys_own_money_comes_before_euros(started):
     real, rate = accounts(), np.geomspace(9, 12, 80)
     tables = []
@@ -132,6 +134,7 @@ def test_the_countrys_own_money_comes_before_euros(started):
     assert keys["roles"] == {"currency": "unit"}
 
 
+@pytest.mark.slow
 def test_labels_serve_as_codes_do(started):
     labels = {
         "MIO_EUR": "Million euro",
@@ -189,13 +192,22 @@ def test_parts_under_french_headings(started):
     assert_series(started(table, index=True)[1], **net(real))
 
 
+@pytest.mark.slow
 def test_the_us_elasticity_is_for_the_us_alone(started):
     with pytest.warns(fv.FiscalvarWarning, match="figure for your country"):
-        keys = started(*rows(accounts()))[0]
-    assert (
-        "2.08" not in str(keys) and keys["schemes"]["blanchard_perotti"]["elasticity"]["sd"] > 0.7
-    )
-    assert started(*rows(accounts(), "US"))[0]["schemes"]["blanchard_perotti"]["elasticity"] == 2.08
+        schemes = started(*rows(accounts()))[0]["schemes"]
+    assert "2.08" not in str(schemes) and schemes["combined"]["evidence"]["wide_prior"]["sd"] > 0.7
+    schemes = started(*rows(accounts(), "US"))[0]["schemes"]
+    assert schemes["combined"]["evidence"]["elasticity"]["estimate"] == 2.08
+
+
+@pytest.mark.slow
+def test_the_combined_scheme_identifies_spending_as_an_ordering_does(started):
+    scheme = started(*rows(accounts()))[1].jobs["combined"]
+    fit = scheme.scheme.fit(scheme.sample.frame, draws=40, progress=False)
+    covariance = fit.posterior.covariance.sel(other_variable="spending")
+    expected = covariance / np.sqrt(covariance.sel(variable="spending"))
+    np.testing.assert_allclose(fit.posterior.impact.sel(shock="spending"), expected, atol=1e-8)
 
 
 @pytest.fixture
@@ -206,6 +218,7 @@ def several():
     return real, [pd.concat(each).query(kept) for each in parts]
 
 
+@pytest.mark.slow
 def test_several_countries_are_refused_until_one_is_chosen(started, several):
     real, tables = several
     with pytest.raises(fv.InputError, match=r"--where geo=PT.*--panel geo"):
@@ -217,6 +230,7 @@ def test_several_countries_are_refused_until_one_is_chosen(started, several):
         started(*tables, where={"geo": ["GR"]})
 
 
+@pytest.mark.slow
 def test_a_panel_takes_every_country_and_no_total(started, several, tmp_path):
     real, tables = several
     keys = started(*tables, panel="geo")[0]
@@ -228,6 +242,7 @@ def test_a_panel_takes_every_country_and_no_total(started, several, tmp_path):
         np.testing.assert_allclose(var.align(data.loc[geo]).values, expected)
 
 
+@pytest.mark.slow
 def test_a_country_of_a_wide_table_on_the_command_line(tmp_path):
     frames = {iso: accounts(k)[["TE", "B1GQ"]] for k, iso in enumerate(["ITA", "FRA"])}
     table = pd.concat(frames, names=["iso", "date"]).set_axis(["expenditure", "gdp"], axis=1)
@@ -272,6 +287,7 @@ def test_an_index_gives_no_share(started):
     assert "multiplier" not in started(table, index=True)[0]
 
 
+@pytest.mark.slow
 def test_unnamed_nominal_series_are_deflated_by_the_index_that_they_rise_with(started):
     real = accounts().assign(
         cpi=100 * np.exp(np.random.default_rng(7).normal(0.01, 0.015, 80).cumsum())

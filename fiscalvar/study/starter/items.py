@@ -2,7 +2,7 @@
 
 The codes are those of the European System of Accounts, 2010, as Eurostat's `namq_10_gdp` and
 `gov_10q_ggnfa` spell them. Headings are read in English, French, German, Italian, Spanish,
-Portuguese, Dutch and Polish.
+Portuguese and Dutch, and the totals in Polish.
 """
 
 import re

@@ -57,7 +57,11 @@ class Elasticity(NamedTuple):
 
 def offers(var: VAR, frame: pd.DataFrame, elasticity: Elasticity) -> list[Offer]:
     """What is switched on has passed the checks that `run` makes."""
-    found = [_tried(each, var, frame) for each in _candidates(frame, elasticity)]
+    proxy, rule = (_tried(each, var, frame) for each in _single(frame, elasticity))
+    combined = _tried(_combined(var, proxy, elasticity), var, frame)
+    if combined.scheme and rule.scheme and not (proxy.scheme or elasticity.known):
+        rule = rule._replace(note="The same assumptions, as one scheme.", scheme=None)
+    found = [combined, proxy, rule] if "tax" in var.variables else [proxy, rule]
     order = sorted(var.variables, key=lambda name: name != "spending")
     note = "no variable reacts within the period to the shocks of those after it."
     keys: Table = {"type": "recursive", "order": order}
@@ -78,7 +82,31 @@ def offers(var: VAR, frame: pd.DataFrame, elasticity: Elasticity) -> list[Offer]
     return [*found, Offer("signs", signs, note)]
 
 
-def _candidates(frame: pd.DataFrame, elasticity: Elasticity) -> Iterator[Offer]:
+def _combined(var: VAR, proxy: Offer, elasticity: Elasticity) -> Offer:
+    """All the evidence on the tax shock, and on the spending shock if there is one."""
+    pieces: dict[str, Table] = {}
+    notes = ["one model joins all the evidence below, and leads the brief."]
+    if proxy.scheme:
+        pieces["record"] = {"type": "proxy", "column": proxy.keys["proxies"]["tax"], "shock": "tax"}
+    size = {"estimate": elasticity.mean, "sd": elasticity.sd}
+    name = "elasticity" if elasticity.known else "wide_prior"
+    pieces[name] = {"type": "elasticity", "shock": "tax", **size}
+    notes.append(elasticity.note[0].upper() + elasticity.note[1:])
+    if "spending" in var.variables:
+        pieces["timing"] = {"type": "timing", "shock": "tax", "unmoved": ["spending"]}
+        pieces["decisions"] = {"type": "elasticity", "shock": "spending", "estimate": 0, "sd": 0}
+        notes.append("By timing and decisions, spending reacts to nothing else within the period.")
+    keys: Table = {"type": "svar"}
+    if not elasticity.known:
+        keys["label"] = "Combined evidence, with a wide prior for the tax elasticity"
+    keys |= {f"evidence.{name}": each for name, each in pieces.items()}
+    if not proxy.scheme:
+        keys["check_conflicts"] = False
+        notes.append("These cannot conflict: remove check_conflicts once you add a proxy.")
+    return Offer("combined", keys, " ".join(notes))
+
+
+def _single(frame: pd.DataFrame, elasticity: Elasticity) -> Iterator[Offer]:
     proxies = guesses.tax_proxies(frame)
     others = f" It could also be {listed(proxies[1:])}." if proxies[1:] else ""
     proxy = proxies[0] if proxies else _NO_PROXY
