@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,11 +30,12 @@ def replicate(
     function: Callable[[Any], np.ndarray],
     cases: Iterable[str],
     options: argparse.Namespace,
-    share: float = 1,
+    share: float | Mapping[str, float] = 1,
 ) -> dict[str, np.ndarray]:
     """For each case, the results of its replications, or of a `share` of them, stacked."""
-    asked = max(round(share * options.replications), 1)
-    counts = {case: calibration.replications(case, asked) for case in cases}
+    shares = share if isinstance(share, Mapping) else dict.fromkeys(cases, share)
+    asked = {case: max(round(each * options.replications), 1) for case, each in shares.items()}
+    counts = {case: calibration.replications(case, count) for case, count in asked.items()}
     tasks = {(case, i): (case, i) for case, count in counts.items() for i in range(count)}
     done = {}
     for key, result in each_result(function, tasks, options.workers, options.scheduler):
@@ -87,7 +88,7 @@ class Experiment(NamedTuple):
     cases: Iterable[str]
     table: Callable[[Any], str]
     failures: Callable[[Any], list[str]] = lambda found: []
-    share: float = 1  # of the replications
+    share: float | Mapping[str, float] = 1  # of the replications
 
     def __call__(self, options: argparse.Namespace) -> tuple[str, list[str]]:
         found = replicate(self.replication, self.cases, options, self.share)
@@ -99,7 +100,9 @@ CHECKS: dict[str, Callable[[argparse.Namespace], tuple[str, list[str]]]] = {
     "calibration": calibrate,
     "coverage": Experiment(coverage.covered, coverage.PROXIES, coverage.table),
     "elasticity": Experiment(elasticity.covered, elasticity.INSTRUMENTS, elasticity.table),
-    "evidence": Experiment(evidence.covered, evidence.FAULTS, evidence.table, evidence.failures),
+    "evidence": Experiment(
+        evidence.covered, evidence.FAULTS, evidence.table, evidence.failures, evidence.SHARES
+    ),
     "package": Experiment(budget.covered, ["package"], budget.table),
     "foresight": Experiment(foresight.rejected, foresight.ECONOMIES, foresight.table),
     "panel_projections": Experiment(

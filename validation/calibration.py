@@ -16,7 +16,9 @@ from scipy.stats import kstest
 import fiscalvar as fv
 from fiscalvar.data.sample import Sample
 from fiscalvar.inference.run import Run, Sampling, flat
+from fiscalvar.models.evidence.base import Simulation
 from fiscalvar.models.evidence.proxies import Proxies
+from fiscalvar.models.evidence.proxy import typical_size
 from fiscalvar.models.evidence.reliability import Reliability
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.var.reduced_form import ReducedForm
@@ -44,6 +46,22 @@ class KnownSize(fv.StatisticalSVAR):
         return replace(super().measurement, reliability=Reliability(proxy_sd=1))
 
 
+class KnownInstrument(fv.Instrument):
+    """An instrument of a known size. Its slopes on the regressors are zero in truth: under their
+    flat prior, the posterior of all else is the same whatever they are."""
+
+    def default_priors(self) -> dict[str, fv.Prior]:
+        vague = fv.Prior("Normal", support=None, mu=0.0, sigma=1e4)  # so that it can be drawn from
+        return super().default_priors() | {"coefficients": vague}
+
+    def size(self, sample: Sample) -> float:
+        return 1.0
+
+    def simulate_columns(self, name: str, simulation: Simulation) -> dict[str, np.ndarray]:
+        size = typical_size(simulation.sample, self.column)
+        return {k: v / size for k, v in super().simulate_columns(name, simulation).items()}
+
+
 def _cases() -> dict[str, Scheme]:
     proxy = {"demean": False, "reliability": {"proxy_sd": 1}}
     one, two = {"tax": "news"}, {"tax": "news", "spending": "more_news"}
@@ -59,6 +77,14 @@ def _cases() -> dict[str, Scheme]:
         sum_of_coefficients=fv.Prior("Gamma", alpha=2, beta=0.005),
         sum_weights="scales",
     )
+    record = fv.Proxy("news", "tax", **proxy)
+    combined = {
+        "record": record.replace(leak=0.1),
+        "surprise": KnownInstrument("more_news", "tax", leak=0.1),
+        "returns": fv.Elasticity("tax", 1, 0.7),
+        "timing": fv.Timing("tax", "spending"),
+    }
+    with_signs = {"record": record, "signs": fv.Signs(zeros)}
     wrong = WrongFreedom(NAMES, lags=2, prior=PRIOR)
     return {
         "Recursive": fv.Recursive(VAR),
@@ -82,6 +108,9 @@ def _cases() -> dict[str, Scheme]:
             VAR, shocks=signs, method="penalty", scales=dict.fromkeys(NAMES, 1)
         ),
         "Signs and a zero": fv.SignSVAR(VAR, shocks=zeros),
+        "Combined evidence, with leaks": fv.SVAR(VAR, combined),
+        "Combined: a proxy, signs, a zero": fv.SVAR(VAR, with_signs),
+        "Combined, Student errors": fv.SVAR(VAR.replace(errors="student"), combined),
         "Smooth transition": slack,
         "Smooth transition, estimated speed": slack.replace(speed="estimate"),
         "Smooth transition, events, Student": slack.replace(
@@ -106,7 +135,12 @@ CASES = _cases()
 # These have no shortcut. They get a tenth of the replications, and a shorter tuning.
 COSTLY = {case for case in CASES if case.startswith("Statistical") or ", event" in case}
 # These get a fifth.
-GIBBS = {"Recursive, Student errors", "Recursive, volatility", "The same, Student errors"}
+GIBBS = {
+    "Combined, Student errors",
+    "Recursive, Student errors",
+    "Recursive, volatility",
+    "The same, Student errors",
+}
 
 
 def replications(case: str, asked: int) -> int:
@@ -133,6 +167,24 @@ def _truths(case: str, batch: int, attempt: int) -> dict[str, np.ndarray]:
     return CASES[case].shortcut(_template(case)).prior_draws(rng, BATCH)
 
 
+def _gives_the_estimates(
+    scheme: Scheme, truth: dict[str, np.ndarray], rng: np.random.Generator
+) -> bool:
+    """By rejection: whether these parameters drew the outside estimates that the scheme states."""
+    for piece in scheme.evidence.values() if isinstance(scheme, fv.SVAR) else ():
+        if isinstance(piece, fv.Elasticity):
+            rule = dict(
+                zip(
+                    NAMES,
+                    np.linalg.solve(truth["covariance"], truth["impact"])[0, :, 0],
+                    strict=True,
+                )
+            )
+            error = (piece.estimate + rule[piece.output] / rule[piece.shock]) / piece.sd
+            return bool(rng.random() < np.exp(-(error**2) / 2))
+    return True
+
+
 def ranks(task: tuple[str, int]) -> np.ndarray:
     """For one replication, the rank from 0 to 1 of every parameter, and of each response at
     horizon 2. NaN for what is fixed by assumption."""
@@ -142,6 +194,8 @@ def ranks(task: tuple[str, int]) -> np.ndarray:
     batch, place = divmod(replication, BATCH)
     for attempt in range(100):  # A choice that depends on the data alone leaves the ranks uniform.
         truth = {name: each[[place]] for name, each in _truths(case, batch, attempt).items()}
+        if not _gives_the_estimates(scheme, truth, rng):
+            continue
         values, columns = scheme.generate(template, truth, rng)
         data = scheme.as_data(template, values[0], {k: v[0] for k, v in columns.items()})
         try:
@@ -159,6 +213,7 @@ def ranks(task: tuple[str, int]) -> np.ndarray:
     truth = {name: each for name, each in truth.items() if name in posterior}
     if scheme.var.errors == "volatility":
         del truth["log_variance"]  # The data have a path of their own.
+    truth.pop("surprise_coefficients", None)  # The data have zeros in their place.
     for name, value in truth.items():
         known[name][...] = value[None]
 

@@ -12,7 +12,8 @@ from fiscalvar.inference.run import Run, Sampling
 from scripts.pages import markdown
 
 PERIODS, ELASTICITY, SD, LEAK, LEVELS = 224, 2.5, 0.5, 0.15, (0.68, 0.95)
-FAULTS = {f"fault {fault:g}": fault for fault in (0, 0.1, 0.3, 0.5)}
+FAULTS = {f"fault {fault:g}": fault for fault in (0, 0.1, 0.2, 0.3)}
+SHARES = {case: 1 / 3 if fault else 1 for case, fault in FAULTS.items()}  # of the replications
 NAMES = ["tax", "spending", "gdp"]
 IMPACT = np.linalg.solve([[1, 0, -ELASTICITY], [0, 1, 0], [0.15, -0.2, 1]], np.diag([2, 1, 0.8]))
 

@@ -117,11 +117,11 @@ class Reweighting(Shortcut):
         form = scheme.var.approximate_posterior(sample)
         proposals = Proposals(self._rotation, self._given, [], draw, form, rng, exact=False)
         arrays = self._reported(self._resampled(proposals, run, pool, dates=False)[0])
-        chosen = rng.permutation(pool)[:size]
+        chosen, coords = rng.permutation(pool)[:size], scheme.coords(sample)
         arrays = {name: each[chosen] for name, each in arrays.items()}
         for name, piece in scheme.evidence.items():
-            for key, prior in scheme.priors_of(name).items():
-                shape = (len(sample.names),) * len(piece.dims.get(key, ()))
+            for prior in scheme.priors_of(name).values():
+                shape = tuple(len(coords[dim]) for dim in scheme.dims.get(prior.name, ()))
                 arrays[prior.name] = prior.draw(rng, size, shape)
             if isinstance(piece, Proxy):
                 root = np.sqrt(arrays[f"{name}_reliability"])
