@@ -1,4 +1,4 @@
-"""What a shortcut is, and the one place that decides whether a scheme's own is taken."""
+"""What a shortcut is, and when a scheme's own is set aside without being asked."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, model_validator
 
-from fiscalvar._spec import Names, require, within
+from fiscalvar._spec import Names, Whole, require, within
 from fiscalvar.data.roles import USUAL, Roles
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError
@@ -28,13 +28,19 @@ from fiscalvar.models.evidence.elasticity import Elasticity
 from fiscalvar.models.evidence.identification import check_identified, uninformed
 from fiscalvar.models.evidence.pieces import Pieces, named_shocks
 from fiscalvar.models.evidence.proxy import Proxy
+from fiscalvar.models.evidence.reliability import check_once
 from fiscalvar.models.evidence.rotation import Rotation
 from fiscalvar.models.evidence.signs.piece import Signs
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.linear import DIMS, VARScheme, propagate_residuals
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.shortcuts.reweighting import Reweighting
-from fiscalvar.models.svar_diagnostics import evidence_exhibits, evidence_flags, part_fits
+from fiscalvar.models.svar_diagnostics import (
+    evidence_exhibits,
+    evidence_flags,
+    part_fits,
+    timing_flags,
+)
 from fiscalvar.responses.catalogue import Catalogue
 from fiscalvar.responses.conditioning import FutureErrors
 from fiscalvar.responses.conversion import Multiplier
@@ -60,6 +66,8 @@ class SVAR(VARScheme):
     """Variables whose shocks are wanted besides those that the pieces name. They come first."""
     output: str = USUAL["output"]
     """The variable to which elasticities refer, unless a piece names its own."""
+    max_tries: Annotated[Whole, Field(ge=2, le=1_000_000)] = 250
+    """About the most proposals to try for each draw that is kept."""
     check_conflicts: bool = True
     """Fit the parts of the evidence along with the whole, and warn if they conflict."""
 
@@ -82,6 +90,11 @@ class SVAR(VARScheme):
         for name in [self.output] * (self.output != USUAL["output"]):
             require("variable", name, self.var.variables)
         named_shocks(self.evidence, self.shocks, self.var)
+        for name, piece in self.evidence.items():
+            if isinstance(piece, Proxy):
+                check_once(
+                    piece.reliability, {k: p for k, p in self.priors_of(name).items() if p.chosen}
+                )
         return self
 
     def without(self, name: str) -> Self:
@@ -118,10 +131,11 @@ class SVAR(VARScheme):
         return sample.with_flags(check_identified(self.rotation(sample)))
 
     def catalogue(self, sample: Sample) -> Catalogue:
-        outputs = [each.output for each in self.evidence.values() if isinstance(each, Elasticity)]
-        # An elasticity to another fiscal variable is a timing assumption, and names no cycle.
-        named = [self.output] * (self.output in sample.names) + outputs
-        return replace(super().catalogue(sample), named=Roles(cycle=next(iter(named), None)))
+        pieces = [each for each in self.evidence.values() if isinstance(each, Elasticity)]
+        outputs = {each.output for each in pieces if not each.is_exclusion}
+        outputs = {self.output} if self.output in sample.names else outputs
+        cycle = outputs.pop() if len(outputs) == 1 else None
+        return replace(super().catalogue(sample), named=Roles(cycle=cycle))
 
     # The statement.
 
@@ -248,7 +262,7 @@ class SVAR(VARScheme):
         if edited or not self.check_conflicts:
             return fit
         parts = draws.parts or part_fits(fit, run)
-        flags = (*fit.flags, *conflict_flags(fit, parts))
+        flags = (*fit.flags, *conflict_flags(fit, parts), *timing_flags(fit, parts))
         return replace(fit, draws=replace(fit.draws, flags=flags, parts=parts))
 
     def parts(self, fit: Fit) -> Mapping[tuple[str, str], Fit]:

@@ -183,9 +183,12 @@ class Evidence(Spec):
         """The rows whose product with a shock's direction is positive."""
         return []
 
-    def count_conditions(self, shock: str) -> float:
-        """How many directions its data rule out for a shock, besides exact restrictions."""
-        return 0
+    def measured_rows(
+        self, whitened: Whitened, directions: Mapping[str, np.ndarray]
+    ) -> list[Restriction]:
+        """The rows (1, n) whose product with a direction endless data would show to be zero, if
+        these `directions` (1, n) were the truth. They say what the piece can identify."""
+        return []
 
     def disturb_residuals(self, name: str, simulation: Simulation) -> None:
         """Change the simulated residuals, if the piece says that some periods differ."""
@@ -195,6 +198,6 @@ class Evidence(Spec):
         return {}
 
 
-def own_shocks(names: Iterable[str], var: VAR) -> list[Shock]:
-    """Shocks that take the names of their variables. Any other name must come from `Signs`."""
-    return [Shock(name, name if name in var.variables else None) for name in names]
+def own_shocks(names: Iterable[str]) -> list[Shock]:
+    """Shocks that take the names of their variables."""
+    return [Shock(name, name) for name in names]

@@ -5,8 +5,10 @@
 The rule's other coefficients stay free, so θ holds the other variables fixed.
 """
 
+from collections.abc import Mapping
 from typing import Annotated, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from fiscalvar._spec import Number, require
@@ -39,15 +41,22 @@ class Elasticity(Evidence):
     output: str = Field(USUAL["output"], kw_only=False)
     """The variable to which the rule reacts."""
 
+    @property
+    def is_exclusion(self) -> bool:
+        """Whether it only says that the rule does not react to a variable."""
+        return not (self.estimate or self.sd)
+
     def named_shocks(self, var: VAR) -> list[Shock]:
         for name in (self.shock, self.output):
             require("variable", name, var.variables)
         if self.shock == self.output:
             raise InputError(f"the elasticity of {self.shock!r} must be to another variable.")
-        return own_shocks([self.shock], var)
+        return own_shocks([self.shock])
 
     def check_sample(self, sample: Sample) -> list[FiscalvarWarning]:
-        return [*elasticity_unit_flags(sample, self.shock, self.output)]
+        return (
+            [] if self.is_exclusion else [*elasticity_unit_flags(sample, self.shock, self.output)]
+        )
 
     def zero_restrictions(self, whitened: Whitened, var: VAR) -> list[Restriction]:
         if self.sd:
@@ -55,8 +64,12 @@ class Elasticity(Evidence):
         row = whitened.weight_of(self.output) + self.estimate * whitened.weight_of(self.shock)
         return [Restriction(self.shock, row)]
 
-    def count_conditions(self, shock: str) -> float:
-        return shock == self.shock and self.sd > 0
+    def measured_rows(
+        self, whitened: Whitened, directions: Mapping[str, np.ndarray]
+    ) -> list[Restriction]:
+        own, cycle = whitened.weight_of(self.shock), whitened.weight_of(self.output)
+        ratio = np.vecdot(cycle, directions[self.shock]) / np.vecdot(own, directions[self.shock])
+        return [Restriction(self.shock, cycle - ratio * own)] if self.sd else []
 
     def observe(self, svar: StructuralVAR) -> None:
         import pymc as pm

@@ -1,40 +1,57 @@
-"""Whether the evidence can identify its shocks, by counting conditions before any sampling.
+"""Whether the evidence can identify its shocks, judged before any sampling.
 
-Among n variables a direction takes n - 1 conditions. A zero, an instrument and an elasticity each
-give one, as does every other shock that is identified; a proxy gives all.
+Among n variables a direction takes n - 1 independent conditions. At a random point that meets the
+exact restrictions, the question is how far each direction could turn with no condition broken
+(the rank condition of Rubio-Ramírez, Waggoner and Zha 2010).
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from itertools import chain, combinations_with_replacement
+
+import numpy as np
 
 from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.fit.registry import written_by_user
-from fiscalvar.models.evidence.rotation import Column, Rotation
+from fiscalvar.models.evidence.base import Restriction
+from fiscalvar.models.evidence.rotation import Rotation
 from fiscalvar.models.evidence.signs.piece import Signs
 from fiscalvar.models.evidence.timing import Timing
 
+_TINY = 1e-7
 _MORE = "Add a Proxy or Signs, or for each missing condition a Timing, Elasticity or Instrument."
 
 
-def lacking(rotation: Rotation) -> dict[str, int]:
+def lacking(rotation: Rotation, ignored: Collection[str] = ()) -> dict[str, int]:
     """For each shock that is not identified, the conditions that it lacks.
 
-    Signs leave a set by design, and nothing is known of a user's piece, so both pass."""
-    pieces = rotation.evidence.values()
+    Signs leave a set by design, and nothing is known of a user's piece, so both pass. The data and
+    the signs of the `ignored` pieces do not count."""
+    pieces = [piece for name, piece in rotation.evidence.items() if name not in ignored]
     if any("observe" in written_by_user(type(piece)) for piece in pieces):
         return {}
-    signed = {name for piece in pieces if isinstance(piece, Signs) for name in piece.shocks}
-    columns = [each for each in rotation.columns if each.name in rotation.names]
-    known = {each.name for each in columns if each.name in signed}
-    abroad, n = len(rotation.var.foreign), len(rotation.sample.names)
+    point, q, names = rotation.point, rotation.directions, rotation.names
+    n = len(rotation.sample.names)
+    rows = [
+        *rotation.zeros(point),
+        *(row for each in pieces for row in each.measured_rows(point, q)),
+    ]
+    for column in rotation.in_named_order[: len(names)]:
+        rows += [Restriction(column.name, row) for row in rotation.other_block(column, point)]
+    for piece in pieces:
+        for name, shock in piece.shocks.items() if isinstance(piece, Signs) else ():
+            if shock.has_sign or shock.elasticity or shock.ratios:
+                rows += [Restriction(name, row[None]) for row in np.eye(n)]
 
-    def missing(column: Column) -> float:
-        peers = sum(each.name in known and each.foreign == column.foreign for each in columns)
-        size = abroad if column.foreign else n - abroad
-        return size - 1 - column.zeros - peers - rotation.conditions(column.name)
+    def on(name: str, row: np.ndarray) -> np.ndarray:
+        """A condition on the turns (k, n) of all directions, from one on this shock's."""
+        return np.outer(np.array(names) == name, row / np.linalg.norm(row)).ravel()
 
-    while found := [each for each in columns if each.name not in known and missing(each) <= 0]:
-        known.add(found[0].name)
-    return {each.name: int(missing(each)) for each in columns if each.name not in known}
+    conditions = [on(each.shock, each.row) for each in rows if np.linalg.norm(each.row) > 1e-12]
+    conditions += [on(a, q[b]) + on(b, q[a]) for a, b in combinations_with_replacement(names, 2)]
+    _, values, axes = np.linalg.svd(conditions)
+    turns = axes[(values > _TINY).sum() :].reshape(-1, len(names), n)
+    free = [(np.linalg.svdvals(turns[:, j]) > _TINY).sum() for j in range(len(names))]
+    return {name: int(count) for name, count in zip(names, free, strict=True) if count}
 
 
 def uninformed(rotation: Rotation) -> list[str]:
@@ -52,13 +69,32 @@ def check_identified(rotation: Rotation) -> Iterator[IdentificationWarning]:
             f"the evidence cannot identify the {name} shock: it lacks {_count(open_shocks[name])}, "
             f"so any answer would be the prior's. {_MORE}"
         )
-    return (
-        IdentificationWarning(
-            f"The evidence does not identify the {name} shock: it lacks {_count(count)}, so the "
-            f"answer is partly the prior's, however long the sample. {_MORE}"
-        )
-        for name, count in open_shocks.items()
+    return chain(
+        _twins(rotation),
+        (
+            IdentificationWarning(
+                f"The evidence does not identify the {name} shock: it lacks {_count(count)}, so the "
+                f"answer is partly the prior's, however long the sample. {_MORE}"
+            )
+            for name, count in open_shocks.items()
+        ),
     )
+
+
+def _twins(rotation: Rotation) -> Iterator[IdentificationWarning]:
+    """A warning of signs that seem meant for a shock that others have under another name."""
+    for shock in (column.shock for column in rotation.columns):
+        own = shock.variable
+        if (
+            own in rotation.names
+            and own not in rotation.restricted
+            and own != shock.name
+            and not shock.delay
+        ):
+            yield IdentificationWarning(
+                f"{shock.name!r} and {own!r} are taken as two uncorrelated shocks, though both "
+                f"move {own}. If the signs are of the same shock, name it {own!r} there too."
+            )
 
 
 def _count(conditions: int) -> str:

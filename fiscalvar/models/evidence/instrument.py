@@ -7,7 +7,7 @@ read. `size` is the standard deviation of what the regressors x leave of z, so t
 normal loadings c are in units of correlation. δ has a flat prior.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -17,7 +17,14 @@ from fiscalvar._spec import Names
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.models.errors.gaussian import checked_column
-from fiscalvar.models.evidence.base import Evidence, Simulation, StructuralVAR, own_shocks
+from fiscalvar.models.evidence.base import (
+    Evidence,
+    Restriction,
+    Simulation,
+    StructuralVAR,
+    Whitened,
+    own_shocks,
+)
 from fiscalvar.models.evidence.instrument_series import InstrumentSeries, series_flags
 from fiscalvar.models.evidence.proxy import Leak, leaked, typical_size
 from fiscalvar.models.priors import POSITIVE, Prior
@@ -42,7 +49,7 @@ class Instrument(Evidence):
     """The prior standard deviation of its correlation with each of those."""
 
     def named_shocks(self, var: VAR) -> list[Shock]:
-        return own_shocks(dict.fromkeys(self.unrelated_to), var)
+        return own_shocks(dict.fromkeys(self.unrelated_to))
 
     def sources(self) -> Iterable[str]:
         return [self.column]
@@ -55,8 +62,15 @@ class Instrument(Evidence):
     def own_coords(self, name: str, sample: Sample) -> dict[str, Any]:
         return {f"{name}_regressor": list(InstrumentSeries(sample, self.column).controls)}
 
-    def count_conditions(self, shock: str) -> float:
-        return shock in self.unrelated_to
+    def measured_rows(
+        self, whitened: Whitened, directions: Mapping[str, np.ndarray]
+    ) -> list[Restriction]:
+        row = np.random.default_rng(list(self.column.encode())).normal(
+            size=whitened.factor.shape[:2]
+        )
+        for name in dict.fromkeys(self.unrelated_to):
+            row = row - np.vecdot(row, directions[name]) * directions[name]
+        return [Restriction(name, row) for name in self.unrelated_to]
 
     def default_priors(self) -> dict[str, Prior]:
         return {

@@ -81,13 +81,24 @@ def named_shocks(evidence: Mapping[str, Evidence], first: Sequence[str], var: VA
                 abroad = name in var.foreign
                 if name in restricted:
                     abroad = restricted[name].is_foreign(name, list(var.variables), var.foreign)
-                if abroad and place.removeprefix("evidence.") not in signs:
-                    raise InputError(f"{name!r} is a foreign shock, which only Signs can identify.")
+                if place.removeprefix("evidence.") not in signs:
+                    _require_own(described.get(name, Shock(name, name)), abroad)
             shocks[name] = described.get(name, Shock(name, name))
     if not shocks:
         raise InputError('no piece names a shock: list those wanted, as in shocks = ["tax"].')
     _check_together(evidence)
     return list(shocks.values())
+
+
+def _require_own(shock: Shock, abroad: bool) -> None:
+    """Refuse a shock that only signs can bear on."""
+    if abroad:
+        raise InputError(f"{shock.name!r} is a foreign shock, which only Signs can identify.")
+    if shock.variable != shock.name:
+        raise InputError(
+            f"the shock {shock.name!r} has no meaning without its signs. To give it other "
+            "evidence too, name it after its own variable."
+        )
 
 
 def _check_together(evidence: Mapping[str, Evidence]) -> None:

@@ -7,7 +7,7 @@ V its variance in those units, and ρ² its reliability. The leakage `λ ~ N(0, 
 correlations with the other shocks. D_t is one in events.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -17,7 +17,14 @@ from fiscalvar._spec import Number
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.models.errors.gaussian import checked_column
-from fiscalvar.models.evidence.base import Evidence, Simulation, StructuralVAR, own_shocks
+from fiscalvar.models.evidence.base import (
+    Evidence,
+    Restriction,
+    Simulation,
+    StructuralVAR,
+    Whitened,
+    own_shocks,
+)
 from fiscalvar.models.evidence.events import EventVariance
 from fiscalvar.models.evidence.proxies import Proxies
 from fiscalvar.models.evidence.reliability import Reliability
@@ -45,10 +52,11 @@ class Proxy(EventVariance, Evidence):
 
     @property
     def measurement(self) -> Proxies:
+        """Its events, priors and checks, which are those of the presets' proxies."""
         return Proxies(self, [self.column], 1, self.reliability, self.event_variance)
 
     def named_shocks(self, var: VAR) -> list[Shock]:
-        return own_shocks([self.shock], var)
+        return own_shocks([self.shock])
 
     def sources(self) -> Iterable[str]:
         return [self.column]
@@ -59,8 +67,11 @@ class Proxy(EventVariance, Evidence):
     def check_sample(self, sample: Sample) -> Iterable[FiscalvarWarning]:
         return self.measurement.check(sample)
 
-    def count_conditions(self, shock: str) -> float:
-        return np.inf if shock == self.shock else 0
+    def measured_rows(
+        self, whitened: Whitened, directions: Mapping[str, np.ndarray]
+    ) -> list[Restriction]:
+        q = directions[self.shock]
+        return [Restriction(self.shock, row[None]) for row in np.eye(q.size) - q.T @ q]
 
     def default_priors(self) -> dict[str, Prior]:
         priors = self.measurement.default_priors()

@@ -5,8 +5,8 @@ that are orthogonal to the earlier shocks and to the rows of its exact restricti
 depends on an earlier shock that was free, a weight makes the result the same in any order (Arias,
 Rubio-Ramírez and Waggoner 2018).
 
-q and -q are the same shock. It is signed to raise its own variable, cyclically adjusted, or else,
-if no proxy reads it, to meet its first sign restriction.
+q and -q are the same shock. One that has signs and no proxy is signed to meet the first of them.
+Any other raises its own variable, cyclically adjusted, unless a sign says that this falls.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,7 +18,9 @@ import numpy as np
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
 from fiscalvar.models.evidence.base import Evidence, Restriction, Whitened
+from fiscalvar.models.evidence.proxy import Proxy
 from fiscalvar.models.evidence.signs.piece import Signs
+from fiscalvar.models.evidence.signs.shocks import SignShock
 from fiscalvar.models.var.spec import VAR
 from fiscalvar.responses.impulse import Shock
 
@@ -65,6 +67,7 @@ class Rotation:
         self.columns: list[Column] = []
         rng = np.random.default_rng(0)
         point, found = _random_point(var, sample, rng), dict[str, np.ndarray]()
+        self.point, self.directions = point, found  # They meet all exact restrictions.
         zeros, signs = self.zeros(point), self.signs(point)
         for column in self._in_order(shocks, point, zeros):
             vectors, first_weighed = self.held(column, point, zeros, found)
@@ -93,9 +96,16 @@ class Rotation:
             for each in piece.sign_restrictions(whitened, self.var)
         ]
 
-    def conditions(self, shock: str) -> float:
-        """How many directions the pieces' data rule out for a shock."""
-        return sum(piece.count_conditions(shock) for piece in self.evidence.values())
+    def proxies_of(self, shock: str) -> list[str]:
+        """The names of the proxies that read a shock."""
+        pieces = self.evidence.items()
+        return [name for name, each in pieces if isinstance(each, Proxy) and each.shock == shock]
+
+    @property
+    def restricted(self) -> dict[str, SignShock]:
+        """The shocks that signs describe."""
+        pieces = [each for each in self.evidence.values() if isinstance(each, Signs)]
+        return {name: each for piece in pieces for name, each in piece.shocks.items()}
 
     @property
     def in_named_order(self) -> list[Column]:
@@ -105,12 +115,11 @@ class Rotation:
 
     def signed_with(self, shock: str) -> list[str]:
         """The parameters that change sign with a shock's direction: its proxies' correlations."""
-        pieces = self.evidence.items()
-        return [f"{k}_correlation" for k, each in pieces if each.count_conditions(shock) == np.inf]
+        return [f"{name}_correlation" for name in self.proxies_of(shock)]
 
     def depends_on_coefficients(self) -> bool:
         """Whether an exact restriction does, as one on a later response does."""
-        point = _random_point(self.var, self.sample, np.random.default_rng(0))
+        point = self.point
         pairs = zip(
             *map(self.zeros, (point, replace(point, coefficients=point.coefficients / 2))),
             strict=True,
@@ -132,7 +141,7 @@ class Rotation:
             [each.row for each in zeros if each.shock == column.name and each.limit == limit]
             for limit in (False, True)
         )
-        first = [*self._other_block(column, whitened), *(earlier[c.name] for c in peers[:fixed])]
+        first = [*self.other_block(column, whitened), *(earlier[c.name] for c in peers[:fixed])]
         vectors = [*first, *exact, *(earlier[c.name] for c in peers[fixed:]), *limits]
         return vectors, len(first) + len(exact) if exact or limits else len(vectors)
 
@@ -142,8 +151,9 @@ class Rotation:
         """The row (..., n) whose product with the shock's direction is positive, if it has one."""
         own = [each.row for each in signs if each.shock == column.name]
         variable = column.shock.variable
-        if variable is not None and (not own or self.conditions(column.name) == np.inf):
-            return whitened.weight_of(variable)
+        if variable is not None and (not own or self.proxies_of(column.name)):
+            falls = bool(own) and self.restricted[column.name].first_sign(variable) < 0
+            return (-1.0 if falls else 1.0) * whitened.weight_of(variable)
         return own[0] if own else None
 
     def rotate(self, whitened: Whitened) -> Rotated:
@@ -177,7 +187,7 @@ class Rotation:
         order = dict.fromkeys([*self.names, *signed])
         return Rotated({name: signed[name] for name in order}, unsigned)
 
-    def _other_block(self, column: Column, whitened: Whitened) -> list[Any]:
+    def other_block(self, column: Column, whitened: Whitened) -> list[Any]:
         """A domestic shock moves no foreign variable, and a foreign one has no domestic weight."""
         if column.foreign:
             return [whitened.weight_of(k) for k in self.sample.names if k not in self.var.foreign]
@@ -186,19 +196,22 @@ class Rotation:
     def _in_order(
         self, shocks: Sequence[Shock], point: Whitened, zeros: Sequence[Restriction]
     ) -> Iterator[Column]:
-        """Most zeros first, which leaves each shock room; then those with most data."""
+        """Most zeros first, which leaves each shock room; then those with data."""
         pieces = [each for each in self.evidence.values() if isinstance(each, Signs)]
-        restricted = {name: each for piece in pieces for name, each in piece.shocks.items()}
         names, foreign, columns = self.sample.names, self.var.foreign, []
         for number, shock in enumerate(shocks, 1):
-            signs = restricted.get(shock.name)
+            signs = self.restricted.get(shock.name)
             abroad = signs.is_foreign(shock.name, names, foreign) if signs else False
             column = Column(shock, abroad, f"direction_{number}")
-            apart = [each[0] for each in self._other_block(column, point)]
+            apart = [each[0] for each in self.other_block(column, point)]
             own = [each.row[0] for each in zeros if each.shock == shock.name]
             count = len(_independent(apart + own)[0]) - len(apart)
             columns.append(Column(shock, abroad, column.variable, count))
-        yield from sorted(columns, key=lambda c: (-c.zeros, -self.conditions(c.name)))
+        others = [each for each in self.evidence.values() if not isinstance(each, Signs)]
+        named = {shock.name for piece in others for shock in piece.named_shocks(self.var)}
+        yield from sorted(
+            columns, key=lambda c: (-c.zeros, not self.proxies_of(c.name), c.name not in named)
+        )
         if any(piece.has_dominance for piece in pieces):
             unnamed_abroad = len(foreign) - sum(each.foreign for each in columns)
             for i, number in enumerate(range(len(shocks) + 1, len(names) + 1)):
@@ -216,7 +229,7 @@ class Rotation:
                 raise self._contradiction(column, f"hold {what} at zero", column.name)
 
     def _contradiction(self, column: Column, outcome: str, *signed: str) -> InputError:
-        point = _random_point(self.var, self.sample, np.random.default_rng(0))
+        point = self.point
         shocks = {column.name, *(each.name for each in self.columns)}
         pieces = [
             repr(name)

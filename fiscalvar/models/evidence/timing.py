@@ -32,7 +32,7 @@ class Timing(Evidence):
             require("variable", name, var.variables)
         if self.shock in self.unmoved:
             raise InputError(f"a shock to {self.shock!r} must move it: take it out of unmoved.")
-        return own_shocks([self.shock], var)
+        return own_shocks([self.shock])
 
     def zero_restrictions(self, whitened: Whitened, var: VAR) -> list[Restriction]:
         return [Restriction(self.shock, whitened.impact_on(name)) for name in self.unmoved]

@@ -27,7 +27,7 @@ from fiscalvar.models.var.reduced_form import ReducedForm
 
 MOST_PARETO_K = 0.7
 _LEAST_EFFECTIVE = 0.25  # as a share of the draws
-_MAX_TRIES, _BATCH = 250, 2**20  # proposals for each draw; numbers in a batch
+_BATCH = 2**20  # numbers in a batch
 _REUSE = 4  # proposals for each draw of a Markov chain, which costs far more than they do
 _FOR_TAIL = 2000  # the proposals from which the tail of uneven weights is judged, at least
 _STARTS = 64  # the draws sought for the start of the statement
@@ -140,11 +140,6 @@ class Reweighting(Shortcut):
         return self.scheme.rotation(self.sample)
 
     @cached_property
-    def _signs(self) -> dict:
-        pieces = [each for each in self.scheme.evidence.values() if isinstance(each, Signs)]
-        return {name: shock for piece in pieces for name, shock in piece.shocks.items()}
-
-    @cached_property
     def _given(self) -> list[Column]:
         """The shocks that are proposed. Any last ones that signs alone identify are left to the
         search of the sign scheme, which tries many directions for each draw of the VAR."""
@@ -153,19 +148,19 @@ class Reweighting(Shortcut):
         named = {shock.name for piece in others for shock in piece.named_shocks(scheme.var)}
         columns = [each for each in rotation.columns if each.name in rotation.names]
         while columns:
-            last, signs = columns[-1], self._signs.get(columns[-1].name)
+            last, signs = columns[-1], self._rotation.restricted.get(columns[-1].name)
             if last.name in named or last.redundant or not (signs and signs.undated().has_sign):
                 break
             columns.pop()
         return columns
 
     def _readings(self, form: ReducedForm) -> list[Reading]:
-        scheme = self.scheme
+        scheme, rotation = self.scheme, self._rotation
         return [
             reading(piece, name, self.sample, scheme.priors_of(name), form)
             for name, piece in scheme.evidence.items()
             for kind, reading in READINGS.items()
-            if isinstance(piece, kind) and any(map(piece.count_conditions, self._rotation.names))
+            if isinstance(piece, kind) and piece.measured_rows(rotation.point, rotation.directions)
         ]
 
     def _resampled(
@@ -180,13 +175,18 @@ class Reweighting(Shortcut):
         """Equally weighted draws, whose `rotation` is in the order of the scheme's shocks.
         Unless `patient`, it is enough that half of them are effective."""
         given = [column.name for column in self._given]
-        if self._signs:
-            shocks = {name: each if dates else each.undated() for name, each in self._signs.items()}
+        if self._rotation.restricted:
+            shocks = {
+                name: each if dates else each.undated()
+                for name, each in self._rotation.restricted.items()
+            }
             restrictions = Restrictions(shocks, self.sample, given, self.scheme.var.foreign)
-            arrays, facts = accept(restrictions, proposals, run, draws, _MAX_TRIES)
+            arrays, facts = accept(restrictions, proposals, run, draws, self.scheme.max_tries)
             given = list(restrictions.positions)
         else:
-            arrays, facts = _by_weight(proposals, run, draws, draws if patient else 0)
+            arrays, facts = _by_weight(
+                proposals, run, draws, draws if patient else 0, self.scheme.max_tries
+            )
         order = [given.index(name) for name in self._rotation.names]
         rest = range(len(order), arrays["rotation"].shape[-1])
         return arrays | {"rotation": arrays["rotation"][..., [*order, *rest]]}, facts
@@ -203,7 +203,7 @@ class Reweighting(Shortcut):
 
 
 def _by_weight(
-    proposals: Proposals, run: Run, draws: int, patience: int
+    proposals: Proposals, run: Run, draws: int, patience: int, max_tries: int
 ) -> tuple[Arrays, dict[str, float | str]]:
     """Resample until nearly all draws are effective, or half after ten times `patience` tries."""
     sample = proposals.rotation.sample
@@ -220,9 +220,9 @@ def _by_weight(
             enough = tried >= max(10 * patience, _FOR_TAIL) and effective >= draws / 2
             hopeless = (
                 tried >= 10 * max(draws, _FOR_TAIL)
-                and effective * _MAX_TRIES < _LEAST_EFFECTIVE * tried
+                and effective * max_tries < _LEAST_EFFECTIVE * tried
             )
-            return enough or hopeless or tried >= _MAX_TRIES * draws
+            return enough or hopeless or tried >= max_tries * draws
 
         kept = resample(propose, draws, run.rng, batch=batch, stop=stop)
     facts: dict[str, float | str] = {

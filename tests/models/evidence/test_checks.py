@@ -44,6 +44,10 @@ def signs(**keys):
         ({"r": fv.Proxy("recrod", "receipts")}, "recrod"),
         ({"r": {"type": "proxi"}}, "r: unknown type of evidence.*Did you mean 'proxy'"),
         ({"r": {"type": "proxy", "column": "record"}}, "'shock' is required"),
+        (
+            {"s": fv.Signs({"up": {"positive": "receipts"}}), "r": RECORD.replace(shock="up")},
+            "name it after",
+        ),
         ({"a/b": RECORD}, "may hold only letters"),
         ({"s": signs(positive="receipts"), "z": signs(negative="activity")}, "put them in one"),
         ({"s": fv.Signs({k: {"positive": "outlays"} for k in "abcd"})}, "too few variables"),
@@ -58,6 +62,9 @@ def test_a_fault_is_named_before_sampling(evidence, message):
     ("evidence", "var", "lacks"),
     [
         ({"e": RETURNS}, VAR, "1 condition"),
+        ({"e": RETURNS, "again": RETURNS.replace(estimate=2)}, VAR, "1 condition"),
+        ({"s": signs(zero="outlays")}, VAR, "1 condition"),
+        ({"e": RETURNS, "t": TIMING, "p": fv.Proxy("plans", "outlays")}, VAR, None),
         ({"z": SURPRISE}, ABROAD.replace(foreign=()), "2 conditions"),
         ({"z": SURPRISE, "t": TIMING, "twice": TIMING}, ABROAD, None),
         ({"e": RETURNS, "p": fv.Proxy("plans", "outlays")}, VAR, None),
@@ -107,8 +114,50 @@ def test_an_imposed_elasticity_is_checked_too_and_other_schemes_say_why_they_are
         fv.Recursive(VAR).fit(DATA, draws=16).conflicts()
 
 
-def test_a_weak_piece_is_called_so_only_where_it_stands_alone():
-    data = DATA.assign(surprise=np.random.default_rng(5).normal(size=len(DATA)))
-    for evidence, weak in (({"z": SURPRISE}, True), ({"z": SURPRISE, "r": RECORD}, False)):
-        fit = svar(evidence | {"t": TIMING}).fit(data, draws=400, progress=False)
-        assert any(isinstance(flag, fv.WeakProxyWarning) for flag in fit.flags) == weak
+@pytest.mark.parametrize(
+    ("other", "weak"),
+    [(TIMING, True), (fv.Instrument("noise", "receipts"), True), (RECORD, False), (RETURNS, False)],
+)
+def test_a_weak_piece_is_called_so_where_the_shock_depends_on_it(other, weak):
+    noise = np.random.default_rng(5).normal(size=(2, len(DATA)))
+    scheme = svar({"z": SURPRISE, "t": TIMING, "other": other})
+    fit = scheme.fit(DATA.assign(surprise=noise[0], noise=noise[1]), draws=100, progress=False)
+    assert any(isinstance(flag, fv.WeakProxyWarning) for flag in fit.flags) == weak
+
+
+def test_a_timing_that_repeats_what_other_shocks_imply_is_no_condition():
+    first = {k: fv.Elasticity("outlays", 0, 0, k) for k in ("receipts", "activity")}
+    with pytest.raises(fv.InputError, match="cannot identify the receipts shock"):
+        svar(first | {"t": TIMING}).prepare(DATA)
+
+
+def test_a_false_timing_is_named():
+    scheme = svar({"record": RECORD, "t": fv.Timing("receipts", "activity")}, check_conflicts=True)
+    with pytest.warns(fv.IdentificationWarning, match="'t' says .* not move activity"):
+        scheme.fit(economy(600), draws=400, progress=False)
+
+
+def test_signs_of_a_cut_give_the_multiplier_of_those_of_a_rise():
+    rise, cut = (
+        svar({"r": RECORD, "s": signs(**{kind: "receipts"})}).fit(DATA, draws=100, progress=False)
+        for kind in ("positive", "negative")
+    )
+    np.testing.assert_allclose(cut.posterior.impact, -rise.posterior.impact)
+
+
+def test_signs_under_another_name_are_said_to_be_another_shock():
+    evidence = {"r": RECORD, "s": fv.Signs({"rise": {"positive": "receipts"}})}
+    assert any(
+        "two uncorrelated shocks" in str(flag) for flag in svar(evidence).prepare(DATA).flags
+    )
+
+
+def test_the_order_of_the_pieces_does_not_choose_the_output():
+    scheme = fv.SVAR(VAR, {"none": fv.Elasticity("receipts", 0, 0, "outlays"), "e": RETURNS})
+    assert scheme.catalogue(scheme.prepare(DATA)).roles.cycle == "activity"
+
+
+def test_a_reliability_has_one_prior():
+    record, beta = RECORD.replace(reliability={"a": 8}), fv.Prior("Beta", alpha=2, beta=2)
+    with pytest.raises(fv.InputError, match="two priors"):
+        svar({"r": record}, priors={"r_reliability": beta})

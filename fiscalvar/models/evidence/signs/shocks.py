@@ -179,6 +179,14 @@ class SignShock(Spec):
         """Whether anything tells it from its opposite."""
         return bool(self.positive or self.negative or self.positive_on or self.negative_on)
 
+    def first_sign(self, variable: str) -> int:
+        """The sign that a variable must take first: 1 or -1, or 0 if it has none."""
+        kinds = {"positive": 1, "negative": -1}
+        signs = [
+            (h[0], s) for k, s in kinds.items() for name, h in self.horizons(k) if name == variable
+        ]
+        return min(signs, default=(0, 0))[1]
+
     def is_foreign(self, name: str, variables: list[str], foreign: Sequence[str]) -> bool:
         """Whether it moves foreign variables: its own is one, or it has a sign on one."""
         moved = {*self.positive, *self.negative, self.own_variable(name, variables)}
