@@ -22,7 +22,7 @@ from fiscalvar.models.proxy.diagnostics import WEAK_F, weakness
 from fiscalvar.models.sign import diagnostics as sign_diagnostics
 
 _TIMING_LEVEL = 0.01
-_DRAWS = 1000  # of each part, at most
+_DRAWS, _DRAWS_OF_CHAINS = 4000, 1000  # of each part, at most
 
 
 def part_fits(fit: Fit, run: Run) -> dict[tuple[str, str], Fit]:
@@ -49,7 +49,7 @@ def part_fits(fit: Fit, run: Run) -> dict[tuple[str, str], Fit]:
             continue
         if part.informed(sample):
             seed = int(np.random.default_rng([fit.seed, number]).integers(2**63))
-            draws = min(run.settings.draws, _DRAWS)
+            draws = min(run.settings.draws, _DRAWS if fit.draws.independent else _DRAWS_OF_CHAINS)
             settings = run.settings.replace(seed=seed, draws=draws, sampler="auto")
             own = Run(settings, f"{run.label} ({', '.join(kept)})", run.progress)
             done[names] = part.fit_sample(sample, own)

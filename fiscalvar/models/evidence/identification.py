@@ -73,8 +73,8 @@ def check_identified(rotation: Rotation) -> Iterator[IdentificationWarning]:
         _twins(rotation),
         (
             IdentificationWarning(
-                f"The evidence does not identify the {name} shock: it lacks {_count(count)}, so the "
-                f"answer is partly the prior's, however long the sample. {_MORE}"
+                f"The evidence does not identify the {name} shock: it lacks {_count(count)}, so "
+                f"the answer is partly the prior's, however long the sample. {_MORE}"
             )
             for name, count in open_shocks.items()
         ),
