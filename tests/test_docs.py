@@ -12,6 +12,7 @@ import pytest
 import fiscalvar as fv
 from fiscalvar._api import _MEMBERS
 from fiscalvar.cli import app
+from fiscalvar.fit.prediction import LEAST_DRAWS
 from fiscalvar.study.grid import expand
 from scripts.site.build import sections, tutorials
 from scripts.write_references import anchor, pages
@@ -34,8 +35,19 @@ def with_blocks(language):
     return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
 
 
+@pytest.fixture(params=["few draws", pytest.param("as written", marks=pytest.mark.slow)])
+def draws(request, monkeypatch):
+    """The examples' fits take the least draws that every result accepts, or else their own."""
+
+    def shortened(fit):
+        return lambda *given, **keys: fit(*given, **keys | {"draws": LEAST_DRAWS, "tune": 100})
+
+    for kind in (fv.Scheme, fv.Panel) if request.param == "few draws" else ():
+        monkeypatch.setattr(kind, "fit", shortened(kind.fit))
+
+
 @with_blocks("python")
-def test_python_examples_run(page, tmp_path, monkeypatch):
+def test_python_examples_run(page, draws, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for block in blocks(page, "python"):
@@ -68,7 +80,7 @@ def test_commands_exist_with_their_options(page):
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
-def test_scripts_run(script, tmp_path, monkeypatch, capsys):
+def test_scripts_run(script, draws, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [script.name])
     runpy.run_path(script, run_name="__main__")
