@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.measure import empty_caches, measure
 
-DRAWS = 3200
+DRAWS = 2400
 
 
 def one_run(countries: int) -> None:
