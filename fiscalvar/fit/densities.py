@@ -82,7 +82,7 @@ class Densities:
         if (values := self._quick.log_prior(self.posterior)) is None:
             from fiscalvar.fit import groups
 
-            values = groups.log_prior(*self._stated(), list(self.sample.periods.astype(str)))
+            values = groups.log_prior(*self._stated())
         return self._by_draw(values)
 
     @cached_property

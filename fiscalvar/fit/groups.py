@@ -60,7 +60,7 @@ def undated(model: Any, periods: list[str], columns: Columns = None) -> dict[str
     }
 
 
-def log_prior(model: Any, posterior: xr.Dataset, periods: list[str]) -> dict[str, np.ndarray]:
+def log_prior(model: Any, posterior: xr.Dataset) -> dict[str, np.ndarray]:
     """The rest of the log density (draws,): of each free variable and potential."""
     parts = [*model.free_RVs, *model.potentials]
     terms = graphs.log_densities(model, posterior, parts)

@@ -202,7 +202,7 @@ class SVAR(VARScheme):
         signed, unsigned = rotation.rotate(whitened)
         columns = pt.stack([signed[name] for name in rotation.names], axis=1)
         impact = pm.Deterministic("impact", whitened.factor @ columns, dims=("variable", "shock"))
-        shocks = residuals @ (whitened.equations @ columns)
+        shocks = residuals @ (whitened.equations @ (whitened.equations.T @ impact))
         shown = rotation.names, coefficients, covariance, residuals, impact, shocks, whitened
         for name, piece in self.evidence.items():
             svar = StructuralVAR(

@@ -157,3 +157,23 @@ def test_a_column_that_cannot_be_drawn_is_named(scheme, given, said):
         warnings.simplefilter("always")
         assert list(scheme.simulate(given, 60)) == NAMES
     assert "lack 'survey'" in str(caught[0].message) and said in str(caught[0].message)
+
+
+class Survey(fv.Evidence):
+    """A survey reads the shock in every period."""
+
+    type_name: ClassVar[str] = "survey_of_the_shock"
+
+    def sources(self):
+        return ["survey"]
+
+    def observe(self, svar):
+        pm.Normal(svar.name, 0.7 * svar.shocks[:, 0], 0.5, observed=svar.sample.series("survey"))
+
+
+def test_so_is_the_column_of_a_piece_of_evidence():
+    scheme = fv.SVAR(VAR, evidence={"poll": Survey()}, shocks=["tax"])
+    impact = COVARIANCE[:, 1:2]  # The shock is spending's residual.
+    given = {"coefficients": TRUTH["coefficients"], "covariance": COVARIANCE, "impact": impact}
+    data = scheme.simulate(given, 4000).dropna()
+    assert (data.survey - 0.7 * data.spending).std() == pytest.approx(0.5, abs=0.025)

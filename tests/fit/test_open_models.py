@@ -64,7 +64,7 @@ def test_the_shortcuts_to_log_densities_are_the_statements(var):
     np.testing.assert_allclose(
         values(fit.idata.log_likelihood.observations), groups.log_likelihood(*stated)
     )
-    priors = groups.log_prior(*stated)
+    priors = groups.log_prior(*stated[:2])
     assert set(priors) == set(fit.idata.log_prior) == {"coefficients", "covariance", "elasticity"}
     for name, each in priors.items():
         np.testing.assert_allclose(values(fit.idata.log_prior[name]), each, atol=1e-7)
@@ -73,7 +73,7 @@ def test_the_shortcuts_to_log_densities_are_the_statements(var):
 def test_the_proxys_shortcuts_to_its_prior_and_its_data_are_the_statements(fit):
     model, periods = PROXY.model(DATA), list(map(str, fit.sample.periods))
     np.testing.assert_allclose(fit.observed(), groups.observed(model, periods))
-    priors = groups.log_prior(model, PROXY.shortcut(fit.sample).latent(fit.posterior), periods)
+    priors = groups.log_prior(model, PROXY.shortcut(fit.sample).latent(fit.posterior))
     assert set(priors) == set(fit.idata.log_prior)
     for name, each in priors.items():
         np.testing.assert_allclose(values(fit.idata.log_prior[name]), each, atol=1e-7)

@@ -67,7 +67,7 @@ def test_the_log_prior_of_a_shortcut_is_the_statements(errors):
         known_data(40)[0],
     )
     fit = scheme.fit(data, draws=16, tune=50, progress=False)
-    stated = groups.log_prior(scheme.model(data), fit.posterior, list(data.index[1:].astype(str)))
+    stated = groups.log_prior(scheme.model(data), fit.posterior)
     assert set(stated) == set(fit.log_prior()) == set(scheme.all_priors())
     for name, draws in fit.log_prior().items():
         assert flat(draws) == pytest.approx(stated[name]), name

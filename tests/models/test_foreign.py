@@ -148,7 +148,7 @@ def test_blanchard_perotti_recovers_the_rule_and_lies_on_its_curve():
 def test_the_prior_density_is_the_statements_and_its_draws_have_the_zeros():
     scheme = fv.Recursive(MINNESOTA)
     fit, model = scheme.fit(DATA, draws=16), scheme.model(DATA)
-    stated = groups.log_prior(model, fit.posterior, list(map(str, fit.sample.periods)))
+    stated = groups.log_prior(model, fit.posterior)
     for name, each in stated.items():
         np.testing.assert_allclose(values(fit.idata.log_prior[name]), each)
     drawn = groups.prior_predictive(model, 5, 0)["prior"].coefficients

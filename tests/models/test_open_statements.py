@@ -19,6 +19,13 @@ VAR = fv.VAR(NAMES, lags=1)
 PROXY, SERIES = {"proxies": {"tax": "m"}}, {"shocks": {"tax": "m"}}
 SIGNS = {"shocks": {"gdp": {"positive": ["gdp"]}}}
 KEYS = {
+    "svar": {
+        "evidence": {
+            "record": fv.Proxy("m", shock="tax"),
+            "returns": fv.Elasticity("tax", estimate=2, sd=0.5),
+            "timing": fv.Timing("tax", unmoved=["spending"]),
+        }
+    },
     "recursive": {},
     "long_run": {},
     "blanchard_perotti": {"elasticity": {"mean": 2, "sd": 0.5}},

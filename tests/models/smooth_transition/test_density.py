@@ -182,7 +182,7 @@ def test_the_priors_are_those_of_the_manual():
     sample = scheme.prepare(fv.load("us_fiscal"))
     points = random_points(scheme.shortcut(sample).kernel(), np.random.default_rng(0), 1)
     posterior = as_posterior(scheme, sample, points)
-    found = groups.log_prior(scheme.statement(sample), posterior, list(sample.periods.astype(str)))
+    found = groups.log_prior(scheme.statement(sample), posterior)
     (low, high), (omega_low, omega_high) = (posterior[name].values[0, 0] for name in NAMES[:2])
     ratio = np.linalg.solve(omega_high, omega_low)
     middle, lags = omega_high @ linalg.sqrtm(ratio), 1 / np.array([2, 3, 1, 4, 6, 2])
