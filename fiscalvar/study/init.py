@@ -161,7 +161,7 @@ def _panel(found: Survey, schemes: Sequence[Offer]) -> list[str]:
     pooling, why = "partial", "each country borrows from the others as much as the data warrant."
     try:
         for scheme in filter(None, (each.scheme for each in schemes)):
-            Panel(scheme, pooling)
+            Panel(scheme, "partial")
     except InputError as error:
         pooling, why = "none", f"each country is fitted alone, since {error}."
     note = (

@@ -116,18 +116,19 @@ def survey(
     """
     if not paths:
         raise InputError("there is nothing to read: name at least one file.")
-    names, where = [*dict.fromkeys(os.fspath(each) for each in paths)], dict(where or {})
+    names = [*dict.fromkeys(os.fspath(each) for each in paths)]
+    rows = {key: tuple(values) for key, values in (where or {}).items()}
     dating = {key: value for key, value in dating.items() if value is not None}
     with TemporaryDirectory() as kept:  # so that a source on the web is downloaded once
         if panel:
             files = [File(name, **dating) for name in names]
-            return _of_panel(Data(tuple(files), panel=panel, where=where), files, Path(kept))
-        parts, choices = _parts(names, Path(kept), dating, {"where": where})
+            return _of_panel(Data(tuple(files), panel=panel, where=rows), files, Path(kept))
+        parts, choices = _parts(names, Path(kept), dating, {"where": rows})
         if spare := {k: v for k, v in dating.items() if not any(getattr(p.file, k) for p in parts)}:
             if set(names) <= set(datasets.NAMES):
                 raise InputError(f"{listed(names)} is dated already: remove {listed([*spare])}.")
-            parts, choices = _parts(names, Path(kept), dating, spare | {"where": where})
-        for key in (k for k in where if not any(k in part.file.where for part in parts)):
+            parts, choices = _parts(names, Path(kept), dating, spare | {"where": rows})
+        for key in (k for k in rows if not any(k in part.file.where for part in parts)):
             raise InputError(f"--where names {key!r}, and no file has such a column.")
         for key in dating if len(parts) > 1 else ():
             told = [p.sheet or Path(p.file.path).name for p in parts if getattr(p.file, key)]
@@ -144,7 +145,7 @@ def survey(
     titles: dict[str, str] = {}
     for part, table in zip(parts, tables, strict=True):
         titles = dict.fromkeys(table, _title(part)) | titles
-    return Survey(files, frame, choices, tables, titles, _one_country(frame, where))
+    return Survey(files, frame, choices, tables, titles, _one_country(frame, rows))
 
 
 def _one_country(frame: pd.DataFrame, where: Mapping[str, Sequence[str]]) -> str:

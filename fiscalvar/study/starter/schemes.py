@@ -94,11 +94,13 @@ def _combined(var: VAR, proxy: Offer, elasticity: Elasticity) -> Offer:
     notes.append(elasticity.note[0].upper() + elasticity.note[1:])
     if "spending" in var.variables:
         pieces["timing"] = {"type": "timing", "shock": "tax", "unmoved": ["spending"]}
-        pieces["decisions"] = {"type": "elasticity", "shock": "spending", "estimate": 0, "sd": 0}
+        pieces["decisions"] = {"type": "timing", "shock": "gdp", "unmoved": ["spending"]}
         notes.append("By timing and decisions, spending reacts to nothing else within the period.")
     keys: Table = {"type": "svar"}
     if not elasticity.known:
         keys["label"] = "Combined evidence, with a wide prior for the tax elasticity"
+    if "spending" in var.variables:
+        keys["shocks"] = ["tax", "spending"]
     keys |= {f"evidence.{name}": each for name, each in pieces.items()}
     if not proxy.scheme:
         keys["check_conflicts"] = False
