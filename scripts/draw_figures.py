@@ -10,7 +10,7 @@ from fiscalvar.reports.charts.figures import saved
 from fiscalvar.study.study import BUNDLED
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
-FIGURES = {"curve": "the-tax-multiplier-by-elasticity", "demo": "the-tax-multiplier-by-scheme"}
+FIGURES = {"curve": "the-tax-multiplier-by-elasticity", "demo": "the-answer"}
 
 
 def main() -> None:

@@ -72,6 +72,7 @@ def test_the_demo_converges_and_repeats_itself(tmp_path):
     out = tmp_path / "fiscalvar-demo"
     rows = pd.read_csv(out / "summary.csv").query("quantity.str.endswith('multiplier')")
     assert set(rows.scheme + rows.state.fillna("").radd(":")) == {
+        "combined:",
         "proxy:",
         "sign_rejection:",
         "sign_penalty:",
@@ -81,6 +82,11 @@ def test_the_demo_converges_and_repeats_itself(tmp_path):
     }
     assert (rows.r_hat <= 1.01).all() and (rows.ess_bulk >= 400).all()
     assert (out / "report.html").stat().st_size < 5e6
+    answer = rows.query("scheme == 'combined' and quantity == 'multiplier' and horizon == 8").iloc[
+        0
+    ]
+    brief = (out / "brief.html").read_text("utf-8")
+    assert f"by {answer.estimate:.2f} dollars" in brief and "Under other usual" in brief
     # A regression test: the multipliers per dollar legislated, after two years.
     legislated = rows.query("quantity == 'adjusted_multiplier' and horizon == 8")
     then = {"proxy": 0.78, "sign_rejection": 0.13, "sign_penalty": 0.94, "blanchard_perotti": 0.47}

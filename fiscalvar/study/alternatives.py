@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,9 +12,9 @@ from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.helper import later
 from fiscalvar.inference.run import Run
 from fiscalvar.reports.summaries.fit import applies
-from fiscalvar.reports.summaries.leader import POOLED, leader, pieces
+from fiscalvar.reports.summaries.leader import leader, pieces
 from fiscalvar.reports.summaries.refits import Refit
-from fiscalvar.study.plan import Job, Request
+from fiscalvar.study.plan import Job, Plan, Request
 from fiscalvar.study.specifications import result_name, seeded
 
 DRAWS = 1000
@@ -69,47 +68,62 @@ def _pandemic(fit: Fit) -> Iterator[Change]:
         yield Change(choice, f"with dummies for {_PANDEMIC}", {"dummies": dummies})
 
 
-def alternatives(
-    request: Request, fits: Mapping[str, Fit], known: Sequence[Refit]
-) -> tuple[Refit, ...]:
-    """The refits, some of which a second process may make. Those that are `known` are not made
-    again. A change that the scheme refuses, or that no shortcut can draw, is left out."""
-    name, kept = _varied(request, fits), {each.source: each for each in known}
-    waiting: list[Callable[[], Refit | None]] = []
-    if name is None:
-        return ()
-    fit = fits[name]
-    settings = fit.settings.replace(draws=min(fit.settings.draws, DRAWS))
-    for choice, label, keys in changes(fit):
-        with suppress(InputError), warnings.catch_warnings():
-            warnings.simplefilter("ignore", FiscalvarWarning)
-            whole = {"check_conflicts": False} if pieces(fit.scheme) else {}
-            scheme = fit.scheme.replace(var=fit.scheme.var.replace(**keys), **whole)
-            job = seeded(Job(scheme, request.questions.cast(scheme.prepare(fit.data)), settings))
+class Alternatives:
+    """A study's refits. Those that are `known` are not made again. A change that the scheme
+    refuses, or that no shortcut can draw, is left out."""
+
+    def __init__(self, plan: Plan, known: Sequence[Refit] = ()) -> None:
+        self._plan, self._known = plan, {each.source: each for each in known}
+        self._waiting: dict[str, list[Callable[[], Refit | None]]] = {}
+
+    def offer(self, name: str, fit: Fit) -> None:
+        """Let a second process begin on this fit, if it alone is expected to lead."""
+        if self._candidates(self._plan.jobs) == [name] and _cheap(fit):
+            self._waiting[name] = list(self._begun(name, fit))
+
+    def request(self, fits: Mapping[str, Fit]) -> Request:
+        """The plan's request, with the refits of the scheme that leads or, of a pool, of the
+        weightiest that is cheap."""
+        request = self._plan.request
+        names = [name for name in self._candidates(fits) if _cheap(fits[name])]
+        if not names:
+            return request
+        weights = request.pool or {}
+        name = max(names, key=lambda k: (weights.get(k, 0), fits[k].draws.method == "exact draws"))
+        waiting = self._waiting.get(name) or list(self._begun(name, fits[name]))
+        made = [get() for get in reversed(waiting)]  # A second process starts from the other end.
+        return request.replace(alternatives=tuple(filter(None, reversed(made))))
+
+    def _candidates(self, schemes: Mapping[str, Fit | Job]) -> list[str]:
+        """The scheme that leads the first multiplier, or those in its pool."""
+        request = self._plan.request
+        if not (self._plan.alternatives and request.multipliers):
+            return []
+        spec = request.multipliers[0]
+        having = {k: v.scheme for k, v in schemes.items() if applies(spec, v.scheme, v.sample)}
+        if having and (name := leader(having, request.answer, pooled=True).name) in having:
+            return [name]
+        return [name for name in having if request.pool is None or request.pool.get(name)]
+
+    def _begun(self, name: str, fit: Fit) -> Iterator[Callable[[], Refit | None]]:
+        request = self._plan.request
+        settings = fit.settings.replace(draws=min(fit.settings.draws, DRAWS))
+        whole = {"check_conflicts": False} if pieces(fit.scheme) else {}
+        for choice, label, keys in changes(fit):
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", FiscalvarWarning)
+                    scheme = fit.scheme.replace(var=fit.scheme.var.replace(**keys), **whole)
+                    sample = request.questions.cast(scheme.prepare(fit.data))
+            except InputError:
+                continue
+            job = seeded(Job(scheme, sample, settings))
             source = result_name(job, request, every_kind=False)
-            if found := kept.get(source):
-                waiting.append(partial(found.replace, scheme=name))
+            if found := self._known.get(source):
+                yield partial(found.replace, scheme=name)
             else:
                 keys = {"scheme": name, "choice": choice, "label": label, "source": source}
-                waiting.append(later(_refit, job, request, keys))
-    made = [get() for get in reversed(waiting)]  # A second process starts from the other end.
-    return tuple(filter(None, reversed(made)))
-
-
-def _varied(request: Request, fits: Mapping[str, Fit]) -> str | None:
-    """The scheme that leads or, of a pool, the weightiest that is cheap. None if that is dear."""
-    if not request.multipliers:
-        return None
-    spec = request.multipliers[0]
-    having = {k: fit.scheme for k, fit in fits.items() if applies(spec, fit.scheme, fit.sample)}
-    if not having:
-        return None
-    names = [leader(having, request.answer, pooled=True).name]
-    if names == [POOLED] and POOLED not in having:
-        weights = request.pool or dict.fromkeys(having, 1.0)
-        names = [name for name in having if weights.get(name)]
-        names.sort(key=lambda name: (-weights[name], fits[name].draws.method != "exact draws"))
-    return next((name for name in names if _cheap(fits[name])), None)
+                yield later(_refit, job, request, keys)
 
 
 def _cheap(fit: Fit) -> bool:

@@ -1,7 +1,7 @@
 """Carrying out a plan so that it survives: each finished fit is saved, and is not made twice."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +20,7 @@ from fiscalvar.reports.results import Results
 from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.panel import Layout
 from fiscalvar.reports.summaries.refits import Refit
-from fiscalvar.study.alternatives import alternatives
+from fiscalvar.study.alternatives import Alternatives
 from fiscalvar.study.document import check_scheme_names
 from fiscalvar.study.folder import LEDGER, Folder, claim, digest, read_ledger
 from fiscalvar.study.plan import Job, Plan, Request
@@ -61,7 +61,7 @@ def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Ou
     errors: dict[str, Exception] = {}
     if out is None:
         fits = dict(_fit_each(plan.jobs, errors, progress))
-        return _summarise(_refitted(plan, fits, ()), fits, errors)
+        return _summarise(Alternatives(plan).request(fits), fits, errors)
 
     with claim(out) as folder:
         folder.reserve([*OUTPUTS, *(f"{name}.nc" for name in plan.jobs)])
@@ -69,30 +69,24 @@ def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Ou
         for name, job in plan.jobs.items():
             if fit := _finished(folder, name, job, progress):
                 fits[name], saved[name] = fit, digest((out / f"{name}.nc").read_bytes())
-        known = _known_alternatives(folder)
+        alternatives = Alternatives(plan, _known_alternatives(folder))
         _record(folder, plan, saved, errors)
         begun = {name: later(plan.request.summaries, name, fit) for name, fit in fits.items()}
         left = {name: job for name, job in plan.jobs.items() if name not in fits}
         for name, fit in _fit_each(left, errors, progress):
             begun[name] = later(plan.request.summaries, name, fit)
+            alternatives.offer(name, fit)
             content = storage.to_bytes(fit.record)
             fits[name], saved[name] = fit, digest(content)
             folder.write(f"{name}.nc", content)
             _record(folder, plan, saved, errors)
         _record(folder, plan, saved, errors)
         fits = {name: fits[name] for name in plan.jobs if name in fits}
-        plan = replace(plan, request=_refitted(plan, fits, known))
+        plan = replace(plan, request=alternatives.request(fits))
         _record(folder, plan, saved, errors)
         outcome = _summarise(plan.request, fits, errors, begun)
         _write(folder, outcome.results, export)
         return outcome
-
-
-def _refitted(plan: Plan, fits: Mapping[str, Fit], known: Sequence[Refit]) -> Request:
-    """The request, with the leading scheme's answer under other specifications."""
-    if not plan.alternatives:
-        return plan.request
-    return plan.request.replace(alternatives=alternatives(plan.request, fits, known))
 
 
 def _known_alternatives(folder: Folder) -> tuple[Refit, ...]:

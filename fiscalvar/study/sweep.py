@@ -11,7 +11,8 @@ from fiscalvar.errors import InputError
 from fiscalvar.inference.parallel import each_result
 from fiscalvar.inference.run import Run, Sampling
 from fiscalvar.reports.render import sweep_page
-from fiscalvar.reports.summaries.fit import applies, quantity_name
+from fiscalvar.reports.summaries.fit import applies
+from fiscalvar.reports.summaries.multiplier import quantity_name
 from fiscalvar.reports.summaries.quantity import FIGURES
 from fiscalvar.study.document import Document
 from fiscalvar.study.folder import Folder, claim

@@ -10,7 +10,7 @@ import fiscalvar as fv
 from fiscalvar.reports.charts.answers import answer_chart
 from fiscalvar.reports.summaries.answer import answers
 from fiscalvar.reports.summaries.comparison import comparisons
-from fiscalvar.reports.summaries.fit import headline
+from fiscalvar.reports.summaries.multiplier import headline
 from tests.reports.economy import economy, fitted, said, var
 
 CUT, RISE = fv.Multiplier("tax", cut=True), fv.Multiplier("spending")

@@ -21,7 +21,7 @@ from fiscalvar.reports.charts.multipliers import by_horizon, by_scheme, distribu
 from fiscalvar.reports.charts.responses import response_cells, response_chart
 from fiscalvar.reports.summaries.comparison import Comparison
 from fiscalvar.reports.summaries.elasticities import ElasticityCurve
-from fiscalvar.reports.summaries.fit import headline
+from fiscalvar.reports.summaries.multiplier import headline
 from fiscalvar.reports.summaries.questions import Questions, unfitted
 from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import ImpactWarning, Multiplier

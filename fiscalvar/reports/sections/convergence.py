@@ -15,8 +15,9 @@ from fiscalvar.reports.sections.blocks import Block, Listing, Section
 from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.numbers import cell, number
 from fiscalvar.reports.style.wording import in_words, listed
-from fiscalvar.reports.summaries.fit import FitSummary, quantity_name
+from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.marginal_likelihood import FACT
+from fiscalvar.reports.summaries.multiplier import quantity_name
 from fiscalvar.reports.summaries.study import StudySummary
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from fiscalvar.fit.registry import is_built_in
 from fiscalvar.reports.style.wording import listed
 from fiscalvar.reports.summaries.study import StudySummary
 
@@ -21,7 +22,7 @@ def premise(study: StudySummary, scheme: str, shocks: Sequence[str]) -> str:
     fit = study.fits[scheme]
     if fit.edited:
         return "is an edited model, with assumptions of its own."
-    if fit.scheme.built_in() and (words := _PREMISES.get(fit.scheme.type_name)):
+    if is_built_in(type(fit.scheme)) and (words := _PREMISES.get(fit.scheme.type_name)):
         keys = dict(fit.scheme)
         state = fit.scheme.state if "state" in keys else None  # type: ignore[attr-defined]
         varying = f"; effects vary with {study.words.spelt(state.description)}" if state else ""
@@ -113,7 +114,7 @@ def _combined(keys: Keys, subject: Subject) -> str:
 
 def _piece(piece: Any, subject: Subject) -> str:
     words, keys = subject.study.words, dict(piece)
-    kind = piece.type_name if type(piece).__module__.startswith("fiscalvar.") else ""
+    kind = piece.type_name if is_built_in(type(piece)) else ""
     unrelated = f"is {'nearly ' * bool(keys.get('leak'))}unrelated to"
     if kind == "proxy":
         return f"that the record {_series(piece.column, subject)} {unrelated} other shocks"

@@ -19,7 +19,7 @@ from fiscalvar.models.scheme import Scheme
 from fiscalvar.models.track_record import Windows, forecast_record
 from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.leader import POOLED
-from fiscalvar.reports.summaries.quantity import Summary, as_rows, table
+from fiscalvar.reports.summaries.quantity import Summary, as_rows, described, table
 from fiscalvar.reports.summaries.scores import Key, chance_lower, read_policy, views
 from fiscalvar.responses.bill import Bill
 from fiscalvar.responses.forecast import Forecast, Future
@@ -227,7 +227,7 @@ class Budget:
             raised = (each.message for each in caught)
             found.flags[name] = [each for each in raised if isinstance(each, FiscalvarWarning)]
             found.summaries[name] = {
-                k: summaries.described(v, points.get(k)) for k, v in draws.items()
+                k: described(summaries.fit, v, points.get(k)) for k, v in draws.items()
             }
             found.facts[name] = facts
         self._pool(found)

@@ -9,7 +9,7 @@ import xarray as xr
 from fiscalvar.reports.style.clock import Clock
 from fiscalvar.reports.style.wording import Wording, listed, plural
 from fiscalvar.reports.summaries.estimates import Estimate, split
-from fiscalvar.reports.summaries.fit import headline
+from fiscalvar.reports.summaries.multiplier import headline
 from fiscalvar.reports.summaries.study import StudySummary
 from fiscalvar.responses.conversion import Multiplier
 from fiscalvar.responses.overlap import compare_draws

@@ -12,7 +12,8 @@ from fiscalvar.fit.fit import Fit
 from fiscalvar.reports.style.axes import Limits, robust_span
 from fiscalvar.reports.summaries.comparison import Comparison
 from fiscalvar.reports.summaries.estimates import Estimate
-from fiscalvar.reports.summaries.fit import KINDS, cycle
+from fiscalvar.reports.summaries.fit import cycle
+from fiscalvar.reports.summaries.multiplier import KINDS
 from fiscalvar.responses.conversion import Multiplier, conversion
 from fiscalvar.responses.impulse import Shock, cumulate
 from fiscalvar.responses.rules import has_covariance, responses_by_elasticity

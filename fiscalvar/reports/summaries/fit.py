@@ -1,12 +1,9 @@
 """Every number that is reported for one fit: its draws, their summary, and the warnings due."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property, partial
-from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,14 +14,14 @@ from fiscalvar.errors import (
     ConvergenceWarning,
     FiscalvarWarning,
     IdentificationWarning,
-    InputError,
     Undefined,
 )
 from fiscalvar.fit.fit import Fit
-from fiscalvar.inference.diagnostics import convergence_flags, describe
+from fiscalvar.inference.diagnostics import convergence_flags
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.reports.style.wording import in_words
-from fiscalvar.reports.summaries.quantity import Summary, as_rows, table
+from fiscalvar.reports.summaries.multiplier import kinds, other_policy, quantity_name
+from fiscalvar.reports.summaries.quantity import Summary, as_rows, described, summarise, table
 from fiscalvar.responses.conversion import (
     SLOW,
     Conversion,
@@ -34,33 +31,12 @@ from fiscalvar.responses.conversion import (
     typical_size,
 )
 from fiscalvar.responses.derived import Derived
-from fiscalvar.responses.impulse import in_order
-from fiscalvar.responses.multipliers import Kind
 from fiscalvar.responses.rules import has_rule
 from fiscalvar.responses.scenario import Scenario
-
-KINDS: dict[str, Kind] = {
-    "multiplier": "horizon",
-    "cumulative_multiplier": "cumulative",
-    "present_value_multiplier": "present_value",
-    "peak_multiplier": "peak",
-    "trough_multiplier": "trough",
-    "average_multiplier": "average",
-    "adjusted_multiplier": "horizon",
-}
 
 
 class FixedWarning(IdentificationWarning):
     """A multiplier follows from the assumptions alone."""
-
-
-def quantity_name(multiplier: Multiplier, quantity: str) -> str:
-    return f"{multiplier.name}_{quantity}" if multiplier.name else quantity
-
-
-def headline(multiplier: Multiplier) -> str:
-    """The one of `KINDS` that leads the report."""
-    return next(quantity for quantity, kind in KINDS.items() if kind == multiplier.kind)
 
 
 def applies(what: Multiplier | Scenario | Derived, scheme: Scheme, sample: Sample) -> bool:
@@ -104,12 +80,12 @@ class FitSummary:
         for each in wanted:
             try:
                 with self._recording(each):
-                    self.multipliers[each] = self._kinds(each)
+                    self.multipliers[each] = kinds(fit, each, self.conversions[each], horizon)
             except Undefined as reason:
                 self.lacking[each] = str(reason)
                 del self.conversions[each]
         self.elasticities = {
-            spec: self._summarise(partial(_elasticity, units=units))
+            spec: summarise(fit, partial(_elasticity, units=units))
             for spec, units in self.conversions.items()
             if has_rule(fit.posterior, units.shock, spec.instrument)
             and spec.instrument not in fit.scheme.var.foreign
@@ -120,11 +96,13 @@ class FitSummary:
         once: dict[object, dict[str, Summary]] = {}  # It is in dollars, whichever the output is.
         for spec in self.multipliers:
             key = spec.name, spec.shock_name
-            self.other_policy[spec] = once[key] = once.get(key) or self._other_policy(spec)
+            self.other_policy[spec] = once[key] = once.get(key) or other_policy(
+                fit, self.conversions[spec], horizon
+            )
         with self._recording(None):
-            self.responses = {"response_sd": self._summarise(self._one_sd)}
+            self.responses = {"response_sd": summarise(fit, self._one_sd)}
             if self.scenarios or any(s.has_unit for s in fit.scheme.named_shocks(fit.sample)):
-                self.responses["response_unit"] = self._summarise(self._one_unit)
+                self.responses["response_unit"] = summarise(fit, self._one_unit)
             self.own = self._own(self.by_horizon)
 
     @property
@@ -155,8 +133,8 @@ class FitSummary:
         """The fit's own warnings, and those that the reported quantities add."""
         read = {
             quantity_name(spec, quantity): summary.figures
-            for spec, kinds in self.multipliers.items()
-            for quantity, summary in kinds.items()
+            for spec, found in self.multipliers.items()
+            for quantity, summary in found.items()
         }
         raised = [
             flag
@@ -164,10 +142,10 @@ class FitSummary:
             for flag in each
             if (spec and not spec.summed) or not isinstance(flag, ImpactWarning)
         ]
-        found = [*self.fit.flags, *raised, *self._fixed()]
-        if not any(isinstance(flag, ConvergenceWarning) for flag in found):
-            found += convergence_flags(self.fit.draws, read)
-        return list({str(flag): flag for flag in found}.values())
+        flags = [*self.fit.flags, *raised, *self._fixed()]
+        if not any(isinstance(flag, ConvergenceWarning) for flag in flags):
+            flags += convergence_flags(self.fit.draws, read)
+        return list({str(flag): flag for flag in flags}.values())
 
     @cached_property
     def facts(self) -> dict[str, float | str]:
@@ -215,9 +193,9 @@ class FitSummary:
         """The fit's part of the summary."""
         parts = [as_rows(each.figures, quantity=name) for name, each in self.responses.items()]
         moved = {}
-        for spec, kinds in self.multipliers.items():
+        for spec, found in self.multipliers.items():
             labels = {"shock": spec.shock_name, "variable": spec.output}
-            for quantity, each in (kinds | self._share(spec)).items():
+            for quantity, each in (found | self._share(spec)).items():
                 parts.append(
                     as_rows(each.figures, quantity=quantity_name(spec, quantity), **labels)
                 )
@@ -234,35 +212,7 @@ class FitSummary:
         draws = xr.DataArray(self.shares[spec]).broadcast_like(
             self.fit.posterior[["chain", "draw"]]
         )
-        return {"share_of_output": self.described(draws, draws if self.fit.point else None)}
-
-    def _other_policy(self, spec: Multiplier) -> dict[str, Summary]:
-        """What spending does after a change in a tax, or the tax after one in spending: dollars for
-        each actual dollar, by horizon and summed. Empty if the scheme's units do not give it."""
-        catalogue = self.fit.catalogue
-        roles, units = catalogue.roles, self.conversions[spec]
-        others = roles.spending if spec.instrument in roles.tax else ()
-        others = roles.tax if spec.instrument in roles.spending else others
-        units = replace(units, spec=units.spec.replace(adjusted=False))
-
-        def moved(fit: Fit, name: str, kind: Kind) -> xr.DataArray:
-            other = Multiplier(name, output=spec.output, shock=spec.shock or spec.shock_name)
-            size = fit.scheme.multiplier_size(units)
-            responses = fit.response_to(spec, max(self.horizon, units.shock.delay), size, {})
-            gain = conversion(other, catalogue, self.horizon).dollars(responses)
-            path = units.per_dollar(gain, responses, fit.posterior, kind, size)
-            return in_order(path.sel(horizon=slice(self.horizon))).assign_coords(variable=name)
-
-        kinds: dict[str, Kind] = {
-            "other_policy": "horizon",
-            "cumulative_other_policy": "cumulative",
-        }
-        found = {}
-        for name, (quantity, kind) in product(others[:1], kinds.items()):
-            with warnings.catch_warnings(), suppress(InputError):
-                warnings.simplefilter("ignore", FiscalvarWarning)  # The multiplier raises them.
-                found[quantity] = self._summarise(partial(moved, name=name, kind=kind))
-        return found
+        return {"share_of_output": described(self.fit, draws, draws if self.fit.point else None)}
 
     @cached_property
     def cuts(self) -> dict[str, Multiplier]:
@@ -303,8 +253,8 @@ class FitSummary:
 
     def _fixed(self) -> Iterator[IdentificationWarning]:
         """One warning for each multiplier that is somewhere the same in all draws, and not zero."""
-        for spec, kinds in self.multipliers.items():
-            for quantity, summary in kinds.items():
+        for spec, found in self.multipliers.items():
+            for quantity, summary in found.items():
                 rows = as_rows(summary.figures)
                 size, spread = np.abs(rows["estimate"]), rows["q97.5"] - rows["q2.5"]
                 if len(at := np.flatnonzero((size > 1e-9) & (spread <= 1e-9 * size))):
@@ -316,18 +266,6 @@ class FitSummary:
                     )
                     break
 
-    def _summarise(self, compute: Callable[[Fit], xr.DataArray]) -> Summary:
-        point = self.fit.point
-        return self.described(compute(self.fit), None if point is None else compute(point))
-
-    def described(self, draws: xr.DataArray, point: xr.DataArray | None) -> Summary:
-        figures = describe(draws, diagnose=point is None)
-        if point is not None:
-            figures["estimate"] = point.isel(chain=0, draw=0, drop=True)
-        if cap := self.fit.facts.get("effective_draws"):
-            figures["ess_bulk"] = np.minimum(figures.ess_bulk, float(cap))
-        return Summary(draws, figures)
-
     def _one_sd(self, fit: Fit) -> xr.DataArray:
         return fit.irf(self.horizon, derived=self._derived)
 
@@ -337,33 +275,14 @@ class FitSummary:
             parts.insert(0, fit.irf(self.horizon, "unit", derived=self._derived))
         return xr.concat(parts, "shock")
 
-    def _kinds(self, spec: Multiplier) -> dict[str, Summary]:
-        found: dict[str, Summary] = {}
-        # A scheme without the instrument has no summed cost, and only a multiplier by horizon.
-        required = headline(spec) if self.conversions[spec].cost else "multiplier"
-        for quantity, kind in KINDS.items():
-            adjusted = quantity == "adjusted_multiplier"
-            if adjusted and spec.adjusted:
-                continue
-            if kind == "present_value" and not spec.discount and "cumulative_multiplier" in found:
-                found[quantity] = found["cumulative_multiplier"]
-                continue
-            keys: dict[str, Any] = {"horizon": self.horizon, "adjusted": adjusted or spec.adjusted}
-            compute = partial(Fit.multiplier, instrument=spec, kind=kind, **keys)
-            with suppress(*([] if quantity == required else [Undefined])):
-                found[quantity] = summary = self._summarise(compute)
-                if kind in ("peak", "trough"):
-                    when: Kind = "peak_horizon" if kind == "peak" else "trough_horizon"
-                    at = (self.fit.point or self.fit).multiplier(spec, kind=when, **keys)
-                    summary.figures["at"] = at.median(["chain", "draw"], skipna=False) // 1
-        return found
-
     def _own(self, multipliers: Sequence[Multiplier]) -> dict[str, Summary]:
         def all_of(fit: Fit) -> dict[str, xr.DataArray]:
             return fit.quantities() | fit.scheme.summaries(fit, self.horizon, multipliers)
 
         points = {} if self.fit.point is None else all_of(self.fit.point)
-        return {k: self.described(draws, points.get(k)) for k, draws in all_of(self.fit).items()}
+        return {
+            k: described(self.fit, draws, points.get(k)) for k, draws in all_of(self.fit).items()
+        }
 
 
 def cycle(spec: Multiplier, fit: Fit) -> str:

@@ -13,8 +13,9 @@ from fiscalvar.data.roles import USUAL
 from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.reports.summaries.answer import answers
 from fiscalvar.reports.summaries.comparison import Comparison, comparisons
-from fiscalvar.reports.summaries.fit import FitSummary, quantity_name
-from fiscalvar.reports.summaries.quantity import Summary, as_rows, table
+from fiscalvar.reports.summaries.fit import FitSummary
+from fiscalvar.reports.summaries.multiplier import quantity_name
+from fiscalvar.reports.summaries.quantity import Summary, as_rows, described, table
 from fiscalvar.reports.summaries.study import StudySummary
 
 GROUP = "group"  # what files and tables call the typical country
@@ -93,7 +94,7 @@ class PanelSummary:
                 if a and b and not part.alone and first.definition == second.definition:
                     points = a.figures.estimate - sign * b.figures.estimate
                     point = points.expand_dims(["chain", "draw"]) if each.fit.point else None
-                    summaries[part] = each.described(a.draws - sign * b.draws, point)
+                    summaries[part] = described(each.fit, a.draws - sign * b.draws, point)
             if sign < 0:
                 turned = second.spec.replace(cut=not second.spec.cut)
                 second = replace(second, spec=turned, of=second.asked)

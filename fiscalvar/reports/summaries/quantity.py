@@ -1,12 +1,13 @@
 """One quantity's draws with their summary, and that summary as rows of a table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.diagnostics import QUANTILES, describe
 
 LABELS = ["shock", "variable", "state", "horizon"]
@@ -20,6 +21,20 @@ class Summary:
 
     draws: xr.DataArray
     figures: xr.Dataset
+
+
+def described(fit: Fit, draws: xr.DataArray, point: xr.DataArray | None = None) -> Summary:
+    """The summary of a fit's draws. A classical `point` (chain, draw, ...) is the estimate."""
+    figures = describe(draws, diagnose=point is None)
+    if point is not None:
+        figures["estimate"] = point.isel(chain=0, draw=0, drop=True)
+    if cap := fit.facts.get("effective_draws"):
+        figures["ess_bulk"] = np.minimum(figures.ess_bulk, float(cap))
+    return Summary(draws, figures)
+
+
+def summarise(fit: Fit, compute: Callable[[Fit], xr.DataArray]) -> Summary:
+    return described(fit, compute(fit), None if fit.point is None else compute(fit.point))
 
 
 def as_rows(figures: xr.Dataset, **given: object) -> dict[str, np.ndarray]:

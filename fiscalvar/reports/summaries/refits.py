@@ -7,15 +7,17 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from fiscalvar._spec import Spec
 from fiscalvar.data.files.periods import per_year
 from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.fit.fit import Fit
-from fiscalvar.inference.diagnostics import QUANTILES, describe
+from fiscalvar.inference.diagnostics import QUANTILES
 from fiscalvar.reports.style.clock import Clock
-from fiscalvar.reports.summaries.fit import KINDS, applies, headline, quantity_name
-from fiscalvar.reports.summaries.quantity import FIGURES, LABELS, as_rows, table
+from fiscalvar.reports.summaries.fit import applies
+from fiscalvar.reports.summaries.multiplier import KINDS, headline, quantity_name
+from fiscalvar.reports.summaries.quantity import FIGURES, LABELS, as_rows, summarise, table
 from fiscalvar.responses.conversion import Multiplier
 
 _COLUMNS = ["quantity", *LABELS, *FIGURES]
@@ -65,15 +67,12 @@ class Refit(Spec):
         return table([{name: rows[name].to_numpy() for name in rows}]).assign(scheme=self.scheme)
 
 
-def _figures(fit: Fit, spec: Multiplier, quantity: str, horizon: int, key: int) -> Any:
+def _figures(fit: Fit, spec: Multiplier, quantity: str, horizon: int, key: int) -> xr.Dataset:
     kind, adjusted = KINDS[quantity], spec.adjusted or quantity == "adjusted_multiplier"
     reach = horizon if kind in ("peak", "trough") or spec.window else key
 
-    def draws(each: Fit) -> Any:
+    def draws(each: Fit) -> xr.DataArray:
         found = each.multiplier(spec, kind=kind, horizon=reach, adjusted=adjusted)
         return found.isel(horizon=key, missing_dims="ignore")
 
-    figures = describe(draws(fit), diagnose=fit.point is None)
-    if fit.point:
-        figures["estimate"] = draws(fit.point).isel(chain=0, draw=0, drop=True)
-    return figures
+    return summarise(fit, draws).figures

@@ -23,9 +23,10 @@ from fiscalvar.reports.style.wording import Wording
 from fiscalvar.reports.summaries.assumptions import twins
 from fiscalvar.reports.summaries.budget import Budget
 from fiscalvar.reports.summaries.evidence import is_combined, part_refits
-from fiscalvar.reports.summaries.fit import KINDS, FitSummary, headline, quantity_name
+from fiscalvar.reports.summaries.fit import FitSummary
 from fiscalvar.reports.summaries.idle import idle_flags
 from fiscalvar.reports.summaries.leader import POOLED, Leader, equal_weights, leader
+from fiscalvar.reports.summaries.multiplier import KINDS, headline, quantity_name
 from fiscalvar.reports.summaries.quantity import FIGURES, LABELS, Summary, as_rows, table
 from fiscalvar.reports.summaries.questions import Questions
 from fiscalvar.reports.summaries.refits import Refit
