@@ -15,6 +15,7 @@ from fiscalvar.data.files.periods import UNITS, per_year
 from fiscalvar.data.online import is_online
 from fiscalvar.data.outliers import suggested_dummies
 from fiscalvar.data.sample import Sample
+from fiscalvar.data.terms import as_ranges
 from fiscalvar.errors import FiscalvarWarning, InputError, UnitsWarning
 from fiscalvar.models.panel.panel import Panel
 from fiscalvar.models.recursive import Recursive
@@ -39,7 +40,7 @@ def starter_study(paths: Paths, folder: str | os.PathLike[str], **reading: Any) 
         found = survey(paths, **reading)
         choice = _choice(found)
     frame = choice.extended(found.frame)
-    var, sample, reasons = _reduced_form(choice, frame)
+    var, sample, reasons = _reduced_form(choice, frame, pooled=found.panel is not None)
     sources = [file.path for file in found.files]
     american = not found.panel and guesses.is_american(found.country, sources, found.titles)
     gross = choice.accounts and "net" not in choice.variables.get("tax", {}).get("label", "")
@@ -90,7 +91,9 @@ def _choice(found: Survey) -> Choice:
     return choice
 
 
-def _reduced_form(choice: Choice, frame: pd.DataFrame) -> tuple[VAR, Sample, list[str]]:
+def _reduced_form(
+    choice: Choice, frame: pd.DataFrame, *, pooled: bool
+) -> tuple[VAR, Sample, list[str]]:
     """The VAR, its sample, and the lines of `[var]`."""
     var, sample = first_var(choice.variables, frame)
     lines = [
@@ -106,7 +109,12 @@ def _reduced_form(choice: Choice, frame: pd.DataFrame) -> tuple[VAR, Sample, lis
         wanted.append(("seasonal", True, "the data are not seasonally adjusted."))
     if 2020 in sample.periods.year:
         why = "the sample includes 2020, whose swings would otherwise decide the estimates."
-        wanted.append(("errors", "student", why))
+        year = sample.periods[sample.periods.year == 2020]
+        shadow = as_ranges(
+            sample.periods.intersection(pd.period_range(year[0], year[-1] + sample.lags))
+        )
+        dummies = f"{why} Pooled countries have Gaussian errors, so it and its lags get dummies."
+        wanted.append(("dummies", shadow, dummies) if pooled else ("errors", "student", why))
     for key, value, why in wanted:
         with suppress(InputError):  # The sample may be too short for more regressors.
             changed = var.replace(**{key: value})
@@ -193,6 +201,8 @@ def _currency(choice: Choice, found: Survey, *, american: bool) -> list[str]:
 
 
 def _dummies(sample: Sample, var: VAR) -> list[str]:
+    if var.dummies:
+        return []
     if var.errors == "gaussian" and (flagged := suggested_dummies(sample)):
         offer = "To give each of these outliers a dummy of its own, switch on the next line."
         return [*comment(offer), f"# {line('dummies', flagged)}"]

@@ -212,7 +212,7 @@ def test_the_combined_scheme_identifies_spending_as_an_ordering_does(started):
 
 @pytest.fixture
 def several():
-    real = {geo: accounts(seed) for seed, geo in enumerate(["PT", "EL", "EA20"])}
+    real = {geo: accounts(seed, "2023Q4") for seed, geo in enumerate(["PT", "EL", "EA20"])}
     kept = "s_adj == 'SCA' and unit in ['MIO_EUR', 'CP_MEUR', 'CLV15_MEUR']"
     parts = zip(*(rows(each, geo) for geo, each in real.items()), strict=True)
     return real, [pd.concat(each).query(kept) for each in parts]
@@ -234,7 +234,8 @@ def test_several_countries_are_refused_until_one_is_chosen(started, several):
 def test_a_panel_takes_every_country_and_no_total(started, several, tmp_path):
     real, tables = several
     keys = started(*tables, panel="geo")[0]
-    assert keys["panel"]["countries"] == ["PT", "EL"]
+    assert keys["panel"] == {"by": "geo", "countries": ["PT", "EL"], "pooling": "partial"}
+    assert keys["var"]["dummies"] == ["2020Q1:2021Q4"]
     study = fv.Study(keys, tmp_path)
     var, data = next(iter(study.schemes.values())).var, study.data()
     for geo in ("PT", "EL"):
