@@ -75,13 +75,14 @@ class Roles(Spec):
     def before(self, other: "Roles") -> "Roles":
         """These roles, and the other's where these are silent. No variable gains a second role."""
         fiscal, economy = set(self.fiscal), {self.output, self.cycle}
-        keys = {key: value or getattr(other, key) for key, value in self}
+        keys: dict[str, Any] = {key: value or getattr(other, key) for key, value in self}
         for key in ("tax", "spending"):
             free = tuple(name for name in getattr(other, key) if name not in fiscal | economy)
             keys[key] = getattr(self, key) + free
         for key in ("output", "cycle"):
             keys[key] = None if keys[key] in fiscal else keys[key]
-        return Roles(**keys | {"shares": other.shares | self.shares})
+        keys["shares"] = other.shares | self.shares
+        return Roles(**keys)
 
     def among(self, variables: Collection[str]) -> "Roles":
         """The roles that these variables have. A role that none has is left empty."""
@@ -96,7 +97,7 @@ class Roles(Spec):
     def completed(self, variables: Collection[str]) -> "Roles":
         """As `among`, with the usual names for what is left. Output and the cycle stand in for
         each other."""
-        found = self.among(variables).before(Roles(**USUAL).among(variables))
+        found = self.among(variables).before(Roles().replace(**USUAL).among(variables))
         return found.replace(output=found.output or found.cycle, cycle=found.cycle or found.output)
 
     def defaults(self, kind: type[Spec]) -> dict[str, Any]:

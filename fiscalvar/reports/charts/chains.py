@@ -22,7 +22,11 @@ _TRACE = 250  # points of a chain that are drawn
 # ArviZ's test takes the draws for independent, and the quantity for one picked at random. These
 # are a Markov chain's, at the worst of many horizons, so it would mark chains that agree.
 _RANKS = {"remove_axis": False, "credible_interval": False}
-_UNTESTED: Any = {"method": "envelope", "thin": False, "stats": {"ecdf_pit": {"n_simulations": 2}}}
+_UNTESTED: dict[str, Any] = {
+    "method": "envelope",
+    "thin": False,
+    "stats": {"ecdf_pit": {"n_simulations": 2}},
+}
 
 
 def trace_and_ranks(draws: xr.DataArray, unit: str) -> Figure:
@@ -38,6 +42,7 @@ def trace_and_ranks(draws: xr.DataArray, unit: str) -> Figure:
     figure.subplots_adjust(0.075, 0.17, 0.985, 0.89, wspace=0.22)
     trace, ranks = figure.subplots(1, 2)
     thinned = data.isel(draw=slice(None, None, -(-length // _TRACE)))
+    plot: Any
     for plot, axes, shown, visuals in (
         (arviz_plots.plot_trace, trace, thinned, {"trace": {"width": 0.6}, "divergence": False}),
         (partial(arviz_plots.plot_rank, **_UNTESTED), ranks, data, _RANKS),

@@ -39,8 +39,8 @@ def _zoom(blocks: Sequence[Block], title: str) -> float:
         if isinstance(block, Items):
             return (1 + block.abreast) * sum(lines(k.lead + k.text) for k in block.items)
         if isinstance(block, Listing):
-            rows = cells(block.display)  # An interval takes a second line.
-            return 4 + bool(block.note) + sum(1.1 + 0.7 * (" [" in row[-1]) for row in rows)
+            texts = cells(block.display)  # An interval takes a second line.
+            return 4 + bool(block.note) + sum(1.1 + 0.7 * (" [" in row[-1]) for row in texts)
         if isinstance(block, Chart):
             rows = max(len(panel.rows) for panel in block.panels)
             return (2 * rows + 4 if rows else 16 if block.tall else 11) + lines(block.caption)

@@ -87,8 +87,8 @@ def _checks(
     sections = [
         Section("Leave-one-out prediction", [*_predictions(found, words), *absent], folded=True)
     ]
-    if tables := list(_marginal_likelihoods(fits, words)):
-        sections.append(Section("Marginal likelihood", tables, folded=True))
+    if likelihoods := list(_marginal_likelihoods(fits, words)):
+        sections.append(Section("Marginal likelihood", likelihoods, folded=True))
     if headlines:
         tables = [block for each in headlines for block in _sensitivities(found, *each)]
         sections.append(Section("Prior sensitivity", [*tables, *absent], folded=True))

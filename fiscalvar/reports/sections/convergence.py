@@ -43,6 +43,7 @@ def convergence_section(study: StudySummary) -> Section:
         ess_bulk=[number(each, 0) for each in frame.ess_bulk],
         divergences=[number(each, 0) for each in frame.divergences],
     ).rename(columns={"r_hat": "R-hat", "ess_bulk": "effective draws"})
+    shown = shown.drop(columns=["draws", "method"])
     verdict = "Every fit converged, with enough draws."
     if unsettled := list(frame.scheme[~frame.converged]):
         verdict = f"Not converged, or too few draws: {study.words.all(unsettled)}."

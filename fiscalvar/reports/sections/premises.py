@@ -24,7 +24,7 @@ def premise(study: StudySummary, scheme: str, shocks: Sequence[str]) -> str:
         return "is an edited model, with assumptions of its own."
     if is_built_in(type(fit.scheme)) and (words := _PREMISES.get(fit.scheme.type_name)):
         keys = dict(fit.scheme)
-        state = fit.scheme.state if "state" in keys else None  # type: ignore[attr-defined]
+        state = keys.get("state")
         varying = f"; effects vary with {study.words.spelt(state.description)}" if state else ""
         each = dict.fromkeys(words(keys, Subject(study, shock)) for shock in shocks)
         return f"assumes {'; and '.join(each)}{varying}."

@@ -40,7 +40,7 @@ def _assumption(fit: Fit, shock: str) -> Hashable:
     if (found := _restrictions(fit, shock)) and len(found) >= len(fit.sample.names) - 1:
         return found
     others = {"var", "label", "horizon", *Estimator.model_fields}
-    return type(fit.scheme), fit.scheme.model_dump_json(exclude=others)
+    return fit.scheme.type_name, fit.scheme.model_dump_json(exclude=others)
 
 
 def _restrictions(fit: Fit, shock: str) -> frozenset[Hashable]:

@@ -218,13 +218,14 @@ class FitSummary:
     def cuts(self) -> dict[str, Multiplier]:
         """The shocks that raise an instrument whose cut is asked about, each with that multiplier.
         Turning their responses over gives the cut's, since they are linear."""
-        found, paths = {}, self.responses["response_sd"].figures.estimate
+        found: dict[str, Multiplier] = {}
+        paths = self.responses["response_sd"].figures.estimate
         for spec, units in self.conversions.items() if self.fit.scheme.is_linear({}) else ():
             if not spec.cut or spec.shock_name not in paths.shock:
                 continue
             if units.cost and not units.per_series:
-                cost = units.dollars(paths.sel(shock=spec.shock_name))
-                cost = cost.mean(set(cost.dims) - {"horizon"}).values
+                path = units.dollars(paths.sel(shock=spec.shock_name))
+                cost = path.mean(set(path.dims) - {"horizon"}).values
                 start = min(units.shock.delay, self.horizon)
                 at = start if abs(cost[start]) >= SLOW * abs(cost).max() else abs(cost).argmax()
                 if cost[at] < 0:

@@ -4,6 +4,7 @@ import warnings
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import xarray as xr
 
@@ -49,7 +50,11 @@ def kinds(fit: Fit, spec: Multiplier, units: Conversion, horizon: int) -> dict[s
     ) -> list[xr.DataArray]:
         """The draws and any classical estimate, if they are defined."""
         with suppress(*([] if needed else [Undefined])):
-            keys = {"kind": KINDS[quantity], "horizon": horizon, "adjusted": adjusted}
+            keys: dict[str, Any] = {
+                "kind": KINDS[quantity],
+                "horizon": horizon,
+                "adjusted": adjusted,
+            }
             both = [each.multiplier(spec, **keys) for each in (fit, fit.point) if each]
             found[quantity] = described(fit, *both)
             return both

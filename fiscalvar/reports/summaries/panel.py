@@ -157,7 +157,7 @@ class PanelSummary:
                     [as_rows(summaries[part].figures, quantity=f"{first.quantity}_gap", **labels)]
                 )
         for output in dict.fromkeys(
-            [k.output for k in each.multipliers] or [self.study.roles.output]
+            [k.output for k in each.multipliers] or [self.study.roles.output or ""]
         ):
             if (weight := self.borrowed(part, output)) is not None:
                 yield pd.DataFrame(
