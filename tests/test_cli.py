@@ -65,7 +65,7 @@ def test_init_then_run_then_report(tmp_path):
     assert damaged.returncode == 2 and "proxy.nc is damaged" in damaged.stderr
 
 
-def test_the_demo_converges_and_repeats_itself(tmp_path):
+def test_the_demo_converges(tmp_path):
     done = fiscalvar("demo", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "Overlap" in done.stdout and "The proxy is weak" in done.stderr
@@ -97,6 +97,13 @@ def test_the_demo_converges_and_repeats_itself(tmp_path):
 
     for name in ("proxy", "slack"):
         assert not fv.Fit.open(out / f"{name}.nc").idata["sample_stats"].diverging.any()
+
+
+@pytest.mark.slow
+def test_the_demo_repeats_itself(tmp_path):
+    assert fiscalvar("demo", cwd=tmp_path).returncode == 0
+    out = tmp_path / "fiscalvar-demo"
+    for name in ("proxy", "slack"):
         (out / f"{name}.nc").unlink()
     first = (out / "summary.csv").read_bytes()
     assert fiscalvar("demo", cwd=tmp_path).returncode == 0

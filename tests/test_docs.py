@@ -37,10 +37,12 @@ def with_blocks(language):
 
 @pytest.fixture(params=["few draws", pytest.param("as written", marks=pytest.mark.slow)])
 def draws(request, monkeypatch):
-    """The examples' fits take the least draws that every result accepts, or else their own."""
+    """The examples' fits take the least draws that every result accepts, and compile no edited
+    model. Or else they run as written."""
 
     def shortened(fit):
-        return lambda *given, **keys: fit(*given, **keys | {"draws": LEAST_DRAWS, "tune": 100})
+        quick = {"draws": LEAST_DRAWS, "tune": 100, "model": None}
+        return lambda *given, **keys: fit(*given, **keys | quick)
 
     for kind in (fv.Scheme, fv.Panel) if request.param == "few draws" else ():
         monkeypatch.setattr(kind, "fit", shortened(kind.fit))

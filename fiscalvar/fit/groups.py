@@ -33,7 +33,7 @@ def log_likelihood(
         if each.rows is None:
             parts.append(by_row)
         else:
-            np.add.at(parts[0], (slice(None), each.rows), by_row)
+            np.add.at(parts[0].T, each.rows, by_row.T)
     return np.hstack(parts)
 
 

@@ -84,6 +84,7 @@ def test_arviz_counts_them_and_comparisons_score_what_all_fits_observe(fit):
     assert alike["a"] - unlike["a"] == pytest.approx(-np.log((1 / density).mean()), abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_report_says_which_observations_it_scores(fit):
     class Words:
         schemes: ClassVar = {"a": "A", "b": "B"}

@@ -127,6 +127,7 @@ def series(seed):
 def test_nuts_finds_the_closed_form_on_any_data_and_a_seed_repeats_it():
     fits = [SCHEME.fit(series(seed), draws=2000, progress=False) for seed in (0, 0, 1)]
     first, again = (fit.posterior.slope for fit in fits[:2])
+    fits.append(SCHEME.fit(series(2), model=SCHEME.model(series(2)), draws=2000, progress=False))
     assert (first == again).all() and (first[0] != first[1]).all()
     for fit in fits[1:]:
         x, y, slope = fit.sample.x[:, 0], fit.sample.y[:, 0], fit.posterior.slope

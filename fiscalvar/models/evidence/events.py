@@ -163,7 +163,7 @@ class EventVariance(ProxyOptions):
 
 def _of_one_sign(events: np.ndarray) -> bool:
     """Whether all have one sign, but for at most one in twelve."""
-    return 12 * min((events > 0).sum(), (events < 0).sum()) <= len(events)
+    return 12 * min(int((events > 0).sum()), int((events < 0).sum())) <= len(events)
 
 
 def _require_events(name: str, count: int, sample: Sample, span: str) -> None:

@@ -76,6 +76,7 @@ def test_gradient_equals_finite_differences(density, case):
     np.testing.assert_allclose(density(joint, free)[1], plain, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_posterior_agrees_with_a_plain_model_on_raw_coefficients():
     import pymc as pm
     import pytensor.tensor as pt
