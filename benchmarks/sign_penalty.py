@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from benchmarks.sign_problem import BUSINESS_CYCLE, DRAWS, STUDY, timed
-from fiscalvar.models.evidence.signs.restrictions import Restrictions
+from fiscalvar.models.evidence.restrictions.matrix import Restrictions
 from fiscalvar.models.sign.ordered import response_scales
 
 SEARCHES = 100

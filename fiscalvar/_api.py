@@ -22,7 +22,7 @@ from fiscalvar.models.evidence.base import Evidence as Evidence
 from fiscalvar.models.evidence.elasticity import Elasticity as Elasticity
 from fiscalvar.models.evidence.instrument import Instrument as Instrument
 from fiscalvar.models.evidence.proxy import Proxy as Proxy
-from fiscalvar.models.evidence.signs.piece import Signs as Signs
+from fiscalvar.models.evidence.signs import Signs as Signs
 from fiscalvar.models.evidence.timing import Timing as Timing
 from fiscalvar.models.linear import VARScheme as VARScheme
 from fiscalvar.models.long_run import LongRun as LongRun

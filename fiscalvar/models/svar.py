@@ -30,7 +30,7 @@ from fiscalvar.models.evidence.pieces import Pieces, named_shocks
 from fiscalvar.models.evidence.proxy import Proxy
 from fiscalvar.models.evidence.reliability import check_once
 from fiscalvar.models.evidence.rotation import Rotation
-from fiscalvar.models.evidence.signs.piece import Signs
+from fiscalvar.models.evidence.signs import Signs
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.linear import DIMS, VARScheme, propagate_residuals
 from fiscalvar.models.priors import Prior

@@ -13,7 +13,7 @@ from fiscalvar.models.evidence.identification import lacking
 from fiscalvar.models.evidence.instrument import Instrument
 from fiscalvar.models.evidence.instrument_series import InstrumentSeries
 from fiscalvar.models.evidence.proxy import Proxy
-from fiscalvar.models.evidence.signs.piece import Signs
+from fiscalvar.models.evidence.signs import Signs
 from fiscalvar.models.evidence.timing import Timing
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.foresight import foresight_table

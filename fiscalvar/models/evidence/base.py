@@ -13,7 +13,7 @@ from fiscalvar._spec import Spec, require
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import FiscalvarWarning
 from fiscalvar.fit.registry import EVIDENCE, register, require_type_name
-from fiscalvar.models.evidence.signs.restrictions import log_scales
+from fiscalvar.models.evidence.restrictions.matrix import log_scales
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.var.spec import VAR
 from fiscalvar.responses.impulse import Shock

@@ -14,7 +14,7 @@ from fiscalvar.errors import IdentificationWarning, InputError
 from fiscalvar.fit.registry import written_by_user
 from fiscalvar.models.evidence.base import Restriction
 from fiscalvar.models.evidence.rotation import Rotation
-from fiscalvar.models.evidence.signs.piece import Signs
+from fiscalvar.models.evidence.signs import Signs
 from fiscalvar.models.evidence.timing import Timing
 
 _TINY = 1e-7

@@ -15,7 +15,7 @@ from fiscalvar.models.evidence.base import Evidence
 from fiscalvar.models.evidence.elasticity import Elasticity
 from fiscalvar.models.evidence.instrument import Instrument
 from fiscalvar.models.evidence.proxy import Proxy
-from fiscalvar.models.evidence.signs.piece import Signs
+from fiscalvar.models.evidence.signs import Signs
 from fiscalvar.models.var.spec import VAR
 from fiscalvar.responses.impulse import Shock
 

@@ -19,8 +19,8 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
 from fiscalvar.models.evidence.base import Evidence, Restriction, Whitened
 from fiscalvar.models.evidence.proxy import Proxy
-from fiscalvar.models.evidence.signs.piece import Signs
-from fiscalvar.models.evidence.signs.shocks import SignShock
+from fiscalvar.models.evidence.restrictions.shocks import SignShock
+from fiscalvar.models.evidence.signs import Signs
 from fiscalvar.models.var.spec import VAR
 from fiscalvar.responses.impulse import Shock
 

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from fiscalvar.inference.importance import effective_size
-from fiscalvar.models.evidence.base import Whitened
+from fiscalvar.models.evidence.base import Restriction, Whitened
 from fiscalvar.models.evidence.rotation import Column, Rotation
 from fiscalvar.models.normal import log_determinant
 from fiscalvar.models.shortcuts.readings import Particles, Reading
@@ -90,16 +90,8 @@ class Proposals:
         particles = Particles(whitened, {}, arrays, log_weights, settled, mean, root)
         zeros = rotation.zeros(whitened)
         for column in self.columns:
-            vectors = rotation.held(column, whitened, zeros, particles.directions)[0]
-            basis = np.broadcast_to(np.eye(factor.shape[-1]), factor.shape)
-            if column.kept:
-                held = np.stack([vectors[i] for i in column.kept], axis=-1)
-                whole, upper = np.linalg.qr(held, mode="complete")
-                weighed = np.isin(column.kept, column.weighed)
-                particles.log_weights -= np.log(abs(upper.diagonal(0, 1, 2))[:, weighed]).sum(
-                    axis=1
-                )
-                basis = whole[..., len(column.kept) :]
+            basis, log_weight = room(rotation, column, whitened, zeros, particles.directions)
+            particles.log_weights += log_weight
             particles.directions[column.name] = self._direction(column, basis, particles)
         with np.errstate(divide="ignore"):
             for reading in self.readings:
@@ -159,6 +151,23 @@ class Proposals:
             if power == 1 and (last or self.tilt is None):
                 return
             last = power == 1
+
+
+def room(
+    rotation: Rotation,
+    column: Column,
+    whitened: Whitened,
+    zeros: Sequence[Restriction],
+    earlier: Mapping[str, np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """An orthonormal basis (d, n, dimension) of the space in which a shock's direction lies, given
+    the `earlier` directions, and the log of the weight (d,) that its restrictions give."""
+    factor, vectors = whitened.factor, rotation.held(column, whitened, zeros, earlier)[0]
+    if not column.kept:
+        return np.broadcast_to(np.eye(factor.shape[-1]), factor.shape), np.zeros(len(factor))
+    whole, upper = np.linalg.qr(np.stack([vectors[i] for i in column.kept], -1), mode="complete")
+    distances = abs(upper.diagonal(0, 1, 2))[:, np.isin(column.kept, column.weighed)]
+    return whole[..., len(column.kept) :], -np.log(distances).sum(axis=1)
 
 
 def _tempered(log_weights: np.ndarray, least: float) -> tuple[np.ndarray, float]:

@@ -6,7 +6,7 @@ slopes and noise are proposed from that regression, and weighed by their prior a
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,8 +40,16 @@ class Particles:
     root: np.ndarray
 
 
+class Shown(NamedTuple):
+    """What a posterior's draws say of the shocks, for the pieces' log likelihoods."""
+
+    whitened: Whitened
+    directions: Mapping[str, np.ndarray]  # q (draws, n) by shock
+    residuals: np.ndarray  # `L⁻¹ u` (draws, T, n)
+
+
 class Reading:
-    """One piece on one sample. `form` is near the VAR's posterior, and keeps digits."""
+    """One piece on one sample. `form` is any guess at the VAR's posterior: it only keeps digits."""
 
     def __init__(
         self, piece: Any, name: str, sample: Sample, priors: Mapping[str, Prior], form: ReducedForm
@@ -56,15 +64,26 @@ class Reading:
         """Draws of the parameters on which no weight depends, for the proposals that are kept."""
         return {}
 
+    def log_likelihood(self, drawn: Mapping[str, np.ndarray], shown: Shown) -> np.ndarray:
+        """The log density (draws, T) of its data in each period, or (draws, 1) if undated."""
+        raise NotImplementedError
+
+    def observed(self) -> np.ndarray:
+        """Its dated data (T, columns), missing where it observes nothing."""
+        return np.empty((len(self.sample.periods), 0))
+
 
 class ElasticityReading(Reading):
+    def _log_density(self, whitened: Whitened, directions: Mapping[str, np.ndarray]) -> np.ndarray:
+        piece, q = self.piece, directions[self.piece.shock]
+        own, cycle = (np.vecdot(whitened.weight_of(k), q) for k in (piece.shock, piece.output))
+        return _normal(piece.estimate + cycle / own, piece.sd)
+
     def weigh(self, particles: Particles, rng: np.random.Generator) -> None:
-        piece, q = self.piece, particles.directions[self.piece.shock]
-        if piece.sd:
-            own, cycle = (
-                np.vecdot(particles.whitened.weight_of(k), q) for k in (piece.shock, piece.output)
-            )
-            particles.log_weights -= ((cycle / own + piece.estimate) / piece.sd) ** 2 / 2
+        particles.log_weights += self._log_density(particles.whitened, particles.directions)
+
+    def log_likelihood(self, drawn: Mapping[str, np.ndarray], shown: Shown) -> np.ndarray:
+        return self._log_density(shown.whitened, shown.directions)[:, None]
 
 
 class ProxyReading(Reading):
@@ -130,6 +149,26 @@ class ProxyReading(Reading):
         chance = self.piece.measurement.event_probability(self.sample, prior, rng, size)
         return {f"{self.name}_event_probability": chance}
 
+    def log_likelihood(self, drawn: Mapping[str, np.ndarray], shown: Shown) -> np.ndarray:
+        proxies, q = self.piece.measurement, shown.directions[self.piece.shock]
+        rho, variance = (
+            drawn[f"{self.name}_{k}"][:, None] for k in ("correlation", "proxy_variance")
+        )
+        loadings, size = rho * np.sqrt(variance) * q, proxies.sizes(self.sample)
+        if self.piece.leak:
+            leakage = drawn[f"{self.name}_leakage"]
+            loadings += leakage - q * np.vecdot(q, leakage)[:, None]
+        parameters = {
+            "coefficients": drawn["coefficients"],
+            "loadings": shown.whitened.equations @ (size * loadings)[..., None],
+            "noise_covariance": (size**2 * (1 - rho**2) * variance)[..., None],
+            "event_probability": drawn[f"{self.name}_event_probability"],
+        }
+        return proxies.log_likelihood(self.sample, parameters)
+
+    def observed(self) -> np.ndarray:
+        return self.piece.measurement.observed(self.sample)
+
 
 class InstrumentReading(Reading):
     """Under a flat prior, δ takes up all that the VAR's coefficients could do to the instrument.
@@ -167,6 +206,21 @@ class InstrumentReading(Reading):
         left = self.basis.T @ self.values - ((y - x @ arrays["coefficients"]) @ weights)[..., 0]
         left += self.size * arrays[f"{self.name}_noise"][:, None] * rng.standard_normal(left.shape)
         return {f"{self.name}_coefficients": np.linalg.solve(self.triangle, left.T).T}
+
+    def log_likelihood(self, drawn: Mapping[str, np.ndarray], shown: Shown) -> np.ndarray:
+        loadings = self._axes(shown.directions) @ drawn[f"{self.name}_loadings"][..., None]
+        mean = drawn[f"{self.name}_coefficients"] @ (self.basis @ self.triangle).T
+        mean += self.size * (shown.residuals[:, self.known] @ loadings)[..., 0]
+        total, noise = np.zeros(shown.residuals.shape[:2]), drawn[f"{self.name}_noise"][:, None]
+        total[:, self.known] = _normal(self.values - mean, self.size * noise)
+        return total
+
+    def observed(self) -> np.ndarray:
+        return InstrumentSeries(self.sample, self.piece.column).values[:, None]
+
+
+def _normal(errors: np.ndarray, sd: Any) -> np.ndarray:
+    return -((errors / sd) ** 2 + np.log(2 * np.pi)) / 2 - np.log(sd)
 
 
 READINGS: dict[type, type[Reading]] = {

@@ -8,7 +8,7 @@ import numpy as np
 from fiscalvar.errors import InputError
 from fiscalvar.inference.importance import Batch, resample
 from fiscalvar.inference.run import Run
-from fiscalvar.models.evidence.signs.restrictions import Restrictions
+from fiscalvar.models.evidence.restrictions.matrix import Restrictions
 from fiscalvar.models.shortcuts.search import Search
 
 Arrays = dict[str, np.ndarray]

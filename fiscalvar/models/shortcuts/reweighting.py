@@ -9,18 +9,27 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
+import xarray as xr
 
 from fiscalvar.fit.registry import written_by_user
 from fiscalvar.fit.shortcut import Shortcut
 from fiscalvar.inference.importance import Batch, resample
-from fiscalvar.inference.run import CHAINS, Draws, Run, Sampling
+from fiscalvar.inference.run import CHAINS, Draws, Run, Sampling, unchained
+from fiscalvar.models.evidence.base import Whitened
 from fiscalvar.models.evidence.proxy import Proxy
+from fiscalvar.models.evidence.restrictions.checks import refuse_dates
+from fiscalvar.models.evidence.restrictions.matrix import Restrictions
 from fiscalvar.models.evidence.rotation import Column, Rotation
-from fiscalvar.models.evidence.signs.piece import Signs
-from fiscalvar.models.evidence.signs.restrictions import Restrictions
+from fiscalvar.models.evidence.signs import Signs
 from fiscalvar.models.shortcuts.gibbs.chains import Gibbs
-from fiscalvar.models.shortcuts.proposals import Proposals
-from fiscalvar.models.shortcuts.readings import READINGS, ProxyReading, Reading
+from fiscalvar.models.shortcuts.proposals import Proposals, room
+from fiscalvar.models.shortcuts.readings import (
+    READINGS,
+    ElasticityReading,
+    ProxyReading,
+    Reading,
+    Shown,
+)
 from fiscalvar.models.shortcuts.reduced_form import ReducedPosterior, can_draw, reduced_posterior
 from fiscalvar.models.shortcuts.rejection import Arrays, accept
 from fiscalvar.models.var.reduced_form import ReducedForm
@@ -128,12 +137,75 @@ class Reweighting(Shortcut):
                 arrays[f"{name}_correlation"] = rng.choice([-1, 1], size) * root
         return arrays
 
+    def log_likelihood(self, posterior: xr.Dataset) -> np.ndarray | None:
+        refuse_dates(self._rotation.restricted)
+        if not self.applies:
+            return None
+        sample, drawn = self.sample, unchained(posterior)
+        whitened, directions = self._directions(drawn)
+        residuals = (sample.y - sample.x @ drawn["coefficients"]) @ whitened.equations
+        shown = Shown(whitened, directions, residuals)
+        dated, undated = self.scheme.var.log_likelihood(sample, posterior), []
+        for reading in self._any_readings:
+            if isinstance(reading, ElasticityReading):
+                undated.append(reading.log_likelihood(drawn, shown))
+            else:
+                dated = dated + reading.log_likelihood(drawn, shown)
+        return np.hstack([dated, *undated])
+
+    def undated(self) -> dict[str, list[float]]:
+        estimates = (each for each in self._any_readings if isinstance(each, ElasticityReading))
+        return {f"{each.name}_estimate": [each.piece.estimate] for each in estimates}
+
+    def observed(self, posterior: xr.Dataset) -> np.ndarray | None:
+        if not self.applies:
+            return None
+        return np.hstack([self.sample.y, *(each.observed() for each in self._any_readings)])
+
+    def log_prior(self, posterior: xr.Dataset) -> Arrays | None:
+        scheme, priors, columns = self.scheme, self.scheme.all_priors(), self._rotation.columns
+        refuse_dates(self._rotation.restricted)
+        if not (self.applies and can_draw(scheme.var, priors)):
+            return None
+        drawn, found = unchained(posterior), scheme.var.log_prior(self.sample, priors, posterior)
+        uniform = np.zeros(len(drawn["impact"]))
+        found |= {column.variable: uniform for column in columns if column.dimension > 1}
+        if any(column.weighed for column in columns):
+            whitened, directions = self._directions(drawn)
+            zeros, earlier = self._rotation.zeros(whitened), dict[str, np.ndarray]()
+            found["rotation_weight"] = uniform.copy()
+            for column in columns:
+                found["rotation_weight"] += room(self._rotation, column, whitened, zeros, earlier)[
+                    1
+                ]
+                earlier[column.name] = directions[column.name]
+        for name, piece in scheme.evidence.items():
+            for prior in scheme.priors_of(name).values():
+                terms = prior.log_density(drawn[prior.name]) if prior.proper else uniform
+                found[prior.name] = terms.reshape(len(uniform), -1).sum(axis=1)
+            if isinstance(piece, Proxy):  # The free variable is the root of the reliability.
+                slope = np.log(abs(drawn[f"{name}_correlation"]))
+                found[f"{name}_correlation"] = found.pop(f"{name}_reliability") + slope
+            if isinstance(piece, Signs):
+                found[f"{name}_restrictions"] = uniform
+        return found
+
+    @cached_property
+    def _any_readings(self) -> list[Reading]:
+        return self._readings(self.scheme.var.approximate_posterior(self.sample))
+
     def implied(self, parameters: Mapping[str, np.ndarray]) -> Arrays:
-        columns = np.linalg.solve(
-            np.linalg.cholesky(parameters["covariance"]), parameters["impact"]
-        )
-        named = self._rotation.in_named_order[: columns.shape[-1]]
-        return {column.variable: columns[..., place] for place, column in enumerate(named)}
+        directions = self._directions(parameters)[1]
+        return {
+            c.variable: directions[c.name] for c in self._rotation.columns if c.name in directions
+        }
+
+    def _directions(self, drawn: Mapping[str, np.ndarray]) -> tuple[Whitened, Arrays]:
+        """The reduced form of some draws, and each named shock's direction (draws, n)."""
+        factor = np.linalg.cholesky(drawn["covariance"])
+        columns = np.moveaxis(np.linalg.solve(factor, drawn["impact"]), -1, 0)
+        whitened = Whitened(np, self.sample, drawn["coefficients"], factor)
+        return whitened, dict(zip(self._rotation.names, columns, strict=True))
 
     @cached_property
     def _rotation(self) -> Rotation:

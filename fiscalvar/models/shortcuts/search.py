@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fiscalvar.errors import InputError
-from fiscalvar.models.evidence.signs import narrative
-from fiscalvar.models.evidence.signs.restrictions import Column, Restrictions, free_basis
+from fiscalvar.models.evidence.restrictions import narrative
+from fiscalvar.models.evidence.restrictions.matrix import Column, Restrictions, free_basis
 
 _CACHE = 200_000  # products of a row and a direction that are held at once
 _MOST_DIRECTIONS = 32_768

@@ -21,8 +21,8 @@ from fiscalvar._spec import Number, Spec, Whole
 from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, Undefined
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.run import Draws, flat
-from fiscalvar.models.evidence.signs.restrictions import Restrictions
-from fiscalvar.models.evidence.signs.statement import admissible
+from fiscalvar.models.evidence.restrictions.matrix import Restrictions
+from fiscalvar.models.evidence.restrictions.statement import admissible
 from fiscalvar.models.shortcuts.search import Search
 from fiscalvar.models.sign.model import rotate
 

@@ -10,8 +10,8 @@ import xarray as xr
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning, Undefined
 from fiscalvar.fit.fit import Fit
-from fiscalvar.models.evidence.signs.restrictions import Restrictions
-from fiscalvar.models.evidence.signs.shocks import SignShock, in_words
+from fiscalvar.models.evidence.restrictions.matrix import Restrictions
+from fiscalvar.models.evidence.restrictions.shocks import SignShock, in_words
 from fiscalvar.models.exhibits import Bands, Exhibit, Table
 from fiscalvar.models.sign.ordered import OUTCOMES
 from fiscalvar.responses.conversion import Multiplier

@@ -18,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from fiscalvar.models.evidence.signs.restrictions import Restrictions
-from fiscalvar.models.evidence.signs.statement import reject
+from fiscalvar.models.evidence.restrictions.matrix import Restrictions
+from fiscalvar.models.evidence.restrictions.statement import reject
 from fiscalvar.models.priors import Prior
 from fiscalvar.models.sign.ordered import OUTCOMES
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
-from fiscalvar.models.evidence.signs.restrictions import Restrictions
+from fiscalvar.models.evidence.restrictions.matrix import Restrictions
 from fiscalvar.models.shortcuts.rejection import Arrays
 from fiscalvar.models.sign.penalty import minimise
 

@@ -21,16 +21,16 @@ from fiscalvar.models.evidence.events import ProxyOptions
 from fiscalvar.models.evidence.proxies import DIMS as PROXY_DIMS
 from fiscalvar.models.evidence.proxies import TUNING, Proxies
 from fiscalvar.models.evidence.reliability import Reliability, check_once
-from fiscalvar.models.evidence.signs import narrative
-from fiscalvar.models.evidence.signs.checks import (
+from fiscalvar.models.evidence.restrictions import narrative
+from fiscalvar.models.evidence.restrictions.checks import (
     check_errors,
     check_shocks,
     twin_flags,
     uncorrelated_with,
 )
-from fiscalvar.models.evidence.signs.restrictions import Restrictions
-from fiscalvar.models.evidence.signs.shocks import SignShock
-from fiscalvar.models.evidence.signs.statement import features_of
+from fiscalvar.models.evidence.restrictions.matrix import Restrictions
+from fiscalvar.models.evidence.restrictions.shocks import SignShock
+from fiscalvar.models.evidence.restrictions.statement import features_of
 from fiscalvar.models.exhibits import Exhibit
 from fiscalvar.models.foresight import foresight_table
 from fiscalvar.models.instrumented import check_proxied, from_span

@@ -10,7 +10,8 @@ import xarray as xr
 from fiscalvar.errors import Undefined
 from fiscalvar.fit.shortcut import Shortcut
 from fiscalvar.inference.run import Draws, Run, Sampling, flat
-from fiscalvar.models.evidence.signs.restrictions import free_basis
+from fiscalvar.models.evidence.restrictions.checks import refuse_dates
+from fiscalvar.models.evidence.restrictions.matrix import free_basis
 from fiscalvar.models.linear import VARScheme
 from fiscalvar.models.proxy.scheme import ProxySVAR
 from fiscalvar.models.recursive import Recursive
@@ -75,14 +76,14 @@ class SignShortcut(Shortcut):
         return self.scheme.measurement.implied(parameters) if self.scheme.proxies else {}
 
     def log_likelihood(self, posterior: xr.Dataset) -> np.ndarray | None:
-        self._refuse_dates()
+        refuse_dates(self.scheme.shocks)
         return self._unrestricted.shortcut(self.sample).log_likelihood(posterior)
 
     def observed(self, posterior: xr.Dataset) -> np.ndarray | None:
         return None if self.scheme.proxies else self.sample.y
 
     def log_prior(self, posterior: xr.Dataset) -> dict[str, np.ndarray] | None:
-        self._refuse_dates()
+        refuse_dates(self.scheme.shocks)
         if self.scheme.proxies or "directions" in self.scheme.priors:
             return None
         found = self._unrestricted.shortcut(self.sample).log_prior(posterior)
@@ -93,13 +94,6 @@ class SignShortcut(Shortcut):
         directions = flat(self.latent(posterior).directions)
         uniform = self.scheme.all_priors()["directions"].log_density(directions).sum(axis=(1, 2))
         return found | {"directions": uniform, "restrictions": np.zeros(len(uniform))}
-
-    def _refuse_dates(self) -> None:
-        if any(shock.dates for shock in self.scheme.shocks.values()):
-            raise Undefined(
-                "dated restrictions let the data of their periods rule parameters out, so the "
-                "density does not part into a prior and a likelihood that can be reweighted."
-            )
 
     def identify(
         self, source: Source, run: Run, draws: int, *, dates: bool = True

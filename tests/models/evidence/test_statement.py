@@ -7,6 +7,7 @@ from scipy import integrate, stats
 
 import fiscalvar as fv
 from examples.own_evidence import ResponseEstimate
+from fiscalvar.fit import groups
 from fiscalvar.inference import graphs
 from fiscalvar.inference.run import flat
 from fiscalvar.models.transforms import Projected, SignedRoot
@@ -60,12 +61,24 @@ def test_all_that_is_observed_counts_as_likelihood_and_the_model_can_be_edited(f
     terms = graphs.log_densities(model, fit.posterior, model.observed_RVs)
     total = sum(each.reshape(len(each), -1).sum(axis=1) for each in terms)
     np.testing.assert_allclose(flat(fit.idata.log_likelihood.observations).sum(axis=1), total)
-    assert set(fit.idata.log_prior) == {rv.name for rv in model.free_RVs}
+    priors = groups.log_prior(model, fit.posterior)
+    assert set(fit.idata.log_prior) == set(priors) == {rv.name for rv in model.free_RVs}
+    for name, stated in priors.items():
+        np.testing.assert_allclose(flat(fit.idata.log_prior[name]), stated)
     assert len(pm.do(model, {"record_proxy_variance": 1.0}).free_RVs) == len(model.free_RVs) - 1
     assert "surprise_noise" in [
         rv.name for rv in pm.observe(model, {"surprise_noise": 0.5}).observed_RVs
     ]
     assert set(model.copy().named_vars) == set(model.named_vars)
+
+
+def test_the_weight_of_zeros_on_two_free_shocks_is_the_statements():
+    signs = fv.Signs({"outlays": {"positive": "outlays", "zero": {"activity": [1, 1]}}})
+    scheme = svar({"record": RECORD, "timing": TIMING, "signs": signs})
+    fit = scheme.fit(DATA, draws=100, progress=False).thin(4)
+    stated = groups.log_prior(scheme.model(DATA), fit.posterior)
+    assert set(stated) == set(fit.log_prior()) and np.ptp(stated["rotation_weight"]) > 0
+    np.testing.assert_allclose(flat(fit.log_prior().rotation_weight), stated["rotation_weight"])
 
 
 def test_the_transforms_keep_the_priors():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fiscalvar as fv
-from fiscalvar.models.evidence.signs import narrative
+from fiscalvar.models.evidence.restrictions import narrative
 from fiscalvar.models.shortcuts import search
 from tests.models.sign import plain
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fiscalvar.models.evidence.signs.narrative import narrative_groups
-from fiscalvar.models.evidence.signs.restrictions import Restrictions
+from fiscalvar.models.evidence.restrictions.matrix import Restrictions
+from fiscalvar.models.evidence.restrictions.narrative import narrative_groups
 
 _TRIALS = 4000  # simulated shocks, from which the model takes the chance of a dominance
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from fiscalvar.errors import InputError
 from fiscalvar.models.errors.gaussian import Gaussian, Mahalanobis
-from fiscalvar.models.evidence.signs.restrictions import Episode, Restrictions
+from fiscalvar.models.evidence.restrictions.matrix import Episode, Restrictions
 
 _SUCCESSES = 12  # the relative variance of a simulated weight is below one over this
 _PATIENCE = 50_000_000  # simulations of one group, after which it counts as impossible

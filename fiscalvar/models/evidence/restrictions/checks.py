@@ -5,8 +5,8 @@ from contextlib import nullcontext
 from itertools import combinations
 
 from fiscalvar._spec import require, within
-from fiscalvar.errors import IdentificationWarning, InputError
-from fiscalvar.models.evidence.signs.shocks import Ratio, SignShock
+from fiscalvar.errors import IdentificationWarning, InputError, Undefined
+from fiscalvar.models.evidence.restrictions.shocks import Ratio, SignShock
 
 _REJECTION_ONLY = ("positive_on", "negative_on", "dominates", "elasticity", "ratios")
 _NO_SIGN = (
@@ -97,6 +97,15 @@ def check_errors(shocks: Mapping[str, SignShock], errors: str) -> None:
                 f'normal shocks of one size, which errors = "{errors}" does not have. Remove '
                 'through, or set errors = "gaussian".'
             )
+
+
+def refuse_dates(shocks: Mapping[str, SignShock]) -> None:
+    """Refuse to give a log prior or a log likelihood under restrictions on dates."""
+    if any(shock.dates for shock in shocks.values()):
+        raise Undefined(
+            "dated restrictions let the data of their periods rule parameters out, so the "
+            "density does not part into a prior and a likelihood that can be reweighted."
+        )
 
 
 def twin_flags(drawn: Mapping[str, SignShock]) -> Iterator[IdentificationWarning]:

@@ -20,7 +20,13 @@ from fiscalvar._spec import within
 from fiscalvar.data.files.periods import parse_period
 from fiscalvar.data.sample import Sample
 from fiscalvar.errors import InputError
-from fiscalvar.models.evidence.signs.shocks import KINDS, LONG_RUN, Dominance, SignShock, in_words
+from fiscalvar.models.evidence.restrictions.shocks import (
+    KINDS,
+    LONG_RUN,
+    Dominance,
+    SignShock,
+    in_words,
+)
 from fiscalvar.models.long_run import lasting_effects
 from fiscalvar.responses.recursion import lag_block, propagate
 

@@ -14,11 +14,11 @@ from fiscalvar.models.evidence.base import (
     StructuralVAR,
     Whitened,
 )
-from fiscalvar.models.evidence.signs import narrative
-from fiscalvar.models.evidence.signs.checks import check_each, check_errors, twin_flags
-from fiscalvar.models.evidence.signs.restrictions import Restrictions
-from fiscalvar.models.evidence.signs.shocks import SignShock
-from fiscalvar.models.evidence.signs.statement import features_of, reject
+from fiscalvar.models.evidence.restrictions import narrative
+from fiscalvar.models.evidence.restrictions.checks import check_each, check_errors, twin_flags
+from fiscalvar.models.evidence.restrictions.matrix import Restrictions
+from fiscalvar.models.evidence.restrictions.shocks import SignShock
+from fiscalvar.models.evidence.restrictions.statement import features_of, reject
 from fiscalvar.models.var.spec import VAR
 from fiscalvar.responses.impulse import Shock
 
