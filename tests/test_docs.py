@@ -37,11 +37,10 @@ def with_blocks(language):
 
 @pytest.fixture(params=["few draws", pytest.param("as written", marks=pytest.mark.slow)])
 def draws(request, monkeypatch):
-    """The examples' fits take the least draws that every result accepts, and compile no edited
-    model. Or else they run as written."""
+    """The examples' fits take the least draws that every result accepts, or else their own."""
 
     def shortened(fit):
-        quick = {"draws": LEAST_DRAWS, "tune": 100, "model": None}
+        quick = {"draws": LEAST_DRAWS, "tune": 100}
         return lambda *given, **keys: fit(*given, **keys | quick)
 
     for kind in (fv.Scheme, fv.Panel) if request.param == "few draws" else ():
