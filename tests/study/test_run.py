@@ -46,7 +46,9 @@ def test_the_outputs_hold_what_python_gives(tmp_path):
     assert fv.Fit.open(out / "bp.nc").multiplier("tax", cut=True, horizon=4).equals(draws)
 
 
-def test_only_what_changed_is_fitted_again(tmp_path, fitted):
+def test_only_what_changed_is_fitted_again(tmp_path, fitted, monkeypatch):
+    monkeypatch.setattr("fiscalvar.study.run._write", lambda *_: None)  # No page is read here.
+
     def refitted(*changes):
         fitted.clear()
         run(tmp_path, *changes)
