@@ -27,6 +27,7 @@ from fiscalvar.models.evidence.base import Simulation, StructuralVAR, Whitened
 from fiscalvar.models.evidence.elasticity import Elasticity
 from fiscalvar.models.evidence.identification import check_identified, uninformed
 from fiscalvar.models.evidence.pieces import Pieces, named_shocks
+from fiscalvar.models.evidence.proxies import TUNING
 from fiscalvar.models.evidence.proxy import Proxy
 from fiscalvar.models.evidence.reliability import check_once
 from fiscalvar.models.evidence.rotation import Rotation
@@ -57,7 +58,7 @@ class SVAR(VARScheme):
 
     type_name: ClassVar[str] = "svar"
     title: ClassVar[str] = "Combined evidence"
-    tuning: ClassVar[dict[str, Any]] = {"tune": 600, "target_accept": 0.9}
+    tuning: ClassVar[dict[str, Any]] = TUNING
 
     evidence: Annotated[Pieces, Field(kw_only=False)]
     """The pieces, each under a name of your choice. In a study each is a table `evidence.NAME`,
