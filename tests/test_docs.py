@@ -19,7 +19,8 @@ from scripts.write_references import anchor, pages
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-SCRIPTS = sorted(set((ROOT / "examples").glob("*.py")) - {ROOT / "examples" / "new_scheme.py"})
+PLUGINS = {ROOT / "examples" / name for name in ("new_scheme.py", "own_evidence.py")}
+SCRIPTS = sorted(set((ROOT / "examples").glob("*.py")) - PLUGINS)
 
 
 def blocks(page, language):

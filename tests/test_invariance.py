@@ -21,6 +21,11 @@ LASTING = {"zero": {"spending": "long_run"}}
 PROXY, NEWS = {"proxies": {"tax": "proxy"}}, {"shocks": {"tax": "news"}}
 CLASSICAL, STATE = {"estimator": "classical"}, {"state": "slack"}
 MEASURED = {"elasticity": {"instrument": "output_proxy"}}
+EVIDENCE = {
+    "record": fv.Proxy("proxy", "tax", leak=0.1),
+    "surprise": fv.Instrument("output_proxy", "tax"),
+    "returns": fv.Elasticity("tax", 1.5, 1),
+}
 PROJECTED = {"horizon": 4}
 
 SCHEMES = {
@@ -39,6 +44,7 @@ SCHEMES = {
     "observed zeros": fv.ProxySVAR(VAR, zeros="observed", **PROXY, **CLASSICAL),
     "classical proxy": fv.ProxySVAR(VAR, **PROXY, **CLASSICAL),
     "purged proxy": fv.ProxySVAR(VAR, purge=["gdp"], **PROXY, **CLASSICAL),
+    "combined": fv.SVAR(VAR, EVIDENCE, check_conflicts=False),
     "rejection": fv.SignSVAR(VAR, shocks=SIGNS),
     "penalty": fv.SignSVAR(VAR, shocks=SIGNS, method="penalty"),
     "long-run zero": fv.SignSVAR(GROWTH, shocks={"tax": SIGNS["tax"] | LASTING}),

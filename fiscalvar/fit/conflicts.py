@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from fiscalvar.errors import ConvergenceWarning, FiscalvarWarning, IdentificationWarning
+from fiscalvar.inference.diagnostics import describe
 from fiscalvar.responses.overlap import overlap
 
 # By ("alone" or "without", the piece's name), the fit of that part of the evidence.
 Parts = Mapping[tuple[str, str], Any]
 
 _LEVEL, _FOR_ALL = 0.05, 0.10  # the chance of a false alarm in one comparison, and in any
+_MOST_R_HAT = 1.05
 _COLUMNS = ["p_value", "overlap", "shock", "output", "elasticity_alone", "elasticity_without"]
 
 
@@ -75,9 +77,17 @@ def conflict_flags(fit: Any, parts: Parts) -> Iterator[FiscalvarWarning]:
             "without each piece, and give a doubtful one a leak or a wider sd."
         )
     for (side, name), part in parts.items():
-        if name in table.index and any("did not converge" in str(flag) for flag in part.flags):
+        if name in table.index and _chains_disagree(part, *table.loc[name, ["shock", "output"]]):
             words = f"{name!r} alone" if side == "alone" else f"the evidence without {name!r}"
             yield ConvergenceWarning(
                 f"The sampler did not converge on {words}, so the check of conflicts is unreliable."
             )
             return
+
+
+def _chains_disagree(part: Any, shock: str, output: str) -> bool:
+    """Whether Markov chains differ on the one elasticity by more than a p-value can bear."""
+    if part.draws.independent:
+        return False
+    own = next(each.variable for each in part.catalogue.shocks if each.name == shock)
+    return bool(describe(part.elasticity(own, output, shock=shock).round(9)).r_hat > _MOST_R_HAT)

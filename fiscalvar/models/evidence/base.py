@@ -91,7 +91,7 @@ class StructuralVAR:
         for _ in range(horizon):
             terms = (earlier @ each for earlier, each in zip(path[::-1], slopes, strict=False))
             path.append(sum(terms, 0 * path[0]))
-        return (sum(path) if self.sample.cumulated[place] else path[-1])[place]
+        return (sum(path[1:], path[0]) if self.sample.cumulated[place] else path[-1])[place]
 
     def elasticity(self, shock: str, output: str) -> Any:
         """The output elasticity of the rule of the variable after which the shock is named."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fiscalvar.data.sample import Sample
-from fiscalvar.models.evidence.base import Whitened
+from fiscalvar.models.evidence.base import Evidence, Whitened
 from fiscalvar.models.evidence.elasticity import Elasticity
 from fiscalvar.models.evidence.instrument import Instrument
 from fiscalvar.models.evidence.instrument_series import InstrumentSeries
@@ -223,7 +223,7 @@ def _normal(errors: np.ndarray, sd: Any) -> np.ndarray:
     return -((errors / sd) ** 2 + np.log(2 * np.pi)) / 2 - np.log(sd)
 
 
-READINGS: dict[type, type[Reading]] = {
+READINGS: dict[type[Evidence], type[Reading]] = {
     Proxy: ProxyReading,
     Instrument: InstrumentReading,
     Elasticity: ElasticityReading,

@@ -23,7 +23,9 @@ def fitted(**keys):
         "gdp": 100 - tax + spending,
     }
     data = pd.DataFrame(levels, pd.period_range("1900Q1", periods=400, freq="Q"))
-    data = (data + rng.normal(0, 0.002, data.shape)).assign(tax_news=tax, spending_news=spending)
+    data = (37 * (data + rng.normal(0, 0.002, data.shape))).assign(
+        tax_news=tax, spending_news=spending
+    )
     scheme = fv.LocalProjection(VAR, **{"shocks": BOTH, "horizon": 0} | keys)
     return scheme.fit(data, draws=100)
 

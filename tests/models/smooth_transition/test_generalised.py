@@ -76,7 +76,7 @@ def test_generalised_responses_match_a_plain_simulation_by_size_and_sign():
 def test_later_shocks_have_the_size_of_their_errors_and_events():
     scheme = MOVING.replace(var=VAR.replace(errors="student"), event_variance=True)
     fit, h = known(scheme, TRUTH | {"degrees_of_freedom": 3, "event_scale": 4}), low_weight(0.5)
-    (dynamics,) = scheme._dynamics(fit.sample, unchained(fit.posterior))
+    (dynamics,) = scheme.dynamics_by_shock(fit.sample, unchained(fit.posterior))
     noise = dynamics._later_shocks(2, 5000, np.random.default_rng(0)).mirrored()
     factor, ratios = dynamics.regimes.diagonalised()
     residuals = noise.residuals(1, factor, np.sqrt(1 + h * (ratios[..., None] - 1)))
@@ -134,7 +134,7 @@ def test_a_trend_goes_on_past_the_end_of_the_sample():
     trending = TRUTH | {"coefficients": np.pad(TRUTH["coefficients"], [(0, 0), (0, 1), (0, 0)])}
     fit = known(MOVING.replace(var=VAR.replace(trend="linear")), trending)
     last = len(fit.sample.periods) - 1
-    histories = fit.scheme._dynamics(fit.sample, {})[0]._histories(
+    histories = fit.scheme.dynamics_by_shock(fit.sample, {})[0]._histories(
         MOVING.state, np.array([last]), 3
     )
     np.testing.assert_allclose(histories.fixed[:, 1, 0], (last + np.arange(3)) / 100)
