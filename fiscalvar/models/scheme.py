@@ -22,7 +22,7 @@ from fiscalvar.data.sample import Sample
 from fiscalvar.data.terms import dummies_within
 from fiscalvar.errors import FiscalvarWarning, InputError, Undefined
 from fiscalvar.fit.fit import EDITED, Fit
-from fiscalvar.fit.registry import SCHEMES, is_built_in, register, require_type_name
+from fiscalvar.fit.registry import SCHEMES, register, require_type_name
 from fiscalvar.fit.shortcut import Shortcut, shortcut_of, stated
 from fiscalvar.inference.run import CHAINS, Draws, Run, Sampling, in_chains
 from fiscalvar.inference.stability import keep_stable
@@ -76,11 +76,6 @@ class Scheme(Spec):
         register(SCHEMES, cls)
         if "type_name" in vars(cls) and not hasattr(cls, "title"):
             cls.title = cls.__name__
-
-    @classmethod
-    def built_in(cls) -> bool:
-        """Whether the scheme is the package's, so that a version and its keys say what it does."""
-        return is_built_in(cls)
 
     def model_post_init(self, context: Any, /) -> None:
         require_type_name(type(self))

@@ -8,7 +8,7 @@ import pytest
 from pymc.initial_point import make_initial_point_expression
 
 import fiscalvar as fv
-from fiscalvar.fit.registry import SCHEMES
+from fiscalvar.fit.registry import SCHEMES, is_built_in
 from fiscalvar.inference.graphs import INTERPRETED
 from tests.models.proxy.cases import with_proxies
 from tests.plain_var import NAMES
@@ -83,7 +83,7 @@ def check_editing(scheme):
 
 
 def test_every_scheme_is_listed():
-    own = {name for name, kind in SCHEMES.items() if kind.built_in()}
+    own = {name for name, kind in SCHEMES.items() if is_built_in(kind)}
     assert {name for name in own if not name.startswith("_")} == set(KEYS)
 
 

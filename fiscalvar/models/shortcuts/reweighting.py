@@ -21,7 +21,6 @@ from fiscalvar.models.evidence.restrictions.checks import refuse_dates
 from fiscalvar.models.evidence.restrictions.matrix import Restrictions
 from fiscalvar.models.evidence.rotation import Column, Rotation
 from fiscalvar.models.evidence.signs import Signs
-from fiscalvar.models.shortcuts.gibbs.chains import Gibbs
 from fiscalvar.models.shortcuts.proposals import Proposals, room
 from fiscalvar.models.shortcuts.readings import (
     READINGS,
@@ -69,9 +68,11 @@ class Reweighting(Shortcut):
         form = reduced.conditional or self.scheme.var.approximate_posterior(self.sample)
         readings = self._readings(form)
         source = reduced.draw
-        if isinstance(source, Gibbs) and any(isinstance(each, ProxyReading) for each in readings):
-            source = partial(source, conditional=True)
         if not reduced.independent:
+            from fiscalvar.models.shortcuts.gibbs.chains import Gibbs
+
+            if isinstance(source, Gibbs) and any(isinstance(k, ProxyReading) for k in readings):
+                source = partial(source, conditional=True)
             source = _reused(source, bool(readings))
         exact = reduced.conditional is not None
         proposals = Proposals(
