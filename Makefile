@@ -60,6 +60,7 @@ $(SITE_ENV): pyproject.toml | $(BIN)/pip
 
 $(DEV_ENV): pyproject.toml | $(BIN)/pip
 	@echo "Installing into .venv; this takes a minute or two." >&2
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
-	@$(BIN)/python -m compileall -q fiscalvar
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable ".[dev]"
+	@# On every core, and without the packages' own tests. A few ship files that do not compile.
+	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' fiscalvar .venv/lib || true
 	@touch $@ $(USER_ENV) $(SITE_ENV)

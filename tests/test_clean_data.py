@@ -7,7 +7,7 @@ from contextlib import suppress
 import pytest
 
 import fiscalvar as fv
-from tests.clean_data import KINDS, economy
+from tests.clean_data import economy
 
 SETS = 200
 # A phrase of each warning about data, units, states and dynamics.
@@ -76,12 +76,12 @@ def said(seed):
     return " ".join(map(str, found))
 
 
-@pytest.mark.parametrize("sets", [len(KINDS), pytest.param(SETS, marks=pytest.mark.slow)])
-def test_each_warning_fires_on_at_most_one_clean_data_set_in_fifty(sets):
-    texts = [said(seed) for seed in range(sets)]
+@pytest.mark.slow
+def test_each_warning_fires_on_at_most_one_clean_data_set_in_fifty():
+    texts = [said(seed) for seed in range(SETS)]
     counts = Counter(phrase for text in texts for phrase in PHRASES if phrase in text)
     print(counts)
-    assert max(counts.values(), default=0) <= max(0.02 * sets, 1), counts
+    assert max(counts.values(), default=0) <= 0.02 * SETS, counts
 
 
 @pytest.mark.slow

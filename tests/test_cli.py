@@ -163,6 +163,7 @@ def test_ten_kills_at_random_moments_change_nothing(tmp_path):
     assert disturbed["summary.csv"].read_bytes() == calm["summary.csv"].read_bytes()
 
 
+@pytest.mark.slow
 def test_ctrl_c_during_sampling_saves_no_half_fit(tmp_path):
     write_study(tmp_path, more=PROXY + "tune = 100000\ntarget_accept = 0.99999\n")
     with started(tmp_path) as process:

@@ -54,6 +54,7 @@ def test_a_slip_in_the_ids_asks_for_nothing(server, source):
     assert not server.asked
 
 
+@pytest.mark.slow
 def test_a_rerun_reads_what_the_first_run_read_with_the_server_gone(server, tmp_path):
     for name, series in fv.load("us_fiscal")[["tax", "spending", "gdp"]].items():
         text = series.to_timestamp().to_csv(index_label="observation_date", header=[name.upper()])

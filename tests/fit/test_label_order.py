@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 LAYOUT = """
 import numpy as np, xarray as xr
 from fiscalvar.models.posterior import in_label_order
@@ -14,6 +16,7 @@ print(in_label_order(drawn, coords).coefficients.values.strides)
 """
 
 
+@pytest.mark.slow
 def test_the_layout_of_draws_does_not_depend_on_pythons_hash_seed():
     environments = (os.environ | {"PYTHONHASHSEED": str(seed)} for seed in range(1, 5))
     command = [sys.executable, "-c", LAYOUT]

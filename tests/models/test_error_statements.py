@@ -73,6 +73,7 @@ def test_the_log_prior_of_a_shortcut_is_the_statements(errors):
         assert flat(draws) == pytest.approx(stated[name]), name
 
 
+@pytest.mark.slow
 def test_the_coordinates_of_a_volatility_invert_and_have_their_jacobian():
     rng = np.random.default_rng(0)
     geometry, law = Smoothed(rng.standard_normal(12), 1.5), (pt.as_tensor(0.9), 0.4, None)

@@ -17,6 +17,7 @@ def test_known_responses_are_recovered():
     assert spread.max() < 0.06
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_on_data_that_the_scheme_simulates():
     truth, covered = {"coefficients": COEFFICIENTS, "covariance": IMPACT @ IMPACT.T}, []
     for seed in range(60):

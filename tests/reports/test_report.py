@@ -278,6 +278,7 @@ def test_names_of_files_are_plain_and_distinct(hostile):
     assert b"\n'=1+1,'@a_b%_multiplier,'=1+1," in next(hostile.files())[1]
 
 
+@pytest.mark.slow
 def test_export_writes_every_figure_and_table_in_each_format(fits, tmp_path):
     results = two(fits, "single", horizon=4)
     assert results.write(tmp_path / "new", export=True) == tmp_path / "new" / "report.html"
@@ -307,6 +308,7 @@ def test_fits_of_different_frequencies_are_refused(us, us_var, fits):
         fv.Results({"annual": fit, "quarterly": fits["recursive"]})
 
 
+@pytest.mark.slow
 def test_a_report_imports_nothing_heavy(fits, tmp_path):
     for name in ("classical", "recursive", "elasticity"):
         fits[name].save(tmp_path / f"{name}.nc")

@@ -40,6 +40,7 @@ def test_no_other_shock_explains_more_than_the_max_share():
     assert (best.sel(horizon=0) > 0).all()
 
 
+@pytest.mark.slow
 def test_it_appears_in_a_study_and_a_change_of_its_code_is_seen(tmp_path):
     plugin = tmp_path / "signal.txt"
     plugin.write_text(EXAMPLE.read_text("utf-8").replace("periods: int = 4", "periods: int = 1"))

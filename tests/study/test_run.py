@@ -75,6 +75,7 @@ def test_report_needs_neither_data_nor_sampling(tmp_path, fitted):
     assert (out / "report.html").exists() and len(fitted) == 2
 
 
+@pytest.mark.slow
 def test_report_never_mixes_the_fits_of_two_runs(tmp_path, monkeypatch):
     run(tmp_path)
     fit = Job.fit
@@ -132,6 +133,7 @@ def test_a_file_of_the_users_is_never_overwritten(tmp_path, name, fitted):
     assert (tmp_path / "out" / name).read_text() == "mine" and not fitted
 
 
+@pytest.mark.slow
 def test_an_edited_output_is_set_aside(tmp_path):
     run(tmp_path)
     (tmp_path / "out" / "summary.csv").write_text("my notes")
@@ -148,6 +150,7 @@ def test_exports_of_an_earlier_run_do_not_stay_beside_new_results(tmp_path):
     assert [path.name for path in (tmp_path / "out" / "figures").iterdir()] == ["mine.svg"]
 
 
+@pytest.mark.slow
 def test_a_damaged_fit_is_named_and_made_again(tmp_path, capsys, fitted):
     run(tmp_path)
     path = tmp_path / "out" / "bp.nc"
@@ -180,6 +183,7 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
         run(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_split_adds_both_parts_and_their_overlap(tmp_path):
     results = run(tmp_path, more='split = "1981Q1"\n')
     early, late = (results.fits[f"bp-{part}"].sample.periods for part in ("early", "late"))
@@ -187,6 +191,7 @@ def test_a_split_adds_both_parts_and_their_overlap(tmp_path):
     assert len(results.overlap.query("first == 'bp-early' and second == 'bp-late'"))
 
 
+@pytest.mark.slow
 def test_a_file_that_another_program_holds_does_not_leave_the_report_stale(tmp_path, monkeypatch):
     results = run(tmp_path)
     results.write(tmp_path / "page")
@@ -242,6 +247,7 @@ def test_a_warning_about_the_data_is_given_once_for_all_schemes(tmp_path):
     assert said.startswith("ordered, bp: acts.csv: 1 of 2 measures is left out")
 
 
+@pytest.mark.slow
 def test_a_second_process_changes_no_output(tmp_path, monkeypatch):
     plan = fv.Study.open(write_study(tmp_path)).plan()
     execute(plan, tmp_path / "alone", export=False, progress=False)

@@ -82,6 +82,7 @@ def test_a_faulty_grid_is_refused(study, grid, message):
         study.sweep(grid)
 
 
+@pytest.mark.slow
 def test_the_command_on_local_processes_gives_the_table_of_one_process(tmp_path):
     path = write_study(tmp_path, more="[sweep]\nlags = [1, 2]\nelasticity = [1.0, 3.0]\n")
     done = fiscalvar("sweep", path, "--out", tmp_path / "out", "--workers", 2)

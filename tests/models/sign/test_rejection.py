@@ -68,6 +68,7 @@ def test_bounds_on_an_elasticity_and_a_ratio_give_the_posterior_of_plain_rejecti
     assert plain.distance(drawn, theirs) < NEAR
 
 
+@pytest.mark.slow
 def test_a_zero_is_the_limit_of_a_narrow_band_by_quadrature(monkeypatch):
     """In two variables a shock is an angle, so the chance of the band is a sum over a grid."""
     data = plain.short_data(2, periods=12)
@@ -123,6 +124,7 @@ def test_the_order_in_which_shocks_are_listed_changes_no_draw():
     assert first.equals(second.sel(shock=first.shock))
 
 
+@pytest.mark.slow
 def test_dominance_is_weighted_by_its_exact_chance(monkeypatch):
     """Of two shocks with effects a and b, the first dominates with chance 2 atan|a / b| / π."""
     data = plain.short_data(2)

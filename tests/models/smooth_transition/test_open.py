@@ -34,6 +34,7 @@ def test_the_prior_predictive_has_each_period_s_mean_and_covariance(data):
     np.testing.assert_allclose(normals.T @ normals / len(normals), np.eye(2), atol=0.06)
 
 
+@pytest.mark.slow
 def test_a_fit_has_every_group_of_arviz(data):
     tree = PROPER.fit(data[:80], draws=64, progress=False).to_arviz(fv.Multiplier("tax", share=1))
     wanted = {"log_likelihood", "log_prior", "prior", "prior_predictive", "posterior_predictive"}

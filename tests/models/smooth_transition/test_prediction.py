@@ -5,6 +5,7 @@ import fiscalvar as fv
 from tests.models.smooth_transition.worlds import SCHEME, TRUTH, VAR, z_scores
 
 
+@pytest.mark.slow
 def test_the_right_center_predicts_better(data):
     centers = {"wrong": 1.2, "right": 0.0}
     fits = {k: SCHEME.replace(center=c).fit(data[:800], draws=400) for k, c in centers.items()}
