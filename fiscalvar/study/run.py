@@ -8,12 +8,13 @@ from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
+from numpy.linalg import LinAlgError
+
 from fiscalvar._limits import memory_needed
 from fiscalvar._version import __version__
 from fiscalvar.errors import InputError
 from fiscalvar.fit import storage
 from fiscalvar.fit.fit import Fit
-from fiscalvar.fit.shortcut import Shortcut
 from fiscalvar.inference.helper import later, second_process
 from fiscalvar.reports.panel import PanelResults
 from fiscalvar.reports.results import Results
@@ -47,10 +48,7 @@ def helped(plan: Plan) -> AbstractContextManager[None]:
     repays = sum(job.settings.draws for job in jobs) >= _LEAST_DRAWS and memory <= _MOST_MEMORY
     if not (repays and all(job.repeatable for job in jobs) and loky.cpu_count() > 1):
         return nullcontext()
-    stated = any(
-        type(job.scheme.shortcut(job.sample)).log_prior is Shortcut.log_prior for job in jobs
-    )
-    return second_process([__name__, "arviz_stats", *["pymc"] * stated])
+    return second_process([__name__, "arviz_stats"])
 
 
 def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Outcome:
@@ -71,10 +69,10 @@ def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Ou
                 fits[name], saved[name] = fit, digest((out / f"{name}.nc").read_bytes())
         alternatives = Alternatives(plan, _known_alternatives(folder))
         _record(folder, plan, saved, errors)
-        begun = {name: later(plan.request.summaries, name, fit) for name, fit in fits.items()}
+        begun = {name: later(_ahead, plan.request, name, fit) for name, fit in fits.items()}
         left = {name: job for name, job in plan.jobs.items() if name not in fits}
         for name, fit in _fit_each(left, errors, progress):
-            begun[name] = later(plan.request.summaries, name, fit)
+            begun[name] = later(_ahead, plan.request, name, fit)
             alternatives.offer(name, fit)
             content = storage.to_bytes(fit.record)
             fits[name], saved[name] = fit, digest(content)
@@ -87,6 +85,15 @@ def execute(plan: Plan, out: Path | None, *, export: bool, progress: bool) -> Ou
         outcome = _summarise(plan.request, fits, errors, begun)
         _write(folder, outcome.results, export)
         return outcome
+
+
+def _ahead(request: Request, name: str, fit: Fit) -> FitSummary:
+    """A fit's summary, with the exhibits that its section of the report will ask for."""
+    summary = request.summaries(name, fit)
+    if request.panel is None:  # A panel's report shows those of one country.
+        with suppress(NotImplementedError, InputError, LinAlgError):  # The report says why.
+            summary.exhibits()
+    return summary
 
 
 def _known_alternatives(folder: Folder) -> tuple[Refit, ...]:

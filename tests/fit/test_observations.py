@@ -12,7 +12,7 @@ from scipy import stats
 
 import fiscalvar as fv
 from fiscalvar.fit.observations import observations
-from fiscalvar.reports.sections.checks import _checks
+from fiscalvar.reports.sections.checks import _prediction_sections
 from tests.draws import values
 from tests.models.proxy.cases import VAR, with_proxies
 from tests.plain_var import NAMES
@@ -94,7 +94,7 @@ def test_the_report_says_which_observations_it_scores(fit):
         (fit, "78 periods and of outside"),
         (fitted(Surveyed(VAR, outside=0.2)), "Not every scheme observes outside"),
     ]:
-        section = _checks({"a": fit, "b": other}, [], Words)[0]
+        section = _prediction_sections({"a": fit, "b": other}, Words)[0]
         assert any(said in getattr(block, "note", "") for block in section.blocks)
 
 

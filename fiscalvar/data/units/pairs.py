@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ _RATIO = (0.05, 4.0)  # the instrument's usual change over that of output, both 
 _FAST, _TOO_FAST = 7.0, 11.0  # percent a year: real growth that is rare, and that never lasted
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Pair:
     """A multiplier's instrument and output, and how it converts between them."""
 
@@ -58,8 +59,13 @@ class Pair:
 
 def pair_flags(pair: Pair) -> Iterator[UnitsWarning]:
     """At most one warning about how the two are read, one about prices, and two about the share."""
+    return map(UnitsWarning, _pair_texts(pair))
+
+
+@lru_cache(maxsize=8)  # A search for bounds asks for one multiplier many times.
+def _pair_texts(pair: Pair) -> tuple[str, ...]:
     if pair.output not in pair.sample.variables:
-        return
+        return ()
     texts = [_misread(pair), nominal := _nominal(pair)]
     if (shares := pair.shares()) is not None:
         causes = (_averaged, _an_index, _a_percentage, _at_an_annual_rate)
@@ -69,7 +75,7 @@ def pair_flags(pair: Pair) -> Iterator[UnitsWarning]:
             texts += [_small(pair, shares), None if nominal else _drifting(pair, shares)]
     elif pair.share and not pair.rate and (ratio := pair.ratio()) is not None:
         texts.append(_a_percentage(pair, ratio))
-    yield from map(UnitsWarning, filter(None, texts))
+    return tuple(filter(None, texts))
 
 
 # What the two variables' responses are read as.

@@ -90,7 +90,7 @@ class Reweighting(Shortcut):
             order = np.argsort(arrays.pop("chain"), kind="stable")
             arrays = {name: each[order] for name, each in arrays.items()}
         posterior = self.scheme.labelled(self.sample, self._reported(arrays))
-        method = f"{reduced.method} of the VAR, then importance resampling"
+        method = f"importance resampling, after {reduced.method} of the VAR"
         return Draws(posterior, method, reduced.independent, facts=facts)
 
     def start(self) -> Arrays:

@@ -67,12 +67,18 @@ def begin_checks(
         )
         for c in comparisons
     ]
-    return later(_checks, fits, headlines, study.words)
+    predictions = later(_prediction_sections, fits, study.words)
+
+    def sections() -> list[Section]:
+        # Here, since a prior's density may need PyMC, which the second process has not imported.
+        sensitivity = _sensitivity_sections(fits, headlines, study.words)
+        return [*predictions(), *sensitivity]
+
+    return sections
 
 
-def _checks(
-    fits: Mapping[str, Fit], headlines: Sequence[Headline], words: Wording
-) -> list[Section]:
+def _densities(fits: Mapping[str, Fit], words: Wording) -> tuple[dict[str, Densities], list[str]]:
+    """The densities of the fits that have any, and sentences on why the others have none."""
     found, lacking = {}, dict[str, list[str]]()
     for name, fit in fits.items():
         try:
@@ -83,16 +89,27 @@ def _checks(
             found[name] = Densities(fit, fit.thin(_DRAWS).log_likelihood(), fit.observed())
         except (InputError, NotImplementedError) as error:
             lacking.setdefault(str(error) or "it has no PyMC model.", []).append(name)
-    absent = [f"Not shown for {words.all(names)}: {why}" for why, names in lacking.items()]
+    return found, [f"Not shown for {words.all(names)}: {why}" for why, names in lacking.items()]
+
+
+def _prediction_sections(fits: Mapping[str, Fit], words: Wording) -> list[Section]:
+    found, absent = _densities(fits, words)
     sections = [
         Section("Leave-one-out prediction", [*_predictions(found, words), *absent], folded=True)
     ]
     if likelihoods := list(_marginal_likelihoods(fits, words)):
         sections.append(Section("Marginal likelihood", likelihoods, folded=True))
-    if headlines:
-        tables = [block for each in headlines for block in _sensitivities(found, *each)]
-        sections.append(Section("Prior sensitivity", [*tables, *absent], folded=True))
     return sections
+
+
+def _sensitivity_sections(
+    fits: Mapping[str, Fit], headlines: Sequence[Headline], words: Wording
+) -> list[Section]:
+    if not headlines:
+        return []
+    found, absent = _densities(fits, words)
+    tables = [block for each in headlines for block in _sensitivities(found, *each)]
+    return [Section("Prior sensitivity", [*tables, *absent], folded=True)]
 
 
 def _marginal_likelihoods(fits: Mapping[str, Fit], words: Wording) -> Iterator[Listing]:

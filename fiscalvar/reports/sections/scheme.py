@@ -9,7 +9,6 @@ import numpy as np
 from fiscalvar.errors import FiscalvarWarning, InputError
 from fiscalvar.inference.diagnostics import QUANTILES
 from fiscalvar.models.exhibits import Bands, Densities, Exhibit, Table
-from fiscalvar.models.period_scales import scale_bands
 from fiscalvar.reports.charts.chart import Chart, Mark
 from fiscalvar.reports.charts.panels import BOTH, INNER, band_panel, density_panel, positions
 from fiscalvar.reports.sections.blocks import Block, Item, Items, Listing, Section
@@ -87,9 +86,7 @@ def _own_quantities(fit_summary: FitSummary) -> Iterator[Listing]:
 
 
 def _exhibits(fit_summary: FitSummary, pen: Pen, clock: Clock) -> Iterator[Block]:
-    fit = fit_summary.fit
-    own = fit.scheme.exhibits(fit, fit_summary.horizon, fit_summary.by_horizon)
-    for exhibit in (*own, *scale_bands(fit)):
+    for exhibit in fit_summary.exhibits():
         yield _block(exhibit, pen, clock)
 
 

@@ -18,6 +18,8 @@ from fiscalvar.errors import (
 )
 from fiscalvar.fit.fit import Fit
 from fiscalvar.inference.diagnostics import convergence_flags
+from fiscalvar.models.exhibits import Exhibit
+from fiscalvar.models.period_scales import scale_bands
 from fiscalvar.models.scheme import Scheme
 from fiscalvar.reports.style.wording import in_words
 from fiscalvar.reports.summaries.multiplier import kinds, other_policy, quantity_name
@@ -70,6 +72,7 @@ class FitSummary:
         fitting = partial(applies, scheme=fit.scheme, sample=fit.sample)
         self.fit = fit
         self.horizon = horizon
+        self._exhibits: list[Exhibit] | None = None
         self.scenarios = [each for each in scenarios if fitting(each)]
         self._derived = {name: each for name, each in derived.items() if fitting(each)}
         wanted = [each for each in multipliers if fitting(each)]
@@ -109,6 +112,15 @@ class FitSummary:
     def by_horizon(self) -> list[Multiplier]:
         """The multipliers for a scheme's hooks, whose rows mean the same whichever kind leads."""
         return [spec.replace(kind="horizon") for spec in self.multipliers]
+
+    def exhibits(self) -> list[Exhibit]:
+        """The scheme's own tables and figures, which are made once."""
+        if self._exhibits is None:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", FiscalvarWarning)  # the fit's own, raised again
+                own = self.fit.scheme.exhibits(self.fit, self.horizon, self.by_horizon)
+                self._exhibits = [*own, *scale_bands(self.fit)]
+        return self._exhibits
 
     @contextmanager
     def _recording(self, about: Multiplier | None) -> Iterator[None]:

@@ -6,6 +6,7 @@ from scipy import stats
 
 import fiscalvar as fv
 from fiscalvar.inference.run import flat
+from fiscalvar.reports.sections.checks import _densities, _same_likelihood
 from tests.models.evidence.economy import (
     ALL,
     ELASTICITY,
@@ -177,6 +178,14 @@ def test_simulated_data_have_the_given_impact_reliability_and_leak():
         scheme.simulate(given | {"impact": 2 * IMPACT[:, :1]})
     with pytest.raises(fv.InputError, match="give only one of them"):
         scheme.simulate(given | {"record_correlation": 0.2})
+
+
+def test_the_report_scores_two_leaks_each_by_its_own_draws():
+    fits = {
+        str(leak): fitted(svar({"r": RECORD.replace(leak=leak)}), draws=400) for leak in (0, 0.5)
+    }
+    found, _ = _densities(fits, None)
+    assert not _same_likelihood(*found.values())
 
 
 def test_uneven_weights_give_way_to_the_statement(monkeypatch):
